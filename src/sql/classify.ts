@@ -1,0 +1,48 @@
+import type { Dialect } from './dialect.js'
+import { fold, words } from './keywords.js'
+import { Lexer, Token } from './lexer.js'
+
+/** `savepoint` stands for all transaction control that leaves the transaction open. */
+export type Effect = 'read' | 'write' | 'begin' | 'commit' | 'rollback' | 'savepoint' | 'other'
+
+export interface Classification {
+  /** The first word, in lower case. */
+  readonly verb: string
+  readonly effect: Effect
+  /** The text holds more than one statement. */
+  readonly several: boolean
+}
+
+const READS = words('select with values table')
+const WRITES = words('insert update delete merge replace')
+const CONTROL: ReadonlyArray<readonly [RegExp, Effect]> = [
+  [/^(?:savepoint|release|save tran|set transaction)|^rollback\b.* to\b| and chain$/i, 'savepoint'],
+  [/^(?:begin(?! not atomic)|start transaction)\b/i, 'begin'],
+  [/^(?:commit|end)\b/i, 'commit'],
+  [/^(?:rollback|abort)\b/i, 'rollback'],
+]
+
+/** Says what a statement does, from its shape. */
+export function classify(shape: string, dialect: Dialect): Classification {
+  const verb = fold(/^\(*([a-z]*)/i.exec(shape)?.[1] ?? '')
+  let several = false
+  let writes = WRITES.has(verb)
+  if (verb === 'with' || /;| into /i.test(shape)) {
+    const lexer = new Lexer(shape, dialect.syntax)
+    let previous = ''
+    for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
+      const word = token === Token.Word ? fold(lexer.text) : ''
+      if (token === Token.Punctuation && lexer.text === ';') several = true
+      const locks = previous === 'for' || previous === 'key'
+      if (word === 'into' || word === 'delete' || (word === 'update' && !locks)) writes = true
+      previous = word
+    }
+  }
+  return { verb, several, effect: several ? 'other' : effectOf(verb, writes, shape) }
+}
+
+function effectOf(verb: string, writes: boolean, shape: string): Effect {
+  if (READS.has(verb) || WRITES.has(verb)) return writes ? 'write' : 'read'
+  const head = shape.slice(0, 200)
+  return CONTROL.find(([pattern]) => pattern.test(head))?.[1] ?? 'other'
+}

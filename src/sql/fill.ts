@@ -1,0 +1,148 @@
+import { typedDate } from './dates.js'
+import type { Dialect, LiteralOptions } from './dialect.js'
+import { isWordPart } from './lexer.js'
+import { mysqlName } from './mysql.js'
+import { INLINE, type Slot, type Template } from './template.js'
+import { detach } from './text.js'
+import { isDate, isNumeric, isPlainObject, shrink } from './values.js'
+
+export type Parameters = readonly unknown[] | Readonly<Record<string, unknown>>
+
+/** A value as it reached the database, and what it was before something turned it into text. */
+export interface Sent {
+  readonly value: unknown
+  readonly was?: 'number' | 'date' | undefined
+}
+
+export type Decoder = (value: unknown, index: number) => Sent
+
+export interface FillSettings extends LiteralOptions {
+  readonly decode?: Decoder | undefined
+  readonly maxValueLength?: number
+  readonly maxLength?: number
+}
+
+export interface Filled {
+  readonly sql: string
+  /** Why the text cannot be run as it stands. */
+  readonly flaw: string | undefined
+}
+
+// Markers are syntax errors, so that a pasted statement fails rather than writes them.
+export const REDACTED = '<redacted>'
+const MISSING = Symbol('missing')
+const OPERATOR_CHARACTERS = '+-*/<>=~!@#%^&|?'
+const BINDS_TIGHTER_THAN_MINUS = /\s*(?:::|[[^]|\/\*|--)/y
+
+export function fill(template: Template, parameters: Parameters, settings: FillSettings): Filled {
+  const { sql } = template
+  const { maxLength = Number.POSITIVE_INFINITY } = settings
+  const writer = new ValueWriter(template, settings)
+  let output = ''
+  let at = 0
+  for (const slot of template.slots) {
+    if (output.length > maxLength) break
+    const value = slot.index === INLINE ? undefined : parameterFor(slot, parameters)
+    if (value === MISSING) continue
+    output += sql.slice(at, slot.start) + separate(writer.write(value, slot), sql, slot)
+    at = slot.end
+  }
+  if (output.length <= maxLength) output += sql.slice(at)
+  if (output.length <= maxLength) return { sql: output, flaw: writer.flaw }
+  return { sql: `${detach(output.slice(0, maxLength))}<cut>`, flaw: 'the text is cut' }
+}
+
+export function parameterFor(slot: Slot, parameters: Parameters): unknown {
+  if (Array.isArray(parameters)) {
+    // better-sqlite3 takes named values as one object among the positional ones.
+    const last = parameters[parameters.length - 1]
+    const named = slot.name !== undefined && !/^\d/.test(slot.name) && isPlainObject(last)
+    if (named) return parameterFor(slot, last)
+    return slot.index < parameters.length ? parameters[slot.index] : MISSING
+  }
+  if (slot.name === undefined) return MISSING
+  const keys = ['', ':', '@', '$'].map((prefix) => prefix + slot.name)
+  const key = keys.find((each) => Object.hasOwn(parameters, each))
+  return key === undefined ? MISSING : (parameters as Record<string, unknown>)[key]
+}
+
+/** Keeps a literal from fusing with its neighbours: `5-$1` must not become the comment `5--3`. */
+function separate(literal: string, sql: string, { start, end, place }: Slot): string {
+  if (place === 'ordering' && /^[-'\dTFN]/.test(literal)) return ` COALESCE(${literal}, NULL) `
+  if (literal.charCodeAt(0) === 45) {
+    BINDS_TIGHTER_THAN_MINUS.lastIndex = end
+    const afterOperator = start > 0 && OPERATOR_CHARACTERS.includes(sql.charAt(start - 1))
+    if (afterOperator || BINDS_TIGHTER_THAN_MINUS.test(sql)) return `(${literal})`
+  }
+  const before = fuses(sql.charCodeAt(start - 1)) ? ' ' : ''
+  return before + literal + (fuses(sql.charCodeAt(end)) ? ' ' : '')
+}
+
+const fuses = (code: number) => isWordPart(code) || code === 39 || code === 34
+
+class ValueWriter {
+  flaw: string | undefined
+  readonly #template: Template
+  readonly #dialect: Dialect
+  readonly #settings: FillSettings
+
+  constructor(template: Template, settings: FillSettings) {
+    this.#template = template
+    this.#dialect = template.dialect
+    this.#settings = settings
+  }
+
+  write(value: unknown, slot: Slot): string {
+    if (slot.secret) return this.#mark(REDACTED, 'redacted')
+    try {
+      if (this.#dialect.name === 'mysql') {
+        if (this.#template.sql.startsWith('??', slot.start)) return mysqlName(value)
+        if (slot.place === 'assignments' && isPlainObject(value)) return this.#assignments(value)
+      }
+      return this.#bounded(value, slot.index)
+    } catch {
+      return this.#mark('<unprintable value>', 'unprintable')
+    }
+  }
+
+  #mark(marker: string, what: string): string {
+    this.flaw ??= `a value is ${what}`
+    return marker
+  }
+
+  #assignments(columns: Record<string, unknown>): string {
+    const { redaction } = this.#template
+    const assignment = ([column, value]: [string, unknown]) => {
+      const secret = typeof redaction === 'function' && redaction(column)
+      const literal = secret ? this.#mark(REDACTED, 'redacted') : this.#bounded(value, INLINE)
+      return `${mysqlName(column)} = ${literal}`
+    }
+    return Object.entries(columns).map(assignment).join(', ')
+  }
+
+  #bounded(value: unknown, index: number): string {
+    const max = this.#settings.maxValueLength
+    if (max === undefined) return this.#literal(value, index)
+    const budget = { left: max }
+    const literal = this.#literal(shrink(value, budget), index)
+    // An object that encodes itself shows its size only now. Escapes stay under this factor.
+    const overgrown = literal.length > 32 * max + 100
+    if (budget.left >= 0 && !overgrown) return literal
+    return (overgrown ? literal.slice(0, max) : literal) + this.#mark('<cut>', 'cut')
+  }
+
+  #literal(given: unknown, index: number): string {
+    const settings = this.#settings
+    const { value, was }: Sent = settings.decode?.(given, index) ?? { value: given }
+    if (isDate(value) && Number.isNaN(value.getTime())) {
+      return this.#mark('<invalid date>', 'an invalid date')
+    }
+    if (typeof value !== 'string') return this.#dialect.literal(value, settings)
+    if (was !== undefined && settings.style === 'readable') {
+      if (was === 'number' && isNumeric(value)) return value
+      if (was === 'date' && this.#dialect.typedDates && /^\d{4}-/.test(value))
+        return typedDate(value)
+    }
+    return this.#dialect.text(value)
+  }
+}

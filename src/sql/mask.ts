@@ -1,0 +1,71 @@
+import type { Dialect, Syntax } from './dialect.js'
+import { type Parameters, parameterFor, REDACTED } from './fill.js'
+import { Lexer, Token } from './lexer.js'
+import { INLINE, type Template } from './template.js'
+import { isPlainObject } from './values.js'
+
+const QUOTE_OR_NAME =
+  /(?<=\b(?:constraint|column|relation|table|key|index) )(["'`])[\w.$]+\1|["'`]/gi
+const MAX_SECRETS = 200
+
+/** The values that redaction hides in a statement, as text. Empty where it hides none. */
+export function secretsOf(template: Template, parameters: Parameters): string[] {
+  const { redaction, sql } = template
+  const secrets: unknown[] = []
+  for (const slot of template.slots) {
+    if (secrets.length >= MAX_SECRETS) break
+    const value =
+      slot.index === INLINE
+        ? sql.slice(slot.start, slot.end).replace(/^\w*'|'$/g, '')
+        : parameterFor(slot, parameters)
+    if (slot.secret) secrets.push(...(Array.isArray(value) ? ['', ...value.slice(0, 50)] : [value]))
+    else if (
+      slot.place === 'assignments' &&
+      isPlainObject(value) &&
+      typeof redaction === 'function'
+    ) {
+      for (const column of Object.keys(value)) if (redaction(column)) secrets.push(value[column])
+    }
+  }
+  return secrets.map((each) => (/^(?:string|number|bigint)$/.test(typeof each) ? `${each}` : ''))
+}
+
+/**
+ * A server's message without the values that it repeats. Servers quote, cut and escape them in many
+ * ways, so all quoted text goes, except the names of constraints, columns and tables.
+ */
+export function maskMessage(message: string, secrets: readonly string[] = []): string {
+  let masked = message
+  for (const match of message.matchAll(QUOTE_OR_NAME)) {
+    if (match[0].length > 1) continue
+    const last = message.lastIndexOf(match[0])
+    const rest = last > match.index ? message.slice(last + 1) : ''
+    masked = message.slice(0, match.index) + REDACTED + (/["'`]/.test(rest) ? '' : rest)
+    break
+  }
+  for (const secret of secrets.toSorted((a, b) => b.length - a.length)) {
+    if (secret === '') continue
+    // A short secret is also a part of ordinary words.
+    const whole = new RegExp(`(?<!\\w)${secret.slice(0, 3).replace(/\W/g, '\\$&')}(?!\\w)`, 'g')
+    masked = masked.replaceAll(secret.length > 3 ? secret : whole, REDACTED)
+  }
+  return masked
+}
+
+/** The text with each literal and comment replaced by `?`, and all else as it was. */
+export const maskLiterals = (text: string, syntax: Syntax): string =>
+  replaceTokens(text, new Lexer(text, syntax), [Token.String, Token.Number, Token.Comment], '?')
+
+export const withoutComments = (sql: string, { syntax }: Dialect): string =>
+  replaceTokens(sql, Lexer.over(sql, syntax), [Token.Comment], ' ')
+
+function replaceTokens(text: string, lexer: Lexer, tokens: Token[], replacement: string): string {
+  let output = ''
+  let at = 0
+  for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
+    if (!tokens.includes(token)) continue
+    output += text.slice(at, lexer.start) + replacement
+    at = lexer.end
+  }
+  return output + text.slice(at)
+}

@@ -1,0 +1,126 @@
+import type { Dialect } from './dialect.js'
+import { CLAUSE_WORDS, fold, KEYWORDS } from './keywords.js'
+import { Lexer, Token } from './lexer.js'
+import { type Expression, holdsSecret, type Redaction, SecretFinder } from './secrets.js'
+
+/** A placeholder, or an inline literal that must be hidden. */
+export interface Slot {
+  readonly start: number
+  readonly end: number
+  /** The parameter's position, or `INLINE`. */
+  readonly index: number
+  readonly name: string | undefined
+  /** A bare number here would name a column; an object here is mysql2's list of assignments. */
+  readonly place: 'ordering' | 'assignments' | undefined
+  secret: boolean
+}
+
+export const INLINE = -1
+
+/** SQL text, with the places where filling changes it. */
+export interface Template {
+  readonly sql: string
+  readonly dialect: Dialect
+  readonly slots: readonly Slot[]
+  readonly redaction: Redaction | undefined
+}
+
+const OPERAND = /\s*(?:['"(?]|([a-z_]\w*))/iy
+
+export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redaction): Template {
+  const lexer = Lexer.over(sql, dialect.syntax)
+  const finder = typeof redaction === 'function' ? new SecretFinder(redaction) : undefined
+  const numbering = new Numbering()
+  const expressions: (Expression | undefined)[] = []
+  const slots: Slot[] = []
+  let previous = ''
+  let afterOperand = false
+  let ordering = false
+  let defines = false
+
+  for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
+    if (token === Token.Comment) continue
+    const { start, end, text } = lexer
+    const isJsonOperator = dialect.name === 'postgres' && text === '?' && afterOperand
+    if (isJsonOperator && operandFollows(sql, end)) token = Token.Operator
+    let key = token === Token.Operator || token === Token.Punctuation ? text : ''
+    if (token === Token.Word && previous !== '.') key = fold(text)
+    const secret = redaction === 'all' || finder?.startsSecretRows === true
+    const expression = finder?.read(token, key, text)
+
+    if (token === Token.Placeholder) {
+      const { index, name } = numbering.next(text)
+      const place = placeAfter(previous, ordering)
+      slots.push({ start, end, index, name, place, secret })
+      expressions.push(expression)
+    } else if (redaction && (token === Token.String || (token === Token.Number && !defines))) {
+      const hidden = redaction === 'all'
+      slots.push({ start, end, index: INLINE, name: undefined, place: undefined, secret: hidden })
+      expressions.push(expression)
+    }
+    // The numbers of `password varchar(80)` are no values.
+    if (finder && (key === 'create' || key === 'alter' || key === ';')) defines = key !== ';'
+    if (CLAUSE_WORDS.has(key) || key === '(') ordering = key === 'order' || key === 'group'
+    afterOperand = isOperand(token, key)
+    previous = key
+  }
+  finder?.read(Token.End, '', '')
+  if (finder) markSecrets(slots, expressions)
+
+  // Beside $n, PostgreSQL's ? is always an operator.
+  const onlyNumbered = dialect.name === 'postgres' && numbering.explicit
+  const kept = (slot: Slot) =>
+    slot.index === INLINE ? slot.secret : !(onlyNumbered && sql[slot.start] === '?')
+  return { sql, dialect, redaction, slots: slots.filter(kept) }
+}
+
+function placeAfter(previous: string, ordering: boolean): Slot['place'] {
+  if (previous === 'set' || previous === 'update') return 'assignments'
+  return ordering && (previous === 'by' || previous === ',') ? 'ordering' : undefined
+}
+
+function isOperand(token: Token, key: string): boolean {
+  if (token === Token.Punctuation) return key === ')' || key === ']'
+  return token !== Token.Operator && !KEYWORDS.has(key)
+}
+
+function operandFollows(sql: string, at: number): boolean {
+  OPERAND.lastIndex = at
+  const match = OPERAND.exec(sql)
+  return match !== null && !KEYWORDS.has(fold(match[1] ?? ''))
+}
+
+function markSecrets(slots: readonly Slot[], expressions: readonly (Expression | undefined)[]) {
+  const secretParameters = new Set<number>()
+  slots.forEach((slot, position) => {
+    const expression = expressions[position]
+    slot.secret ||= expression !== undefined && holdsSecret(expression, slot.index === INLINE)
+    if (slot.secret && slot.index !== INLINE) secretParameters.add(slot.index)
+  })
+  for (const slot of slots) slot.secret ||= secretParameters.has(slot.index)
+}
+
+/** Gives each placeholder its parameter's position, by SQLite's rules, which cover the others'. */
+class Numbering {
+  explicit = false
+  #count = 0
+  readonly #names = new Map<string, number>()
+
+  next(placeholder: string): { index: number; name: string | undefined } {
+    if (placeholder === '?' || placeholder === '??')
+      return { index: this.#count++, name: undefined }
+    const name = placeholder.slice(1)
+    const number = Number(
+      /^p/i.test(name) && placeholder[0] === '@' ? name.slice(1) || Number.NaN : name,
+    )
+    if (Number.isInteger(number)) {
+      this.explicit = true
+      this.#count = Math.max(this.#count, number)
+      // $0 is no parameter, and must not be taken for an inline literal.
+      return { index: number > 0 ? number - 1 : Number.MAX_SAFE_INTEGER, name }
+    }
+    const index = this.#names.get(placeholder) ?? this.#count++
+    this.#names.set(placeholder, index)
+    return { index, name }
+  }
+}

@@ -1,0 +1,52 @@
+/** Characters that end a line, drive a terminal or reorder what it shows. */
+export const CONTROL_CHARACTERS =
+  '\\u0000-\\u001f\\u007f-\\u009f\\u2028\\u2029\\u202a-\\u202e\\u2066-\\u2069'
+
+const ANY_CONTROL = new RegExp(`[${CONTROL_CHARACTERS}]`)
+const EACH_CONTROL = new RegExp(`[${CONTROL_CHARACTERS}]`, 'g')
+const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
+
+export const hasControl = (text: string): boolean => ANY_CONTROL.test(text)
+
+/** Writes control characters as `\n` or `\u001b`. */
+export const escapeControls = (text: string): string =>
+  text.replace(
+    EACH_CONTROL,
+    (character) =>
+      SHORT_ESCAPES[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+
+export const quote = (text: string): string =>
+  text.includes("'") ? `'${text.replaceAll("'", "''")}'` : `'${text}'`
+
+/** Writes the runs that `special` captures one way, and the text between them another. */
+export function encodeRuns(
+  text: string,
+  special: RegExp,
+  plain: (run: string) => string,
+  encoded: (run: string) => string,
+): string[] {
+  return text.split(special).flatMap((run, index) => {
+    if (run === '') return []
+    return index % 2 === 0 ? plain(run) : encoded(run)
+  })
+}
+
+/** A copy that does not keep the string it was sliced or joined from alive. */
+export const detach = (text: string): string => Buffer.from(text).toString()
+
+/** At most `max` characters: the start and the end, around a mark. */
+export function cutMiddle(text: string, max: number): string {
+  if (text.length <= max) return text
+  const half = Math.floor((max - 3) / 2)
+  return detach(`${text.slice(0, max - 3 - half)} … ${text.slice(text.length - half)}`)
+}
+
+export const bytesOf = (view: ArrayBufferView): Buffer =>
+  Buffer.from(view.buffer, view.byteOffset, view.byteLength)
+
+export function assertSql(sql: unknown): asserts sql is string {
+  if (typeof sql !== 'string') {
+    throw new TypeError(`sql-monitor: the SQL must be a string, not ${typeof sql}.`)
+  }
+}

@@ -1,0 +1,65 @@
+import { types } from 'node:util'
+import { bytesOf } from './text.js'
+
+export const isDate = (value: unknown): value is Date => types.isDate(value)
+
+export const isNumeric = (text: string): boolean => /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text)
+
+export const hasMethod = <Name extends string>(
+  value: unknown,
+  name: Name,
+): value is Record<Name, (...args: unknown[]) => unknown> =>
+  typeof (value as Record<string, unknown> | null | undefined)?.[name] === 'function'
+
+/** decimal.js, which Prisma uses, and its relatives. */
+export const isDecimal = (value: unknown): boolean =>
+  typeof value === 'object' && hasMethod(value, 'toFixed') && isNumeric(String(value))
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype = Object.getPrototypeOf(value)
+  return prototype === null || Object.getPrototypeOf(prototype) === null
+}
+
+/** What a driver sends for a value that it has no type for. */
+export const asText = (value: unknown): string =>
+  typeof value === 'object' && !isDecimal(value) ? JSON.stringify(value) : String(value)
+
+export interface Budget {
+  /** Characters that may still be written. Negative once something was left out. */
+  left: number
+}
+
+/**
+ * The part of a value that fits the budget, so that a huge one is never encoded. A value that fits
+ * is returned as it is.
+ */
+export function shrink(value: unknown, budget: Budget): unknown {
+  const room = Math.max(budget.left, 0)
+  if (typeof value === 'string') {
+    budget.left -= value.length
+    return budget.left < 0 ? value.slice(0, room) : value
+  }
+  if (ArrayBuffer.isView(value)) {
+    budget.left -= value.byteLength
+    return budget.left < 0 ? bytesOf(value).subarray(0, room) : value
+  }
+  const encodesItself = hasMethod(value, 'toJSON') || hasMethod(value, 'toPostgres')
+  if (typeof value !== 'object' || value === null || encodesItself) {
+    budget.left -= 1
+    return value
+  }
+  if (Array.isArray(value)) {
+    const items: unknown[] = []
+    for (let i = 0; i < value.length && --budget.left >= 0; i++)
+      items.push(shrink(value[i], budget))
+    return budget.left < 0 ? items : value
+  }
+  const entries: [string, unknown][] = []
+  for (const key of Object.keys(value)) {
+    budget.left -= key.length + 1
+    if (budget.left < 0) break
+    entries.push([key, shrink((value as Record<string, unknown>)[key], budget)])
+  }
+  return budget.left < 0 ? Object.fromEntries(entries) : value
+}
