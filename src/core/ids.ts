@@ -1,0 +1,13 @@
+import { randomBytes } from 'node:crypto'
+import { shared } from './shared.js'
+
+const ids = shared('ids', () => ({ prefix: `${randomBytes(5).toString('hex')}-`, last: 0 }))
+
+export const nextSerial = (): number => ++ids.last
+
+export const idOf = ({ serial }: { serial: number }): string => ids.prefix + serial
+
+export function serialOf(id: unknown): number | undefined {
+  const serial = typeof id === 'string' ? Number(id.slice(ids.prefix.length)) : Number.NaN
+  return id === ids.prefix + serial ? serial : undefined
+}

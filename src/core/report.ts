@@ -1,0 +1,31 @@
+import { escapeControls } from '../sql/text.js'
+import { messageOf } from './errors.js'
+import { isThenable } from './scope.js'
+import { shared } from './shared.js'
+
+const MAX_CAUSES = 100
+const warned = shared('warned', () => new Set<string>())
+
+/** A function that passes failures on, and never throws. */
+export function reporterFor(onError: ((error: Error) => unknown) | undefined) {
+  return (thrown: unknown): void => {
+    try {
+      const error =
+        thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown })
+      const result = (onError ?? warnOnce)(error)
+      if (isThenable(result)) result.then(undefined, warnOnce)
+    } catch (error) {
+      warnOnce(error)
+    }
+  }
+}
+
+function warnOnce(error: unknown): void {
+  const message = escapeControls(messageOf(error).slice(0, 1000))
+  // A message often differs only by an id or a count.
+  const cause = message.replace(/\d+/g, '')
+  if (warned.has(cause) || warned.size >= MAX_CAUSES) return
+  warned.add(cause)
+  const prefixed = message.startsWith('sql-monitor:') ? message : `sql-monitor: ${message}`
+  process.emitWarning(prefixed, 'SqlMonitorWarning')
+}

@@ -1,0 +1,15 @@
+import type { Redaction } from '../sql/secrets.js'
+
+/** The monitor's options, checked and with their defaults. */
+export interface Settings {
+  readonly slowMs: number | undefined
+  readonly timeoutMs: number | undefined
+  readonly cancelTimeoutMs: number
+  readonly redaction: Redaction | undefined
+  readonly style: 'readable' | 'exact'
+  readonly maxValueLength: number
+  readonly maxShapes: number
+  readonly callSites: boolean
+  /** Never throws. */
+  readonly report: (error: unknown) => void
+}

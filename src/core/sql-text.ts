@@ -1,0 +1,71 @@
+import { hash } from 'node:crypto'
+import { BoundedCache, weighSql } from '../sql/bounded-cache.js'
+import { classify, type Effect } from '../sql/classify.js'
+import type { Dialect } from '../sql/dialect.js'
+import { shapeOf } from '../sql/normalize.js'
+import type { Redaction } from '../sql/secrets.js'
+import { parseTemplate, type Template } from '../sql/template.js'
+import { cutMiddle, detach } from '../sql/text.js'
+
+const MAX_SHAPE_LENGTH = 16_000
+/** The most SQL that a list, an event or a log line holds. */
+export const MAX_SQL_LENGTH = 100_000
+// Redaction reads past the cut, since a column's name may follow its value.
+const TEMPLATE_LENGTH = MAX_SQL_LENGTH + 10_000
+const CACHE_BYTES = 4_000_000
+
+/** All that follows from a statement's text alone. */
+export class SqlText {
+  readonly sql: string
+  readonly dialect: Dialect
+  readonly shape: string
+  readonly fingerprint: string
+  readonly verb: string
+  readonly effect: Effect
+  readonly several: boolean
+  readonly #redaction: Redaction | undefined
+  #template: Template | undefined
+
+  constructor(sql: string, dialect: Dialect, redaction: Redaction | undefined) {
+    const shape = shapeOf(sql, dialect)
+    const { verb, effect, several } = classify(shape, dialect)
+    this.sql = sql
+    this.dialect = dialect
+    this.shape = detach(cutMiddle(shape, MAX_SHAPE_LENGTH))
+    this.fingerprint = hash('sha256', shape, 'buffer').toString('hex', 0, 8)
+    this.verb = verb
+    this.effect = effect
+    this.several = several
+    this.#redaction = redaction
+  }
+
+  get template(): Template {
+    this.#template ??= parseTemplate(
+      this.sql.slice(0, TEMPLATE_LENGTH),
+      this.dialect,
+      this.#redaction,
+    )
+    return this.#template
+  }
+
+  /** ROLLBACK and ROLLBACK TO SAVEPOINT, which clean up and so are never stopped. */
+  get undoes(): boolean {
+    return this.effect === 'rollback' || (this.effect === 'savepoint' && this.verb === 'rollback')
+  }
+}
+
+/** Analyses each distinct text once. */
+export class SqlTexts {
+  readonly #cache = new BoundedCache<SqlText>(CACHE_BYTES, weighSql)
+  readonly #redaction: Redaction | undefined
+
+  constructor(redaction: Redaction | undefined) {
+    this.#redaction = redaction
+  }
+
+  of(sql: string, dialect: Dialect): SqlText {
+    const known = this.#cache.get(sql)
+    if (known?.dialect.name === dialect.name) return known
+    return this.#cache.set(sql, new SqlText(sql, dialect, this.#redaction))
+  }
+}

@@ -1,0 +1,171 @@
+import type { DialectName } from '../sql/dialect.js'
+
+export type Tags = Readonly<Record<string, string | number | boolean>>
+
+export type StatementState = 'waiting' | 'running' | 'cancelling' | 'ok' | 'error' | 'cancelled'
+
+/** One execution of SQL, as it stood when this copy was made. */
+export interface Statement {
+  /** Unique across processes. */
+  id: string
+  /** As sent, with inline secrets redacted. */
+  sql: string
+  filledSql: string
+  /** `false` if `filledSql` has a value that is cut, redacted or unprintable. */
+  runnable: boolean
+  /** The normalised text, which holds no value. */
+  shape: string
+  fingerprint: string
+  dialect: DialectName
+  /** `'transaction'` is transaction control: BEGIN, COMMIT, savepoints and the like. */
+  kind: 'read' | 'write' | 'transaction' | 'other'
+  state: StatementState
+  /** When it asked for a connection, in milliseconds since 1970. */
+  startedAt: number
+  /** Wait and execution together. */
+  elapsedMs: number
+  waitMs: number
+  /** The server's id for the connection, as the handshake gave it. */
+  backendPid?: number
+  /** `'prisma'`, `'kysely'`, `'pg'` or `'mysql2'`. */
+  source: string
+  /** The ORM call behind it, such as `'User.findMany'`. */
+  operation?: string
+  transactionId?: string
+  tags: Tags
+  /** `file:line`, with `callSites` on. */
+  callSite?: string
+  /** Prisma merged several calls into this statement. */
+  shared?: true
+  /** Execution alone. Present once ended. */
+  durationMs?: number
+  /** Rows returned or changed. */
+  rows?: number
+  error?: string
+  /** The server's or the driver's code, such as `'23505'`. */
+  errorCode?: string
+  /** A COMMIT that the server answered with ROLLBACK. */
+  rolledBack?: true
+}
+
+export type CancelOutcome = 'cancelled' | 'finished' | 'not-found' | 'unsupported' | 'failed'
+
+export interface CancelResult {
+  outcome: CancelOutcome
+  reason?: string
+}
+
+export interface Transaction {
+  id: string
+  backendPid?: number
+  source: string
+  tags: Tags
+  ageMs: number
+  /** Time since its last statement ended; 0 while one runs. */
+  idleMs: number
+  /** As sent, with inline secrets redacted. */
+  lastSql: string
+  lastShape: string
+}
+
+export interface Pool {
+  name: string
+  /** Absent where the pool has no limit, or does not tell it. */
+  max?: number
+  total: number
+  idle: number
+  waiting: number
+}
+
+export type TimingOrder = 'avg' | 'total' | 'count' | 'max' | 'p95' | 'p99' | 'errors'
+
+export interface Sample {
+  /** `explain` takes this id for as long as the sample is kept. */
+  id: string
+  filledSql: string
+  runnable: boolean
+  durationMs: number
+  startedAt: number
+}
+
+/** The statistics of one shape. */
+export interface Timing {
+  sql: string
+  fingerprint: string
+  count: number
+  errors: number
+  cancelled: number
+  rows: number
+  totalMs: number
+  avgMs: number
+  minMs: number
+  maxMs: number
+  p50Ms: number
+  p95Ms: number
+  p99Ms: number
+  /** Total wait for a connection, which is in none of the other figures. */
+  waitMs: number
+  operations: string[]
+  callSites: string[]
+  /** Absent if no execution reached the server. */
+  slowest?: Sample
+  /** Only on the row that sums up evicted shapes: how many were evicted. */
+  droppedShapes?: number
+}
+
+/** The statements that ended within one second. */
+export interface Activity {
+  /** The second's start, in milliseconds since 1970. */
+  at: number
+  count: number
+  errors: number
+  totalMs: number
+  maxMs: number
+}
+
+/** A shape that one scope ran again and again. */
+export interface Finding {
+  sql: string
+  fingerprint: string
+  count: number
+  totalMs: number
+  callSite?: string
+  sample: Statement
+}
+
+export interface Blocker {
+  backendPid?: number
+  /** The server's word for what the connection does, such as `'idle in transaction'`. */
+  state: string
+  /** Its current or last statement, with inline secrets redacted. */
+  sql: string
+  shape: string
+  applicationName?: string
+  transactionAgeMs?: number
+  /** The PIDs that block this one in turn. */
+  blockedBy: number[]
+  /** Set where the connection is one of this monitor's. */
+  statementId?: string
+  transactionId?: string
+}
+
+export interface Unanswered {
+  outcome: 'not-found' | 'unsupported' | 'refused' | 'failed'
+  reason: string
+}
+
+export interface Diagnosed {
+  outcome: 'ok'
+  summary: string
+  /** Such as `'Lock'`; `'Pool'` while the statement waits for a connection. */
+  waitEventType?: string
+  waitEvent?: string
+  /** The PIDs that block it directly. */
+  blockedBy: number[]
+  /** Those connections first, then the ones that block them. */
+  blockers: Blocker[]
+}
+
+export type Diagnosis = Diagnosed | Unanswered
+
+export type Plan = { outcome: 'ok'; plan: string } | Unanswered
