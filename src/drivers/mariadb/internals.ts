@@ -1,0 +1,71 @@
+// The private parts of the mariadb connector that the tap relies on.
+import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
+import type { OpenSide } from '../mysql/side-connection.js'
+import { ignore, type Method } from '../wrap.js'
+
+export interface Request {
+  sql: string
+  /** The options object that the caller gave, which identifies the call. */
+  opts?: object
+}
+
+/** The connection inside the promise API, which a pool shows in its `acquire` event. */
+export interface Connection extends EventEmitter {
+  opts: { host?: string; port?: number; socketPath?: string }
+  info: object
+  threadId: number
+  socket?: Socket
+  connect(): Promise<unknown>
+  query(request: Request, resolve: Method, reject: Method): void
+  end(request: object, resolve: Method, reject: Method): void
+  fatalError(error: Error, quietly: boolean): void
+}
+
+export interface Pool extends EventEmitter {
+  closed: boolean
+  totalConnections(): number
+  idleConnections(): number
+  taskQueueSize(): number
+}
+
+export const isMariadbPool = (target: object): target is Pool =>
+  typeof (target as Pool).taskQueueSize === 'function' && typeof (target as Pool).on === 'function'
+
+export const isMariadbConnection = (target: object): target is Connection =>
+  ['query', 'prepareExecute', 'fatalError'].every(
+    (name) => typeof (target as Record<string, unknown>)[name] === 'function',
+  )
+
+export function sideOpenerOf(connection: Connection): OpenSide {
+  // The options are an event emitter too, whose listeners belong to this connection alone.
+  const options = Object.entries(connection.opts).filter(([name]) => !name.startsWith('_events'))
+  return opener(
+    connection.constructor as new (
+      options: object,
+    ) => Connection,
+    Object.fromEntries(options),
+  )
+}
+
+const opener =
+  (Base: new (options: object) => Connection, options: object): OpenSide =>
+  () => {
+    const plain = {
+      rowsAsArray: false,
+      nestTables: undefined,
+      metaAsArray: false,
+      typeCast: undefined,
+    }
+    const side = new Base({ ...options, ...plain, namedPlaceholders: false }).on('error', ignore)
+    const connected = side.connect()
+    connected.catch(ignore)
+    return {
+      query: (sql) =>
+        connected.then(
+          () => new Promise((resolve, reject) => side.query({ sql }, resolve, reject)),
+        ),
+      end: () => connected.then(() => side.end({}, ignore, ignore), ignore),
+      destroy: () => side.socket?.destroy(new Error('timed out')),
+    }
+  }

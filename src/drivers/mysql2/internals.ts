@@ -1,0 +1,104 @@
+// The private parts of mysql2 that the tap relies on.
+import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
+import type { OpenSide } from '../mysql/side-connection.js'
+import { ignore, type Method } from '../wrap.js'
+
+interface Queue<Item> {
+  readonly length: number
+  get(index: number): Item | undefined
+  removeOne(index: number): unknown
+  shift(): Item | undefined
+}
+
+export interface Command extends EventEmitter {
+  start: Method
+  onResult?: Method | undefined
+}
+
+export interface Connection extends EventEmitter {
+  config: {
+    host?: string
+    port?: number
+    socketPath?: string
+    timezone?: string
+    pipelining?: unknown
+  }
+  stream: Socket
+  threadId: number | null
+  _pool?: Pool | null
+  _command: Command | null
+  _commands: Queue<Command>
+  _pipelinedCount?: number
+  _removeFromPool?(): void
+  addCommand(command: Command): Command
+  query: Method
+  end: Method
+}
+
+export interface Pool extends EventEmitter {
+  config: { connectionLimit: number }
+  _closed: boolean
+  _allConnections: Queue<Connection>
+  _freeConnections: Queue<Connection>
+  _connectionQueue: Queue<Method>
+}
+
+export const isMysql2Connection = (target: object): target is Connection =>
+  typeof (target as Connection).addCommand === 'function' && '_commands' in target
+
+export const isMysql2Pool = (target: object): target is Pool =>
+  '_allConnections' in target && '_freeConnections' in target && '_connectionQueue' in target
+
+/** The callback object inside one of `mysql2/promise`. */
+export function unwrapPromiseApi(target: object): object {
+  const { pool, connection } = target as { pool?: object; connection?: object }
+  if (pool && isMysql2Pool(pool)) return pool
+  return connection && isMysql2Connection(connection) ? connection : target
+}
+
+/** A Query or an Execute, as opposed to a Prepare, a Ping and the like. */
+export const isStatement = (command: Command): boolean =>
+  'values' in command || 'parameters' in command
+
+export function removeFrom<Item>(queue: Queue<Item>, item: Item): boolean {
+  for (let at = 0; at < queue.length; at++) {
+    if (queue.get(at) !== item) continue
+    queue.removeOne(at)
+    return true
+  }
+  return false
+}
+
+export function sideOpenerOf(connection: Connection): OpenSide {
+  const pooled = '_pool' in connection && '_removeFromPool' in connection
+  const own = connection.constructor
+  return opener(pooled ? Object.getPrototypeOf(own) : own, connection.config)
+}
+
+const opener =
+  (Base: new (options: object) => Connection, original: object): OpenSide =>
+  () => {
+    const config = Object.create(
+      Object.getPrototypeOf(original),
+      Object.getOwnPropertyDescriptors(original),
+    )
+    const plain = {
+      rowsAsArray: false,
+      nestTables: false,
+      typeCast: true,
+      namedPlaceholders: false,
+    }
+    Object.assign(config, plain, { queryFormat: (sql: string) => sql, pool: undefined })
+    const side = new Base({ config }).on('error', ignore)
+    return {
+      query: (sql) =>
+        new Promise((resolve, reject) => {
+          side.query(sql, (error: unknown, rows: unknown) =>
+            error ? reject(error) : resolve(rows),
+          )
+        }),
+      end: () => side.end(ignore),
+      destroy: () => side.stream.destroy(),
+    }
+  }

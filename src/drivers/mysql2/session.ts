@@ -1,0 +1,164 @@
+import { errorMonitor } from 'node:events'
+import type { Execution } from '../../core/execution.js'
+import type { Zone } from '../../core/session.js'
+import { shared } from '../../core/shared.js'
+import type { Decoder } from '../../sql/fill.js'
+import { hasMethod, isDate } from '../../sql/values.js'
+import { handoff } from '../handoff.js'
+import { MysqlSession, rowsOf } from '../mysql/session.js'
+import { withdrawn } from '../track.js'
+import { ignore, wrap } from '../wrap.js'
+import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
+
+const sessions = shared('mysql2.sessions', () => new WeakMap<Connection, Mysql2Session>())
+
+export const isTapped = (connection: Connection): boolean => sessions.has(connection)
+
+/** Taps a connection. It behaves as before until a statement is handed to it. */
+export function sessionOf(connection: Connection): Mysql2Session {
+  let session = sessions.get(connection)
+  if (!session) {
+    session = new Mysql2Session(connection)
+    sessions.set(connection, session)
+  }
+  return session
+}
+
+/** `query` writes an object as its `toString()`, where `execute` sends JSON. */
+const asQueryWrites: Decoder = (value, index) => {
+  if (value instanceof Set || Array.isArray(value)) {
+    return { value: Array.from(value, (item) => asQueryWrites(item, index).value) }
+  }
+  const hasLiteral = isDate(value) || ArrayBuffer.isView(value) || hasMethod(value, 'toSqlString')
+  return {
+    value: typeof value === 'object' && value !== null && !hasLiteral ? String(value) : value,
+  }
+}
+
+/** Follows statements through `addCommand`, which every way of sending one ends in. */
+export class Mysql2Session extends MysqlSession {
+  override streamsAhead = true
+  readonly #connection: Connection
+  #holds = 0
+  #parked: (() => void)[] = []
+  /** A stream hears nothing when its connection dies. */
+  readonly #streams = new Set<Execution>()
+
+  constructor(connection: Connection) {
+    super()
+    this.#connection = connection
+    this.pool = connection._pool ?? undefined
+    wrap(connection, 'addCommand', (addCommand) => (command: Command) => {
+      const { execution } = handoff
+      if (execution && isStatement(command)) this.#claim(execution, command)
+      if (this.#holds === 0) return addCommand.call(connection, command)
+      this.#parked.push(() => connection.addCommand(command))
+      return command
+    })
+    if (this.pool) {
+      wrap(connection, 'release', (release) => () => {
+        if (this.#holds === 0) release.call(connection)
+        else this.#parked.push(() => release.call(connection))
+      })
+    }
+    connection.stream.once('close', () => {
+      this.endTransaction()
+      for (const stream of this.#streams) stream.fail(new Error('The connection was lost.'))
+    })
+  }
+
+  override get backendPid(): number | undefined {
+    return this.#connection.threadId ?? undefined
+  }
+
+  protected get config() {
+    return this.#connection.config
+  }
+
+  override get zone(): Zone {
+    const { timezone = 'local' } = this.#connection.config
+    return { timeZone: timezone === 'local' ? undefined : timezone }
+  }
+
+  protected get localPort(): number | undefined {
+    return this.#connection.stream.localPort
+  }
+
+  protected opener() {
+    return sideOpenerOf(this.#connection)
+  }
+
+  protected muffle(): void {
+    this.#connection.on('error', ignore)
+  }
+
+  override isCrowded(): boolean {
+    return Boolean(this.#connection.config.pipelining) && this.#connection._commands.length > 0
+  }
+
+  override hold(): void {
+    const connection = this.#connection
+    this.#holds++
+    while (!this.isCrowded() && connection._commands.length > 0) {
+      const command = connection._commands.shift() as Command
+      this.#parked.push(() => connection.addCommand(command))
+    }
+  }
+
+  override release(): void {
+    if (--this.#holds === 0) for (const resume of this.#parked.splice(0)) resume()
+  }
+
+  override close(): void {
+    this.muffle()
+    this.#connection._removeFromPool?.()
+    this.#connection.stream.destroy()
+  }
+
+  #claim(execution: Execution, command: Command): void {
+    handoff.execution = undefined
+    execution.session = this
+    if ('values' in command && !('parameters' in command)) execution.decode ??= asQueryWrites
+    const { start, onResult } = command
+    command.start = (...args) => {
+      // mysql2 skips a command that starts nothing.
+      if (execution.ended) return null
+      execution.run(this)
+      return start.apply(command, args)
+    }
+
+    let answered = false
+    const answer = (...args: unknown[]) => {
+      if (answered) return
+      answered = true
+      if (onResult) onResult.apply(command, args)
+      else command.emit('error', args[0])
+    }
+    const refuse = () => process.nextTick(answer, execution.rejection?.error ?? withdrawn())
+    if (execution.ended) refuse()
+    // A pipelined command may be on the wire before its turn.
+    else if (this.#connection.config.pipelining) execution.run(this)
+    else execution.withdraw = refuse
+
+    if (!onResult) this.#followStream(execution, command)
+    else {
+      command.onResult = (error, result, ...rest) => {
+        if (error) execution.fail(error)
+        else execution.succeed(rowsOf(result))
+        execution.deliver(() => answer(error, result, ...rest))
+      }
+    }
+  }
+
+  #followStream(execution: Execution, command: Command): void {
+    this.#streams.add(execution)
+    command.on('result', () => {
+      execution.rows = (execution.rows ?? 0) + 1
+    })
+    command.on(errorMonitor, (error) => execution.fail(error))
+    command.prependOnceListener('end', () => {
+      this.#streams.delete(execution)
+      execution.succeed()
+    })
+  }
+}

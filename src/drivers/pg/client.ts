@@ -1,0 +1,119 @@
+import type { Execution } from '../../core/execution.js'
+import type { Recorder } from '../../core/recorder.js'
+import type { Caller } from '../../core/scope.js'
+import { Session } from '../../core/session.js'
+import type { Parameters } from '../../sql/fill.js'
+import { postgres } from '../../sql/postgres.js'
+import { handoff, send } from '../handoff.js'
+import { needsRollback, track, trackCallback } from '../track.js'
+import { watcherOf } from '../watchers.js'
+import { ignore, type Method, wrap } from '../wrap.js'
+import type { Client } from './internals.js'
+import { sessionOf } from './session.js'
+
+export const UNREACHABLE = new Session('this client is not one of pg’s JavaScript clients')
+
+interface Config {
+  text?: unknown
+  name?: unknown
+  values?: unknown
+  callback?: unknown
+  submit?: unknown
+  handleError?: Method
+  cursor?: Config
+}
+
+/** Records the `query` calls of a client that is watched, or leased to a monitored transaction. */
+export function tapClient(client: Client): Session {
+  const session = sessionOf(client)
+  wrap(
+    client,
+    'query',
+    (query) =>
+      function (...args) {
+        if (isHandedOver(args)) return query.apply(this, args)
+        const { lease } = session
+        const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(session.pool)
+        const execution = recorder && begin(recorder, lease?.caller, args, client)
+        if (!execution) return query.apply(this, args)
+        execution.startedAt -= session.waitedMs
+        session.waitedMs = 0
+
+        const rollBack = () => needsRollback(execution) && client.query('ROLLBACK', ignore)
+        const result = call(execution, args, client, (given) => query.apply(this, given))
+        const { withdraw } = execution
+        if (execution.ended) rollBack()
+        else if (withdraw) {
+          execution.withdraw = () => {
+            withdraw()
+            rollBack()
+          }
+        }
+        return result
+      },
+  )
+  return session
+}
+
+/** Whether a tap above has already recorded this `query` call. */
+export const isHandedOver = ([config]: unknown[]): boolean =>
+  handoff.execution?.matches(
+    typeof config === 'string' ? config : (config as Config | null)?.text,
+  ) === true
+
+/** Starts the record of a `query` call. What pg would refuse outright is left to pg. */
+export function begin(
+  recorder: Recorder,
+  caller: Caller | undefined,
+  [first, second]: unknown[],
+  client?: Client,
+): Execution | undefined {
+  const given = (typeof first === 'string' ? { text: first } : first) as Config | null | undefined
+  const config = given?.cursor ?? given
+  const prepared = typeof config?.name === 'string' ? config.name : undefined
+  const sql =
+    config?.text ??
+    (prepared && (client?.connection.parsedStatements?.[prepared] ?? `EXECUTE ${prepared}`))
+  if (typeof sql !== 'string') return undefined
+  const values = Array.isArray(second) ? second : config?.values
+  const parameters = Array.isArray(values) ? (values as Parameters) : undefined
+  return recorder.begin(sql, parameters, postgres, caller ?? recorder.caller('pg'))
+}
+
+/** Makes a `query` call in whichever of pg's forms it came. Without `client`, it is a pool's. */
+export function call(
+  execution: Execution,
+  args: unknown[],
+  client: Client | undefined,
+  query: (args: unknown[]) => unknown,
+): unknown {
+  const [config, second, third] = args as [Config, unknown, unknown]
+  const start = (given: unknown[]) => {
+    try {
+      return send(execution, UNREACHABLE, () => query(given))
+    } catch (error) {
+      execution.fail(error)
+      throw error
+    }
+  }
+
+  if (client && typeof config.submit === 'function') {
+    const { rejection } = execution
+    if (rejection) {
+      config.callback ??= args.find((arg) => typeof arg === 'function')
+      process.nextTick(() => config.handleError?.(rejection.error, client.connection))
+      return config
+    }
+    start(args)
+    if (execution.session === UNREACHABLE) execution.fail(new Error('pg refused the statement.'))
+    return config
+  }
+  const callback =
+    (typeof second === 'function' && !third ? second : third) ?? (client && config.callback)
+  if (!callback) return track(execution, () => start(args) as Promise<unknown>)
+  if (typeof callback !== 'function') return start(args)
+  const tracked = trackCallback(execution, callback as Method)
+  return execution.ended
+    ? undefined
+    : start([config, second === callback ? undefined : second, tracked])
+}

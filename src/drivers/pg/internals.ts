@@ -1,0 +1,129 @@
+// The private parts of pg and pg-pool that the tap relies on.
+import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
+import type { Execution } from '../../core/execution.js'
+import type { Method } from '../wrap.js'
+
+export const EXECUTION = Symbol.for('sql-monitor.execution')
+
+interface Result {
+  command?: string | null
+  rowCount?: number | null
+}
+
+/** pg's own Query, or a cursor, a stream or a COPY. */
+export interface Query {
+  [EXECUTION]?: Execution
+  text?: unknown
+  rowCount?: number
+  _result?: Result
+  _results?: Result | Result[]
+  _canceledDueToError?: unknown
+  handleError: Method
+  handleReadyForQuery: Method
+  handleDataRow?: Method
+}
+
+export interface Connection extends EventEmitter {
+  stream: Socket
+  ssl: unknown
+  sslNegotiation?: string
+  parsedStatements?: Record<string, string>
+  connect(port: number | string, host?: string): void
+  requestSsl(): void
+  cancel(processID: number, secretKey: unknown): void
+}
+
+export interface Client extends EventEmitter {
+  connection: Connection
+  connectionParameters: Record<string, unknown>
+  host: string
+  port: number
+  database?: string
+  password: unknown
+  enableChannelBinding?: boolean
+  processID: number | null
+  secretKey: unknown
+  pipeline?: boolean
+  readyForQuery?: boolean
+  _connected: boolean
+  _queryQueue?: Query[]
+  _sentQueryQueue?: Query[]
+  _activeQuery?: Query | null
+  /** The names before pg 8.17, which since then warn when they are read. */
+  queryQueue?: Query[]
+  activeQuery?: Query | null
+  _pulseQueryQueue(): void
+  release?: (error?: unknown) => void
+  connect(): Promise<unknown>
+  query(config: unknown, values?: unknown): Promise<{ rows: Record<string, unknown>[] }>
+  end(callback?: () => void): unknown
+}
+
+export interface Pool extends EventEmitter {
+  options: Record<string, unknown> & { max?: number }
+  totalCount: number
+  idleCount: number
+  waitingCount: number
+  ended: boolean
+  _clients: Client[]
+  _pendingQueue: { callback: (error: unknown) => void }[]
+}
+
+export const queueOf = (client: Client): Query[] => client._queryQueue ?? client.queryQueue ?? []
+
+export const activeQueryOf = (client: Client) =>
+  client._queryQueue ? client._activeQuery : client.activeQuery
+
+/** False for pg-native, which has no socket of its own. */
+export function isPgClient(target: object): target is Client {
+  const client = target as Partial<Client>
+  return (
+    typeof client._pulseQueryQueue === 'function' &&
+    typeof client.connection?.cancel === 'function' &&
+    Array.isArray(client._queryQueue ?? client.queryQueue)
+  )
+}
+
+export function isPgPool(target: object): target is Pool {
+  const pool = target as Partial<Pool> & { newClient?: unknown }
+  return (
+    Array.isArray(pool._clients) &&
+    Array.isArray(pool._pendingQueue) &&
+    typeof pool.newClient === 'function'
+  )
+}
+
+export function rowsOf({ _results: results, rowCount }: Query): number | undefined {
+  if (!Array.isArray(results)) return results ? (results.rowCount ?? undefined) : rowCount
+  return results.reduce((sum, result) => sum + (result.rowCount ?? 0), 0)
+}
+
+/** Returns a function that takes the request just made out of the pool's queue, if it is in there. */
+export function withdrawalFrom(pool: Pool, lengthBefore: number, error: () => Error) {
+  const queue = pool._pendingQueue
+  const request = queue.length > lengthBefore ? queue[queue.length - 1] : undefined
+  if (!request) return undefined
+  return () => {
+    const at = queue.indexOf(request)
+    if (at < 0) return
+    queue.splice(at, 1)
+    request.callback(error())
+  }
+}
+
+/** What a second connection to the same server needs. pg hides the password from object spread. */
+export function configOf(client: Client, pool: Pool | undefined): Record<string, unknown> {
+  const { user, database, host, port, ssl, sslnegotiation, options } = client.connectionParameters
+  const password = pool?.options.password
+  return {
+    ...{ user, database, host, port, ssl, sslnegotiation, options },
+    password: typeof password === 'function' ? password : client.password,
+    enableChannelBinding: client.enableChannelBinding,
+    stream: socketFactoryOf(pool),
+    application_name: 'sql-monitor',
+  }
+}
+
+export const socketFactoryOf = (pool: Pool | undefined): unknown =>
+  typeof pool?.options.stream === 'function' ? pool.options.stream : undefined

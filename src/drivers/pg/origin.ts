@@ -1,0 +1,28 @@
+import { shared } from '../../core/shared.js'
+import type { Client, Pool } from './internals.js'
+
+interface Origin {
+  pool: Pool | undefined
+  /** `null` until the server has said it. */
+  timeZone: string | null
+}
+
+const origins = shared('pg.origins', () => new WeakMap<Client, Origin>())
+
+/**
+ * What a client does not keep itself: its pool, and the zone that the server reports. That report is
+ * part of the handshake, so it is only heard if this is first called before the client connects.
+ */
+export function originOf(client: Client, pool?: Pool): Origin {
+  const known = origins.get(client)
+  const origin = known ?? { pool, timeZone: null }
+  origin.pool ??= pool
+  if (known) return known
+  origins.set(client, origin)
+  client.connection?.on('parameterStatus', ({ parameterName, parameterValue }) => {
+    if (parameterName !== 'TimeZone') return
+    // In PostgreSQL, an offset such as +02:00 counts westwards.
+    origin.timeZone = /^[a-z]/i.test(parameterValue) ? parameterValue : null
+  })
+  return origin
+}

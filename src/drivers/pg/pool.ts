@@ -1,0 +1,160 @@
+import type { Execution } from '../../core/execution.js'
+import type { PoolReader } from '../../core/pools.js'
+import { shared } from '../../core/shared.js'
+import { postgres } from '../../sql/postgres.js'
+import { handOver, handoff, send, takeHandoff } from '../handoff.js'
+import { loadPg } from '../optional.cjs'
+import { track, trackCallback, withdrawn } from '../track.js'
+import { watcherOf } from '../watchers.js'
+import { type Method, ownerOf, wrap } from '../wrap.js'
+import { begin, call, isHandedOver, tapClient, UNREACHABLE } from './client.js'
+import { type Client, isPgClient, isPgPool, type Pool, withdrawalFrom } from './internals.js'
+import { originOf } from './origin.js'
+import { isTapped, sessionOf } from './session.js'
+
+export const readPgPool: PoolReader<Pool> = (pool) => {
+  const { ended, options, totalCount: total, idleCount: idle, waitingCount: waiting } = pool
+  if (ended) return undefined
+  return {
+    ...(Number.isFinite(options.max) && { max: options.max as number }),
+    total,
+    idle,
+    waiting,
+  }
+}
+
+/** Taps one pool and its clients, and no prototype. */
+export function tapPgPool(pool: Pool): void {
+  const adopt = (client: Client | undefined) => {
+    if (!client || !isPgClient(client)) return
+    originOf(client, pool)
+    tapClient(client).pool = pool
+  }
+  pool._clients.forEach(adopt)
+  wrapNewClient(pool, adopt)
+  wrap(pool, 'connect', (connect) => (callback?: Method) => {
+    const execution = takeHandoff()
+    const ask = (answer?: Method) => connect.call(pool, answer)
+    if (!execution) return connectWatched(pool, ask, callback)
+    if (callback) return queue(pool, execution, () => ask(forQuery(execution, callback)))
+    const client = queue(pool, execution, ask)
+    return execution.granted ? client.then((given: Client) => grant(execution, given)) : client
+  })
+  wrap(
+    pool,
+    'query',
+    (query) =>
+      function (...args) {
+        if (isHandedOver(args)) return query.apply(this, args)
+        const recorder = watcherOf(pool)
+        const execution = recorder && begin(recorder, undefined, args)
+        if (!execution) return handOver(undefined, () => query.apply(this, args))
+        return call(execution, args, undefined, (given) => query.apply(this, given))
+      },
+  )
+}
+
+/** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
+export function tapPgPrototypes(): void {
+  const pg = loadPg()
+  const pools = ownerOf(pg?.Pool.prototype, 'connect')
+  if (!pg || !pools) return
+  const seen = shared('pg.pools', () => new WeakSet<Pool>())
+  wrapNewClient(pools, (client, pool) => client && originOf(client, pool))
+  wrap(
+    pools,
+    'connect',
+    (connect) =>
+      function (this: Pool, ...args) {
+        if (!seen.has(this) && isPgPool(this)) {
+          seen.add(this)
+          for (const client of this._clients) originOf(client, this)
+        }
+        const execution = args[0] === undefined ? takeHandoff() : undefined
+        if (!execution) return connect.apply(this, args)
+        return queue(this, execution, () => connect.apply(this, args))
+      },
+  )
+  wrap(
+    pg.Client.prototype,
+    '_pulseQueryQueue',
+    (pulse) =>
+      function (this: Client) {
+        const { execution } = handoff
+        if (execution === undefined || isTapped(this) || !isPgClient(this)) return pulse.call(this)
+        const { pool } = sessionOf(this)
+        if (pool) execution.recorder.pools.add(pool as Pool, readPgPool, execution.caller.source)
+        return this._pulseQueryQueue()
+      },
+  )
+}
+
+function wrapNewClient(target: object, adopt: (client: Client | undefined, pool: Pool) => void) {
+  wrap(
+    target,
+    'newClient',
+    (newClient) =>
+      function (this: Pool, ...args) {
+        const result = newClient.apply(this, args)
+        adopt(this._clients.at(-1), this)
+        return result
+      },
+  )
+}
+
+function queue<Result>(pool: Pool, execution: Execution, ask: () => Result): Result {
+  execution.pool = pool
+  execution.recorder.pools.add(pool, readPgPool, execution.caller.source)
+  const waiting = pool._pendingQueue.length
+  const result = ask()
+  if (execution.state === 'waiting') execution.withdraw = withdrawalFrom(pool, waiting, withdrawn)
+  return result
+}
+
+/** `pool.query` calls back in some earlier caller's context, so the statement is handed on by hand. */
+const forQuery =
+  (execution: Execution, callback: Method): Method =>
+  (error, client: Client, release) => {
+    if (error) return callback(error, client, release)
+    if (execution.ended) {
+      release()
+      return callback(withdrawn())
+    }
+    // The pool closes a connection after any error. One whose statement we cancelled is sound.
+    client.release = (failure) => {
+      const sound = execution.state === 'cancelled' && !execution.text.several
+      release(sound ? undefined : failure)
+    }
+    send(execution, UNREACHABLE, () => callback(error, client, release))
+  }
+
+function grant(wait: Execution, client: Client): Client {
+  if (wait.ended) {
+    client.release?.()
+    throw withdrawn()
+  }
+  if (isPgClient(client)) wait.granted?.(sessionOf(client))
+  return client
+}
+
+/** A watched pool's `connect`: signals end the wait, and its first statement accounts for it. */
+function connectWatched(pool: Pool, ask: (answer?: Method) => Promise<Client>, callback?: Method) {
+  const recorder = watcherOf(pool)
+  if (!recorder) return ask(callback)
+  const wait = recorder.beginWait(undefined, postgres, recorder.caller('pg', undefined, ''))
+  wait.granted = (session) => {
+    session.waitedMs = recorder.dropWait(wait)
+  }
+  if (!callback)
+    return track(wait, () => queue(pool, wait, ask).then((client) => grant(wait, client)))
+
+  const answer = trackCallback(wait, callback)
+  if (wait.ended) return undefined
+  return queue(pool, wait, () =>
+    ask((error, client: Client, release) => {
+      if (!error && wait.ended) return release()
+      if (!error) grant(wait, client)
+      answer(error, client, release)
+    }),
+  )
+}

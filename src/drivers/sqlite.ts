@@ -1,0 +1,31 @@
+import { type Explainer, Session } from '../core/session.js'
+
+/** SQLite through any driver. `query` runs on the ORM's own connection, since there is no other. */
+export class SqliteSession extends Session {
+  readonly #explainer: Explainer | undefined
+
+  constructor(query: ((sql: string) => Promise<readonly unknown[]>) | undefined) {
+    super('SQLite runs inside the process, and its drivers cannot interrupt a running statement')
+    this.#explainer = query && explainerOn(query)
+  }
+
+  override get explainer(): Explainer | undefined {
+    return this.#explainer
+  }
+}
+
+const explainerOn =
+  (query: (sql: string) => Promise<readonly unknown[]>): Explainer =>
+  async (sql) => {
+    const rows = await query(`EXPLAIN QUERY PLAN ${sql}`)
+    // The columns are id, parent, notused and detail.
+    const depths = new Map<string, number>()
+    return rows
+      .map((row) => {
+        const [id, parent, , detail] = Object.values(row as object).map(String)
+        const depth = (depths.get(parent ?? '') ?? -1) + 1
+        depths.set(id ?? '', depth)
+        return '  '.repeat(depth) + detail
+      })
+      .join('\n')
+  }

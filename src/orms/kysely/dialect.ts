@@ -1,0 +1,90 @@
+import { tapMysql2Pool } from '../../drivers/mysql2/tap.js'
+import { loadMysql2, loadPg } from '../../drivers/optional.cjs'
+import { tapPgPool } from '../../drivers/pg/pool.js'
+import { track, withdrawn } from '../../drivers/track.js'
+import { watcherOf } from '../../drivers/watchers.js'
+import { ignore, peek, wrap } from '../../drivers/wrap.js'
+import type { Dialect } from '../../sql/dialect.js'
+import { type Compiler, type Connection, dialectOf } from './interfaces.js'
+import { type Database, linkTo } from './link.js'
+
+interface Driver {
+  acquireConnection(): Promise<Connection>
+  releaseConnection(connection: Connection): Promise<void>
+}
+
+export interface KyselyDialect {
+  createDriver(): Driver
+  createQueryCompiler(): Compiler
+}
+
+export const isKyselyDialect = (target: object): target is KyselyDialect =>
+  typeof (target as KyselyDialect).createDriver === 'function' &&
+  typeof (target as KyselyDialect).createQueryCompiler === 'function'
+
+/** Records all that goes through a dialect's connections, and leaves every prototype as it was. */
+export function tapDialect(target: KyselyDialect, foundPool: (pool: object) => void): void {
+  wrap(target, 'createDriver', (createDriver) => (...args) => {
+    const driver: Driver = createDriver.apply(target, args)
+    tapDriver(driver, target, foundPool)
+    return driver
+  })
+}
+
+function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: object) => void): void {
+  const dialect = dialectOf(target.createQueryCompiler())
+  const acquire = driver.acquireConnection.bind(driver)
+  const release = driver.releaseConnection.bind(driver)
+  const leases = new WeakMap<Connection, () => void>()
+  const database: Database = {
+    dialect,
+    async provide(use) {
+      const connection = await acquire()
+      try {
+        return await use(connection)
+      } finally {
+        await release(connection)
+      }
+    },
+  }
+
+  let first = true
+  wrap(driver, 'acquireConnection', (acquireConnection) => (...args) => {
+    const recorder = watcherOf(target)
+    const call = (): Promise<Connection> => acquireConnection.apply(driver, args)
+    if (!recorder) return call()
+    const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, ''))
+    const start = async () => {
+      const acquiring = first ? findingPool(dialect, foundPool, call) : call()
+      first = false
+      const connection = await acquiring
+      if (wait.ended) {
+        await release(connection)
+        throw withdrawn()
+      }
+      leases.set(connection, linkTo(connection, database).lease(recorder, recorder.dropWait(wait)))
+      return connection
+    }
+    return track(wait, start, { onResult: ignore })
+  })
+  wrap(driver, 'releaseConnection', (releaseConnection) => (connection, ...rest) => {
+    leases.get(connection)?.()
+    leases.delete(connection)
+    return releaseConnection.call(driver, connection, ...rest)
+  })
+}
+
+/** A dialect hides its pool, but asks it for a connection within this call. */
+function findingPool<Result>(dialect: Dialect, found: (pool: object) => void, call: () => Result) {
+  const tapping =
+    <Pool extends object>(tap: (pool: Pool) => void) =>
+    (pool: Pool) => {
+      tap(pool)
+      found(pool)
+    }
+  if (dialect.name === 'postgres') {
+    return peek(loadPg()?.Pool.prototype, 'connect', tapping(tapPgPool), call)
+  }
+  if (dialect.name !== 'mysql') return call()
+  return peek(loadMysql2()?.Pool.prototype, 'getConnection', tapping(tapMysql2Pool), call)
+}

@@ -1,0 +1,72 @@
+// The parts of Kysely's public interfaces that the tap uses, written out so that the root entry point
+// can watch a dialect without loading Kysely.
+import type { Dialect } from '../../sql/dialect.js'
+import { dialects } from '../../sql/dialects.js'
+
+export interface CompiledQuery {
+  readonly sql: string
+  readonly parameters: readonly unknown[]
+  readonly query?: { readonly kind?: string }
+}
+
+export interface QueryResult {
+  readonly rows?: readonly unknown[]
+  readonly numAffectedRows?: bigint | undefined
+}
+
+export type Provide = <Result>(
+  consumer: (connection: Connection) => Promise<Result>,
+) => Promise<Result>
+
+export interface Connection {
+  executeQuery(query: CompiledQuery, options?: unknown): Promise<QueryResult>
+  streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<QueryResult>
+  readonly cancelQuery?: ((provide: Provide) => Promise<void>) | undefined
+  readonly killSession?: ((provide: Provide) => Promise<void>) | undefined
+  readonly collectSessionInfo?: (() => Promise<void>) | undefined
+}
+
+export interface Compiler {
+  compileQuery(node: never, queryId: never): CompiledQuery
+}
+
+const PROBE = {
+  kind: 'RawNode',
+  sqlFragments: ['', ' ', ''],
+  parameters: [
+    { kind: 'IdentifierNode', name: 'a' },
+    { kind: 'ValueNode', value: 1 },
+  ],
+}
+
+/** Tells the dialect by how it writes a name and a placeholder, which also works for unknown ones. */
+export function dialectOf(compiler: Compiler): Dialect {
+  try {
+    const { sql } = compiler.compileQuery(PROBE as never, { queryId: 'sql-monitor' } as never)
+    if (sql.includes('@')) return dialects.mssql
+    if (sql.includes('?')) return sql.includes('`') ? dialects.mysql : dialects.sqlite
+  } catch {
+    // A compiler that cannot do even this gets the default.
+  }
+  return dialects.postgres
+}
+
+const OPERATIONS: Record<string, string | undefined> = {
+  SelectQueryNode: 'selectFrom',
+  InsertQueryNode: 'insertInto',
+  UpdateQueryNode: 'updateTable',
+  DeleteQueryNode: 'deleteFrom',
+  MergeQueryNode: 'mergeInto',
+}
+
+export const operationOf = ({ query }: CompiledQuery) => OPERATIONS[query?.kind ?? '']
+
+export const rawQuery = (sql: string) => ({
+  sql,
+  parameters: [],
+  query: { kind: 'RawNode', sqlFragments: [sql], parameters: [] },
+  queryId: { queryId: 'sql-monitor' },
+})
+
+export const rowsOf = (result: QueryResult | undefined): number | undefined =>
+  result?.numAffectedRows === undefined ? result?.rows?.length : Number(result.numAffectedRows)

@@ -1,0 +1,220 @@
+import type { Execution } from '../../core/execution.js'
+import type { Recorder } from '../../core/recorder.js'
+import { type CancelRequest, Session } from '../../core/session.js'
+import { shared } from '../../core/shared.js'
+import { handoff, send } from '../../drivers/handoff.js'
+import { SqliteSession } from '../../drivers/sqlite.js'
+import { track, withdrawn } from '../../drivers/track.js'
+import { wrap } from '../../drivers/wrap.js'
+import type { Dialect } from '../../sql/dialect.js'
+import {
+  type CompiledQuery,
+  type Connection,
+  operationOf,
+  type Provide,
+  type QueryResult,
+  rawQuery,
+  rowsOf,
+} from './interfaces.js'
+import { trackStream } from './stream.js'
+
+/** One Kysely instance's database. */
+export interface Database {
+  readonly dialect: Dialect
+  /** Lends a connection without recording anything. */
+  readonly provide: Provide
+}
+
+const links = shared('kysely.links', () => new WeakMap<Connection, Link>())
+const BUILT_IN = /^(?:Postgres|Mysql)Connection/
+
+export function linkTo(connection: Connection, database: Database): Link {
+  let link = links.get(connection)
+  if (!link) {
+    link = new Link(connection, database)
+    links.set(connection, link)
+  }
+  return link
+}
+
+/** Sends statements through one of Kysely's connections, whatever driver is behind it. */
+export class Link {
+  readonly connection: Connection
+  /** Records what is sent straight to the connection, as Kysely does with `begin` and `commit`. */
+  lessee: Recorder | undefined
+  waitedMs = 0
+  readonly #dialect: Dialect
+  /** Stands in where no driver's tap takes a statement. */
+  readonly #fallback: Session
+  /** The driver's own session, once its tap has taken a statement. */
+  #session: Session | undefined
+  #prepared: boolean
+
+  constructor(connection: Connection, { dialect, provide }: Database) {
+    this.connection = connection
+    this.#dialect = dialect
+    // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
+    this.#prepared = !connection.collectSessionInfo || BUILT_IN.test(connection.constructor?.name)
+    if (connection.cancelQuery) this.#fallback = new CancelQuerySession(connection, provide)
+    else if (dialect.name === 'sqlite') this.#fallback = new SqliteSession(querying(provide))
+    else
+      this.#fallback = new Session(
+        'this Kysely dialect has no cancelQuery, and its driver is unknown',
+      )
+  }
+
+  /** Starts to record for `recorder`, and returns a function that stops. */
+  lease(recorder: Recorder, waitedMs: number): () => void {
+    const previous = this.lessee
+    this.lessee = recorder
+    this.waitedMs += waitedMs
+    this.#tap()
+    return () => {
+      this.lessee = previous
+      this.waitedMs = 0
+      if (!previous) this.#fallback.endTransaction()
+    }
+  }
+
+  execute(execution: Execution, call: () => Promise<QueryResult>): Promise<QueryResult> {
+    if (execution.ended) return Promise.reject(withdrawn())
+    if (!this.#prepared) return this.#prepare().then(() => this.execute(execution, call))
+    const result = this.send(execution, call)
+    if (execution.session !== this.#fallback) return result
+    return result.then(
+      (value) => {
+        execution.succeed(rowsOf(value))
+        return new Promise((resolve) => execution.deliver(() => resolve(value)))
+      },
+      (error) => {
+        execution.fail(error)
+        return new Promise((_, reject) => execution.deliver(() => reject(error)))
+      },
+    )
+  }
+
+  send<Result>(execution: Execution, call: () => Result): Result {
+    if (this.waitedMs !== 0) {
+      execution.startedAt -= this.waitedMs
+      this.waitedMs = 0
+    }
+    let result: Result
+    try {
+      result = send(execution, this.#fallback, call)
+    } catch (error) {
+      execution.fail(error)
+      throw error
+    }
+    if (execution.session !== this.#fallback) this.#session = execution.session
+    else if (!this.#session) this.#warn(execution.recorder)
+    return result
+  }
+
+  /** Whether this link, rather than a driver's tap, has to say when the statement ends. */
+  owns(execution: Execution): boolean {
+    return execution.session === this.#fallback
+  }
+
+  #warn(recorder: Recorder): void {
+    const { connection } = this
+    if (this.#dialect.name === 'sqlite') return
+    if (BUILT_IN.test(connection.constructor?.name)) {
+      recorder.warn(
+        'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
+          'reliably. It may be another copy of pg or mysql2. Pass its pool to monitor.watch(pool).',
+      )
+    } else if (!connection.cancelQuery) {
+      recorder.warn(
+        'this Kysely dialect has no cancelQuery, so its running statements cannot be cancelled. ' +
+          'If it uses a pg or mysql2 pool, pass that to monitor.watch(pool).',
+      )
+    }
+  }
+
+  async #prepare(): Promise<void> {
+    this.#prepared = true
+    // Without the id a cancel will fail and say why; the statement itself can still run.
+    await this.connection.collectSessionInfo?.().catch(() => {})
+  }
+
+  #tap(): void {
+    const { connection } = this
+    const begin = (query: CompiledQuery) => {
+      const recorder = handoff.execution === undefined ? this.lessee : undefined
+      if (!recorder || recorder.closed) return undefined
+      const caller = recorder.caller('kysely', operationOf(query))
+      return recorder.begin(query.sql, query.parameters, this.#dialect, caller)
+    }
+    wrap(connection, 'executeQuery', (executeQuery) => (query: CompiledQuery, ...rest) => {
+      // The server rolled back when the connection closed. An error here would hide the reason.
+      if (this.#session?.discarded && /^rollback$/i.test(query.sql))
+        return Promise.resolve({ rows: [] })
+      const execution = begin(query)
+      const call = () => executeQuery.call(connection, query, ...rest)
+      return execution ? track(execution, () => this.execute(execution, call)) : call()
+    })
+    wrap(connection, 'streamQuery', (streamQuery) => (query: CompiledQuery, ...rest) => {
+      const open = () => streamQuery.call(connection, query, ...rest)
+      if (handoff.execution !== undefined || !this.lessee) return open()
+      return trackStream(() => {
+        const execution = begin(query)
+        return { execution, chunks: execution ? this.stream(execution, open) : open() }
+      })
+    })
+  }
+
+  async *stream(execution: Execution, open: () => AsyncIterableIterator<QueryResult>) {
+    if (!this.#prepared) await this.#prepare()
+    if (execution.ended) throw withdrawn()
+    let chunks: AsyncIterableIterator<QueryResult> | undefined
+    try {
+      // A stream sends its statement when it is first read.
+      let step = await this.send(execution, () => {
+        chunks = open()
+        return chunks.next()
+      })
+      while (!step.done && chunks) {
+        if (this.owns(execution)) execution.rows = (execution.rows ?? 0) + (rowsOf(step.value) ?? 0)
+        yield step.value
+        step = await chunks.next()
+      }
+    } catch (error) {
+      execution.fail(error)
+      throw error
+    } finally {
+      await chunks?.return?.()
+      if (this.owns(execution)) execution.succeed()
+      await new Promise<void>((resolve) => execution.deliver(resolve))
+    }
+  }
+}
+
+const querying = (provide: Provide) => (sql: string) =>
+  provide(async (connection) => (await connection.executeQuery(rawQuery(sql))).rows ?? [])
+
+/** A driver that only its Kysely dialect knows how to cancel. */
+class CancelQuerySession extends Session {
+  readonly #connection: Connection
+  readonly #provide: Provide
+
+  constructor(connection: Connection, provide: Provide) {
+    super()
+    this.#connection = connection
+    this.#provide = provide
+  }
+
+  override async cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
+    const connection = this.#connection
+    if (BUILT_IN.test(connection.constructor?.name)) await connection.collectSessionInfo?.()
+    if (execution.ended) return
+    sending()
+    // The pool may lend a connection only when this one is back in use by someone else.
+    await connection.cancelQuery?.((consumer) =>
+      this.#provide(async (control) => {
+        signal.throwIfAborted()
+        return consumer(control)
+      }),
+    )
+    settled()
+  }
+}

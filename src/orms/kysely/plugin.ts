@@ -1,0 +1,218 @@
+import {
+  ConnectionBuilder,
+  ControlledTransactionBuilder,
+  DefaultQueryExecutor,
+  TransactionBuilder,
+} from 'kysely'
+import { dismiss } from '../../core/cancel.js'
+import type { Execution } from '../../core/execution.js'
+import type { Recorder } from '../../core/recorder.js'
+import { shared } from '../../core/shared.js'
+import { Stopping } from '../../core/stopping.js'
+import { handOver, takeHandoff } from '../../drivers/handoff.js'
+import { tapMysql2Prototypes } from '../../drivers/mysql2/tap.js'
+import { tapPgPrototypes } from '../../drivers/pg/pool.js'
+import { type Tracking, track, withdrawn } from '../../drivers/track.js'
+import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
+import { ignore, type Method, wrap } from '../../drivers/wrap.js'
+import {
+  type CompiledQuery,
+  type Compiler,
+  type Connection,
+  dialectOf,
+  operationOf,
+  type Provide,
+} from './interfaces.js'
+import { type Database, type Link, linkTo } from './link.js'
+import { trackStream } from './stream.js'
+
+interface Executor extends Compiler {
+  readonly plugins: readonly unknown[]
+  readonly adapter: object
+  provideConnection: Provide
+}
+
+type Consumer = (connection: Connection) => Promise<unknown>
+
+const state = shared('kysely.plugin', () => ({
+  /** What the `provideConnection` call that is about to be made is for. */
+  purpose: undefined as Execution | 'transaction' | 'connection' | undefined,
+  databases: new WeakMap<object, Database>(),
+}))
+
+/**
+ * A plugin never sees SQL, errors or the connection, so the executor's methods are wrapped. They do
+ * nothing more than before unless the executor's plugins hold a monitor.
+ */
+export function tapKysely(): void {
+  const executor = DefaultQueryExecutor.prototype
+  wrap(executor, 'executeQuery', wrapExecuteQuery)
+  wrap(executor, 'stream', wrapStream)
+  wrap(executor, 'provideConnection', wrapProvideConnection)
+  const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
+    function (this: unknown, ...args: unknown[]) {
+      return withPurpose(purpose, () => execute.apply(this, args))
+    }
+  wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
+  wrap(ControlledTransactionBuilder.prototype, 'execute', announce('transaction'))
+  wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
+}
+
+function withPurpose<Result>(purpose: typeof state.purpose, call: () => Result): Result {
+  state.purpose = purpose
+  try {
+    return call()
+  } finally {
+    state.purpose = undefined
+  }
+}
+
+function recorderIn({ plugins }: Executor): Recorder | undefined {
+  let found: Recorder | undefined
+  for (const plugin of plugins) {
+    const recorder = recorderOf(plugin)
+    if (recorder === undefined || recorder.closed) continue
+    noteTakeover(found, recorder)
+    found = recorder
+  }
+  return found
+}
+
+/** The first executor seen is not a transaction's, so it can lend connections of its own. */
+function databaseOf(executor: Executor): Database {
+  let database = state.databases.get(executor.adapter)
+  if (!database) {
+    database = { dialect: dialectOf(executor), provide: (use) => executor.provideConnection(use) }
+    state.databases.set(executor.adapter, database)
+    if (database.dialect.name === 'postgres') tapPgPrototypes()
+    if (database.dialect.name === 'mysql') tapMysql2Prototypes()
+  }
+  return database
+}
+
+function begin(recorder: Recorder, executor: Executor, query: CompiledQuery): Execution {
+  const caller = recorder.caller('kysely', operationOf(query))
+  return recorder.begin(query.sql, query.parameters, databaseOf(executor).dialect, caller)
+}
+
+/** Kysely's own signal rejects the caller while the server goes on, and so does the record. */
+const withOwnSignal = (signal: AbortSignal | undefined): Tracking<unknown> => ({
+  onError(execution, error) {
+    if (!signal?.aborted) return execution.fail(error)
+    if (execution.session || execution.ended) return
+    execution.withdraw = undefined
+    dismiss(execution, 'orm')
+  },
+})
+const WITHOUT_SIGNAL = withOwnSignal(undefined)
+
+const wrapExecuteQuery = (executeQuery: Method): Method =>
+  function (this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
+    const recorder = recorderIn(this)
+    if (recorder === undefined) return executeQuery.call(this, query, options)
+    const execution = begin(recorder, this, query)
+    const start = () => withPurpose(execution, () => executeQuery.call(this, query, options))
+    return track(execution, start, options?.signal ? withOwnSignal(options.signal) : WITHOUT_SIGNAL)
+  }
+
+const wrapStream = (stream: Method): Method =>
+  function (
+    this: Executor,
+    query: CompiledQuery,
+    size: number,
+    options?: { signal?: AbortSignal },
+  ) {
+    const recorder = recorderIn(this)
+    const chunks = stream.call(this, query, size, options)
+    if (recorder === undefined) return chunks
+    return trackStream(() => {
+      const execution = begin(recorder, this, query)
+      const { next } = chunks
+      chunks.next = () => {
+        chunks.next = next
+        return withPurpose(execution, () => chunks.next())
+      }
+      return { execution, chunks }
+    }, withOwnSignal(options?.signal).onError)
+  }
+
+const wrapProvideConnection = (provideConnection: Method): Method =>
+  function (this: Executor, consumer: Consumer, options?: unknown) {
+    const { purpose } = state
+    if (purpose === undefined) return provideConnection.call(this, consumer, options)
+    state.purpose = undefined
+    const provide = (execution: Execution, use: Consumer) =>
+      handOver(execution, () => {
+        const consume: Consumer = (connection) => {
+          // A connection that is already held is lent at once, and no pool takes the handoff.
+          takeHandoff()
+          return use(connection)
+        }
+        return provideConnection.call(this, consume, options)
+      })
+    if (typeof purpose !== 'string') {
+      return provide(purpose, (connection) =>
+        consumer(new StatementConnection(linkTo(connection, databaseOf(this)), purpose)),
+      )
+    }
+    const recorder = recorderIn(this)
+    if (recorder === undefined) return provideConnection.call(this, consumer, options)
+
+    const database = databaseOf(this)
+    const sql = purpose === 'transaction' ? 'begin' : undefined
+    const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
+    const lease: Consumer = async (connection) => {
+      if (wait.ended) throw withdrawn()
+      const stop = linkTo(connection, database).lease(recorder, recorder.dropWait(wait))
+      try {
+        return await consumer(connection)
+      } finally {
+        stop()
+      }
+    }
+    return track(wait, () => provide(wait, lease), { onResult: ignore })
+  }
+
+/** The connection as Kysely's executor sees it for the length of one statement. */
+class StatementConnection implements Connection {
+  readonly #link: Link
+  readonly #execution: Execution
+
+  constructor(link: Link, execution: Execution) {
+    this.#link = link
+    this.#execution = execution
+  }
+
+  executeQuery(query: CompiledQuery, options?: unknown) {
+    const link = this.#link
+    return link.execute(this.#execution, () => link.connection.executeQuery(query, options))
+  }
+
+  streamQuery(query: CompiledQuery, ...rest: unknown[]) {
+    const link = this.#link
+    return link.stream(this.#execution, () => link.connection.streamQuery(query, ...rest))
+  }
+
+  get collectSessionInfo() {
+    const { connection } = this.#link
+    return connection.collectSessionInfo?.bind(connection)
+  }
+
+  get cancelQuery() {
+    return this.#noting('cancelQuery', 'requested')
+  }
+
+  get killSession() {
+    return this.#noting('killSession', 'terminated')
+  }
+
+  #noting(method: 'cancelQuery' | 'killSession', flag: 'requested' | 'terminated') {
+    const { connection } = this.#link
+    const stop = connection[method]
+    if (!stop) return undefined
+    return (provide: Provide) => {
+      Stopping.of(this.#execution, 'orm')[flag] = true
+      return stop.call(connection, provide)
+    }
+  }
+}

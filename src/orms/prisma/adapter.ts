@@ -1,0 +1,119 @@
+import type { Recorder } from '../../core/recorder.js'
+import { Session } from '../../core/session.js'
+import { shared } from '../../core/shared.js'
+import { isMariadbPool } from '../../drivers/mariadb/internals.js'
+import { tapMariadbPool } from '../../drivers/mariadb/tap.js'
+import { isPgPool } from '../../drivers/pg/internals.js'
+import { tapPgPool } from '../../drivers/pg/pool.js'
+import { SqliteSession } from '../../drivers/sqlite.js'
+import { watcherOf } from '../../drivers/watchers.js'
+import { type Method, wrap } from '../../drivers/wrap.js'
+import { dialects } from '../../sql/dialects.js'
+import type { Adapter, AdapterFactory, SqlQuery } from './internals.js'
+import { carriedOrigin, type Origin, watchedOrigin } from './origin.js'
+import { type Route, statement } from './statement.js'
+import { startTransaction } from './transaction.js'
+
+const { routes, tapped, connects, unrecorded } = shared('prisma.adapters', () => ({
+  routes: new WeakMap<Adapter, Route>(),
+  tapped: new WeakSet<object>(),
+  connects: new WeakMap<AdapterFactory, number>(),
+  /** The monitor's own queries. */
+  unrecorded: new WeakSet<SqlQuery>(),
+}))
+
+/** How often a factory has connected since it was tapped. */
+export const connectsOf = (factory: AdapterFactory): number => connects.get(factory) ?? 0
+
+export function tapFactory(factory: AdapterFactory, foundPool?: (pool: object) => void): void {
+  if (foundPool) poolListeners.set(factory, foundPool)
+  wrap(factory, 'connect', (connect) => async (...args) => {
+    connects.set(factory, connectsOf(factory) + 1)
+    const adapter: Adapter = await connect.apply(factory, args)
+    tapAdapter(adapter, factory)
+    const { pool } = routeOf(adapter)
+    if (pool) poolListeners.get(factory)?.(pool)
+    return adapter
+  })
+}
+
+const poolListeners = shared('prisma.pools', () => new WeakMap<object, (pool: object) => void>())
+
+/** Taps an adapter, or the prototype of adapters. Calls that have no monitored origin pass through. */
+export function tapAdapter(target: object, factory?: AdapterFactory): void {
+  tapped.add(target)
+  const originOf = (adapter: Adapter, sql: string | undefined): Origin | undefined => {
+    // An adapter that is tapped itself also passes through its tapped prototype.
+    if (adapter !== target && tapped.has(adapter)) return undefined
+    const carried = carriedOrigin()
+    if (carried) return carried.recorder.closed ? undefined : carried
+    const watcher = watcherOf(factory)
+    return watcher && watchedOrigin(watcher, sql)
+  }
+  const recording = (original: Method): Method =>
+    function (this: Adapter, query: SqlQuery) {
+      const origin = unrecorded.has(query) ? undefined : originOf(this, query.sql)
+      if (!origin) return original.call(this, query)
+      const route = checkedRoute(this, origin.recorder)
+      const caller = origin.member?.() ?? origin.caller
+      return statement(origin.recorder, caller, route, query, (given) => original.call(this, given))
+    }
+  wrap(target, 'queryRaw', recording)
+  wrap(target, 'executeRaw', recording)
+  wrap(
+    target,
+    'startTransaction',
+    (original) =>
+      function (this: Adapter, ...args) {
+        const origin = originOf(this, undefined)
+        const start = () => original.apply(this, args)
+        return origin
+          ? startTransaction(origin, checkedRoute(this, origin.recorder), start)
+          : start()
+      },
+  )
+}
+
+function checkedRoute(adapter: Adapter, recorder: Recorder): Route {
+  const route = routeOf(adapter)
+  if (!route.pool && route.dialect.name !== 'sqlite') {
+    recorder.warn(
+      `the driver of ${adapter.adapterName} is unknown, so its running statements cannot be ` +
+        'cancelled. If it uses a pg or mysql2 pool, pass that to monitor.watch(pool).',
+    )
+  }
+  return route
+}
+
+function routeOf(adapter: Adapter): Route {
+  let route = routes.get(adapter)
+  if (route) return route
+  const { provider, adapterName } = adapter
+  const name = provider === 'sqlserver' ? 'mssql' : provider
+  const dialect =
+    name === 'mysql' || name === 'sqlite' || name === 'mssql' ? dialects[name] : dialects.postgres
+  const query = async (sql: string) => {
+    const own = { sql, args: [], argTypes: [] }
+    unrecorded.add(own)
+    return (await adapter.queryRaw(own)).rows
+  }
+  const newSession = () =>
+    name === 'sqlite'
+      ? new SqliteSession(query)
+      : new Session(`sql-monitor does not know how to cancel through ${adapterName}`)
+  const queues = adapterName === '@prisma/adapter-libsql'
+  route = { adapter, dialect, queues, pool: tapPool(adapter), newSession, session: newSession() }
+  routes.set(adapter, route)
+  return route
+}
+
+function tapPool(adapter: Adapter): object | undefined {
+  const { adapterName } = adapter
+  const pool = /adapter-(?:pg|mariadb)$/.test(adapterName)
+    ? adapter.underlyingDriver?.()
+    : undefined
+  if (pool && isPgPool(pool)) tapPgPool(pool)
+  else if (pool && isMariadbPool(pool)) tapMariadbPool(pool)
+  else return undefined
+  return pool
+}

@@ -1,0 +1,98 @@
+import { StatementCancelledError } from '../../core/errors.js'
+import { abortedSignal, type Caller, EMPTY_SCOPE, type Scope } from '../../core/scope.js'
+import { onAbort } from '../../core/signals.js'
+import { followBatch, isMergeable, type Request } from './internals.js'
+import { type Origin, withOrigin } from './origin.js'
+
+/** One Prisma call that a monitor records. */
+export interface Member extends Origin {
+  /** Rejects this call alone. */
+  leave?: (error: unknown) => void
+}
+
+/** Runs the requests that Prisma has gathered from one tick, each statement under its own caller. */
+export function runBatch(
+  requests: readonly Request[],
+  members: readonly (Member | undefined)[],
+  load: () => Promise<unknown>,
+): Promise<unknown> {
+  const first = members.find((member) => member !== undefined)
+  if (!first) return load()
+  const { recorder } = first
+  const nobody = { ...first.caller, operation: undefined, scope: undefined, callSite: undefined }
+  let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
+  let { scope } = first.caller
+  let unsubscribe: (() => void) | undefined
+
+  if (requests.every(isMergeable) && callers.some((caller) => caller.scope !== scope)) {
+    // These calls share a statement or a transaction, so it is stopped only when all have left.
+    const all = leaveTogether(members)
+    const stops = { signals: [all.signal], timeoutMs: longestTimeout(members) }
+    unsubscribe = all.unsubscribe
+    scope = { ...commonScope(callers), ...stops }
+    callers = callers.map((caller) => ({
+      ...caller,
+      scope: { ...(caller.scope ?? EMPTY_SCOPE), ...stops },
+    }))
+  }
+
+  const same = callers.every(({ callSite }) => callSite === first.caller.callSite)
+  const callSite = same ? first.caller.callSite : undefined
+  const merged = { ...first.caller, scope, callSite, shared: true }
+  const isTransaction = requests[0]?.transaction?.kind === 'batch'
+  const caller = isTransaction ? { ...merged, operation: '$transaction', shared: false } : merged
+  const current = followBatch(requests)
+  const member = () => callers[current() ?? -1] ?? merged
+  const result = withOrigin({ recorder, caller, member }, load)
+  return unsubscribe ? result.finally(unsubscribe) : result
+}
+
+/** Lets each call go at its own signal or timeout. The returned signal aborts after the last one. */
+function leaveTogether(members: readonly (Member | undefined)[]) {
+  const controller = new AbortController()
+  const staying = new Set(members.keys())
+  const cleanUps = members.map((member, index) => {
+    const scope = member?.caller.scope
+    const leave = (error: unknown) => {
+      member?.leave?.(error)
+      if (staying.delete(index) && staying.size === 0) controller.abort(error)
+    }
+    const aborted = () => leave(abortedSignal(scope)?.reason)
+    if (abortedSignal(scope)) aborted()
+    const unsubscribe = onAbort(scope?.signals ?? [], aborted)
+    const timedOut = () => leave(new StatementCancelledError('timeout', { confirmed: false }))
+    const timer = scope?.timeoutMs === undefined ? undefined : setTimeout(timedOut, scope.timeoutMs)
+    timer?.unref()
+    return () => {
+      unsubscribe()
+      clearTimeout(timer)
+    }
+  })
+  const unsubscribe = () => {
+    for (const cleanUp of cleanUps) cleanUp()
+  }
+  return { signal: controller.signal, unsubscribe }
+}
+
+const NEVER = 2 ** 31 - 1
+
+const longestTimeout = (members: readonly (Member | undefined)[]) =>
+  members.reduce((longest, member) => {
+    const own = member?.caller.scope?.timeoutMs ?? member?.recorder.settings.timeoutMs
+    return Math.max(longest, own ?? NEVER)
+  }, 0)
+
+/** What all the callers agree on. Each of their captures gets the statement. */
+function commonScope(callers: readonly Caller[]): Scope {
+  const scopes = callers.map(({ scope }) => scope ?? EMPTY_SCOPE)
+  const [{ tags, ignoredBy } = EMPTY_SCOPE] = scopes
+  const agreed = Object.entries(tags).filter(([name, value]) =>
+    scopes.every((scope) => scope.tags[name] === value),
+  )
+  return {
+    ...EMPTY_SCOPE,
+    tags: Object.fromEntries(agreed),
+    ignoredBy: ignoredBy.filter((each) => scopes.every((scope) => scope.ignoredBy.includes(each))),
+    observers: [...new Set(scopes.flatMap((scope) => scope.observers))],
+  }
+}

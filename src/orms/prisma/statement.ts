@@ -1,0 +1,68 @@
+import type { Execution } from '../../core/execution.js'
+import type { Recorder } from '../../core/recorder.js'
+import type { Caller } from '../../core/scope.js'
+import type { Session } from '../../core/session.js'
+import { send } from '../../drivers/handoff.js'
+import { needsRollback, type Tracking, track, withdrawn } from '../../drivers/track.js'
+import type { Dialect } from '../../sql/dialect.js'
+import { Aborted, type Queryable, type SqlQuery } from './internals.js'
+import { decoderFor } from './values.js'
+
+/** The way from an adapter, or one of its transactions, to the database. */
+export interface Route {
+  readonly adapter: Queryable
+  readonly dialect: Dialect
+  readonly pool: object | undefined
+  /** Stands in where no driver's tap takes a statement. */
+  readonly session: Session
+  /** The adapter makes statements wait for a lock of its own. */
+  readonly queues: boolean
+  newSession(): Session
+}
+
+const COUNTING: Tracking<unknown> = {
+  onResult(execution, result) {
+    const rows =
+      typeof result === 'number' ? result : (result as { rows?: [] } | undefined)?.rows?.length
+    execution.succeed(rows)
+  },
+}
+
+/** Records one statement. `rollBack` is called in place of a COMMIT that was stopped. */
+export function statement<Result>(
+  recorder: Recorder,
+  caller: Caller,
+  route: Route,
+  query: SqlQuery,
+  call: (query: SqlQuery) => Promise<Result>,
+  rollBack?: () => Promise<unknown>,
+): Promise<Result> {
+  const decode = decoderFor(query.argTypes, route.adapter)
+  const execution = recorder.begin(query.sql, query.args, route.dialect, caller, decode)
+  const start = route.queues
+    ? () => call(startingWhenRead(query, execution, route.session))
+    : () => send(execution, route.session, () => call(query))
+  const result = track(execution, start, COUNTING as Tracking<Result>)
+  if (!rollBack && !caller.scope?.signals.length) return result
+  return result.catch(async (error) => {
+    if (needsRollback(execution)) await rollBack?.().catch(() => {})
+    throw forPrisma(error, caller)
+  })
+}
+
+export function forPrisma(error: unknown, { scope }: Caller): unknown {
+  const isReason = scope?.signals.some(({ aborted, reason }) => aborted && reason === error)
+  return isReason ? new Aborted(error) : error
+}
+
+/** libsql's adapter queues behind a lock, and reads the text when the statement's turn has come. */
+function startingWhenRead(query: SqlQuery, execution: Execution, session: Session): SqlQuery {
+  return {
+    ...query,
+    get sql() {
+      if (execution.ended) throw withdrawn()
+      execution.run(session)
+      return query.sql
+    },
+  }
+}

@@ -1,0 +1,97 @@
+import type { Session } from '../../core/session.js'
+import { handOver } from '../../drivers/handoff.js'
+import { track, withdrawn } from '../../drivers/track.js'
+import { ignore, type Method, wrap } from '../../drivers/wrap.js'
+import type { SqlQuery, Transaction } from './internals.js'
+import { carriedOrigin, type Origin } from './origin.js'
+import { forPrisma, type Route, statement } from './statement.js'
+
+const control = (sql: string): SqlQuery => ({ sql, args: [], argTypes: [] })
+
+/** Records the wait for a transaction, its BEGIN, and from then on all that it runs. */
+export function startTransaction(
+  origin: Origin,
+  route: Route,
+  start: () => Promise<Transaction>,
+): Promise<Transaction> {
+  const { recorder, caller } = origin
+  const wait = recorder.beginWait('BEGIN', route.dialect, caller)
+  const lease = { recorder, caller }
+  let session: Session | undefined
+  // The adapter sends BEGIN itself, where only the driver's tap sees it.
+  wait.granted = (granted) => {
+    session = granted
+    session.lease = lease
+    session.waitedMs = recorder.dropWait(wait)
+  }
+  const endLease = () => {
+    if (session?.lease === lease) session.lease = undefined
+  }
+
+  const begin = async () => {
+    const transaction = await handOver(wait, start)
+    if (wait.state === 'cancelled') {
+      await rollBack(transaction)
+      throw withdrawn()
+    }
+    const own = { ...route, session: route.newSession() }
+    // With no driver's tap to see the BEGIN, the wait stands for it.
+    wait.run(own.session)
+    tapTransaction(transaction, origin, own, () => session?.discarded === true, endLease)
+    return transaction
+  }
+  return track(wait, begin).catch((error) => {
+    endLease()
+    throw forPrisma(error, caller)
+  })
+}
+
+async function rollBack(transaction: Transaction): Promise<void> {
+  if (!transaction.options.usePhantomQuery)
+    await transaction.executeRaw(control('ROLLBACK')).catch(ignore)
+  await transaction.rollback()
+}
+
+function tapTransaction(
+  transaction: Transaction,
+  opener: Origin,
+  route: Route,
+  isClosed: () => boolean,
+  endLease: () => void,
+): void {
+  const { recorder } = opener
+  const recording =
+    (original: Method): Method =>
+    (query: SqlQuery) => {
+      const call = (given: SqlQuery) => original.call(transaction, given)
+      const { sql } = query
+      // The server rolled back when the connection closed. An error here would hide the reason.
+      if (sql === 'ROLLBACK' && isClosed()) return Promise.resolve(0)
+      if (recorder.closed) return call(query)
+      if (sql === 'COMMIT' || sql === 'ROLLBACK') {
+        const instead = () => transaction.executeRaw(control('ROLLBACK'))
+        return statement(recorder, opener.caller, route, query, call, instead)
+      }
+      const origin = carriedOrigin() ?? opener
+      return statement(recorder, origin.member?.() ?? origin.caller, route, query, call)
+    }
+  wrap(transaction, 'queryRaw', recording)
+  wrap(transaction, 'executeRaw', recording)
+
+  // Some adapters send COMMIT and ROLLBACK in these methods. The others only free the connection.
+  const ending =
+    (sql: string) =>
+    (original: Method): Method =>
+    () => {
+      endLease()
+      const call = () => original.call(transaction)
+      if (sql === 'ROLLBACK' && isClosed()) return call().catch(ignore)
+      if (!transaction.options.usePhantomQuery || recorder.closed) return call()
+      const direct = { ...route, queues: false }
+      return statement(recorder, opener.caller, direct, control(sql), call, () =>
+        transaction.rollback(),
+      )
+    }
+  wrap(transaction, 'commit', ending('COMMIT'))
+  wrap(transaction, 'rollback', ending('ROLLBACK'))
+}

@@ -1,0 +1,44 @@
+import { pad } from '../../sql/dates.js'
+import type { Decoder, Sent } from '../../sql/fill.js'
+import { isDate } from '../../sql/values.js'
+import type { ArgType, Queryable } from './internals.js'
+
+const NUMBERS = new Set(['int', 'bigint', 'float', 'decimal'])
+
+/** What Prisma's adapters make of each argument before the driver sees it. */
+export function decoderFor(
+  types: readonly ArgType[],
+  { provider, adapterOptions }: Queryable,
+): Decoder {
+  const epoch = adapterOptions?.timestampFormat === 'unixepoch-ms'
+  return (value, index) => decode(value, types[index] ?? {}, provider, epoch)
+}
+
+function decode(value: unknown, type: ArgType, provider: string, epoch: boolean): Sent {
+  const { scalarType = '', dbType = '' } = type
+  if (Array.isArray(value) && type.arity === 'list') {
+    return { value: value.map((item) => decode(item, type, provider, epoch).value) }
+  }
+  const date = typeof value === 'string' && scalarType === 'datetime' ? new Date(value) : value
+  if (isDate(date)) {
+    if (Number.isNaN(date.getTime()) || provider === 'sqlserver') return { value: date }
+    if (provider !== 'sqlite') return utcText(date, dbType)
+    return { value: epoch ? date.getTime() : date.toISOString().replace('Z', '+00:00') }
+  }
+  // PostgreSQL compares a bare 0.1 with a real in double precision, and finds them unequal.
+  if (dbType === 'REAL' && provider === 'postgres' && value !== null)
+    return { value: String(value) }
+  if (typeof value !== 'string') return { value }
+  if (scalarType === 'bytes') return { value: Buffer.from(value, 'base64') }
+  if (scalarType === 'bigint' && provider !== 'postgres') return { value: BigInt(value) }
+  if (scalarType === 'decimal' && provider === 'sqlite') return { value: Number.parseFloat(value) }
+  return { value, was: NUMBERS.has(scalarType) ? 'number' : undefined }
+}
+
+function utcText(date: Date, dbType: string): Sent {
+  const iso = date.toISOString()
+  const day = pad(date.getUTCFullYear(), 4) + iso.slice(-20, -14)
+  const time = iso.slice(-13, -1).replace('.000', '')
+  if (/^TIME(?:TZ|2)?$/.test(dbType)) return { value: time }
+  return { value: /^(?:NEW)?DATE$/.test(dbType) ? day : `${day} ${time}`, was: 'date' }
+}
