@@ -1,0 +1,27 @@
+import type { Recorder } from './core/recorder.js'
+import { recorderOf } from './drivers/watchers.js'
+import type { MonitorMethods } from './monitor-api.js'
+import { type Meter, recordDurations } from './observers/opentelemetry.js'
+import { prometheusTextOf } from './observers/prometheus.js'
+
+export type { Meter }
+
+/** Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route. */
+export function prometheusText(monitor: MonitorMethods): string {
+  return prometheusTextOf(coreOf(monitor, 'prometheusText'))
+}
+
+/** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
+export function recordMetrics(monitor: MonitorMethods, meter: Meter): () => void {
+  const recorder = coreOf(monitor, 'recordMetrics')
+  if (typeof meter?.createHistogram !== 'function') {
+    throw new TypeError('sql-monitor: recordMetrics needs a meter, as from metrics.getMeter(name).')
+  }
+  return recordDurations(recorder, meter)
+}
+
+function coreOf(monitor: MonitorMethods, caller: string): Recorder {
+  const recorder = recorderOf(monitor)
+  if (!recorder) throw new TypeError(`sql-monitor: ${caller} needs what sqlMonitor() returned.`)
+  return recorder
+}

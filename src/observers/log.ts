@@ -1,0 +1,59 @@
+import type { Execution } from '../core/execution.js'
+import type { Recorder } from '../core/recorder.js'
+import type { Statement } from '../core/types.js'
+import { dialects } from '../sql/dialects.js'
+import { commentText, oneLine } from '../sql/one-line.js'
+
+type LogMethod = (fields: { statement: Statement }, line: string) => unknown
+
+/** A logger that takes its fields first, as pino does. */
+export interface Logger {
+  info: LogMethod
+  warn?: LogMethod
+  error?: LogMethod
+}
+
+export type Log = boolean | Logger | ((line: string, statement: Statement) => unknown)
+
+export function attachLog(recorder: Recorder, log: Exclude<Log, false>): void {
+  const { slowMs } = recorder.settings
+  const write = writerFor(log, slowMs)
+  const listener = (statement: Statement) => write(lineOf(statement), statement)
+  const inert = log === true
+  const worthLogging = ({ state, waitMs, durationMs }: Execution) =>
+    slowMs === undefined || state !== 'ok' || waitMs + durationMs >= slowMs
+  recorder.listeners.add('end', { listener, inert, accepts: worthLogging })
+  if (slowMs === undefined) return
+  recorder.listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended })
+}
+
+function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {
+  if (log === true) return (line: string) => console.log(line)
+  if (typeof log === 'function') return log
+  return (line: string, statement: Statement) => {
+    const routine = statement.state === 'ok' && slowMs === undefined
+    const level = statement.state === 'error' ? 'error' : 'warn'
+    return ((routine ? undefined : log[level]) ?? log.info).call(log, { statement }, line)
+  }
+}
+
+/** One line. All but the SQL is a comment, so the whole line can be pasted into a shell. */
+export function lineOf(statement: Statement): string {
+  const { state, durationMs, elapsedMs, waitMs, rows, operation, callSite, error } = statement
+  let head =
+    durationMs === undefined
+      ? `${milliseconds(elapsedMs)} slow, still ${state} id=${statement.id}`
+      : `${milliseconds(durationMs)} ${state}`
+  if (rows !== undefined) head += ` rows=${rows}`
+  if (waitMs >= 1) head += ` wait=${waitMs.toFixed(1)}ms`
+  if (operation !== undefined) head += ` ${operation}`
+  if (statement.shared) head += ' shared'
+  for (const [name, value] of Object.entries(statement.tags)) {
+    head += ` ${name}=${/^[^\s"]+$/.test(String(value)) ? value : JSON.stringify(value)}`
+  }
+  if (callSite !== undefined) head += ` at ${callSite}`
+  if (error !== undefined) head += `: ${error}`
+  return `/* ${commentText(head)} */ ${oneLine(statement.filledSql, dialects[statement.dialect])}`
+}
+
+const milliseconds = (ms: number) => `${ms.toFixed(ms < 100 ? 2 : 0)} ms`

@@ -1,0 +1,83 @@
+import type { Statement } from '../core/types.js'
+import { dialects } from '../sql/dialects.js'
+import { oneLine } from '../sql/one-line.js'
+import { escapeControls } from '../sql/text.js'
+import type { Capture } from './capture.js'
+
+const SHOWN_PER_SHAPE = 5
+
+export const matchers = {
+  toHaveStatementCount(received: unknown, expected: number | { max: number }) {
+    const statements = captureIn(received).statements.filter(({ kind }) => kind !== 'transaction')
+    const exact = typeof expected === 'number'
+    const limit = exact ? expected : expected?.max
+    if (!Number.isInteger(limit) || limit < 0) {
+      throw new TypeError('sql-monitor: toHaveStatementCount takes a count, or { max: count }.')
+    }
+    const pass = exact ? statements.length === limit : statements.length <= limit
+    const wanted = `${exact ? '' : 'at most '}${limit} statement${limit === 1 ? '' : 's'}`
+    return verdict(pass, `${wanted}, but ${statements.length} ran`, statements)
+  },
+
+  toHaveRunSql(received: unknown, expected: string | RegExp) {
+    const { statements } = captureIn(received)
+    if (typeof expected !== 'string' && !(expected instanceof RegExp)) {
+      throw new TypeError('sql-monitor: toHaveRunSql takes a string or a RegExp.')
+    }
+    const holds = (text: string) =>
+      typeof expected === 'string' ? text.includes(expected) : text.search(expected) >= 0
+    const found = statements.filter(({ sql, filledSql, shape }) =>
+      [sql, filledSql, shape].some(holds),
+    )
+    const pass = found.length > 0
+    return verdict(pass, `a statement that matches ${expected}`, pass ? found : statements)
+  },
+
+  toHaveNoNPlusOne(received: unknown) {
+    const { statements, nPlusOne } = captureIn(received)
+    if (nPlusOne.length === 0) return verdict(true, 'a capture free of N+1', statements)
+    const repeated = new Set(nPlusOne.map(({ fingerprint }) => fingerprint))
+    return verdict(
+      false,
+      'no N+1, but these were read again and again. Load each with one join, include or IN list',
+      statements.filter(({ fingerprint }) => repeated.has(fingerprint)),
+    )
+  },
+}
+
+function captureIn(received: unknown): Capture {
+  const capture = received as Capture | null | undefined
+  if (Array.isArray(capture?.statements) && Array.isArray(capture.nPlusOne)) return capture
+  throw new TypeError('sql-monitor: this matcher needs the result of await monitor.capture(fn).')
+}
+
+/** The message is shown when the check fails, or passes under `.not`. */
+const verdict = (pass: boolean, expectation: string, statements: readonly Statement[]) => ({
+  pass,
+  message: () =>
+    `${pass ? 'Did not expect' : 'Expected'} ${expectation}:\n\n${grouped(statements)}`,
+})
+
+function grouped(statements: readonly Statement[]): string {
+  const groups = new Map<string, Statement[]>()
+  for (const statement of statements) {
+    const key = `${statement.fingerprint} ${statement.callSite}`
+    const group = groups.get(key) ?? []
+    groups.set(key, group)
+    group.push(statement)
+  }
+  const blocks = Array.from(groups.values(), (group) => {
+    const [{ operation, source, callSite }] = group as [Statement]
+    const where = callSite === undefined ? '' : ` at ${escapeControls(callSite)}`
+    const lines = group
+      .slice(0, SHOWN_PER_SHAPE)
+      .map(({ filledSql, dialect }) => oneLine(filledSql, dialects[dialect]))
+    if (group.length > SHOWN_PER_SHAPE) lines.push(`… and ${group.length - SHOWN_PER_SHAPE} more`)
+    return [`${group.length} × ${operation ?? source}${where}`, ...lines].join('\n    ')
+  })
+  if (blocks.length === 0) return '(no statements)'
+  if (statements.every(({ callSite }) => callSite === undefined)) {
+    blocks.push('With sqlMonitor({ callSites: true }), this shows where each was made.')
+  }
+  return blocks.join('\n\n')
+}

@@ -1,0 +1,15 @@
+import { expect } from 'vitest'
+import { matchers } from './observers/matchers.js'
+
+expect.extend(matchers)
+
+declare module 'vitest' {
+  // biome-ignore lint/suspicious/noExplicitAny: it must repeat Vitest's own declaration
+  interface Assertion<T = any> {
+    /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
+    toHaveStatementCount(expected: number | { max: number }): void
+    /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
+    toHaveRunSql(expected: string | RegExp): void
+    toHaveNoNPlusOne(): void
+  }
+}
