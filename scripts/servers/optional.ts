@@ -1,0 +1,87 @@
+// Servers that come from the system's packages. Each function returns undefined if its binary is missing.
+import { execFileSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import {
+  findBinary,
+  freePort,
+  handToServer,
+  launch,
+  removeFolder,
+  scratchFolder,
+  unprivileged,
+} from './process.js'
+
+async function start(
+  binary: string,
+  ready: RegExp,
+  prepare: (port: number, folder: string) => string[],
+  port?: number,
+) {
+  const folder = scratchFolder()
+  const chosen = port ?? (await freePort())
+  const halt = await launch(binary, prepare(chosen, folder), {
+    cwd: folder,
+    ready,
+    stopWith: 'SIGKILL',
+  })
+  return { port: chosen, stop: () => halt().then(() => removeFolder(folder)) }
+}
+
+export async function startPgBouncer(postgres: { port: number; user: string; password: string }) {
+  const binary = findBinary('pgbouncer')
+  if (!binary) return undefined
+  return start(binary, /process up/, (port, folder) => {
+    const write = (name: string, text: string) => {
+      writeFileSync(join(folder, name), text)
+      return handToServer(join(folder, name))
+    }
+    const lines = [
+      '[databases]',
+      `* = host=127.0.0.1 port=${postgres.port}`,
+      '[pgbouncer]',
+      'listen_addr = 127.0.0.1',
+      `listen_port = ${port}`,
+      'unix_socket_dir =',
+      'pool_mode = transaction',
+      'auth_type = scram-sha-256',
+      `auth_file = ${write('users', `"${postgres.user}" "${postgres.password}"`)}`,
+    ]
+    return [write('pgbouncer.ini', lines.join('\n'))]
+  })
+}
+
+export async function startMariaDb() {
+  const binary = findBinary('mariadbd')
+  const install = findBinary('mariadb-install-db')
+  if (!binary || !install) return undefined
+  const password = 'shop-password'
+  const server = await start(binary, /ready for connections/, (port, folder) => {
+    const common = ['--no-defaults', `--datadir=${join(folder, 'data')}`]
+    execFileSync(install, [...common, '--skip-test-db'], {
+      ...unprivileged,
+      cwd: folder,
+      stdio: 'pipe',
+    })
+    const grant = `GRANT ALL ON *.* TO shop@'127.0.0.1' IDENTIFIED BY '${password}' WITH GRANT OPTION;\n`
+    writeFileSync(join(folder, 'init.sql'), grant)
+    return [
+      ...common,
+      `--port=${port}`,
+      `--socket=${join(folder, 'socket')}`,
+      `--init-file=${handToServer(join(folder, 'init.sql'))}`,
+      '--bind-address=127.0.0.1',
+      '--skip-name-resolve',
+      '--character-set-server=utf8mb4',
+      '--innodb-flush-log-at-trx-commit=0',
+      '--debug-no-sync',
+    ]
+  })
+  return { ...server, config: { host: '127.0.0.1', port: server.port, user: 'shop', password } }
+}
+
+export async function startRedis(port?: number) {
+  const binary = findBinary('redis-server')
+  const args = (chosen: number) => ['--port', String(chosen), '--bind', '127.0.0.1', '--save', '']
+  return binary ? start(binary, /Ready to accept/, args, port) : undefined
+}

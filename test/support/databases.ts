@@ -1,0 +1,89 @@
+import { randomUUID } from 'node:crypto'
+import { mkdtempSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import Libsql from 'libsql'
+import mysql from 'mysql2/promise'
+import pg from 'pg'
+import { inject, onTestFinished } from 'vitest'
+import { shopTables } from '../../prisma/tables.js'
+import { removeFolder } from '../../scripts/servers/process.js'
+
+export const servers = inject('servers')
+
+/**
+ * A new database with the shop's tables, for the length of one test. `ask` goes through a connection
+ * that no monitor knows, and `running` asks the server which statements it is executing.
+ */
+export async function createDatabase(kind, server?) {
+  const database = await { postgres, mysql: mariadb, sqlite }[kind](server)
+  for (const statement of shopTables(kind)) await database.ask(statement)
+  return database
+}
+
+const newName = () => `test_${randomUUID().slice(0, 8)}`
+
+export async function connectPg(config) {
+  const client = new pg.Client(config).on('error', () => {})
+  await client.connect()
+  onTestFinished(() => client.end())
+  return client
+}
+
+async function postgres(server = servers.postgres) {
+  const config = { ...server, database: newName() }
+  const root = new pg.Client(server)
+  await root.connect()
+  await root.query(`create database ${config.database}`)
+  await root.end()
+  const client = await connectPg(config)
+  const ask = async (sql, values?) => (await client.query(sql, values)).rows
+  const others = 'datname = current_database() and pid <> pg_backend_pid()'
+  onTestFinished(async () => {
+    await ask('rollback').catch(() => {})
+    await ask(`select pg_terminate_backend(pid) from pg_stat_activity where ${others}`).catch(
+      () => {},
+    )
+  })
+  const running = async () => {
+    await ask('select pg_stat_clear_snapshot()')
+    return ask(`select pid, query from pg_stat_activity where ${others} and state = 'active'
+                and backend_type = 'client backend' and application_name <> 'sql-monitor'`)
+  }
+  return { config, ask, running }
+}
+
+async function mariadb() {
+  const config = { ...servers.mariadb, database: newName() }
+  const connection = await mysql.createConnection({
+    ...servers.mariadb,
+    supportBigNumbers: true,
+    dateStrings: true,
+  })
+  const ask = async (sql, values?) => (await connection.query(sql, values))[0]
+  await ask(`create database ${config.database}`)
+  await ask(`use ${config.database}`)
+  const running = () =>
+    ask(`select id as pid, info as query from information_schema.processlist
+         where db = database() and id <> connection_id() and info not like '%processlist%'`)
+  onTestFinished(async () => {
+    for (const { pid } of await running()) await ask(`kill ${pid}`).catch(() => {})
+    await connection.end()
+  })
+  return { config, ask, running }
+}
+
+function sqlite() {
+  const folder = mkdtempSync(join(tmpdir(), 'sql-monitor-'))
+  const file = join(folder, 'shop.db')
+  const connection = new Libsql(file)
+  onTestFinished(() => {
+    connection.close()
+    removeFolder(folder)
+  })
+  const ask = async (sql, values = []) => {
+    const statement = connection.prepare(sql)
+    return statement.columns().length > 0 ? statement.all(values) : statement.run(values)
+  }
+  return { config: { file }, ask }
+}

@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs'
+import { startMariaDb, startPgBouncer } from '../../scripts/servers/optional.js'
+import { startPostgres } from '../../scripts/servers/postgres.js'
+import { findBinary } from '../../scripts/servers/process.js'
+
+export default async function setup({ provide }) {
+  const settings = { shared_preload_libraries: 'pg_stat_statements', max_connections: 200 }
+  const [postgres, mariadb] = await Promise.all([
+    startPostgres({ tls: true, settings }),
+    startMariaDb(),
+  ])
+  const pgbouncer = await startPgBouncer(postgres.config)
+  const stop = async () => {
+    await Promise.all([pgbouncer?.stop(), mariadb?.stop(), postgres.stop()])
+  }
+  const optional = {
+    mariadb: mariadb?.config,
+    pgbouncer: pgbouncer?.port,
+    openssl: postgres.certificate,
+    redis: findBinary('redis-server'),
+    chromium: findBinary('chromium', 'chromium-browser', 'google-chrome'),
+    promtool: findBinary('promtool'),
+    'better-sqlite3': existsSync('.ci/extras/node_modules/better-sqlite3'),
+  }
+  const missing = Object.keys(optional)
+    .filter((name) => !optional[name])
+    .join(', ')
+  if (missing && process.env.SQL_MONITOR_NO_SKIPS) {
+    await stop()
+    throw new Error(`No test may be skipped here, but these are not installed: ${missing}.`)
+  }
+  if (missing) console.log(`\nSkipping the tests that need what is not installed: ${missing}.\n`)
+  provide('servers', {
+    ...optional,
+    postgres: postgres.config,
+    socketFolder: postgres.socketFolder,
+  })
+  return stop
+}
