@@ -71,3 +71,16 @@ export const withdrawn = (): Error => new Error('sql-monitor: the statement was 
  */
 export const needsRollback = (execution: Execution): boolean =>
   execution.text.effect === 'commit' && execution.state === 'cancelled' && execution.sentAt === 0
+
+/** Calls `rollBack` in place of such a COMMIT, now or when it is taken out of its queue. */
+export function rollBackIfStopped(execution: Execution, rollBack: () => void): void {
+  if (execution.text.effect !== 'commit') return
+  const { withdraw } = execution
+  if (needsRollback(execution)) rollBack()
+  else if (withdraw) {
+    execution.withdraw = () => {
+      withdraw()
+      rollBack()
+    }
+  }
+}

@@ -7,7 +7,7 @@ import { mysql } from '../../sql/mysql.js'
 import { isPlainObject } from '../../sql/values.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
 import { loadMysql2 } from '../optional.cjs'
-import { needsRollback, trackCallback, withdrawn } from '../track.js'
+import { rollBackIfStopped, trackCallback, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, ownerOf, wrap } from '../wrap.js'
 import { type Connection, isMysql2Connection, type Pool, removeFrom } from './internals.js'
@@ -51,7 +51,7 @@ export function tapMysql2Connection(connection: Connection): void {
     (execution) => {
       execution.startedAt -= session.waitedMs
       session.waitedMs = 0
-      if (needsRollback(execution)) connection.query('ROLLBACK', ignore)
+      rollBackIfStopped(execution, () => connection.query('ROLLBACK', ignore))
     },
   )
 }
@@ -141,7 +141,7 @@ function connectWatched(pool: Pool, ask: (answer: Method) => void, callback: Met
 function wrapStatements(
   target: object,
   watcher: () => Recorder | undefined,
-  begun?: (execution: Execution) => void,
+  sent?: (execution: Execution) => void,
 ): void {
   const record = (original: Method): Method =>
     function (...args) {
@@ -158,7 +158,6 @@ function wrapStatements(
         mysql,
         recorder.caller('mysql2'),
       )
-      begun?.(execution)
       const tracked = args.map((arg) =>
         typeof arg === 'function' ? trackCallback(execution, arg) : arg,
       )
@@ -170,6 +169,7 @@ function wrapStatements(
         throw error
       } finally {
         if (execution.session === CLOSED) execution.fail(new Error('The connection is closed.'))
+        sent?.(execution)
       }
     }
   wrap(target, 'query', record)

@@ -5,7 +5,7 @@ import { Session } from '../../core/session.js'
 import type { Parameters } from '../../sql/fill.js'
 import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
-import { needsRollback, track, trackCallback } from '../track.js'
+import { rollBackIfStopped, track, trackCallback } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import type { Client } from './internals.js'
@@ -39,16 +39,8 @@ export function tapClient(client: Client): Session {
         execution.startedAt -= session.waitedMs
         session.waitedMs = 0
 
-        const rollBack = () => needsRollback(execution) && client.query('ROLLBACK', ignore)
         const result = call(execution, args, client, (given) => query.apply(this, given))
-        const { withdraw } = execution
-        if (execution.ended) rollBack()
-        else if (withdraw) {
-          execution.withdraw = () => {
-            withdraw()
-            rollBack()
-          }
-        }
+        rollBackIfStopped(execution, () => client.query('ROLLBACK', ignore))
         return result
       },
   )
