@@ -11,3 +11,6 @@ export function serialOf(id: unknown): number | undefined {
   const serial = typeof id === 'string' ? Number(id.slice(ids.prefix.length)) : Number.NaN
   return id === ids.prefix + serial ? serial : undefined
 }
+
+/** The part of an id that tells its process. Without an id, this process's. */
+export const processOf = (id = ids.prefix): string => id.split('-', 1)[0] ?? ''

@@ -32,7 +32,6 @@ export interface Filled {
 export const REDACTED = '<redacted>'
 const MISSING = Symbol('missing')
 const OPERATOR_CHARACTERS = '+-*/<>=~!@#%^&|?'
-const BINDS_TIGHTER_THAN_MINUS = /\s*(?:::|[[^]|\/\*|--)/y
 
 export function fill(template: Template, parameters: Parameters, settings: FillSettings): Filled {
   const { sql } = template
@@ -70,9 +69,8 @@ export function parameterFor(slot: Slot, parameters: Parameters): unknown {
 function separate(literal: string, sql: string, { start, end, place }: Slot): string {
   if (place === 'ordering' && /^[-'\dTFN]/.test(literal)) return ` COALESCE(${literal}, NULL) `
   if (literal.charCodeAt(0) === 45) {
-    BINDS_TIGHTER_THAN_MINUS.lastIndex = end
     const afterOperator = start > 0 && OPERATOR_CHARACTERS.includes(sql.charAt(start - 1))
-    if (afterOperator || BINDS_TIGHTER_THAN_MINUS.test(sql)) return `(${literal})`
+    if (afterOperator || place === 'tight') return `(${literal})`
   }
   const before = fuses(sql.charCodeAt(start - 1)) ? ' ' : ''
   return before + literal + (fuses(sql.charCodeAt(end)) ? ' ' : '')

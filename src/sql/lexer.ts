@@ -123,7 +123,8 @@ export class Lexer {
 
   #word(start: number): Token {
     const sql = this.#sql
-    let at = start + 1
+    // @@name and ##name start with two marks.
+    let at = sql[start + 1] === sql[start] ? start + 2 : start + 1
     while (isWordPart(sql.charCodeAt(at))) at++
     const following = sql.charCodeAt(at)
     if (following === 39 && STRING_PREFIX.test(sql.slice(start, at))) {

@@ -51,7 +51,7 @@ export class SecretFinder {
   #previous = ''
   /** A name that is a column unless a dot or a bracket follows. */
   #name: string | undefined
-  #inType = false
+  #type: 'expected' | 'read' | undefined
 
   constructor(isSecret: (column: string) => boolean) {
     this.#isSecret = isSecret
@@ -65,11 +65,15 @@ export class SecretFinder {
     this.#name = undefined
     if (COMPARISONS.test(key)) this.#level.selfContained = true
 
-    const isType = this.#inType
-    this.#inType = key === '::' || (isType && (key === '.' || this.#previous !== 'type'))
+    // The name of a type, with its schema, is no column.
+    const isType = this.#type === 'expected' && (token === Token.Word || token === Token.QuotedName)
+    const continuesType = key === '.' && this.#type === 'read'
+    const startsType = key === '::' || (key === 'as' && this.#level.opener === 'cast')
+    this.#type = startsType || continuesType ? 'expected' : undefined
     let expression = this.#level.expression
-    if (token === Token.Word) this.#word(key, text, isType && this.#inType)
-    else if (token === Token.QuotedName && !isType) this.#name = text.slice(1, -1)
+    if (isType) this.#type = 'read'
+    else if (token === Token.Word) this.#word(key, text)
+    else if (token === Token.QuotedName) this.#name = text.slice(1, -1)
     else if (token === Token.Punctuation) this.#punctuation(key)
     else if (token === Token.String && this.#previous.startsWith('->')) {
       this.#name = text.slice(1, -1)
@@ -77,16 +81,14 @@ export class SecretFinder {
     } else if (token === Token.String && PASSWORD_IN_TEXT.test(text)) {
       expression = { outer: undefined, named: true, nested: false }
     }
-    this.#previous = isType && key !== '.' ? 'type' : key
+    this.#previous = key
     return expression
   }
 
-  #word(word: string, text: string, isType: boolean): void {
+  #word(word: string, text: string): void {
     const level = this.#level
-    if (isType) return
     if (word === 'password' || word === 'identified') level.expression.named = true
-    if (word === 'as' && level.opener === 'cast') this.#inType = true
-    else if (word === 'case') level.openCases++
+    if (word === 'case') level.openCases++
     else if (word === 'end') level.openCases = Math.max(level.openCases - 1, 0)
     else if (word === 'between') level.inBetween = true
     else if (word === 'and' && level.inBetween) level.inBetween = false

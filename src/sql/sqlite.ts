@@ -40,7 +40,26 @@ function real(value: number, exact: boolean): string {
   if (Number.isNaN(value)) return 'NULL'
   if (!Number.isFinite(value)) return value > 0 ? '9e999' : '-9e999'
   if (Object.is(value, -0)) return exact ? '-0.0' : '0'
-  const digits = String(value)
-  const bare = !exact && Number.isSafeInteger(value)
-  return bare || /[.e]/.test(digits) ? digits : `${digits}.0`
+  if (Number.isSafeInteger(value)) return exact ? `${value}.0` : String(value)
+  // At the ends of the range it misreads more, so the number is scaled by a power of two.
+  const size = Math.abs(value)
+  const scale = size > 1e300 ? 2 ** 256 : 2 ** -256
+  if (size > 1e300 || size < 1e-270) return `(${real(value / scale, true)} * ${real(scale, true)})`
+  const digits = isNearMidpoint(value) ? value.toPrecision(19) : String(value)
+  return /[.e]/.test(digits) ? digits : `${digits}.0`
+}
+
+/**
+ * Many releases of SQLite round twice when they read a number. So where the shortest digits of a double
+ * lie almost halfway to its neighbour, they may be read as that neighbour.
+ */
+function isNearMidpoint(value: number): boolean {
+  const size = Math.abs(value)
+  const [short = '', exponent] = size.toExponential().replace('.', '').split('e')
+  const [long = '', longExponent] = size.toExponential(24).replace('.', '').split('e')
+  const power = Number(exponent)
+  if (exponent !== longExponent || Math.abs(power) > 20) return short.length > 3
+  const distance =
+    Math.abs(Number(BigInt(short.padEnd(25, '0')) - BigInt(long))) * 10 ** (power - 24)
+  return distance / 2 ** (Math.floor(Math.log2(size)) - 52) > 0.498
 }

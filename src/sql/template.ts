@@ -10,8 +10,12 @@ export interface Slot {
   /** The parameter's position, or `INLINE`. */
   readonly index: number
   readonly name: string | undefined
-  /** A bare number here would name a column; an object here is mysql2's list of assignments. */
-  readonly place: 'ordering' | 'assignments' | undefined
+  /**
+   * - `ordering`: a bare number here would name a column.
+   * - `tight`: what follows binds tighter than a minus sign, as a cast does.
+   * - `assignments`: mysql2 writes an object here as a list of assignments.
+   */
+  place: 'ordering' | 'tight' | 'assignments' | undefined
   secret: boolean
 }
 
@@ -34,6 +38,7 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
   const expressions: (Expression | undefined)[] = []
   const slots: Slot[] = []
   let previous = ''
+  let before: Slot | undefined
   let afterOperand = false
   let ordering = false
   let defines = false
@@ -47,6 +52,7 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
     if (token === Token.Word && previous !== '.') key = fold(text)
     const secret = redaction === 'all' || finder?.startsSecretRows === true
     const expression = finder?.read(token, key, text)
+    if (before && (key === '::' || key === '[' || key === '^')) before.place = 'tight'
 
     if (token === Token.Placeholder) {
       const { index, name } = numbering.next(text)
@@ -62,6 +68,7 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
     if (finder && (key === 'create' || key === 'alter' || key === ';')) defines = key !== ';'
     if (CLAUSE_WORDS.has(key) || key === '(') ordering = key === 'order' || key === 'group'
     afterOperand = isOperand(token, key)
+    before = token === Token.Placeholder ? slots.at(-1) : undefined
     previous = key
   }
   finder?.read(Token.End, '', '')
