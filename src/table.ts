@@ -39,11 +39,11 @@ export function table<Row>(
       const padding = ' '.repeat(size - widthOf(cell))
       return align ? padding + cell : cell + padding
     })
-    return [...cells, fit(text, Math.max(room(), 5))].join('  ').trimEnd()
+    return [...cells, cutToFit(text, Math.max(room(), 5))].join('  ').trimEnd()
   })
 }
 
-function fit(text: string, width: number): string {
+function cutToFit(text: string, width: number): string {
   let cut = cutMiddle(text, width)
   for (let length = width; widthOf(cut) > width && length > 5; ) cut = cutMiddle(text, --length)
   return cut
@@ -57,5 +57,7 @@ export function duration(ms: number): string {
 }
 
 /** Prisma lists every column in full, which would leave no room for the table and the conditions. */
-export const foldColumns = (sql: string): string =>
-  sql.replace(/\b(SELECT|RETURNING) (?:["`][^\s,]{1,300}, ){2,}["`][^\s,]{1,300}/g, '$1 …')
+export const COLUMN_LIST =
+  /(?<=\b(?:SELECT|RETURNING) )(?:["`][^\s,]{1,300}, ){2,}["`][^\s,]{1,300}/g
+
+export const foldColumns = (sql: string): string => sql.replace(COLUMN_LIST, '…')

@@ -81,7 +81,7 @@ test('Prisma’s own batching is no finding, and a merged statement is in each c
 
 test('the matchers pass, and fail with the statements and their call sites', async () => {
   const { prisma, monitor } = await open(viaPrisma, { callSites: true })
-  let site
+  let site = ''
   const found = await monitor.capture(async () => {
     const { order } = prisma
     for (const userId of [1, 2, 3]) {

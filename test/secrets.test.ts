@@ -4,7 +4,7 @@ import { fedMonitor } from './support/recorder.js'
 
 function emitted(sql, values, options = {}, error = undefined) {
   const { monitor, feed } = fedMonitor(options)
-  let statement
+  let statement = {}
   monitor.on('end', (ended) => {
     statement = ended
   })

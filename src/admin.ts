@@ -1,0 +1,61 @@
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { getRequestListener } from '@hono/node-server'
+import { ADMIN_RULES, type AdminOptions, SERVE_RULES, type ServeOptions } from './admin/options.js'
+import { createApp } from './admin/routes.js'
+import type { MonitorMethods } from './monitor-api.js'
+import { checkOptions } from './options.js'
+
+export type { Action, AdminOptions, ServeOptions } from './admin/options.js'
+
+export interface AdminHandler {
+  (request: Request): Promise<Response>
+  /** The same for `node:http` and Express. */
+  node(request: IncomingMessage, response: ServerResponse): Promise<void>
+}
+
+export interface AdminServer {
+  /** The bare origin, such as `http://127.0.0.1:4321`. */
+  url: string
+  /** `undefined` only if `authorize` was given without a token. */
+  token: string | undefined
+  close(): Promise<void>
+}
+
+/** The dashboard and its API, to mount in any server. */
+export function adminHandler(monitor: MonitorMethods, options: AdminOptions = {}): AdminHandler {
+  checkOptions(options, ADMIN_RULES, 'adminHandler')
+  if (options.token === undefined && options.authorize === undefined) {
+    throw new TypeError(
+      'sql-monitor: adminHandler needs "token" or "authorize"; it is never open to all.',
+    )
+  }
+  const app = createApp(monitor, { ...options })
+  const handler = async (request: Request) => app.fetch(request)
+  return Object.assign(handler, {
+    node: getRequestListener(handler, { overrideGlobalObjects: false }),
+  })
+}
+
+/** The dashboard and its API on a port of their own, on loopback unless `host` says otherwise. */
+export async function serveAdmin(
+  monitor: MonitorMethods,
+  options: ServeOptions = {},
+): Promise<AdminServer> {
+  checkOptions(options, SERVE_RULES, 'serveAdmin')
+  const { port = 0, host = '127.0.0.1', ...rest } = options
+  const token = rest.token ?? (rest.authorize ? undefined : randomBytes(20).toString('hex'))
+  const server = createServer(adminHandler(monitor, { ...rest, token }).node).listen(port, host)
+  await once(server, 'listening')
+  const address = server.address() as AddressInfo
+  return {
+    url: `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`,
+    token,
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve()).closeAllConnections()
+      }),
+  }
+}

@@ -1,0 +1,24 @@
+import { hash, timingSafeEqual } from 'node:crypto'
+import type { AdminOptions } from './options.js'
+
+// Digests have one length, so that not even the token's length shows in the time taken.
+const digest = (text: string) => hash('sha256', text, 'buffer')
+
+export async function isAuthorized(request: Request, { token, authorize }: AdminOptions) {
+  const given = /^Bearer +(\S+)$/i.exec(request.headers.get('authorization') ?? '')?.[1]
+  if (token !== undefined && given !== undefined && timingSafeEqual(digest(given), digest(token))) {
+    return true
+  }
+  return (await authorize?.(request)) === true
+}
+
+/** A browser sends the user's cookies along with another site's request, and says where it came from. */
+export function isCrossSite({ headers, url }: Request): boolean {
+  const site = headers.get('sec-fetch-site')
+  if (site !== null) return site !== 'same-origin' && site !== 'none'
+  const origin = headers.get('origin')
+  if (origin === null) return false
+  return (
+    !URL.canParse(origin) || new URL(origin).host !== (headers.get('host') ?? new URL(url).host)
+  )
+}

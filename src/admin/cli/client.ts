@@ -1,0 +1,64 @@
+import { messageOf } from '../../core/errors.js'
+
+export const EXIT = { ok: 0, notStopped: 1, usage: 2, unreachable: 3, denied: 4 } as const
+
+/** A failure with a message for the user, and the exit code that goes with it. */
+export class Failure extends Error {
+  readonly exitCode: number
+
+  constructor(exitCode: number, message: string) {
+    super(message)
+    this.exitCode = exitCode
+  }
+}
+
+const READ_TIMEOUT_MS = 10_000
+const ACTION_TIMEOUT_MS = 70_000
+
+export type Client = <Reply>(
+  method: 'GET' | 'POST',
+  path: string,
+  isReply: (body: never) => boolean,
+) => Promise<Reply>
+
+export function createClient(address: string | undefined, token: string | undefined): Client {
+  if (!address)
+    throw new Failure(EXIT.usage, 'Give the admin’s address with --url or SQL_MONITOR_URL.')
+  const url = URL.canParse(address) ? new URL(address) : undefined
+  if (!url || !/^https?:$/.test(url.protocol) || url.username) {
+    throw new Failure(EXIT.usage, 'The address must look like http://127.0.0.1:9464.')
+  }
+  if (token && !/^[!-~]+$/.test(token)) {
+    throw new Failure(EXIT.usage, 'The token must be printable ASCII characters with no space.')
+  }
+  const base = url.origin + url.pathname.replace(/\/+$/, '')
+
+  return async (method, path, isReply) => {
+    let response: Response
+    try {
+      response = await fetch(`${base}/api/${path}`, {
+        method,
+        headers: token ? { authorization: `Bearer ${token}` } : {},
+        redirect: 'manual',
+        signal: AbortSignal.timeout(method === 'GET' ? READ_TIMEOUT_MS : ACTION_TIMEOUT_MS),
+      })
+    } catch (error) {
+      const why = messageOf((error as Error).cause ?? error)
+      throw new Failure(EXIT.unreachable, `Cannot reach ${base}: ${why}. Check --url.`)
+    }
+    const body = await response.json().catch(() => undefined)
+    if (response.status === 401) {
+      const what = token ? 'The token was refused. Check' : 'A token is needed. Give it with'
+      throw new Failure(EXIT.denied, `${what} --token or SQL_MONITOR_TOKEN.`)
+    }
+    if (body && isReply(body as never)) return body
+    if (typeof body?.error === 'string' && (response.status === 400 || response.status === 403)) {
+      throw new Failure(response.status === 400 ? EXIT.usage : EXIT.denied, body.error)
+    }
+    const advice = 'Check --url, with its base path.'
+    throw new Failure(
+      EXIT.unreachable,
+      `${base} is no sql-monitor admin (HTTP ${response.status}). ${advice}`,
+    )
+  }
+}

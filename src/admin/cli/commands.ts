@@ -1,0 +1,149 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { CancelResult, Diagnosis, Timing } from '../../core/types.js'
+import { formatTimings } from '../../format-timings.js'
+import { escapeControls } from '../../sql/text.js'
+import { table } from '../../table.js'
+import type { Member, Overview } from '../source.js'
+import { type Client, EXIT, Failure } from './client.js'
+import {
+  missingLines,
+  paint,
+  poolLines,
+  statementLines,
+  transactionLines,
+  width,
+} from './screens.js'
+
+export interface Flags {
+  json?: boolean
+  by?: string
+  limit?: string
+  interval?: string
+  count?: string
+}
+
+type Command = (client: Client, flags: Flags, id: string) => Promise<number>
+
+const print = (lines: string[]) => console.log(lines.join('\n'))
+// JSON leaves some control characters as they are, and a terminal would obey them.
+const printJson = (value: unknown) => console.log(escapeControls(JSON.stringify(value)))
+const hasOutcome = ({ outcome }: { outcome?: unknown }) => typeof outcome === 'string'
+const overview = (client: Client) =>
+  client<Overview>('GET', 'overview', ({ statements }: Overview) => Array.isArray(statements))
+
+function warnOfMissing(members: Member[]): void {
+  for (const line of missingLines({ members })) console.error(line)
+}
+
+function positive(flag: string, text: string | undefined, otherwise: number): number {
+  if (text === undefined) return otherwise
+  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text)
+  throw new Failure(EXIT.usage, `--${flag} must be a number above 0.`)
+}
+
+const ps: Command = async (client, { json }) => {
+  const now = await overview(client)
+  warnOfMissing(now.members)
+  if (json) printJson(now.statements)
+  else print([...transactionLines(now), ...statementLines(now)])
+  return EXIT.ok
+}
+
+const top: Command = async (client, { json, interval, count }) => {
+  const pauseMs = positive('interval', interval, 1) * 1000
+  const rounds = positive('count', count, Number.POSITIVE_INFINITY)
+  const { isTTY } = process.stdout
+  for (let round = 0; round < rounds; round++) {
+    if (round > 0) await sleep(pauseMs)
+    let lines: string[]
+    try {
+      const now = await overview(client)
+      if (json) {
+        printJson(now)
+        continue
+      }
+      lines = [
+        ...missingLines(now),
+        ...poolLines(now),
+        '',
+        ...transactionLines(now),
+        ...statementLines(now),
+      ]
+    } catch (error) {
+      // The process may be restarting.
+      if (round === 0 || json || (error as Failure).exitCode !== EXIT.unreachable) throw error
+      lines = [paint('red', escapeControls((error as Error).message))]
+    }
+    const height = isTTY ? process.stdout.rows - 3 : lines.length
+    const more = lines.length > height ? [`… and ${lines.length - height} more`] : []
+    const title = paint(
+      'dim',
+      `sql-monitor top  ${new Date().toLocaleTimeString()}  Ctrl-C ends it`,
+    )
+    print([(isTTY ? '\u001b[H\u001b[J' : '') + title, ...lines.slice(0, height), ...more])
+  }
+  return EXIT.ok
+}
+
+const timings: Command = async (client, { json, by = 'total', limit }) => {
+  const query = new URLSearchParams({ by, ...(limit !== undefined && { limit }) })
+  const rows = await client<Timing[]>('GET', `timings?${query}`, Array.isArray)
+  warnOfMissing(await client<Member[]>('GET', 'members', Array.isArray))
+  if (json) printJson(rows)
+  else console.log(formatTimings(rows, { width: width() }))
+  return EXIT.ok
+}
+
+const MEANINGS: Record<string, string> = {
+  cancelled: 'it has stopped',
+  finished: 'it ended by itself first',
+}
+
+const stop =
+  (action: string): Command =>
+  async (client, { json }, id) => {
+    const result = await client<CancelResult>(
+      'POST',
+      `statements/${encodeURIComponent(id)}/${action}`,
+      hasOutcome,
+    )
+    const over = Object.hasOwn(MEANINGS, result.outcome)
+    const text = escapeControls(`${result.outcome}: ${result.reason ?? MEANINGS[result.outcome]}`)
+    if (json) printJson(result)
+    else console.log(paint(over ? 'green' : 'red', text))
+    return over ? EXIT.ok : EXIT.notStopped
+  }
+
+const why: Command = async (client, { json }, id) => {
+  const found = await client<Diagnosis>(
+    'GET',
+    `statements/${encodeURIComponent(id)}/diagnosis`,
+    hasOutcome,
+  )
+  if (json) printJson(found)
+  else if (found.outcome !== 'ok') console.log(escapeControls(`${found.outcome}: ${found.reason}`))
+  else {
+    const blockers = table(
+      found.blockers,
+      [
+        { title: 'id', cell: ({ statementId, transactionId }) => statementId ?? transactionId },
+        { title: 'pid', cell: ({ backendPid }) => backendPid, align: 'right' },
+        { title: 'state', cell: ({ state }) => state },
+        { title: 'blocked by', cell: ({ blockedBy }) => blockedBy.join(', ') },
+        { title: 'sql', cell: ({ sql }) => sql },
+      ],
+      width(),
+    )
+    print([escapeControls(found.summary), ...(found.blockers.length > 0 ? blockers : [])])
+  }
+  return found.outcome === 'ok' ? EXIT.ok : EXIT.notStopped
+}
+
+export const COMMANDS: Record<string, { run: Command; takesId?: true }> = {
+  ps: { run: ps },
+  top: { run: top },
+  timings: { run: timings },
+  why: { run: why, takesId: true },
+  cancel: { run: stop('cancel'), takesId: true },
+  terminate: { run: stop('terminate'), takesId: true },
+}

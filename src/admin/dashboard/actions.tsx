@@ -1,0 +1,95 @@
+import { useState } from 'preact/hooks'
+import type { CancelResult } from '../../core/types.js'
+import { request } from './api.js'
+import { Dialog } from './parts.js'
+import { BriefSql } from './sql.js'
+
+export interface Target {
+  id: string
+  sql: string
+  backendPid?: number | undefined
+}
+
+export interface Actions {
+  /** The ids whose action is under way. */
+  busy: ReadonlySet<string>
+  cancel(target: Target): void
+  /** Asks first. */
+  terminate(target: Target): void
+}
+
+const OUTCOMES: Record<CancelResult['outcome'], string> = {
+  cancelled: 'Cancelled',
+  finished: 'Finished by itself before it could be stopped',
+  'not-found': 'Not found: it had already ended',
+  unsupported: 'Not supported',
+  failed: 'Failed',
+}
+const SHOWN_MS = 8000
+const MAX_NOTICES = 4
+
+/** Cancel and Terminate, with their confirmation and their outcomes, which `overlay` shows. */
+export function useActions() {
+  const [busy, setBusy] = useState<ReadonlySet<string>>(new Set())
+  const [asking, setAsking] = useState<Target>()
+  const [notices, setNotices] = useState<{ text: string; good: boolean; target: Target }[]>([])
+
+  const act = async (action: 'cancel' | 'terminate', target: Target) => {
+    setBusy((ids) => new Set(ids).add(target.id))
+    const { outcome, reason } = await request<CancelResult>(
+      `statements/${target.id}/${action}`,
+      'POST',
+    ).catch(
+      (error): CancelResult => ({
+        outcome: 'failed',
+        reason: error.message || 'you are signed out',
+      }),
+    )
+    const good = outcome !== 'failed' && outcome !== 'unsupported'
+    const title =
+      action === 'terminate' && outcome === 'cancelled' ? 'Terminated' : OUTCOMES[outcome]
+    const notice = { text: good ? title : `${title}: ${reason}`, good, target }
+    setBusy((ids) => new Set([...ids].filter((id) => id !== target.id)))
+    setNotices((all) => [...all, notice].slice(-MAX_NOTICES))
+    if (good) setTimeout(() => dismiss(notice), SHOWN_MS)
+  }
+  const dismiss = (notice: object) => setNotices((all) => all.filter((each) => each !== notice))
+
+  const actions: Actions = { busy, cancel: (target) => act('cancel', target), terminate: setAsking }
+  const overlay = (
+    <>
+      {asking && (
+        <Dialog
+          title="Terminate this connection?"
+          kind="question"
+          onClose={() => setAsking(undefined)}
+        >
+          <BriefSql sql={asking.sql} />
+          <p>
+            Connection {asking.backendPid} is ended on the server. Its open transaction rolls back,
+            and its caller gets an error.
+          </p>
+          <form method="dialog" onSubmit={() => act('terminate', asking)}>
+            <button type="submit" class="danger solid">
+              Terminate connection
+            </button>
+          </form>
+        </Dialog>
+      )}
+      <div class="notices" role="status">
+        {notices.map((notice) => (
+          <div key={notice} class={notice.good ? 'notice' : 'notice bad'}>
+            <div class="heading">
+              <strong>{notice.text}</strong>
+              <button type="button" onClick={() => dismiss(notice)}>
+                Dismiss
+              </button>
+            </div>
+            <BriefSql sql={notice.target.sql} />
+          </div>
+        ))}
+      </div>
+    </>
+  )
+  return { actions, overlay }
+}

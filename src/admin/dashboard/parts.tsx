@@ -1,0 +1,117 @@
+import type { ComponentChildren } from 'preact'
+import { useEffect, useRef, useState } from 'preact/hooks'
+import type { Plan, Tags } from '../../core/types.js'
+import { duration } from '../../table.js'
+import { request } from './api.js'
+
+export const count = (value: number) => value.toLocaleString('en')
+
+export const plural = (value: number, noun: string) =>
+  `${count(value)} ${noun}${value === 1 ? '' : 's'}`
+
+export const tagList = (tags: Tags) =>
+  Object.entries(tags).map(([name, value]) => `${name}=${value}`)
+
+const tickers = new Set<(now: number) => void>()
+setInterval(() => {
+  const now = performance.now()
+  for (const tick of tickers) tick(now)
+}, 500)
+
+/** An age that goes on counting from when it was measured, unless `since` is left out. */
+export function Age({ ms, since }: { ms: number; since: number | undefined }) {
+  const [now, setNow] = useState(0)
+  useEffect(() => {
+    tickers.add(setNow)
+    return () => void tickers.delete(setNow)
+  }, [])
+  const age = ms + (since === undefined ? 0 : Math.max(now - since, 0))
+  const shown = age >= 1000 && age < 120_000 ? `${(age / 1000).toFixed(1)} s` : duration(age)
+  return <span class={age >= 5000 ? 'age long' : 'age'}>{shown}</span>
+}
+
+export function Bar({ share, alarm = false }: { share: number; alarm?: boolean }) {
+  return (
+    <span class={alarm ? 'bar alarm' : 'bar'}>
+      <span style={{ width: `${Math.min(share, 1) * 100}%` }} />
+    </span>
+  )
+}
+
+export function Empty({ title, children }: { title: string; children?: ComponentChildren }) {
+  return (
+    <div class="empty">
+      <strong>{title}</strong>
+      {children}
+    </div>
+  )
+}
+
+interface DialogProps {
+  title: string
+  kind: 'drawer' | 'question'
+  onClose(): void
+  children: ComponentChildren
+}
+
+/** A native dialog, which brings Escape, the focus trap and the return of focus. */
+export function Dialog({ title, kind, onClose, children }: DialogProps) {
+  const dialog = useRef<HTMLDialogElement>(null)
+  useEffect(() => {
+    dialog.current?.setAttribute('closedby', 'any')
+    dialog.current?.showModal()
+  }, [])
+  return (
+    <dialog ref={dialog} class={kind} aria-label={title} onClose={onClose}>
+      <div class="heading">
+        <h2>{title}</h2>
+        <button type="button" onClick={() => dialog.current?.close()}>
+          Close
+        </button>
+      </div>
+      {children}
+    </dialog>
+  )
+}
+
+export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
+  const known = Object.entries(facts).filter(([, value]) => value !== undefined && value !== '')
+  return (
+    <dl class="facts">
+      {known.map(([name, value]) => (
+        <div key={name}>
+          <dt>{name}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  )
+}
+
+/** A plan opens a connection, so it is fetched only when asked for. */
+export function PlanSection({ id }: { id: string }) {
+  const [plan, setPlan] = useState<Plan | 'loading'>()
+  const load = () => {
+    setPlan('loading')
+    request<Plan>(`statements/${id}/plan`).then(setPlan, () =>
+      setPlan({ outcome: 'failed', reason: 'the process did not answer' }),
+    )
+  }
+  return (
+    <section>
+      <div class="heading">
+        <h3>Plan</h3>
+        <button type="button" onClick={load}>
+          Explain
+        </button>
+      </div>
+      {typeof plan !== 'object' ? (
+        <p class="muted">{plan ? 'Asking the server…' : 'The statement is planned, not run.'}</p>
+      ) : plan.outcome === 'ok' ? (
+        <pre class="plan">{plan.plan}</pre>
+      ) : (
+        <p class="muted">No plan: {plan.reason}.</p>
+      )}
+    </section>
+  )
+}

@@ -1,0 +1,122 @@
+import type { Pool } from '../../core/types.js'
+import type { Member, Owned } from '../source.js'
+import type { Diagnoses } from './blocking.js'
+import type { NowProps } from './now.js'
+import { Age, Bar, count, Empty, plural, tagList } from './parts.js'
+import { BriefSql } from './sql.js'
+import { useSteady } from './steady.js'
+
+export function Pools({ pools }: { pools: Owned<Pool>[] }) {
+  return (
+    <section class="card" aria-label="Pools">
+      <div class="heading">
+        <h2>Pools</h2>
+      </div>
+      {pools.length === 0 && (
+        <Empty title="No pool yet">A pool shows after its first statement.</Empty>
+      )}
+      <ul class="rows">
+        {pools.map(({ name, member, max, total, idle, waiting }, index) => (
+          <li key={index} class="pool">
+            <div class="heading">
+              <strong class="meta">{member ? `${name} · ${member}` : name}</strong>
+              <span class="figure">
+                {waiting > 0 && <span class="warn">{count(waiting)} waiting · </span>}
+                {total - idle} of {max ?? total} in use
+              </span>
+            </div>
+            <Bar share={(total - idle) / (max ?? (total || 1))} alarm={waiting > 0} />
+          </li>
+        ))}
+      </ul>
+    </section>
+  )
+}
+
+export function Transactions({
+  view,
+  since,
+  actions,
+  diagnoses,
+}: NowProps & { diagnoses: Diagnoses }) {
+  const { rows, holding } = useSteady(view.transactions, ({ id }) => id, {
+    joins: ({ ageMs }) => ageMs > 500,
+  })
+  // Another member's transaction is known to the blocked statement only by its PID.
+  const blockedBy = (pid: number | undefined) =>
+    view.statements.filter(({ id }) =>
+      diagnoses.get(id)?.blockers.some(({ backendPid }) => backendPid === pid),
+    ).length
+  return (
+    <section class="card" aria-label="Open transactions" {...holding}>
+      <div class="heading">
+        <h2>Open transactions</h2>
+      </div>
+      {rows.length === 0 && <Empty title="None is open" />}
+      <ul class="rows">
+        {rows.map(
+          ({
+            key,
+            item: { id, backendPid, ageMs, idleMs, lastSql, member, source, tags },
+            gone,
+          }) => {
+            const blocks = gone ? 0 : blockedBy(backendPid)
+            const clock = gone ? undefined : since
+            return (
+              <li key={key} class={gone ? 'transaction gone' : 'transaction'}>
+                <div class="heading">
+                  <span class="meta">
+                    <strong>{backendPid === undefined ? source : `pid ${backendPid}`}</strong> open{' '}
+                    <Age ms={ageMs} since={clock} />
+                    {idleMs > 0 && (
+                      <>
+                        , idle <Age ms={idleMs} since={clock} />
+                      </>
+                    )}
+                  </span>
+                  {!view.readOnly && (
+                    <button
+                      type="button"
+                      class="danger"
+                      disabled={clock === undefined || actions.busy.has(id)}
+                      onClick={() => actions.terminate({ id, sql: lastSql, backendPid })}
+                    >
+                      Terminate
+                    </button>
+                  )}
+                </div>
+                <BriefSql sql={lastSql} />
+                <span class="meta">
+                  {blocks > 0 && <span class="bad">Blocks {plural(blocks, 'statement')} · </span>}
+                  {[gone && 'ended', source, member, ...tagList(tags)].filter(Boolean).join(' · ')}
+                </span>
+              </li>
+            )
+          },
+        )}
+      </ul>
+    </section>
+  )
+}
+
+export function Members({ members }: { members: Member[] }) {
+  return (
+    <section class="card" aria-label="Members">
+      <div class="heading">
+        <h2>Members</h2>
+      </div>
+      <ul class="rows">
+        {members.map(({ id, name, host, pid, missing }) => (
+          <li key={id} class="heading">
+            <span class="meta">
+              <strong>{name}</strong> {host}, process {pid}
+            </span>
+            <span class={missing ? 'state blocked' : 'state running'}>
+              {missing ? 'missing' : 'answers'}
+            </span>
+          </li>
+        ))}
+      </ul>
+    </section>
+  )
+}

@@ -1,0 +1,160 @@
+import { type Context, Hono } from 'hono'
+import { bodyLimit } from 'hono/body-limit'
+import { reporterFor } from '../core/report.js'
+import { isTimingOrder, sortTimings, TIMING_ORDERS } from '../core/timings/shape-stats.js'
+import { prometheusText } from '../metrics.js'
+import type { MonitorMethods } from '../monitor-api.js'
+import { isAuthorized, isCrossSite } from './access.js'
+import type { Action, AdminOptions } from './options.js'
+import { PAGE, PAGE_POLICY } from './page.generated.js'
+import { sourceOf } from './source.js'
+
+const ID = /^[\w-]{1,64}$/
+const MAX_BODY_BYTES = 1024
+const report = reporterFor(undefined)
+
+type Handler = (context: Context) => Response | Promise<Response>
+
+const problem = (
+  context: Context,
+  status: 400 | 401 | 403 | 404 | 405 | 413 | 500,
+  error: string,
+) => context.json({ error }, status)
+
+const answer = (context: Context, result: { outcome: string }) =>
+  result.outcome === 'not-found'
+    ? context.json({ reason: 'no statement or transaction has this id', ...result }, 404)
+    : context.json(result)
+
+export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono {
+  const { readOnly = false, showValues = false, log = (line) => console.warn(line) } = options
+  const local = sourceOf(monitor, 'the admin')
+  const source = options.fleet ?? local
+  const app = new Hono({ getPath: (request) => pathWithin(options.basePath ?? '', request) })
+
+  app.use(async (context, next) => {
+    context.header('Cache-Control', 'no-store')
+    context.header('X-Content-Type-Options', 'nosniff')
+    context.header('Referrer-Policy', 'no-referrer')
+    context.header('Content-Security-Policy', PAGE_POLICY)
+    // The page holds no data, and asks for the token itself.
+    if (context.req.path === '/' || (await isAuthorized(context.req.raw, options))) return next()
+    context.header('WWW-Authenticate', 'Bearer')
+    return problem(
+      context,
+      401,
+      'The token is missing or wrong, or this request is not authorized.',
+    )
+  })
+  const onError: Handler = (context) =>
+    problem(context, 413, 'The body is too large; no route takes one.')
+  app.use(bodyLimit({ maxSize: MAX_BODY_BYTES, onError }))
+
+  const route = (path: string, handlers: Record<string, Handler>) =>
+    app.all(path, (context) => {
+      const { method } = context.req
+      const handler = handlers[method === 'HEAD' ? 'GET' : method]
+      if (!handler) {
+        const allowed = Object.keys(handlers).join(', ')
+        context.header('Allow', allowed)
+        return problem(context, 405, `The method must be ${allowed}.`)
+      }
+      if (ID.test(idOf(context))) return handler(context)
+      return problem(context, 400, 'The id must be 1 to 64 letters, digits and hyphens.')
+    })
+
+  const act =
+    (action: Action['action']): Handler =>
+    async (context) => {
+      const target = idOf(context)
+      const note = (outcome: string) =>
+        Promise.resolve()
+          .then(() =>
+            log(`sql-monitor admin: ${action} ${target}: ${outcome}`, { action, target, outcome }),
+          )
+          .catch(report)
+      if (readOnly || isCrossSite(context.req.raw)) {
+        note('refused')
+        const why = readOnly
+          ? 'This admin is read-only.'
+          : 'Another site’s page cannot make actions.'
+        return problem(context, 403, why)
+      }
+      const result = await (action === 'reset' ? source.reset() : source[action](target))
+      note(result.outcome)
+      return answer(context, result)
+    }
+
+  route('/', { GET: (context) => context.html(PAGE) })
+  route('/api/overview', {
+    GET: async (context) =>
+      context.json({
+        ...(await source.overview(showValues)),
+        now: Date.now(),
+        readOnly,
+        showValues,
+      }),
+  })
+  for (const list of ['statements', 'transactions', 'pools', 'members'] as const) {
+    route(`/api/${list}`, {
+      GET: async (context) => context.json((await source.overview(showValues))[list]),
+    })
+  }
+  route('/api/timings', {
+    DELETE: act('reset'),
+    async GET(context) {
+      const { by = 'total', limit } = context.req.query()
+      if (!isTimingOrder(by)) {
+        return problem(
+          context,
+          400,
+          `"by" must be one of ${Object.keys(TIMING_ORDERS).join(', ')}.`,
+        )
+      }
+      if (limit !== undefined && !/^\d+$/.test(limit)) {
+        return problem(context, 400, '"limit" must be a whole number.')
+      }
+      const { timings } = await source.snapshot(showValues)
+      const rows = sortTimings(timings, by).slice(0, Number(limit ?? timings.length))
+      return context.json(rows.map(({ histogram: _, ...timing }) => timing))
+    },
+  })
+  route('/api/timings/:id', {
+    async GET(context) {
+      const { timings } = await source.snapshot(showValues)
+      const timing = timings.find(({ fingerprint }) => fingerprint === idOf(context))
+      return timing ? context.json(timing) : problem(context, 404, 'No shape has this fingerprint.')
+    },
+  })
+  route('/api/statements/:id/cancel', { POST: act('cancel') })
+  route('/api/statements/:id/terminate', { POST: act('terminate') })
+  route('/api/statements/:id/diagnosis', {
+    GET: async (context) => answer(context, await source.diagnose(idOf(context), showValues)),
+  })
+  route('/api/statements/:id/plan', {
+    GET: async (context) => answer(context, await source.explain(idOf(context), showValues)),
+  })
+  route('/metrics', {
+    GET: (context) =>
+      context.body(prometheusText(monitor), 200, {
+        'Content-Type': 'text/plain; version=0.0.4; charset=utf-8',
+      }),
+  })
+
+  app.notFound((context) => problem(context, 404, 'There is no such route. Is basePath set?'))
+  app.onError((error, context) => {
+    report(error)
+    return problem(context, 500, 'The request failed; the process’s warnings say why.')
+  })
+  return app
+}
+
+const idOf = (context: Context): string => context.req.param('id') ?? 'timings'
+
+/** Express and Hono's `mount` take the base path off before the handler sees it; others do not. */
+function pathWithin(basePath: string, request: Request): string {
+  const base = basePath.replace(/\/+$/, '')
+  const path = new URL(request.url).pathname
+  const within = path === base || path.startsWith(`${base}/`) ? path.slice(base.length) : path
+  return within.replace(/\/$/, '') || '/'
+}

@@ -1,0 +1,77 @@
+#!/usr/bin/env node
+import { parseArgs } from 'node:util'
+import { createClient, EXIT, Failure } from './admin/cli/client.js'
+import { COMMANDS } from './admin/cli/commands.js'
+import { messageOf } from './core/errors.js'
+import { escapeControls } from './sql/text.js'
+
+const HELP = `Usage: sql-monitor <command> [options]
+
+Commands
+  ps              open transactions and statements in flight
+  top             the same with the pools, refreshing
+  timings         statistics per statement, worst first
+  why ID          what a statement waits for, and who blocks it
+  cancel ID       stop a statement
+  terminate ID    end the connection of a statement or a transaction
+
+Options
+  --url URL       the admin's address, with its base path (or SQL_MONITOR_URL)
+  --token TOKEN   its token (or SQL_MONITOR_TOKEN)
+  --json          print JSON
+  --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
+  --limit N       timings: only the first N
+  --interval S    top: seconds between refreshes (default 1)
+  --count N       top: stop after N refreshes
+  -h, --help      this text
+
+Exit codes
+  0 done, 1 not stopped or not found, 2 wrong usage, 3 no admin at that address,
+  4 wrong token or read-only`
+
+const text = { type: 'string' } as const
+const OPTIONS = {
+  ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
+  json: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const
+
+const misuse = (message: string) => new Failure(EXIT.usage, `${message} See sql-monitor --help.`)
+
+function parse() {
+  try {
+    return parseArgs({ options: OPTIONS, allowPositionals: true })
+  } catch (error) {
+    throw misuse(`${messageOf(error).split(/\.\s/)[0]}.`)
+  }
+}
+
+async function main(): Promise<number> {
+  const { values: flags, positionals } = parse()
+  const [name, ...ids] = positionals
+  if (flags.help || name === undefined) {
+    console[flags.help ? 'log' : 'error'](HELP)
+    return flags.help ? EXIT.ok : EXIT.usage
+  }
+  const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
+  if (!command) throw misuse(`There is no command "${name}".`)
+  if (ids.length !== (command.takesId ? 1 : 0)) {
+    throw misuse(`${name} takes ${command.takesId ? 'one id, as ps shows it' : 'no argument'}.`)
+  }
+  const { SQL_MONITOR_URL, SQL_MONITOR_TOKEN } = process.env
+  const client = createClient(flags.url ?? SQL_MONITOR_URL, flags.token ?? SQL_MONITOR_TOKEN)
+  return command.run(client, flags, ids[0] ?? '')
+}
+
+// The reader, such as head, has seen enough.
+process.stdout.on('error', () => process.exit(EXIT.ok))
+
+main().then(
+  (code) => {
+    process.exitCode = code
+  },
+  (error) => {
+    console.error(`sql-monitor: ${escapeControls(messageOf(error))}`)
+    process.exitCode = error instanceof Failure ? error.exitCode : EXIT.unreachable
+  },
+)
