@@ -22,3 +22,18 @@ export function isCrossSite({ headers, url }: Request): boolean {
     !URL.canParse(origin) || new URL(origin).host !== (headers.get('host') ?? new URL(url).host)
   )
 }
+
+const MAX_BODY_BYTES = 1024
+
+// Hono's own limit rebuilds the request, which fails unless its Node adapter has replaced the globals.
+export async function isOversized(request: Request): Promise<boolean> {
+  const declared = request.headers.get('content-length')
+  if (declared !== null) return Number(declared) > MAX_BODY_BYTES
+  const reader = request.bodyUsed ? undefined : request.body?.getReader()
+  for (let size = 0; size <= MAX_BODY_BYTES; ) {
+    const chunk = await reader?.read()
+    if (!chunk || chunk.done) return false
+    size += chunk.value.length
+  }
+  return true
+}

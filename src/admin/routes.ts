@@ -1,16 +1,14 @@
 import { type Context, Hono } from 'hono'
-import { bodyLimit } from 'hono/body-limit'
 import { reporterFor } from '../core/report.js'
 import { isTimingOrder, sortTimings, TIMING_ORDERS } from '../core/timings/shape-stats.js'
 import { prometheusText } from '../metrics.js'
 import type { MonitorMethods } from '../monitor-api.js'
-import { isAuthorized, isCrossSite } from './access.js'
+import { isAuthorized, isCrossSite, isOversized } from './access.js'
 import type { Action, AdminOptions } from './options.js'
 import { PAGE, PAGE_POLICY } from './page.generated.js'
 import { sourceOf } from './source.js'
 
 const ID = /^[\w-]{1,64}$/
-const MAX_BODY_BYTES = 1024
 const report = reporterFor(undefined)
 
 type Handler = (context: Context) => Response | Promise<Response>
@@ -46,9 +44,11 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
       'The token is missing or wrong, or this request is not authorized.',
     )
   })
-  const onError: Handler = (context) =>
-    problem(context, 413, 'The body is too large; no route takes one.')
-  app.use(bodyLimit({ maxSize: MAX_BODY_BYTES, onError }))
+  app.use(async (context, next) =>
+    (await isOversized(context.req.raw))
+      ? problem(context, 413, 'The body is too large; no route takes one.')
+      : next(),
+  )
 
   const route = (path: string, handlers: Record<string, Handler>) =>
     app.all(path, (context) => {

@@ -33,7 +33,7 @@ export async function diagnose(execution: Execution): Promise<Diagnosis> {
     const wait = [found.waitEventType, found.waitEvent].filter(Boolean).join(': ')
     const summary =
       found.blockedBy.length > 0
-        ? `Waits for a lock held by connection ${found.blockedBy.join(', ')}.`
+        ? `Waits for a lock, behind connection ${found.blockedBy.join(', ')}.`
         : `Nothing blocks it. ${wait ? `It is at ${wait}.` : 'The server is working on it.'}`
     return { outcome: 'ok', summary, ...found, blockers }
   } catch (error) {

@@ -45,6 +45,7 @@ function Chart({
           </span>
         ))}
       </figcaption>
+      <span class="scale">{format(peak)}</span>
       <svg viewBox={`0 -2 ${SECONDS - 1} ${HEIGHT + 3}`} preserveAspectRatio="none" role="img">
         <title>{`${title}, last two minutes`}</title>
         <polygon
@@ -60,7 +61,7 @@ function Chart({
       </svg>
       <div class="axis">
         <span>2 min ago</span>
-        <span>top of scale {format(peak)}</span>
+        <span>1 min ago</span>
         <span>now</span>
       </div>
     </figure>

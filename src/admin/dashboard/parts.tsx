@@ -79,7 +79,7 @@ export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
   return (
     <dl class="facts">
       {known.map(([name, value]) => (
-        <div key={name}>
+        <div key={name} class={String(value).length > 20 ? 'wide' : ''}>
           <dt>{name}</dt>
           <dd>{value}</dd>
         </div>

@@ -1,0 +1,101 @@
+// One contender, in a process of its own. It runs primary-key selects when its parent says so.
+import assert from 'node:assert/strict'
+import { AsyncLocalStorage } from 'node:async_hooks'
+import { createRequire } from 'node:module'
+import { MemorySocket } from './memory-socket.js'
+
+const require = createRequire(import.meta.url)
+const [orm, name, url] = process.argv.slice(2)
+const config = url === 'memory' ? { stream: () => new MemorySocket() } : { connectionString: url }
+
+/** How many statements the contender has recorded, by its own account. */
+let recorded: (() => number) | undefined
+let tally = 0
+const counting = (_?: unknown) => {
+  tally++
+}
+
+if (name === 'opentelemetry') {
+  const { NodeTracerProvider } = require('@opentelemetry/sdk-trace-node')
+  const statement = orm === 'kysely' ? /^pg\.query/ : /db_query/
+  const onEnd = (span: { name: string }) => statement.test(span.name) && counting()
+  new NodeTracerProvider({ spanProcessors: [{ onStart() {}, onEnd }] }).register()
+  const { PgInstrumentation } = require('@opentelemetry/instrumentation-pg')
+  const { PrismaInstrumentation } = require('@prisma/instrumentation')
+  const instrumentation = orm === 'kysely' ? new PgInstrumentation() : new PrismaInstrumentation()
+  require('@opentelemetry/instrumentation').registerInstrumentations({
+    instrumentations: [instrumentation],
+  })
+}
+if (name === 'async context alone') new AsyncLocalStorage().enterWith({})
+if (['opentelemetry', 'log callback', 'empty extension', 'logging'].includes(name))
+  recorded = () => tally
+
+const monitored = [
+  'monitor',
+  'watch(adapter)',
+  'signal',
+  'logging',
+  'disabled',
+  'unattached',
+].includes(name)
+const monitor = monitored
+  ? (await import('sql-monitor/kysely')).sqlMonitor({
+      enabled: name !== 'disabled',
+      log: name === 'logging' && counting,
+    })
+  : undefined
+if (monitor) recorded ??= () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
+
+async function kysely(attached: boolean) {
+  const { Kysely, PostgresDialect } = await import('kysely')
+  const db = new Kysely({
+    dialect: new PostgresDialect({
+      pool: new (require('pg').Pool)({ ...config, idleTimeoutMillis: 3_600_000 }),
+    }),
+    plugins: attached ? [monitor] : [],
+    log: name === 'log callback' ? (event) => counting(event.queryDurationMillis) : undefined,
+  })
+  return (id: number) => db.selectFrom('users').selectAll().where('id', '=', id).executeTakeFirst()
+}
+
+async function prisma(attached: boolean) {
+  const { PrismaPg } = await import('@prisma/adapter-pg')
+  const { PrismaClient } = await import('../prisma/generated/postgres/client.js')
+  const adapter = new PrismaPg({ ...config, idleTimeoutMillis: 3_600_000 })
+  if (name === 'watch(adapter)') monitor.watch(adapter)
+  let client = new PrismaClient({
+    adapter,
+    log: name === 'log callback' ? [{ level: 'query', emit: 'event' }] : [],
+  })
+  if (name === 'log callback') client.$on('query', (event) => counting(event.duration))
+  else if (name === 'empty extension') {
+    const $allOperations = ({ args, query }) => {
+      counting()
+      return query(args)
+    }
+    client = client.$extends({ query: { $allOperations } })
+  } else if (attached && name !== 'watch(adapter)') client = client.$extends(monitor)
+  return (id: number) => client.user.findUnique({ where: { id } })
+}
+
+const open = orm === 'kysely' ? kysely : prisma
+// An attached client has been in use, so that all that it switches on in the process is on.
+if (name === 'unattached') await (await open(true))(1)
+const plain = await open(monitored && name !== 'unattached')
+const { signal } = new AbortController()
+const select = name === 'signal' ? (id: number) => monitor.run({ signal }, () => plain(id)) : plain
+const silent = name === 'disabled' || name === 'unattached'
+
+process.on('disconnect', () => process.exit())
+process.on('message', async (count: number) => {
+  const before = recorded?.()
+  const cpu = process.cpuUsage()
+  const started = performance.now()
+  for (let i = 0; i < count; i++) assert((await select((i % 3) + 1)).email)
+  const ms = performance.now() - started
+  const { user, system } = process.cpuUsage(cpu)
+  if (recorded) assert.equal(recorded() - before, silent ? 0 : count, `${orm} ${name} miscounted`)
+  process.send({ cpuUs: (user + system) / count, perSecond: (count * 1000) / ms })
+})
+process.send('ready')

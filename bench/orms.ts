@@ -1,0 +1,95 @@
+import { type ChildProcess, fork } from 'node:child_process'
+import { once } from 'node:events'
+import { median, printTable, spread } from './statistics.js'
+
+const COMMON = [
+  'log callback',
+  'opentelemetry',
+  'async context alone',
+  'monitor',
+  'signal',
+  'logging',
+  'disabled',
+  'unattached',
+]
+// The second bare process shows how far two equal contenders differ.
+const CONTENDERS = {
+  kysely: ['bare', 'bare again', ...COMMON],
+  prisma: ['bare', 'bare again', 'empty extension', 'watch(adapter)', ...COMMON],
+}
+const PER_ROUND = { kysely: 1000, prisma: 400 }
+
+export interface Plan {
+  /** New processes for all contenders, since one process's luck with the compiler lasts. */
+  generations: number
+  rounds: number
+  warmUp: number
+  only?: string[]
+}
+
+async function reply(child: ChildProcess) {
+  const exited = new AbortController()
+  const fail = () => exited.abort()
+  child.once('exit', fail)
+  const [message] = await once(child, 'message', { signal: exited.signal })
+  child.off('exit', fail)
+  return message
+}
+
+export async function compare(
+  orm: keyof typeof CONTENDERS,
+  url: string,
+  plan: Plan,
+): Promise<void> {
+  const names = CONTENDERS[orm].filter(
+    (name) => name === 'bare' || (plan.only?.includes(name) ?? true),
+  )
+  const results = Object.fromEntries(
+    names.map((name) => [name, [] as { cpuUs: number; perSecond: number }[]]),
+  )
+  for (let generation = 0; generation < plan.generations; generation++) {
+    const children: ChildProcess[] = []
+    const run = (index: number, count: number) => {
+      children[index].send(count)
+      return reply(children[index])
+    }
+    for (const name of names) {
+      const options = { execArgv: [], env: { ...process.env, NODE_ENV: 'production' } }
+      await reply(
+        children[children.push(fork('bench/.build/contender.js', [orm, name, url], options)) - 1],
+      )
+    }
+    await Promise.all(names.map((_, index) => run(index, plan.warmUp)))
+    for (let round = 0; round < plan.rounds; round++) {
+      for (const turn of names.keys()) {
+        const index = (turn + round + generation) % names.length
+        results[names[index]].push(await run(index, PER_ROUND[orm]))
+      }
+    }
+    await Promise.all(children.map((child) => child.kill() && once(child, 'exit')))
+  }
+
+  const ratios = (name: string, figure: 'cpuUs' | 'perSecond', base = 'bare') =>
+    results[name].map((result, round) => result[figure] / results[base][round][figure])
+  printTable(
+    [
+      `${orm}, ${url === 'memory' ? 'in memory' : 'PostgreSQL'}`,
+      'CPU µs',
+      'CPU ratio',
+      'per second',
+      'throughput ratio',
+    ],
+    names.map((name) => [
+      name,
+      median(results[name].map(({ cpuUs }) => cpuUs)).toFixed(1),
+      spread(ratios(name, 'cpuUs')),
+      median(results[name].map(({ perSecond }) => perSecond)).toFixed(0),
+      spread(ratios(name, 'perSecond')),
+    ]),
+  )
+  if (results['empty extension'] && results.monitor) {
+    console.log(
+      `monitor against the empty extension: ${spread(ratios('monitor', 'cpuUs', 'empty extension'))}\n`,
+    )
+  }
+}
