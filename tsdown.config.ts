@@ -1,19 +1,30 @@
-import { defineConfig } from 'tsdown'
+import { defineConfig, type UserConfig } from 'tsdown'
 
-const entry = ['index', 'kysely', 'admin', 'redis', 'metrics', 'vitest', 'cli']
-
-export default defineConfig({
-  entry: entry.map((name) => `src/${name}.ts`),
+const build = (entries: string[], more: UserConfig = {}): UserConfig => ({
+  entry: entries.map((name) => `src/${name}.ts`),
   format: ['esm', 'cjs'],
   platform: 'node',
   dts: true,
-  // It stays a file of its own, so that an application's bundler sees its literal requires.
-  copy: ['src/drivers/optional.cjs'],
-  plugins: [
-    {
-      name: 'keep-optional',
-      resolveId: (id) =>
-        id.endsWith('/optional.cjs') ? { id: './optional.cjs', external: true } : undefined,
-    },
-  ],
+  outputOptions: { comments: { jsdoc: false } },
+  // Loaded as a package, the one function that is used of date-fns took a third of the import time.
+  deps: { onlyBundle: ['date-fns'] },
+  banner: { js: '/*! May include parts of date-fns, © Sasha Koss and Lesha Koss, MIT licence. */' },
+  ...more,
 })
+
+// Each file costs import time, so the monitor shares no chunks with the other entry points.
+export default defineConfig([
+  build(['index', 'kysely'], {
+    // It stays a file of its own, so that an application's bundler sees its literal requires.
+    copy: ['src/drivers/optional.cjs'],
+    plugins: [
+      {
+        name: 'keep-optional',
+        resolveId: (id) =>
+          id.endsWith('/optional.cjs') ? { id: './optional.cjs', external: true } : undefined,
+      },
+    ],
+  }),
+  build(['admin', 'redis', 'metrics', 'vitest']),
+  build(['cli'], { format: 'esm', dts: false }),
+])

@@ -47,13 +47,18 @@ const monitor = monitored
   : undefined
 if (monitor) recorded ??= () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
 
+const EMPTY_PLUGIN = {
+  transformQuery: ({ node }) => node,
+  transformResult: async ({ result }) => result,
+}
+
 async function kysely(attached: boolean) {
   const { Kysely, PostgresDialect } = await import('kysely')
   const db = new Kysely({
     dialect: new PostgresDialect({
       pool: new (require('pg').Pool)({ ...config, idleTimeoutMillis: 3_600_000 }),
     }),
-    plugins: attached ? [monitor] : [],
+    plugins: attached ? [monitor] : name === 'empty plugin' ? [EMPTY_PLUGIN] : [],
     log: name === 'log callback' ? (event) => counting(event.queryDurationMillis) : undefined,
   })
   return (id: number) => db.selectFrom('users').selectAll().where('id', '=', id).executeTakeFirst()
@@ -88,14 +93,27 @@ const select = name === 'signal' ? (id: number) => monitor.run({ signal }, () =>
 const silent = name === 'disabled' || name === 'unattached'
 
 process.on('disconnect', () => process.exit())
-process.on('message', async (count: number) => {
-  const before = recorded?.()
-  const cpu = process.cpuUsage()
-  const started = performance.now()
-  for (let i = 0; i < count; i++) assert((await select((i % 3) + 1)).email)
-  const ms = performance.now() - started
-  const { user, system } = process.cpuUsage(cpu)
-  if (recorded) assert.equal(recorded() - before, silent ? 0 : count, `${orm} ${name} miscounted`)
-  process.send({ cpuUs: (user + system) / count, perSecond: (count * 1000) / ms })
+const total = { statements: 0, ms: 0, cpu: process.cpuUsage(), recorded: 0 }
+
+process.on('message', async (message: number | 'start' | 'report') => {
+  if (message === 'start') {
+    Object.assign(total, { statements: 0, ms: 0, recorded: recorded?.(), cpu: process.cpuUsage() })
+  } else if (message === 'report') {
+    // All the process's CPU since the start, so also what its collector did between rounds.
+    const { user, system } = process.cpuUsage(total.cpu)
+    const { statements, ms } = total
+    if (recorded)
+      assert.equal(recorded() - total.recorded, silent ? 0 : statements, `${name} miscounted`)
+    return process.send({
+      cpuUs: (user + system) / statements,
+      perSecond: (statements * 1000) / ms,
+    })
+  } else {
+    const started = performance.now()
+    for (let i = 0; i < message; i++) assert((await select((i % 3) + 1)).email)
+    total.ms += performance.now() - started
+    total.statements += message
+  }
+  process.send('done')
 })
 process.send('ready')

@@ -32,15 +32,17 @@ const columns = ['id', 'email', 'name', 'role', 'createdAt', 'updatedAt'].map(
 )
 const typical = (table: number | string = '') =>
   `SELECT ${columns.join(', ')} FROM "public"."User${table}" WHERE ("public"."User"."email" = $1 AND "public"."User"."id" IN ($2,$3,$4)) LIMIT $5 OFFSET $6`
+// More texts than any cache holds, made beforehand so that making them is not timed.
+const fresh = Array.from({ length: 5000 }, (_, index) => Buffer.from(typical(index)).toString())
+const newText = (index: number) => fresh[index % fresh.length]
 const values = ['ada@example.com', 1, 2, 3, 10, 0]
 
-function core(shapes: number, inFlight: number) {
+function core(shapes: number, inUse: number, inFlight: number) {
   const recorder = recorderOf(sqlMonitor())
   const session = new Session()
-  const texts = Array.from({ length: shapes }, (_, index) => typical(index))
   const start = (index: number) => {
     const execution = recorder.begin(
-      texts[index % shapes],
+      fresh[index],
       values,
       postgres,
       recorder.caller('bench', 'User.findMany'),
@@ -48,24 +50,28 @@ function core(shapes: number, inFlight: number) {
     execution.run(session)
     return execution
   }
-  for (let i = 1; i < inFlight; i++) start(i)
-  return { recorder, action: (index: number) => start(index).succeed(1) }
+  for (let i = 1; i < inFlight; i++) start(i % inUse)
+  for (let i = 0; i < shapes; i++) start(i).succeed(1)
+  return { recorder, action: (index: number) => start(index % inUse).succeed(1) }
 }
 const sizes = [
-  [10, 1],
-  [1000, 1],
-  [10, 10_000],
-  [1000, 10_000],
+  [10, 10, 1],
+  [10, 10, 10_000],
+  [1000, 10, 1],
+  [1000, 1000, 1],
 ]
-const cores = sizes.map(([shapes, inFlight]) => core(shapes, inFlight))
+const cores = sizes.map(([shapes, inUse, inFlight]) => core(shapes, inUse, inFlight))
 time(100_000, ...cores.map(({ action }) => action)).forEach((times, which) => {
   const counted = cores[which].recorder.timings.all().reduce((sum, { count }) => sum + count, 0)
-  assert.equal(counted, 100_000 * (ROUNDS + 1))
+  const [shapes, inUse, inFlight] = sizes[which]
+  assert.equal(counted, shapes + 100_000 * (ROUNDS + 1))
   rows.push([
-    `core, ${sizes[which][0]} shapes, ${sizes[which][1]} in flight`,
+    `core, ${shapes} shapes, ${inUse} used in turn, ${inFlight} in flight`,
     `${spread(times, 0)} ns`,
   ])
 })
+
+rows.push(['a clock reading', `${spread(time(100_000, () => performance.now())[0], 0)} ns`])
 
 let logged = ''
 const logger = (line: string) => {
@@ -74,24 +80,24 @@ const logger = (line: string) => {
 const theirs = createPrismaQueryEventHandler({ logger, format: false, unescape: false })
 const event = { query: typical(), params: JSON.stringify(values) }
 // Each fill ends in a flat string, as it would in a log.
-const [known, fresh, regex] = time(
+const [known, unknown, regex] = time(
   10_000,
   () => fillParameters(event.query, values).charCodeAt(9),
-  (index) => fillParameters(typical(index), values).charCodeAt(9),
+  (index) => fillParameters(newText(index), values).charCodeAt(9),
   () => theirs(event) ?? logged.charCodeAt(9),
 )
 assert.match(logged, /ada@example/)
 rows.push(
   ['fillParameters, known text', `${spread(known, 0)} ns`],
-  ['fillParameters, new text', `${spread(fresh, 0)} ns`],
+  ['fillParameters, new text', `${spread(unknown, 0)} ns`],
   ['prisma-query-log', `${spread(regex, 0)} ns`],
 )
 
 await loadModule()
 const [ours, parser] = time(
   2000,
-  (index) => normalizeSql(typical(index)),
-  (index) => normalizeSync(typical(index)),
+  (index) => normalizeSql(newText(index)),
+  (index) => normalizeSync(newText(index)),
 )
 rows.push(
   ['normalizeSql, new text', `${spread(ours, 0)} ns`],

@@ -14,10 +14,11 @@ const COMMON = [
 ]
 // The second bare process shows how far two equal contenders differ.
 const CONTENDERS = {
-  kysely: ['bare', 'bare again', ...COMMON],
+  kysely: ['bare', 'bare again', 'empty plugin', ...COMMON],
   prisma: ['bare', 'bare again', 'empty extension', 'watch(adapter)', ...COMMON],
 }
-const PER_ROUND = { kysely: 1000, prisma: 400 }
+// Short rounds, so that a change in the machine's speed meets all contenders alike.
+const PER_ROUND = { kysely: 150, prisma: 60 }
 
 export interface Plan {
   /** New processes for all contenders, since one process's luck with the compiler lasts. */
@@ -49,8 +50,8 @@ export async function compare(
   )
   for (let generation = 0; generation < plan.generations; generation++) {
     const children: ChildProcess[] = []
-    const run = (index: number, count: number) => {
-      children[index].send(count)
+    const run = (index: number, message: number | string) => {
+      children[index].send(message)
       return reply(children[index])
     }
     for (const name of names) {
@@ -60,17 +61,19 @@ export async function compare(
       )
     }
     await Promise.all(names.map((_, index) => run(index, plan.warmUp)))
+    await Promise.all(names.map((_, index) => run(index, 'start')))
     for (let round = 0; round < plan.rounds; round++) {
       for (const turn of names.keys()) {
         const index = (turn + round + generation) % names.length
-        results[names[index]].push(await run(index, PER_ROUND[orm]))
+        await run(index, PER_ROUND[orm])
       }
     }
+    for (const [index, name] of names.entries()) results[name].push(await run(index, 'report'))
     await Promise.all(children.map((child) => child.kill() && once(child, 'exit')))
   }
 
   const ratios = (name: string, figure: 'cpuUs' | 'perSecond', base = 'bare') =>
-    results[name].map((result, round) => result[figure] / results[base][round][figure])
+    results[name].map((result, at) => result[figure] / results[base][at][figure])
   printTable(
     [
       `${orm}, ${url === 'memory' ? 'in memory' : 'PostgreSQL'}`,

@@ -1,5 +1,5 @@
 // npm run bench -- [--part micro|memory|postgres] [--orm kysely|prisma] [--only monitor,signal]
-//                  [--generations 4] [--rounds 8] [--warm-up 10000]
+//                  [--generations 5] [--rounds 50] [--warm-up 8000]
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -14,9 +14,9 @@ const { values: flags } = parseArgs({
   options: { part: text, orm: text, only: text, generations: text, rounds: text, 'warm-up': text },
 })
 const plan = {
-  generations: Number(flags.generations ?? 4),
-  rounds: Number(flags.rounds ?? 8),
-  warmUp: Number(flags['warm-up'] ?? 10_000),
+  generations: Number(flags.generations ?? 5),
+  rounds: Number(flags.rounds ?? 50),
+  warmUp: Number(flags['warm-up'] ?? 8000),
   only: flags.only?.split(','),
 }
 const wanted = (part: string) => (flags.part ?? part) === part

@@ -88,8 +88,7 @@ function methodsOf(recorder: Recorder, threshold: number | undefined): MonitorMe
       const execution = running(id)
       const source = execution
         ? sourceOf(execution)
-        : (rememberedSource(target as object) ??
-          rememberedSource(recorder.timings.sample(id) ?? {}))
+        : (rememberedSource(target) ?? rememberedSource(recorder.timings.sample(id)))
       if (source) return explain(recorder, source, showValues)
       const reason = 'the statement is not in flight, and its values were not kept'
       return { outcome: 'not-found', reason }

@@ -115,7 +115,8 @@ export function checkOptions(options: unknown, rules: Record<string, Rule>, owne
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new TypeError(`sql-monitor: the options of ${owner} must be an object.`)
   }
-  for (const [name, value] of Object.entries(options)) {
+  for (const name of Object.keys(options)) {
+    const value: unknown = options[name as keyof object]
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined
     if (!rule) {
       const known = Object.keys(rules).join(', ')

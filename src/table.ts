@@ -9,7 +9,7 @@ export interface Column<Row> {
 const MIN_LAST_WIDTH = 20
 // Enough for the wide scripts and emoji that names and values hold in practice.
 const WIDE =
-  /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}\uff01-\uff60]/gu
+  /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\u{1f300}-\u{1faff}\u{20000}-\u{3fffd}]/gu
 
 const widthOf = (text: string) => [...text].length + (text.match(WIDE)?.length ?? 0)
 

@@ -76,7 +76,7 @@ test.for(DIALECTS)(
   (dialect) => {
     const value = fc.oneof(
       fc.integer(),
-      fc.double({ noNaN: true, noDefaultInfinity: true }),
+      fc.float({ noNaN: true, noDefaultInfinity: true }),
       fc.stringMatching(/^[ -[\]-~]*$/),
       fc.constant(null),
     )

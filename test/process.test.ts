@@ -69,6 +69,6 @@ test('the root import loads no ORM, driver or HTTP library, and exports only its
       'normalizeSql',
       'sqlMonitor',
     ],
-    ['date-fns'],
+    [],
   ])
 })

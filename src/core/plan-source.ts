@@ -15,7 +15,29 @@ export interface PlanSource {
 }
 
 const MAX_KEPT_LENGTH = 16_000
-const sources = new WeakMap<object, PlanSource>()
+
+class Passthrough {
+  constructor(holder: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: the subclass's field then goes on `holder`
+    return holder
+  }
+}
+
+/** A private field on a plain object: as hidden as a WeakMap entry, without its cost to the collector. */
+class Hidden extends Passthrough {
+  readonly #source: PlanSource
+
+  constructor(holder: object, source: PlanSource) {
+    super(holder)
+    this.#source = source
+  }
+
+  static sourceIn(holder: unknown): PlanSource | undefined {
+    return typeof holder === 'object' && holder !== null && #source in holder
+      ? holder.#source
+      : undefined
+  }
+}
 
 export function sourceOf({ text, values, decode, session }: Execution): PlanSource {
   return {
@@ -40,9 +62,9 @@ export function rememberSource(holder: object, execution: Execution): number {
     return 0
   }
   if (budget.left < 0) return 0
-  sources.set(holder, sourceOf(execution))
+  new Hidden(holder, sourceOf(execution))
   const count = Array.isArray(execution.values) ? execution.values.length : 0
   return 2 * (MAX_KEPT_LENGTH - budget.left) + 32 * count
 }
 
-export const rememberedSource = (holder: object): PlanSource | undefined => sources.get(holder)
+export const rememberedSource = Hidden.sourceIn

@@ -46,6 +46,8 @@ export class Session {
   pool: object | undefined
   /** The server goes on with a stream while nobody reads it. */
   streamsAhead = false
+  /** A statement may be over when the call that sends it returns. */
+  synchronous = false
 
   constructor(limitation = '') {
     this.limitation = limitation

@@ -31,7 +31,7 @@ export function handOver<Result>(execution: Execution | undefined, call: () => R
 /** Hands a statement over. If no tap takes it, it counts as running on `fallback`. */
 export function send<Result>(execution: Execution, fallback: Session, call: () => Result): Result {
   const previous = handoff.execution
-  const at = performance.now()
+  const at = fallback.synchronous ? performance.now() : undefined
   handoff.execution = execution
   try {
     return call()

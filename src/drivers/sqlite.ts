@@ -2,6 +2,7 @@ import { type Explainer, Session } from '../core/session.js'
 
 /** SQLite through any driver. `query` runs on the ORM's own connection, since there is no other. */
 export class SqliteSession extends Session {
+  override synchronous = true
   readonly #explainer: Explainer | undefined
 
   constructor(query: ((sql: string) => Promise<readonly unknown[]>) | undefined) {

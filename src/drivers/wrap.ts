@@ -5,18 +5,19 @@ export type Method = (this: any, ...args: any[]) => any
 
 const wrapped = shared('wrapped', () => new WeakMap<object, Set<string>>())
 
+// These are looked up on each call, so that a tracer may still patch their prototype later.
+const TRACED = new Set(['query', 'execute', 'connect', 'getConnection'])
+
 /** Replaces a method, once for all monitors and all copies of this package. */
 export function wrap(target: object, name: string, create: (original: Method) => Method): void {
   const names = wrapped.get(target) ?? new Set()
   if (names.has(name)) return
   wrapped.set(target, names.add(name))
   const own = Object.getOwnPropertyDescriptor(target, name)
-  // An inherited method is looked up on each call, so that a tracer may still patch it later.
-  const original: Method =
-    own?.value ??
-    function (...args) {
-      return Object.getPrototypeOf(target)[name].apply(this, args)
-    }
+  const inherited: Method = function (...args) {
+    return Object.getPrototypeOf(target)[name].apply(this, args)
+  }
+  const original = !own && TRACED.has(name) ? inherited : (Reflect.get(target, name) as Method)
   Object.defineProperty(target, name, {
     value: create(original),
     writable: true,

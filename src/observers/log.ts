@@ -56,4 +56,10 @@ export function lineOf(statement: Statement): string {
   return `/* ${commentText(head)} */ ${oneLine(statement.filledSql, dialects[statement.dialect])}`
 }
 
-const milliseconds = (ms: number) => `${ms.toFixed(ms < 100 ? 2 : 0)} ms`
+// toFixed would take as long as the rest of the line.
+function milliseconds(ms: number): string {
+  const hundredths = Math.round(ms * 100)
+  const fraction = hundredths % 100
+  if (ms >= 100) return `${Math.round(ms)} ms`
+  return `${(hundredths - fraction) / 100}.${fraction < 10 ? '0' : ''}${fraction} ms`
+}

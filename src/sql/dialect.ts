@@ -14,10 +14,8 @@ export interface Syntax {
   readonly digitLedNames?: boolean
   /** Characters beyond letters that start an unquoted name. */
   readonly nameStarts: string
-  /** Characters that may start a placeholder. */
-  readonly placeholderStarts: string
-  /** Sticky. */
-  readonly placeholder: RegExp
+  /** Where the placeholder at `at` ends; `at` if there is none. */
+  placeholderEnd(sql: string, at: number): number
 }
 
 export interface LiteralOptions {

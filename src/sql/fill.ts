@@ -1,6 +1,6 @@
+import { codeAt, DOUBLE_QUOTE, isWordPart, QUOTE } from './characters.js'
 import { typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
-import { isWordPart } from './lexer.js'
 import { mysqlName } from './mysql.js'
 import { INLINE, type Slot, type Template } from './template.js'
 import { detach } from './text.js'
@@ -68,15 +68,15 @@ export function parameterFor(slot: Slot, parameters: Parameters): unknown {
 /** Keeps a literal from fusing with its neighbours: `5-$1` must not become the comment `5--3`. */
 function separate(literal: string, sql: string, { start, end, place }: Slot): string {
   if (place === 'ordering' && /^[-'\dTFN]/.test(literal)) return ` COALESCE(${literal}, NULL) `
-  if (literal.charCodeAt(0) === 45) {
+  if (literal.startsWith('-')) {
     const afterOperator = start > 0 && OPERATOR_CHARACTERS.includes(sql.charAt(start - 1))
     if (afterOperator || place === 'tight') return `(${literal})`
   }
-  const before = fuses(sql.charCodeAt(start - 1)) ? ' ' : ''
-  return before + literal + (fuses(sql.charCodeAt(end)) ? ' ' : '')
+  const before = fuses(codeAt(sql, start - 1)) ? ' ' : ''
+  return before + literal + (fuses(codeAt(sql, end)) ? ' ' : '')
 }
 
-const fuses = (code: number) => isWordPart(code) || code === 39 || code === 34
+const fuses = (code: number) => isWordPart(code) || code === QUOTE || code === DOUBLE_QUOTE
 
 class ValueWriter {
   flaw: string | undefined

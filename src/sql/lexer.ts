@@ -1,9 +1,26 @@
+import {
+  AMPERSAND,
+  CLOSE,
+  COMMA,
+  codeAt,
+  DOT,
+  DOUBLE_QUOTE,
+  digitsEnd,
+  isDigit,
+  isLetter,
+  isWordPart,
+  matchEnd,
+  OPEN,
+  QUOTE,
+  quotedEnd,
+} from './characters.js'
 import type { Syntax } from './dialect.js'
 
 export const Token = {
   End: 0,
   /** A keyword or an unquoted name. */
   Word: 1,
+  /** With its quoted qualifiers. */
   QuotedName: 2,
   String: 3,
   Number: 4,
@@ -21,15 +38,17 @@ const STRING_PREFIX = /^(?:[enxb]|_[a-z\d]+)$/i
 const LINE_END = /[\n\r]/g
 const OPERATOR_CHARACTERS = '<>=!|&~^#@%*/'
 
-const isDigit = (code: number) => code >= 48 && code <= 57
-const isLetter = (code: number) =>
-  (code >= 97 && code <= 122) || (code >= 65 && code <= 90) || code === 95 || code >= 128
-export const isWordPart = (code: number) => isLetter(code) || isDigit(code) || code === 36
+const MORE_COLUMNS = /(?:, "[^"]*"(?:\."[^"]*"){0,2}(?!")){1,200}/y
+const PAIRS = ['::', ':=', '@?', '?|', '?&']
 
 /** One forward pass over SQL text. It allocates nothing per token and accepts any input. */
 export class Lexer {
   start = 0
   end = 0
+  /** The code of the token's first character. */
+  first = 0
+  /** Where the last part of a quoted name starts. */
+  lastPart = 0
   /** A quote ran to the end of the text, or a backslash stood outside any quote. */
   malformed = false
   readonly #sql: string
@@ -67,45 +86,37 @@ export class Lexer {
     this.start = at
     if (at >= sql.length) return this.#emit(Token.End, at)
     const code = sql.charCodeAt(at)
+    this.first = code
     if (isLetter(code)) return this.#word(at)
-    if (isDigit(code)) return this.#number(at)
+    if (code === DOUBLE_QUOTE && !this.#syntax.doubleQuotedStrings) return this.#name(at, '"')
+    if (code === COMMA || code === OPEN || code === CLOSE)
+      return this.#emit(Token.Punctuation, at + 1)
+    if (code !== DOT) return isDigit(code) ? this.#number(at) : this.#other(at)
+    const isNumber = isDigit(codeAt(sql, at + 1)) && !isWordPart(codeAt(sql, at - 1))
+    return isNumber ? this.#number(at) : this.#emit(Token.Punctuation, at + 1)
+  }
 
+  /** Extends a quoted name over the plain ones that follow it as `, "a"."b"`: a list of columns. */
+  takeColumnList(): void {
+    if (this.first === DOUBLE_QUOTE) this.end = matchEnd(MORE_COLUMNS, this.#sql, this.end)
+  }
+
+  #other(at: number): Token {
+    const sql = this.#sql
     const syntax = this.#syntax
+    const placeholderEnd = syntax.placeholderEnd(sql, at)
+    if (placeholderEnd > at) return this.#emit(Token.Placeholder, placeholderEnd)
     const character = sql.charAt(at)
-    switch (character) {
-      case '(':
-      case ')':
-      case ',':
-      case ';':
-      case ']':
-        return this.#emit(Token.Punctuation, at + 1)
-      case '.':
-        return isDigit(sql.charCodeAt(at + 1)) && !isWordPart(sql.charCodeAt(at - 1))
-          ? this.#number(at)
-          : this.#emit(Token.Punctuation, at + 1)
-      case '[':
-        return syntax.bracketNames
-          ? this.#quoted(Token.QuotedName, at, ']', false)
-          : this.#emit(Token.Punctuation, at + 1)
-      case "'":
-        return this.#quoted(Token.String, at, "'", syntax.backslashEscapes)
-      case '"':
-        return syntax.doubleQuotedStrings
-          ? this.#quoted(Token.String, at, '"', syntax.backslashEscapes)
-          : this.#quoted(Token.QuotedName, at, '"', false)
-      case '`':
-        if (syntax.backtickNames) return this.#quoted(Token.QuotedName, at, '`', false)
-        break
-      case '\\':
-        this.malformed = true
+    if (character === "'" || character === '"') return this.#string(at, syntax.backslashEscapes)
+    if (character === '`' && syntax.backtickNames) return this.#name(at, character)
+    if (character === '[' && syntax.bracketNames) return this.#name(at, ']')
+    if (character === ';' || character === '[' || character === ']') {
+      return this.#emit(Token.Punctuation, at + 1)
     }
+    if (character === '\\') this.malformed = true
     if (this.#startsComment(at)) return this.#comment(at)
-    if (syntax.placeholderStarts.includes(character)) {
-      const end = this.#match(syntax.placeholder, at)
-      if (end > at) return this.#emit(Token.Placeholder, end)
-    }
     if (character === '$' && syntax.dollarQuotes) {
-      const body = this.#match(DOLLAR_TAG, at)
+      const body = matchEnd(DOLLAR_TAG, sql, at)
       if (body > at) return this.#dollarQuoted(sql.slice(at, body), body)
     }
     return syntax.nameStarts.includes(character) ? this.#word(at) : this.#operator(at)
@@ -116,46 +127,50 @@ export class Lexer {
     return token
   }
 
-  #match(sticky: RegExp, at: number): number {
-    sticky.lastIndex = at
-    return sticky.test(this.#sql) ? sticky.lastIndex : at
-  }
-
   #word(start: number): Token {
     const sql = this.#sql
     // @@name and ##name start with two marks.
-    let at = sql[start + 1] === sql[start] ? start + 2 : start + 1
-    while (isWordPart(sql.charCodeAt(at))) at++
-    const following = sql.charCodeAt(at)
-    if (following === 39 && STRING_PREFIX.test(sql.slice(start, at))) {
+    let at = codeAt(sql, start + 1) === this.first ? start + 2 : start + 1
+    while (isWordPart(codeAt(sql, at))) at++
+    const following = codeAt(sql, at)
+    if (following === QUOTE && STRING_PREFIX.test(sql.slice(start, at))) {
       const escapeString = this.#syntax.dollarQuotes && /[eE]/.test(sql.charAt(start))
-      return this.#quoted(Token.String, at, "'", escapeString || this.#syntax.backslashEscapes)
+      return this.#string(at, escapeString || this.#syntax.backslashEscapes)
     }
-    if (following === 38 && /^[uU]&'$/.test(sql.slice(start, at + 2))) {
-      return this.#quoted(Token.String, at + 1, "'", false)
-    }
+    if (following === AMPERSAND && /^[uU]&'$/.test(sql.slice(start, at + 2)))
+      return this.#string(at + 1, false)
     return this.#emit(Token.Word, at)
   }
 
   #number(start: number): Token {
-    const end = this.#match(NUMBER, start)
+    const sql = this.#sql
+    let end = digitsEnd(sql, start)
+    if (codeAt(sql, end) === DOT || isLetter(codeAt(sql, end))) end = matchEnd(NUMBER, sql, start)
     const isName =
       this.#syntax.digitLedNames &&
-      isWordPart(this.#sql.charCodeAt(end)) &&
-      !this.#sql.slice(start, end).includes('.')
+      isWordPart(codeAt(sql, end)) &&
+      !sql.slice(start, end).includes('.')
     return isName ? this.#word(start) : this.#emit(Token.Number, end)
   }
 
-  #quoted(token: Token, open: number, quote: string, backslashes: boolean | undefined): Token {
+  #string(open: number, backslashes: boolean | undefined): Token {
+    const end = quotedEnd(this.#sql, open, this.#sql.charAt(open), backslashes === true)
+    return end < 0 ? this.#unclosed() : this.#emit(Token.String, end)
+  }
+
+  /** Takes `"a"."b"."c"` as one token, which is most of what Prisma writes. */
+  #name(start: number, close: string): Token {
     const sql = this.#sql
-    const close = quote.charCodeAt(0)
-    for (let at = open + 1; at < sql.length; at++) {
-      const code = sql.charCodeAt(at)
-      if (code === close) {
-        if (sql.charCodeAt(++at) !== close) return this.#emit(token, at)
-      } else if (code === 92 && backslashes) at++
+    let open = start
+    for (;;) {
+      const end = quotedEnd(sql, open, close, false)
+      if (end < 0) return this.#unclosed()
+      if (codeAt(sql, end) !== DOT || codeAt(sql, end + 1) !== this.first) {
+        this.lastPart = open
+        return this.#emit(Token.QuotedName, end)
+      }
+      open = end + 1
     }
-    return this.#unclosed()
   }
 
   #dollarQuoted(tag: string, body: number): Token {
@@ -172,8 +187,9 @@ export class Lexer {
   #startsComment(at: number): boolean {
     const sql = this.#sql
     const mysql = this.#syntax.mysqlComments === true
-    if (sql.startsWith('--', at)) return !mysql || !(sql.charCodeAt(at + 2) > 32)
-    return sql.startsWith('/*', at) || (mysql && sql[at] === '#')
+    const character = sql.charAt(at)
+    if (character === '-') return sql.charAt(at + 1) === '-' && !(mysql && codeAt(sql, at + 2) > 32)
+    return character === '/' ? sql.charAt(at + 1) === '*' : mysql && character === '#'
   }
 
   #comment(start: number): Token {
@@ -201,16 +217,16 @@ export class Lexer {
 
   #operator(start: number): Token {
     const sql = this.#sql
-    const { placeholderStarts, nameStarts } = this.#syntax
-    if (/^(?:::|:=|@\?|\?[|&])$/.test(sql.slice(start, start + 2))) {
-      return this.#emit(Token.Operator, start + 2)
-    }
+    const syntax = this.#syntax
+    if (codeAt(sql, start + 1) <= 32) return this.#emit(Token.Operator, start + 1)
+    if (PAIRS.includes(sql.slice(start, start + 2))) return this.#emit(Token.Operator, start + 2)
     let at = start
     while (at < sql.length) {
       const character = sql.charAt(at)
-      const continues = OPERATOR_CHARACTERS.includes(character) || sql.startsWith('->', at)
-      const startsOther = placeholderStarts.includes(character) || nameStarts.includes(character)
-      if (!continues || startsOther || this.#startsComment(at)) break
+      if (!OPERATOR_CHARACTERS.includes(character) && !sql.startsWith('->', at)) break
+      const startsOther =
+        syntax.nameStarts.includes(character) || syntax.placeholderEnd(sql, at) > at
+      if (startsOther || this.#startsComment(at)) break
       at++
     }
     return this.#emit(Token.Operator, Math.max(at, start + 1))

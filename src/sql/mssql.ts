@@ -1,8 +1,10 @@
+import { matchEnd } from './characters.js'
 import { offsetAt, timeAtOffset } from './dates.js'
 import type { Dialect } from './dialect.js'
 import { bytesOf, CONTROL_CHARACTERS, encodeRuns, hasControl, quote } from './text.js'
 import { asText, isDate, isDecimal } from './values.js'
 
+const PLACEHOLDER = /@[pP]?\d+(?![\w$#@])/y
 const CONTROL = new RegExp(`([${CONTROL_CHARACTERS}])`)
 
 export const mssql: Dialect = {
@@ -12,8 +14,7 @@ export const mssql: Dialect = {
     bracketNames: true,
     nestedComments: true,
     nameStarts: '@#',
-    placeholderStarts: '@',
-    placeholder: /@[pP]?\d+(?![\w$#@])/y,
+    placeholderEnd: (sql, at) => matchEnd(PLACEHOLDER, sql, at),
   },
   text,
   literal(value, { timeZone }) {

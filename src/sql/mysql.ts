@@ -1,8 +1,10 @@
+import { matchEnd } from './characters.js'
 import { localTime, offsetAt, timeAtOffset, typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
 import { bytesOf, CONTROL_CHARACTERS, encodeRuns, escapeControls, quote } from './text.js'
 import { asText, hasMethod, isDate, isDecimal } from './values.js'
 
+const PLACEHOLDER = /\?\??|:[A-Za-z_]\w*/y
 const SPECIAL = new RegExp(`([\\\\${CONTROL_CHARACTERS}]+)`)
 
 export const mysql: Dialect = {
@@ -15,8 +17,7 @@ export const mysql: Dialect = {
     mysqlComments: true,
     digitLedNames: true,
     nameStarts: '@$',
-    placeholderStarts: '?:',
-    placeholder: /\?\??|:[A-Za-z_]\w*/y,
+    placeholderEnd: (sql, at) => matchEnd(PLACEHOLDER, sql, at),
   },
   text,
   literal,

@@ -4,7 +4,9 @@ import { escapeControls, hasControl } from './text.js'
 
 /** Text that can stand inside a block comment, on one line, in every dialect. */
 export const commentText = (text: string): string =>
-  escapeControls(text).replace(/\*(?=\/)|\/(?=\*)/g, '$& ')
+  text.includes('*') || hasControl(text)
+    ? escapeControls(text).replace(/\*(?=\/)|\/(?=\*)/g, '$& ')
+    : text
 
 /** The same statement on one line, with no control character. */
 export function oneLine(sql: string, dialect: Dialect): string {

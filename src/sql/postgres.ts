@@ -1,7 +1,11 @@
+import { codeAt, digitsEnd, isDigit, matchEnd } from './characters.js'
 import { isUnambiguous, localTime, pad, timeAtOffset, typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
 import { bytesOf, escapeControls, hasControl, quote } from './text.js'
 import { hasMethod, isDate, isDecimal } from './values.js'
+
+/** Unless it is jsonb's `?|` or `?&`. */
+const QUESTION_MARK = /\?(?![|&])|\?(?=\|\|)/y
 
 export const postgres: Dialect = {
   name: 'postgres',
@@ -11,8 +15,11 @@ export const postgres: Dialect = {
     dollarQuotes: true,
     nestedComments: true,
     nameStarts: '',
-    placeholderStarts: '$?',
-    placeholder: /\$\d+|\?(?![|&])|\?(?=\|\|)/y,
+    placeholderEnd(sql, at) {
+      const mark = sql.charAt(at)
+      if (mark === '$') return isDigit(codeAt(sql, at + 1)) ? digitsEnd(sql, at + 1) : at
+      return mark === '?' ? matchEnd(QUESTION_MARK, sql, at) : at
+    },
   },
   text,
   literal(value, options) {

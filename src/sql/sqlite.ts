@@ -1,7 +1,9 @@
+import { matchEnd } from './characters.js'
 import type { Dialect } from './dialect.js'
 import { bytesOf, CONTROL_CHARACTERS, encodeRuns, hasControl, quote } from './text.js'
 import { asText, isDate } from './values.js'
 
+const PLACEHOLDER = /\?\d*|[:@$][\w\u0080-\uffff]+/y
 const CONTROL = new RegExp(`([${CONTROL_CHARACTERS}])`)
 // Each || deepens the expression tree, which SQLite limits to 1,000 levels.
 const MAX_RUNS = 200
@@ -13,8 +15,7 @@ export const sqlite: Dialect = {
     backtickNames: true,
     bracketNames: true,
     nameStarts: '',
-    placeholderStarts: '?:@$',
-    placeholder: /\?\d*|[:@$][\w\u0080-\uffff]+/y,
+    placeholderEnd: (sql, at) => matchEnd(PLACEHOLDER, sql, at),
   },
   text,
   literal(value, { style }) {

@@ -45,7 +45,8 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
 
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
     if (token === Token.Comment) continue
-    const { start, end, text } = lexer
+    const { start, end } = lexer
+    const text = token === Token.QuotedName ? sql.slice(lexer.lastPart, end) : lexer.text
     const isJsonOperator = dialect.name === 'postgres' && text === '?' && afterOperand
     if (isJsonOperator && operandFollows(sql, end)) token = Token.Operator
     let key = token === Token.Operator || token === Token.Punctuation ? text : ''
@@ -118,7 +119,7 @@ class Numbering {
       return { index: this.#count++, name: undefined }
     const name = placeholder.slice(1)
     const number = Number(
-      /^p/i.test(name) && placeholder[0] === '@' ? name.slice(1) || Number.NaN : name,
+      placeholder[0] === '@' && /^p/i.test(name) ? name.slice(1) || Number.NaN : name,
     )
     if (Number.isInteger(number)) {
       this.explicit = true

@@ -1,7 +1,8 @@
 import { types } from 'node:util'
 import { bytesOf } from './text.js'
 
-export const isDate = (value: unknown): value is Date => types.isDate(value)
+export const isDate = (value: unknown): value is Date =>
+  typeof value === 'object' && types.isDate(value)
 
 export const isNumeric = (text: string): boolean => /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text)
 
@@ -40,12 +41,7 @@ export function shrink(value: unknown, budget: Budget): unknown {
     budget.left -= value.length
     return budget.left < 0 ? value.slice(0, room) : value
   }
-  if (ArrayBuffer.isView(value)) {
-    budget.left -= value.byteLength
-    return budget.left < 0 ? bytesOf(value).subarray(0, room) : value
-  }
-  const encodesItself = hasMethod(value, 'toJSON') || hasMethod(value, 'toPostgres')
-  if (typeof value !== 'object' || value === null || encodesItself) {
+  if (typeof value !== 'object' || value === null) {
     budget.left -= 1
     return value
   }
@@ -54,6 +50,14 @@ export function shrink(value: unknown, budget: Budget): unknown {
     for (let i = 0; i < value.length && --budget.left >= 0; i++)
       items.push(shrink(value[i], budget))
     return budget.left < 0 ? items : value
+  }
+  if (ArrayBuffer.isView(value)) {
+    budget.left -= value.byteLength
+    return budget.left < 0 ? bytesOf(value).subarray(0, room) : value
+  }
+  if (hasMethod(value, 'toJSON') || hasMethod(value, 'toPostgres')) {
+    budget.left -= 1
+    return value
   }
   const entries: [string, unknown][] = []
   for (const key of Object.keys(value)) {

@@ -1,16 +1,17 @@
 import type { ComponentChild } from 'preact'
 import { useMemo, useState } from 'preact/hooks'
+import { matchEnd } from '../../sql/characters.js'
 import type { Syntax } from '../../sql/dialect.js'
 import { KEYWORDS, words } from '../../sql/keywords.js'
 import { Lexer, Token } from '../../sql/lexer.js'
 import { COLUMN_LIST } from '../../table.js'
 
+const PLACEHOLDER = /\$\d+|\?/y
 const SYNTAX: Syntax = {
   backtickNames: true,
   dollarQuotes: true,
   nameStarts: '',
-  placeholderStarts: '$?',
-  placeholder: /\$\d+|\?/y,
+  placeholderEnd: (sql, at) => matchEnd(PLACEHOLDER, sql, at),
 }
 const MORE_KEYWORDS = words(
   'begin commit rollback left right inner asc desc null true false lock table',

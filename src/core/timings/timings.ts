@@ -18,6 +18,7 @@ const BATCH = 0.1
 
 class Row extends ShapeStats {
   lastSerial = 0
+  lastOperation: string | undefined = undefined
   bytes = 0
   series: Series | undefined = undefined
 }
@@ -46,8 +47,11 @@ export class Timings {
     else if (state === 'cancelled') row.cancelled++
     row.rows += execution.rows ?? 0
     row.waitMs += execution.waitMs
-    addName(row.operations, caller.operation)
-    addName(row.callSites, caller.callSite)
+    if (caller.operation !== row.lastOperation) {
+      row.lastOperation = caller.operation
+      addName(row.operations, caller.operation)
+    }
+    if (caller.callSite !== undefined) addName(row.callSites, caller.callSite)
 
     row.series ??= this.totals.seriesFor(row)
     this.totals.add(row.series, execution, durationMs)

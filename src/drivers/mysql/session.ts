@@ -3,7 +3,7 @@ import { unsupported } from '../../core/errors.js'
 import type { Execution } from '../../core/execution.js'
 import { type Address, type CancelRequest, type Explainer, Session } from '../../core/session.js'
 import { mysql } from '../../sql/mysql.js'
-import { shapeOf } from '../../sql/normalize.js'
+import { shapeOf } from '../../sql/shape.js'
 import { type Ask, blockersOf, explainerOn, type OpenSide, withSide } from './side-connection.js'
 
 const QUERY_INTERRUPTED = 1317

@@ -1,0 +1,225 @@
+import type { Dialect } from './dialect.js'
+import { knownWord } from './keywords.js'
+import { Lexer, Token } from './lexer.js'
+
+export function shapeOf(sql: string, dialect: Dialect): string {
+  return new Normalizer(sql, dialect).run()
+}
+
+/** One level of brackets. */
+interface Level {
+  readonly outer: Level | undefined
+  readonly depth: number
+  /** Repeated items are dropped here. */
+  list: boolean
+  /** In a list, the output before the current item. */
+  before: string
+  firstItem: string | undefined
+  laterItems: Set<string> | undefined
+  /** Inside ORDER BY or GROUP BY, where a bare number names a column. */
+  ordering: boolean
+}
+
+// Closing an item copies its text, so only shallow lists collapse: that keeps the work linear.
+const MAX_LIST_DEPTH = 12
+const AFTER_ORDINAL = /\s*(?:[,);]|$|(?!in\b|is\b|like\b|between\b|not\b)[a-z])/iy
+const NAME = 'name'
+
+/**
+ * Most of a statement is already spaced as its shape is. So the shape is built from runs of the
+ * original text, and a new piece starts only where something changes.
+ */
+class Normalizer {
+  readonly #sql: string
+  readonly #lexer: Lexer
+  /** The output so far, or in a list the current item, without the run that is still open. */
+  #output = ''
+  #runStart = 0
+  #runEnd = 0
+  #level = newLevel(undefined)
+  /** The last token: a keyword, an operator or punctuation; `NAME`; or empty for other operands. */
+  #previous = ''
+  #afterOperand = false
+  /** The next token follows with no space. */
+  #glued = true
+  /** Signs held back until it is known whether a value follows them. */
+  #signs = ''
+
+  constructor(sql: string, dialect: Dialect) {
+    this.#sql = sql
+    this.#lexer = Lexer.over(sql, dialect.syntax)
+  }
+
+  run(): string {
+    const lexer = this.#lexer
+    for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
+      if (token === Token.QuotedName) {
+        if (!this.#level.list) lexer.takeColumnList()
+        this.#copy('', true, this.#glued)
+      } else if (token === Token.Punctuation) this.#punctuation(this.#sql.charAt(lexer.start))
+      else if (token === Token.Word) this.#word()
+      else if (token === Token.Operator) this.#operator(lexer.text)
+      else if (token === Token.Number && this.#isOrdinal()) this.#copy('', true, this.#glued)
+      else if (token !== Token.Comment) this.#value()
+    }
+    for (let level: Level | undefined = this.#level; level; level = level.outer)
+      this.#endList(level)
+    const shape = this.#take()
+    let end = shape.length
+    while (shape.endsWith(';', end)) end--
+    return shape.slice(0, end)
+  }
+
+  /** Adds the current token as it stands. */
+  #copy(previous: string, operand: boolean, glued: boolean): void {
+    const { start, end } = this.#lexer
+    const gap = start - this.#runEnd
+    const spacedRight = glued ? gap === 0 : gap === 1 && this.#sql.charCodeAt(start - 1) === 32
+    if (!spacedRight || this.#signs !== '') {
+      const space = (this.#signs === '' ? glued : this.#glued) ? '' : ' '
+      this.#output = this.#take() + space + this.#signs
+      this.#signs = ''
+      this.#runStart = start
+    }
+    this.#runEnd = end
+    this.#previous = previous
+    this.#afterOperand = operand
+    this.#glued = false
+  }
+
+  /** Returns the output, and starts it anew. */
+  #take(): string {
+    const output = this.#output + this.#sql.slice(this.#runStart, this.#runEnd)
+    this.#output = ''
+    this.#runStart = this.#runEnd
+    return output
+  }
+
+  #value(): void {
+    this.#output = this.#take() + (this.#glued ? '?' : ' ?')
+    this.#skip()
+    this.#signs = ''
+    this.#previous = ''
+    this.#afterOperand = true
+    this.#glued = false
+  }
+
+  #skip(): void {
+    this.#runStart = this.#lexer.end
+    this.#runEnd = this.#lexer.end
+  }
+
+  #isOrdinal(): boolean {
+    const { start, end } = this.#lexer
+    if (!this.#level.ordering || end - start > 2) return false
+    AFTER_ORDINAL.lastIndex = end
+    return (this.#previous === 'by' || this.#previous === ',') && AFTER_ORDINAL.test(this.#sql)
+  }
+
+  #word(): void {
+    const previous = this.#previous
+    const known =
+      previous === '.' ? undefined : knownWord(this.#sql, this.#lexer.start, this.#lexer.end)
+    if (known === undefined) {
+      this.#copy(NAME, true, this.#glued)
+      return
+    }
+    const { word, keyword, clause } = known
+    const level = this.#level
+    const isKeywordUse =
+      previous === 'is' || previous === 'not' || previous === 'set' || previous === 'default'
+    const isConstant = word === 'null' || word === 'true' || word === 'false'
+    if (word === 'default' ? level.list : isConstant && !isKeywordUse) {
+      this.#value()
+      return
+    }
+    if (clause || word === 'with') {
+      if (word !== 'and' && word !== 'or') this.#endList(level)
+      level.ordering = word === 'order' || word === 'group'
+    }
+    this.#copy(word, !keyword, this.#glued)
+    // After an equals sign, VALUES is MySQL's function of that name.
+    if (word === 'values' && previous !== '=') this.#startList()
+  }
+
+  #operator(text: string): void {
+    if (text === '::') {
+      this.#copy(text, false, true)
+      this.#glued = true
+    } else if ((text === '-' || text === '+') && !this.#afterOperand) {
+      this.#signs += this.#signs === '' ? text : ` ${text}`
+    } else this.#copy(text, text === '*' && !this.#afterOperand, this.#glued)
+  }
+
+  #punctuation(mark: string): void {
+    const level = this.#level
+    if (mark === '(' || mark === '[') this.#open(mark)
+    else if (mark === ',' && level.list) {
+      this.#endItem(level)
+      this.#skip()
+      this.#previous = mark
+      this.#afterOperand = false
+      this.#glued = true
+    } else {
+      const closes = mark === ')' || mark === ']'
+      if (closes || mark === ';') this.#endList(level)
+      if (closes) this.#level = level.outer ?? level
+      this.#copy(mark, closes, true)
+      this.#glued = mark === '.'
+    }
+  }
+
+  #open(bracket: string): void {
+    const previous = this.#previous
+    const named = previous === NAME || previous === 'array' || previous === 'row'
+    const startsItem =
+      previous === ',' || previous === '(' || previous === '[' || previous === 'values'
+    const isRow = this.#level.list && (startsItem || previous === 'row')
+    this.#copy(bracket, false, this.#glued || named || (bracket === '[' && this.#afterOperand))
+    this.#glued = true
+    this.#level = newLevel(this.#level)
+    if (previous === 'in' || previous === 'array' || isRow) this.#startList()
+  }
+
+  #startList(): void {
+    const level = this.#level
+    if (level.depth >= MAX_LIST_DEPTH) return
+    level.list = true
+    level.before = this.#take()
+    level.firstItem = undefined
+    level.laterItems = undefined
+  }
+
+  #endList(level: Level): void {
+    if (!level.list) return
+    this.#endItem(level)
+    this.#output = level.before
+    level.list = false
+  }
+
+  /** Adds the item just read to its list, unless it holds a value and the list already has it. */
+  #endItem(level: Level): void {
+    const item = this.#take()
+    if (level.firstItem === undefined) {
+      // After VALUES, the first item starts with a space.
+      level.firstItem = item.trimStart()
+      level.before += item
+    } else if (item === level.firstItem || level.laterItems?.has(item)) {
+      if (item !== '?' && !item.includes('?')) level.before += `, ${item}`
+    } else {
+      level.laterItems ??= new Set()
+      level.laterItems.add(item)
+      level.before += `, ${item}`
+    }
+  }
+}
+
+const newLevel = (outer: Level | undefined): Level => ({
+  outer,
+  depth: outer ? outer.depth + 1 : 0,
+  list: false,
+  before: '',
+  firstItem: undefined,
+  laterItems: undefined,
+  ordering: false,
+})
