@@ -4,6 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { createRequire } from 'node:module'
 import { MemorySocket } from './memory-socket.js'
 
+const CALLERS = 5
 const require = createRequire(import.meta.url)
 const [orm, name, url] = process.argv.slice(2)
 const config = url === 'memory' ? { stream: () => new MemorySocket() } : { connectionString: url }
@@ -110,7 +111,13 @@ process.on('message', async (message: number | 'start' | 'report') => {
     })
   } else {
     const started = performance.now()
-    for (let i = 0; i < message; i++) assert((await select((i % 3) + 1)).email)
+    let left = message
+    const caller = async () => {
+      // Callers that started in one tick would have their first calls merged by Prisma.
+      await new Promise(setImmediate)
+      while (left-- > 0) assert((await select((left & 1) + 1)).email)
+    }
+    await Promise.all(Array.from({ length: CALLERS }, caller))
     total.ms += performance.now() - started
     total.statements += message
   }

@@ -18,7 +18,7 @@ const CONTENDERS = {
   prisma: ['bare', 'bare again', 'empty extension', 'watch(adapter)', ...COMMON],
 }
 // Short rounds, so that a change in the machine's speed meets all contenders alike.
-const PER_ROUND = { kysely: 150, prisma: 60 }
+const PER_ROUND = { kysely: 400, prisma: 150 }
 
 export interface Plan {
   /** New processes for all contenders, since one process's luck with the compiler lasts. */

@@ -1,5 +1,5 @@
 // npm run bench -- [--part micro|memory|postgres] [--orm kysely|prisma] [--only monitor,signal]
-//                  [--generations 5] [--rounds 50] [--warm-up 8000]
+//                  [--generations 5] [--rounds 30] [--warm-up 12000]
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -15,8 +15,8 @@ const { values: flags } = parseArgs({
 })
 const plan = {
   generations: Number(flags.generations ?? 5),
-  rounds: Number(flags.rounds ?? 50),
-  warmUp: Number(flags['warm-up'] ?? 8000),
+  rounds: Number(flags.rounds ?? 30),
+  warmUp: Number(flags['warm-up'] ?? 12_000),
   only: flags.only?.split(','),
 }
 const wanted = (part: string) => (flags.part ?? part) === part

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import { BoundedCache, weighSql } from '../sql/bounded-cache.js'
+import { codeAt } from '../sql/characters.js'
 import { classify, type Effect } from '../sql/classify.js'
 import type { Dialect } from '../sql/dialect.js'
 import type { Redaction } from '../sql/secrets.js'
@@ -13,6 +14,8 @@ export const MAX_SQL_LENGTH = 100_000
 // Redaction reads past the cut, since a column's name may follow its value.
 const TEMPLATE_LENGTH = MAX_SQL_LENGTH + 10_000
 const CACHE_BYTES = 4_000_000
+const RECENT_SLOTS = 127
+const MAX_RECENT_LENGTH = 2000
 
 /** All that follows from a statement's text alone. */
 export class SqlText {
@@ -56,6 +59,7 @@ export class SqlText {
 
 /** Analyses each distinct text once. */
 export class SqlTexts {
+  readonly #recent = new Array<SqlText | undefined>(RECENT_SLOTS).fill(undefined)
   readonly #cache = new BoundedCache<SqlText>(CACHE_BYTES, weighSql)
   readonly #redaction: Redaction | undefined
 
@@ -64,8 +68,17 @@ export class SqlTexts {
   }
 
   of(sql: string, dialect: Dialect): SqlText {
-    const known = this.#cache.get(sql)
-    if (known?.dialect.name === dialect.name) return known
-    return this.#cache.set(sql, new SqlText(sql, dialect, this.#redaction))
+    // An ORM builds its text anew for each statement, and comparing that is quicker than hashing it.
+    const { length } = sql
+    const slot =
+      (length * 31 + codeAt(sql, length >> 1) * 7 + codeAt(sql, length - 4)) % RECENT_SLOTS
+    const recent = this.#recent[slot]
+    if (recent?.sql === sql && recent.dialect === dialect) return recent
+    let text = this.#cache.get(sql)
+    if (text?.dialect.name !== dialect.name) {
+      text = this.#cache.set(sql, new SqlText(sql, dialect, this.#redaction))
+    }
+    if (length <= MAX_RECENT_LENGTH) this.#recent[slot] = text
+    return text
   }
 }

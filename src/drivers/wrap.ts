@@ -14,8 +14,9 @@ export function wrap(target: object, name: string, create: (original: Method) =>
   if (names.has(name)) return
   wrapped.set(target, names.add(name))
   const own = Object.getOwnPropertyDescriptor(target, name)
+  const prototype = Object.getPrototypeOf(target)
   const inherited: Method = function (...args) {
-    return Object.getPrototypeOf(target)[name].apply(this, args)
+    return prototype[name].apply(this, args)
   }
   const original = !own && TRACED.has(name) ? inherited : (Reflect.get(target, name) as Method)
   Object.defineProperty(target, name, {

@@ -23,12 +23,13 @@ export const readPgPool: PoolReader<Pool> = (pool) => {
   }
 }
 
-/** Taps one pool and its clients, and no prototype. */
+/** Taps one pool and its clients, and no prototype. Their `query` is left alone unless it is watched. */
 export function tapPgPool(pool: Pool): void {
   const adopt = (client: Client | undefined) => {
     if (!client || !isPgClient(client)) return
     originOf(client, pool)
-    tapClient(client).pool = pool
+    sessionOf(client).pool = pool
+    if (watcherOf(pool)) tapClient(client)
   }
   pool._clients.forEach(adopt)
   wrapNewClient(pool, adopt)
@@ -40,6 +41,7 @@ export function tapPgPool(pool: Pool): void {
     const client = queue(pool, execution, ask)
     return execution.granted ? client.then((given: Client) => grant(execution, given)) : client
   })
+  if (!watcherOf(pool)) return
   wrap(
     pool,
     'query',
@@ -133,7 +135,7 @@ function grant(wait: Execution, client: Client): Client {
     client.release?.()
     throw withdrawn()
   }
-  if (isPgClient(client)) wait.granted?.(sessionOf(client))
+  if (isPgClient(client)) wait.granted?.(tapClient(client))
   return client
 }
 

@@ -14,6 +14,7 @@ import {
   type Extensions,
   hasKnownInternals,
   isMergeable,
+  keepFastPath,
   type Request,
 } from './internals.js'
 import { withOrigin } from './origin.js'
@@ -34,8 +35,9 @@ export function extendPrisma(given: unknown, monitor: object, recorder: Recorder
       'sql-monitor: a monitor is not called; pass it to prisma.$extends(monitor).',
     )
   }
-  if (recorder.closed) return exposing(client, monitor)
   const extended = client.$extends({ name: 'sql-monitor', client: { $monitor: monitor } })
+  keepFastPath(client, extended)
+  if (recorder.closed) return extended
   const factory = client._engineConfig?.adapter
   if (!hasKnownInternals(client)) {
     recorder.warn(
@@ -52,18 +54,6 @@ export function extendPrisma(given: unknown, monitor: object, recorder: Recorder
     tapClient(client, factory)
   }
   return recorder.settings.callSites ? withCallSites(extended) : extended
-}
-
-/** The same client with `$monitor`. Even an empty extension would make Prisma walk every result. */
-function exposing(client: Client, monitor: object): Client {
-  return new Proxy(client, {
-    get(target, key) {
-      if (key === '$monitor') return monitor
-      if (key !== '$extends') return Reflect.get(target, key)
-      return (extension: object) =>
-        target.$extends({ client: { $monitor: monitor } }).$extends(extension)
-    },
-  })
 }
 
 function monitoring(extensions: Extensions): Recorder | undefined {

@@ -38,6 +38,7 @@ export interface AdapterFactory {
 }
 
 export interface Extensions {
+  isEmpty?(): boolean
   getAllClientExtensions(): { $monitor?: unknown } | undefined
 }
 
@@ -77,6 +78,15 @@ export function hasKnownInternals(client: Partial<Client>): boolean {
     client._extensions?.getAllClientExtensions,
     client._engine?.start,
   ].every((method) => typeof method === 'function')
+}
+
+/**
+ * With any extension at all, Prisma makes another promise for each call and walks each result. The
+ * monitor has no query or result hook, so a client that had no extension may go on skipping that.
+ */
+export function keepFastPath(client: Partial<Client>, extended: Partial<Client>): void {
+  if (extended._extensions && client._extensions?.isEmpty?.())
+    extended._extensions.isEmpty = () => true
 }
 
 /** Prisma merges these when they are made in one tick, whoever makes them. */
