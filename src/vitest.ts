@@ -1,6 +1,9 @@
 import { expect } from 'vitest'
 import { matchers } from './observers/matchers.js'
 
+// An export keeps the built types a module. Without one, they would replace Vitest's, not add to them.
+export type { Capture } from './observers/capture.js'
+
 expect.extend(matchers)
 
 declare module 'vitest' {

@@ -212,3 +212,9 @@ test('the root’s monitor as a plugin names the right import', () => {
   const db = new Kysely({ dialect: dialectOver({}), plugins: [rootMonitor()] })
   expect(() => users(db).compile()).toThrow("'sql-monitor/kysely'")
 })
+
+test('text that the monitor cannot read still reaches the driver', async () => {
+  const { db, errors } = await open(postgres)
+  const { rows } = await db.executeQuery({ ...users(db).compile(), sql: { text: 'select 1 as n' } })
+  expect([rows, errors[0].name]).toEqual([[{ n: 1 }], 'TypeError'])
+})

@@ -11,6 +11,8 @@ import { hiddenValues, safeMessage } from './views.js'
 /** A PostgreSQL plan node names tables and indexes. Values stand only in the lines below it. */
 const PLAN_NODE = /^\s*(?:->\s+)?[A-Z][^':]*\(cost=[\d.]+ rows=\d+ width=\d+\)$/
 
+const EXACT = { style: 'exact', maxValueLength: 1_000_000, maxLength: 10_000_000 } as const
+
 /** A statement's plan for its real values. Never rejects, and never runs the statement. */
 export async function explain(
   recorder: Recorder,
@@ -30,7 +32,7 @@ export async function explain(
     const reason = 'the statement never got a connection, or its driver cannot explain'
     return { outcome: 'unsupported', reason }
   }
-  const filled = fill(parseTemplate(sql, dialect), values, { ...zone, style: 'exact', decode })
+  const filled = fill(parseTemplate(sql, dialect), values, { ...zone, ...EXACT, decode })
   if (filled.flaw) return { outcome: 'refused', reason: filled.flaw }
 
   try {
@@ -58,11 +60,13 @@ export async function explain(
 function mask(plan: string, { dialect: { syntax } }: PlanSource): string {
   const lines: string[] = []
   let pending = ''
+  let quotes = 0
   for (const line of plan.split('\n')) {
     if (pending === '' && PLAN_NODE.test(line)) lines.push(line)
     else {
       pending += pending === '' ? line : `\n${line}`
-      if (pending.split("'").length % 2 === 0) continue
+      quotes += line.split("'").length - 1
+      if (quotes % 2 === 1) continue
       lines.push(maskLiterals(pending, syntax))
       pending = ''
     }

@@ -9,7 +9,7 @@ import { Pools } from './pools.js'
 import { type Caller, currentScope } from './scope.js'
 import type { OpenTransaction } from './session.js'
 import type { Settings } from './settings.js'
-import { SqlTexts } from './sql-text.js'
+import { type SqlText, SqlTexts } from './sql-text.js'
 import { Timings } from './timings/timings.js'
 
 const NO_VALUES: Parameters = []
@@ -55,7 +55,7 @@ export class Recorder {
     caller: Caller,
     decode?: Decoder,
   ): Execution {
-    const text = this.texts.of(sql, dialect)
+    const text = this.#read(sql, dialect)
     const role = this.#role(caller, 'counted')
     const execution = new Execution(this, text, values ?? NO_VALUES, caller, role)
     execution.decode = decode
@@ -132,6 +132,16 @@ export class Recorder {
     this.observers.clear()
     this.transactions.clear()
     this.pools.clear()
+  }
+
+  /** Whatever a caller passes as SQL is the driver's to accept or refuse. */
+  #read(sql: string, dialect: Dialect): SqlText {
+    try {
+      return this.texts.of(sql, dialect)
+    } catch (error) {
+      this.report(error)
+      return this.texts.of('(unreadable text)', dialect)
+    }
   }
 
   #callSite(): string | undefined {

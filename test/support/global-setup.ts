@@ -1,7 +1,17 @@
-import { existsSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { startMariaDb, startPgBouncer } from '../../scripts/servers/optional.js'
 import { startPostgres } from '../../scripts/servers/postgres.js'
 import { findBinary } from '../../scripts/servers/process.js'
+
+/** Installed, and built for this release of Node. */
+function hasBetterSqlite() {
+  try {
+    const Database = createRequire(new URL('../../.ci/extras/', import.meta.url))('better-sqlite3')
+    return Boolean(new Database(':memory:').close())
+  } catch {
+    return false
+  }
+}
 
 export default async function setup({ provide }) {
   const settings = { shared_preload_libraries: 'pg_stat_statements', max_connections: 200 }
@@ -20,7 +30,7 @@ export default async function setup({ provide }) {
     redis: findBinary('redis-server'),
     chromium: findBinary('chromium', 'chromium-browser', 'google-chrome'),
     promtool: findBinary('promtool'),
-    'better-sqlite3': existsSync('.ci/extras/node_modules/better-sqlite3'),
+    'better-sqlite3': hasBetterSqlite(),
   }
   const missing = Object.keys(optional)
     .filter((name) => !optional[name])

@@ -86,7 +86,8 @@ export const explainerOn =
       await ask(`SET SESSION lock_wait_timeout = ${seconds}, innodb_lock_wait_timeout = ${seconds}`)
       // The optimiser may evaluate constant subqueries and functions. Nothing of that is kept.
       await ask('START TRANSACTION')
-      const rows = await ask(`EXPLAIN ${sql}`)
+      // The other formats repeat values.
+      const rows = await ask(`EXPLAIN FORMAT=TRADITIONAL ${sql}`)
       await ask('ROLLBACK')
       const line = (row: Row) =>
         Object.entries(row).flatMap(([name, value]) => (value ? `${name}=${value}` : []))

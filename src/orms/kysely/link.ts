@@ -206,7 +206,7 @@ class CancelQuerySession extends Session {
   override async cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
     const connection = this.#connection
     if (BUILT_IN.test(connection.constructor?.name)) await connection.collectSessionInfo?.()
-    if (execution.ended) return
+    if (execution.ended || signal.aborted) return
     sending()
     // The pool may lend a connection only when this one is back in use by someone else.
     await connection.cancelQuery?.((consumer) =>
