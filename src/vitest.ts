@@ -8,7 +8,7 @@ expect.extend(matchers)
 
 declare module 'vitest' {
   // biome-ignore lint/suspicious/noExplicitAny: it must repeat Vitest's own declaration
-  interface Assertion<T = any> {
+  interface Matchers<T = any> {
     /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
     toHaveStatementCount(expected: number | { max: number }): void
     /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
