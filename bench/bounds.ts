@@ -72,9 +72,10 @@ async function retained(): Promise<number> {
 async function measure(name: string, scale: number) {
   const before = await retained()
   const { monitor, feed } = fedMonitor({ log: CASES[name].log && (() => {}) })
-  const started = performance.now()
+  const started = process.cpuUsage()
   const size = CASES[name].run(feed, scale)
-  const ms = performance.now() - started
+  const { user, system } = process.cpuUsage(started)
+  const ms = (user + system) / 1000
   const megabytes = Math.max((await retained()) - before, 0) / MB
   assert(monitor.timings().length > 0 && megabytes < 20, `${name}: ${megabytes} MB are retained`)
   return [`${Math.round(size).toLocaleString('en')} ${name}`, megabytes.toFixed(1), ms.toFixed(0)]
@@ -83,4 +84,4 @@ async function measure(name: string, scale: number) {
 const rows = []
 for (const name of Object.keys(CASES))
   for (const scale of scales) rows.push(await measure(name, scale))
-printTable(['load', 'retained MB', 'ms'], rows)
+printTable(['load', 'retained MB', 'CPU ms'], rows)
