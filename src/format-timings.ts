@@ -33,6 +33,6 @@ export function formatTimings(
     )
   }
   checkOptions(options, { width: atLeast(1) }, 'formatTimings')
-  if (timings.length === 0) return 'No statements yet.'
+  if (timings.length === 0) return 'No statements.'
   return table(timings, COLUMNS, options.width ?? (process.stdout.columns || 160)).join('\n')
 }

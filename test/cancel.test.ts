@@ -1,7 +1,16 @@
 import { getEventListeners } from 'node:events'
 import { StatementCancelledError } from 'sql-monitor'
 import { expect, test } from 'vitest'
-import { everywhere, onPostgres, onServers, onSqlite, open, settled, verbs } from './support/app.js'
+import {
+  everywhere,
+  onMysql,
+  onPostgres,
+  onServers,
+  onSqlite,
+  open,
+  settled,
+  verbs,
+} from './support/app.js'
 import { gate } from './support/proxy.js'
 
 const INSERT = "insert into users (email, name) values ('new@example.com', 'New')"
@@ -219,4 +228,13 @@ test.for(queueing)('$name: a signal stops what waits for the one connection', as
   expect(
     await app.transaction((query) => query("select id from users where name = 'New'")),
   ).toEqual([])
+})
+
+test.for(onMysql)('$name: an interrupted GET_LOCK is not taken for a lock', async (target) => {
+  const app = await open(target)
+  const take = `select get_lock('${app.config.database}', 30)`
+  await app.ask(take)
+  await expect(app.monitor.run({ timeoutMs: 500 }, () => app.query(take))).rejects.toMatchObject({
+    reason: 'timeout',
+  })
 })

@@ -96,6 +96,7 @@ test('colours go to a terminal, unless NO_COLOR is set', async () => {
     '--token',
     't',
   ]
+  expect((await node(['dist/cli.mjs', 'ps', '--url', `${url}/#token=t`])).code).toBe(0)
   const coloured = async (NO_COLOR) =>
     (await node(args, { NO_COLOR, TERM: 'xterm' })).stdout.includes('\u001b[')
   expect([await coloured(undefined), await coloured('1')]).toEqual([true, false])

@@ -51,7 +51,7 @@ test.for([
 test.for([
   ['mysql', "? '\\'?' `?` \"?\" # ?\n-- ?\n1--?", [1, 2], "1 '\\'?' `?` \"?\" # ?\n-- ?\n1--2"],
   ['mysql', "'a\\' = ?", [1], "'a\\' = 1"],
-  ['mysql', '?, ?', ['a\\', Buffer.from('a')], "CONCAT(_utf8mb4'a', _utf8mb4 X'5c'), X'61'"],
+  ['mysql', '?, ?', ['a\\', Buffer.from('a')], "CONCAT('a', _ascii X'5c'), X'61'"],
   ['mysql', '$1 @a ?', [1], '$1 @a 1'],
   ['sqlite', '?2 ? ?1 [?]', ['a', 'b', 'c'], "'b' 'c' 'a' [?]"],
   ['sqlite', ':a @b $c :a :d', { a: 1, '@b': Buffer.from('a'), c: true }, "1 X'61' 1 1 :d"],

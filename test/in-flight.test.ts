@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { everywhere, onServers, open, settled, verbs } from './support/app.js'
+import { everywhere, onMysql, onServers, open, settled, verbs } from './support/app.js'
 import { gate } from './support/proxy.js'
 
 test.for(onServers)('$name: lists running and waiting statements, oldest first', async (target) => {
@@ -141,3 +141,16 @@ test.for(everywhere)('$name: a disabled monitor records nothing', async (target)
   expect([app.monitor.timings(), app.ended, app.errors]).toEqual([[], [], []])
   if (app.prisma) expect(app.prisma.$extends({}).$monitor).toBe(app.monitor)
 })
+
+test.for(onMysql)(
+  '$name: a transaction that DDL has committed is no longer open',
+  async (target) => {
+    const app = await open(target)
+    await app.transaction(async (query) => {
+      await query('delete from orders')
+      expect(app.monitor.transactions()).toHaveLength(1)
+      await query('create table implicit (a int)')
+      expect(app.monitor.transactions()).toEqual([])
+    })
+  },
+)

@@ -8,11 +8,13 @@ import {
   PostgresQueryCompiler,
   sql,
 } from 'kysely'
+import { Migrator } from 'kysely/migration'
 import { sqlMonitor as rootMonitor } from 'sql-monitor'
 import { expect, test } from 'vitest'
 import {
   dialectFor,
   everywhere,
+  onMysql,
   onServers,
   open,
   recording,
@@ -218,3 +220,56 @@ test('text that the monitor cannot read still reaches the driver', async () => {
   const { rows } = await db.executeQuery({ ...users(db).compile(), sql: { text: 'select 1 as n' } })
   expect([rows, errors[0].name]).toEqual([[{ n: 1 }], 'TypeError'])
 })
+
+test.for(onMysql.filter(viaKysely))(
+  '$name: a slowly read stream stops at once, and keeps its connection',
+  async (target) => {
+    const { db, monitor, ended } = await open(target, { pool: 1, cancelTimeoutMs: 20_000 })
+    for (const table of ['seq_1_to_5000', 'seq_1_to_9000000']) {
+      const stream = db.selectFrom(table).selectAll().stream()
+      await stream.next()
+      expect(await monitor.cancel(monitor.inFlight()[0].id)).toEqual({ outcome: 'cancelled' })
+      await users(db).execute()
+      await expect(stream.next()).rejects.toMatchObject({ reason: 'operator' })
+    }
+    expect(new Set(ended.map(({ backendPid }) => backendPid)).size).toBe(1)
+  },
+)
+
+test.for(onMysql.filter(viaKysely))(
+  '$name: a stopped BEGIN does not leave its access mode behind',
+  async (target) => {
+    const { db, monitor } = await open(target, { pool: 1 })
+    const controller = new AbortController()
+    const { signal } = controller
+    monitor.on('end', () => controller.abort())
+    const read = () =>
+      db
+        .transaction()
+        .setAccessMode('read only')
+        .execute((trx) => users(trx).execute())
+    expect((await settled(monitor.run({ signal }, read))).error).toBe(signal.reason)
+    expect(await db.deleteFrom('orders').executeTakeFirst()).toEqual({ numDeletedRows: 3n })
+  },
+)
+
+test.for(onServers.filter(viaKysely))(
+  '$name: an aborted migration gives its lock back',
+  async (target) => {
+    const app = await open(target)
+    const controller = new AbortController()
+    const migrate = (db, up) =>
+      new Migrator({
+        db,
+        provider: { getMigrations: async () => ({ first: { up } }) },
+      }).migrateToLatest()
+    const hang = (text) => (db) => sql.raw(text).execute(db)
+    const stuck = await app.stuck((text) =>
+      app.monitor.run({ signal: controller.signal }, () => migrate(app.db, hang(text))),
+    )
+    controller.abort()
+    await stuck.outcome
+    const other = new Kysely({ dialect: dialectFor(target, app.config) })
+    expect(await migrate(other, async () => {})).toMatchObject({ results: [{ status: 'Success' }] })
+  },
+)

@@ -290,3 +290,24 @@ test('says so when it cannot see a client’s SQL', async () => {
     expect.stringContaining('monitor.watch(adapter)'),
   ])
 })
+
+test.for(targets)(
+  '$name: aborting a nested transaction leaves the outer one usable',
+  async (target) => {
+    const { prisma, monitor } = await open(target)
+    const controller = new AbortController()
+    const inner = async (tx) => {
+      await tx.order.deleteMany()
+      controller.abort()
+      await tx.order.count()
+    }
+    const left = await prisma.$transaction(async (tx) => {
+      const { error } = await settled(
+        monitor.run({ signal: controller.signal }, () => tx.$transaction(inner)),
+      )
+      expect(error).toBe(controller.signal.reason)
+      return tx.order.count()
+    })
+    expect(left).toBe(3)
+  },
+)

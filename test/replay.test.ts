@@ -151,6 +151,8 @@ test.skipIf(!servers.mariadb)('MariaDB: with and without NO_BACKSLASH_ESCAPES', 
         style ? ask(fillParameters(sql, bound, { dialect: 'mysql', style })) : ask(sql, bound)
       await ask('set sql_mode = ?', [style ? mode : ''])
       await ask('delete from samples')
+      if (column === 'label')
+        await send("select 1 from users where email like concat('%', ?, '%')", [b])
       await send(`insert into samples (id, ${column}) values (1, ?) # ?`, [a])
       return send(
         `select ${column} as \`?\`, ${column}=? as a, ${column} < ? as b, 5-? as c from samples`,

@@ -16,6 +16,9 @@ function emitted(sql, values, options = {}, error = undefined) {
 test.for([
   'insert into u (name, password) values ($2, $1)',
   'insert into "s"."u" ("apiKey", "name") values ($1, $2), (lower($1), default)',
+  'insert into u (name, token) (select $2, $1)',
+  'insert into u (name, token) select $2, null union all (select name, $1 from y)',
+  'insert into u (active, token, name) values (a and b, $1, $2)',
   'insert into u as x (name, token) select $2, $1 from y',
   'insert into u (name) values ($2) on conflict (name) do update set secret = $1',
   'insert into u (name, token) select * from unnest($1::text[]) where a = $2',

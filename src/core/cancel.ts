@@ -10,8 +10,8 @@ const CROWDED = 'other statements are pipelined on this connection, and a cancel
 
 /** Stops a statement wherever it is. Never rejects. */
 export async function cancel(execution: Execution, reason: StopReason): Promise<CancelResult> {
-  if (execution.text.undoes) {
-    return { outcome: 'unsupported', reason: 'a rollback is never cancelled' }
+  if (execution.text.cleansUp) {
+    return { outcome: 'unsupported', reason: 'a rollback or other clean-up is never cancelled' }
   }
   const stopping = Stopping.of(execution, reason)
   const { session, closeStream } = execution
@@ -27,6 +27,7 @@ export async function cancel(execution: Execution, reason: StopReason): Promise<
     stopping.cancel = undefined
   })
   const result = await stopping.cancel
+  if (result.outcome === 'cancelled') execution.closeStream?.()
   if (reason !== 'operator' && !execution.ended) abandon(execution, session, reason, result)
   return result
 }

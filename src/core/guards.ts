@@ -7,7 +7,7 @@ import { onAbort } from './signals.js'
 export function arm(execution: Execution): void {
   const { recorder, caller, text } = execution
   const { slowMs } = recorder.settings
-  const stoppable = !text.undoes
+  const stoppable = !text.cleansUp
   if (stoppable && abortedSignal(caller.scope)) {
     dismiss(execution, 'signal')
     return

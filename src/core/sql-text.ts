@@ -26,12 +26,14 @@ export class SqlText {
   readonly verb: string
   readonly effect: Effect
   readonly several: boolean
+  /** Never stopped, or the connection's next user would inherit what it holds. */
+  readonly cleansUp: boolean
   readonly #redaction: Redaction | undefined
   #template: Template | undefined
 
   constructor(sql: string, dialect: Dialect, redaction: Redaction | undefined) {
     const shape = shapeOf(sql, dialect)
-    const { verb, effect, several } = classify(shape, dialect)
+    const { verb, effect, several, cleansUp } = classify(shape, dialect)
     this.sql = sql
     this.dialect = dialect
     this.shape = detach(cutMiddle(shape, MAX_SHAPE_LENGTH))
@@ -39,6 +41,7 @@ export class SqlText {
     this.verb = verb
     this.effect = effect
     this.several = several
+    this.cleansUp = cleansUp
     this.#redaction = redaction
   }
 
@@ -49,11 +52,6 @@ export class SqlText {
       this.#redaction,
     )
     return this.#template
-  }
-
-  /** ROLLBACK and ROLLBACK TO SAVEPOINT, which clean up and so are never stopped. */
-  get undoes(): boolean {
-    return this.effect === 'rollback' || (this.effect === 'savepoint' && this.verb === 'rollback')
   }
 }
 

@@ -11,6 +11,8 @@ export interface Classification {
   readonly effect: Effect
   /** The text holds more than one statement. */
   readonly several: boolean
+  /** It only gives up what the connection holds: a transaction, a savepoint, a lock or a setting. */
+  readonly cleansUp: boolean
 }
 
 const READS = words('select with values table')
@@ -21,6 +23,9 @@ const CONTROL: ReadonlyArray<readonly [RegExp, Effect]> = [
   [/^(?:commit|end)\b/i, 'commit'],
   [/^(?:rollback|abort)\b/i, 'rollback'],
 ]
+
+const CLEAN_UP =
+  /^(?:(?:rollback|abort|release|unlock|reset|discard)\b|select (?:pg_advisory_unlock\w*|release_lock|release_all_locks)\([^()]*\)(?:::\w+)?(?: as \S+)?$)/i
 
 /** Says what a statement does, from its shape. */
 export function classify(shape: string, dialect: Dialect): Classification {
@@ -38,7 +43,8 @@ export function classify(shape: string, dialect: Dialect): Classification {
       previous = word
     }
   }
-  return { verb, several, effect: several ? 'other' : effectOf(verb, writes, shape) }
+  const cleansUp = !several && CLEAN_UP.test(shape)
+  return { verb, several, cleansUp, effect: several ? 'other' : effectOf(verb, writes, shape) }
 }
 
 function effectOf(verb: string, writes: boolean, shape: string): Effect {

@@ -29,14 +29,16 @@ export const mysqlName = (name: unknown): string =>
     ? name.map(mysqlName).join(', ')
     : `\`${escapeControls(String(name)).replaceAll('`', '``').replaceAll('.', '`.`')}\``
 
-// Hex reads the same with and without NO_BACKSLASH_ESCAPES; no backslash does.
+// Hex reads the same with and without NO_BACKSLASH_ESCAPES; no backslash does. It names a subset of
+// utf8mb4, so that the connection's collation wins when the pieces are joined.
 function text(value: string): string {
   if (!SPECIAL.test(value)) return quote(value)
   const runs = encodeRuns(
     value,
     SPECIAL,
-    (run) => `_utf8mb4${quote(run)}`,
-    (run) => `_utf8mb4 X'${Buffer.from(run).toString('hex')}'`,
+    quote,
+    (run) =>
+      `${Buffer.byteLength(run) > run.length ? '_utf8mb3' : '_ascii'} X'${Buffer.from(run).toString('hex')}'`,
   )
   return runs.length === 1 ? runs.join() : `CONCAT(${runs.join(', ')})`
 }

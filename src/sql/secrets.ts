@@ -101,7 +101,8 @@ export class SecretFinder {
 
   #clause(word: string): void {
     const level = this.#level
-    const withinExpression = level.openCases > 0 || this.#previous === 'distinct'
+    const withinItem = level.targets !== undefined && (word === 'and' || word === 'or')
+    const withinExpression = withinItem || level.openCases > 0 || this.#previous === 'distinct'
     if (withinExpression || (word === 'from' && !level.selfContained && !level.columns)) return
     level.selfContained = true
     if (word === 'into') return
@@ -125,6 +126,8 @@ export class SecretFinder {
       const outer = this.#outer.length < MAX_DEPTH ? level.expression : level.expression.outer
       this.#outer.push(level)
       this.#level = newLevel(outer, this.#previous, isRow ? level.columns : undefined)
+      // An INSERT's query may stand in brackets.
+      if (!level.targets) this.#level.columns = level.columns
     } else if (mark === ')' || mark === ']') this.#close()
     else if (mark === ',') {
       level.items.push(level.expression.named || level.expression.nested)

@@ -21,13 +21,15 @@ export type Client = <Reply>(
   isReply: (body: never) => boolean,
 ) => Promise<Reply>
 
-export function createClient(address: string | undefined, token: string | undefined): Client {
+export function createClient(address: string | undefined, given: string | undefined): Client {
   if (!address)
     throw new Failure(EXIT.usage, 'Give the admin’s address with --url or SQL_MONITOR_URL.')
   const url = URL.canParse(address) ? new URL(address) : undefined
   if (!url || !/^https?:$/.test(url.protocol) || url.username) {
     throw new Failure(EXIT.usage, 'The address must look like http://127.0.0.1:9464.')
   }
+  // The dashboard's link works too.
+  const token = given ?? /^#token=(.+)/.exec(url.hash)?.[1]
   if (token && !/^[!-~]+$/.test(token)) {
     throw new Failure(EXIT.usage, 'The token must be printable ASCII characters with no space.')
   }

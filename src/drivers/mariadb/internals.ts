@@ -13,7 +13,7 @@ export interface Request {
 /** The connection inside the promise API, which a pool shows in its `acquire` event. */
 export interface Connection extends EventEmitter {
   opts: { host?: string; port?: number; socketPath?: string }
-  info: object
+  info: { status?: number }
   threadId: number
   socket?: Socket
   connect(): Promise<unknown>

@@ -4,7 +4,7 @@ import { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { mysql } from '../../sql/mysql.js'
 import { takeHandoff } from '../handoff.js'
-import { MysqlSession, rowsOf } from '../mysql/session.js'
+import { MysqlSession } from '../mysql/session.js'
 import { withdrawn } from '../track.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import {
@@ -166,7 +166,7 @@ class MariadbSession extends MysqlSession {
       execution?.run(this)
       try {
         send((result: unknown) => {
-          execution?.succeed(rowsOf(result))
+          if (execution) this.succeed(execution, result, this.#connection.info.status)
           done(() => resolve(result))
         }, failed)
       } catch (error) {

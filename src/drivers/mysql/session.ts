@@ -9,7 +9,8 @@ import { type Ask, blockersOf, explainerOn, type OpenSide, withSide } from './si
 const QUERY_INTERRUPTED = 1317
 const CONNECTION_KILLED = 1927
 /** These return normally when they are interrupted. */
-const SWALLOWS_KILL = /\b(?:sleep|benchmark)\(/i
+const SWALLOWS_KILL = /\b(?:sleep|benchmark|get_lock)\(/i
+const IN_TRANSACTION = 1
 const KILL_REPLY_MS = 50
 
 const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.errno
@@ -54,6 +55,8 @@ export abstract class MysqlSession extends Session {
       const inTime = !ended || performance.now() - endedAt < KILL_REPLY_MS
       if (stopping && inTime && text.effect === 'read' && SWALLOWS_KILL.test(text.shape)) {
         stopping.stopped = true
+        // It may have got its lock after all, which only closing the connection gives back.
+        this.doomed ||= /\bget_lock\(/i.test(text.shape)
       }
     })
   }
@@ -75,6 +78,13 @@ export abstract class MysqlSession extends Session {
       if (found.blockedBy.length > 0) return { ...found, waitEventType: 'Lock', waitEvent: 'row' }
       return { ...found, ...(thread.state && { waitEvent: thread.state }) }
     })
+  }
+
+  /** Ends a statement that succeeded. The server's status tells of the commits that DDL implies. */
+  protected succeed(execution: Execution, result: unknown, status: number | undefined): void {
+    const committed = status !== undefined && (status & IN_TRANSACTION) === 0
+    if (committed && this.transaction?.last === execution) this.endTransaction()
+    execution.succeed(rowsOf(result))
   }
 
   /** Keeps the end of the connection from becoming an unhandled error. */
@@ -104,7 +114,7 @@ export abstract class MysqlSession extends Session {
 type Thread = Partial<Record<'host' | 'state' | 'info', string | null>>
 
 /** Both drivers answer with rows, or with a summary of what changed. */
-export const rowsOf = (result: unknown): number | undefined =>
+const rowsOf = (result: unknown): number | undefined =>
   Array.isArray(result)
     ? result.length
     : (result as { affectedRows?: number } | undefined)?.affectedRows

@@ -31,6 +31,7 @@ export interface Connection extends EventEmitter {
   _commands: Queue<Command>
   _pipelinedCount?: number
   _removeFromPool?(): void
+  resume(): void
   addCommand(command: Command): Command
   query: Method
   end: Method

@@ -1,11 +1,11 @@
 import { errorMonitor } from 'node:events'
 import type { Execution } from '../../core/execution.js'
-import type { Zone } from '../../core/session.js'
+import type { CancelRequest, Zone } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import type { Decoder } from '../../sql/fill.js'
 import { hasMethod, isDate } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
-import { MysqlSession, rowsOf } from '../mysql/session.js'
+import { MysqlSession } from '../mysql/session.js'
 import { withdrawn } from '../track.js'
 import { ignore, wrap } from '../wrap.js'
 import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
@@ -41,8 +41,8 @@ export class Mysql2Session extends MysqlSession {
   readonly #connection: Connection
   #holds = 0
   #parked: (() => void)[] = []
-  /** A stream hears nothing when its connection dies. */
-  readonly #streams = new Set<Execution>()
+  /** Each stream, with a function that drops the rest of its rows. */
+  readonly #streams = new Map<Execution, () => void>()
 
   constructor(connection: Connection) {
     super()
@@ -63,7 +63,8 @@ export class Mysql2Session extends MysqlSession {
     }
     connection.stream.once('close', () => {
       this.endTransaction()
-      for (const stream of this.#streams) stream.fail(new Error('The connection was lost.'))
+      // A stream hears nothing when its connection dies.
+      for (const stream of this.#streams.keys()) stream.fail(new Error('The connection was lost.'))
     })
   }
 
@@ -94,6 +95,12 @@ export class Mysql2Session extends MysqlSession {
 
   override isCrowded(): boolean {
     return Boolean(this.#connection.config.pipelining) && this.#connection._commands.length > 0
+  }
+
+  override cancel(request: CancelRequest): Promise<void> {
+    // The server's answer waits behind all the rows that it has sent, however slowly they are read.
+    if (request.execution.text.effect === 'read') this.#streams.get(request.execution)?.()
+    return super.cancel(request)
   }
 
   override hold(): void {
@@ -144,20 +151,30 @@ export class Mysql2Session extends MysqlSession {
     else {
       command.onResult = (error, result, ...rest) => {
         if (error) execution.fail(error)
-        else execution.succeed(rowsOf(result))
+        else this.succeed(execution, result, result?.serverStatus)
         execution.deliver(() => answer(error, result, ...rest))
       }
     }
   }
 
   #followStream(execution: Execution, command: Command): void {
-    this.#streams.add(execution)
+    let dropping = false
+    this.#streams.set(execution, () => {
+      dropping = true
+      command.removeAllListeners('result').on('error', ignore)
+      this.#connection.resume()
+    })
     command.on('result', () => {
       execution.rows = (execution.rows ?? 0) + 1
     })
     command.on(errorMonitor, (error) => execution.fail(error))
     command.prependOnceListener('end', () => {
       this.#streams.delete(execution)
+      if (dropping && execution.stopping && !execution.ended) {
+        // Rows are missing, so the reader must not take this for the end.
+        execution.stopping.stopped = true
+        command.emit('error', withdrawn())
+      }
       execution.succeed()
     })
   }

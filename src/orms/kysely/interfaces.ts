@@ -26,6 +26,10 @@ export interface Connection {
   readonly collectSessionInfo?: (() => Promise<void>) | undefined
 }
 
+/** One of Kysely's own connections, over pg or mysql2. */
+export const isBuiltIn = (connection: Connection): boolean =>
+  /^(?:Postgres|Mysql)Connection/.test(connection.constructor?.name)
+
 export interface Compiler {
   compileQuery(node: never, queryId: never): CompiledQuery
 }

@@ -1,15 +1,17 @@
 import type { Execution } from '../../core/execution.js'
 import type { Recorder } from '../../core/recorder.js'
-import { type CancelRequest, Session } from '../../core/session.js'
+import { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { handoff, send } from '../../drivers/handoff.js'
 import { SqliteSession } from '../../drivers/sqlite.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
+import { CancelQuerySession } from './cancel-query.js'
 import {
   type CompiledQuery,
   type Connection,
+  isBuiltIn,
   operationOf,
   type Provide,
   type QueryResult,
@@ -26,7 +28,6 @@ export interface Database {
 }
 
 const links = shared('kysely.links', () => new WeakMap<Connection, Link>())
-const BUILT_IN = /^(?:Postgres|Mysql)Connection/
 
 export function linkTo(connection: Connection, database: Database): Link {
   let link = links.get(connection)
@@ -54,7 +55,7 @@ export class Link {
     this.connection = connection
     this.#dialect = dialect
     // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
-    this.#prepared = !connection.collectSessionInfo || BUILT_IN.test(connection.constructor?.name)
+    this.#prepared = !connection.collectSessionInfo || isBuiltIn(connection)
     if (connection.cancelQuery) this.#fallback = new CancelQuerySession(connection, provide)
     else if (dialect.name === 'sqlite') this.#fallback = new SqliteSession(querying(provide))
     else
@@ -118,7 +119,7 @@ export class Link {
   #warn(recorder: Recorder): void {
     const { connection } = this
     if (this.#dialect.name === 'sqlite') return
-    if (BUILT_IN.test(connection.constructor?.name)) {
+    if (isBuiltIn(connection)) {
       recorder.warn(
         'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
           'reliably. It may be another copy of pg or mysql2. Pass its pool to monitor.watch(pool).',
@@ -139,6 +140,7 @@ export class Link {
 
   #tap(): void {
     const { connection } = this
+    let afterSettings = false
     const begin = (query: CompiledQuery) => {
       const recorder = handoff.execution === undefined ? this.lessee : undefined
       if (!recorder || recorder.closed) return undefined
@@ -151,7 +153,14 @@ export class Link {
         return Promise.resolve({ rows: [] })
       const execution = begin(query)
       const call = () => executeQuery.call(connection, query, ...rest)
-      return execution ? track(execution, () => this.execute(execution, call)) : call()
+      if (!execution) return call()
+      const result = track(execution, () => this.execute(execution, call))
+      // MySQL keeps SET TRANSACTION for the next transaction, whoever begins it. ROLLBACK clears it.
+      const strandsSettings = afterSettings && execution.ended && execution.text.effect === 'begin'
+      afterSettings = execution.text.verb === 'set' && !execution.ended
+      return strandsSettings
+        ? result.finally(() => connection.executeQuery(rawQuery('rollback')))
+        : result
     })
     wrap(connection, 'streamQuery', (streamQuery) => (query: CompiledQuery, ...rest) => {
       const open = () => streamQuery.call(connection, query, ...rest)
@@ -191,30 +200,3 @@ export class Link {
 
 const querying = (provide: Provide) => (sql: string) =>
   provide(async (connection) => (await connection.executeQuery(rawQuery(sql))).rows ?? [])
-
-/** A driver that only its Kysely dialect knows how to cancel. */
-class CancelQuerySession extends Session {
-  readonly #connection: Connection
-  readonly #provide: Provide
-
-  constructor(connection: Connection, provide: Provide) {
-    super()
-    this.#connection = connection
-    this.#provide = provide
-  }
-
-  override async cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
-    const connection = this.#connection
-    if (BUILT_IN.test(connection.constructor?.name)) await connection.collectSessionInfo?.()
-    if (execution.ended || signal.aborted) return
-    sending()
-    // The pool may lend a connection only when this one is back in use by someone else.
-    await connection.cancelQuery?.((consumer) =>
-      this.#provide(async (control) => {
-        signal.throwIfAborted()
-        return consumer(control)
-      }),
-    )
-    settled()
-  }
-}
