@@ -33,7 +33,10 @@ test.for(onServers)(
       { state: 'cancelled' },
       { state: 'ok', backendPid: stuck.backendPid },
     ])
-    expect(app.monitor.timings('max')[0]).toMatchObject({ count: 1, cancelled: 1, errors: 0 })
+    const timing = app.monitor
+      .timings()
+      .find(({ fingerprint }) => fingerprint === stuck.fingerprint)
+    expect(timing).toMatchObject({ count: 1, cancelled: 1, errors: 0 })
     for (const id of [stuck.id, 'nonsense', '', undefined]) {
       expect(await app.monitor.cancel(id)).toEqual({ outcome: 'not-found' })
     }
