@@ -96,6 +96,12 @@ export class Session {
     this.close()
   }
 
+  /** Counts the wait for this connection towards the first statement on it. */
+  passWaitTo(execution: Execution): void {
+    execution.startedAt -= this.waitedMs
+    this.waitedMs = 0
+  }
+
   beginTransaction(first: Execution): void {
     this.transaction ??= new OpenTransaction(this, first)
     first.transaction = this.transaction

@@ -138,8 +138,7 @@ class MariadbSession extends MysqlSession {
     const announced = takeHandoff() ?? (opts && waiting.get(opts))
     if (announced || !this.lease) return announced
     const execution = this.lease.recorder.begin(sql, undefined, mysql, this.lease.caller)
-    execution.startedAt -= this.waitedMs
-    this.waitedMs = 0
+    this.passWaitTo(execution)
     return execution
   }
 

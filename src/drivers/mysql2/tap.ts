@@ -49,8 +49,7 @@ export function tapMysql2Connection(connection: Connection): void {
     connection,
     () => watcherOf(connection) ?? watcherOf(session.pool),
     (execution) => {
-      execution.startedAt -= session.waitedMs
-      session.waitedMs = 0
+      session.passWaitTo(execution)
       rollBackIfStopped(execution, () => connection.query('ROLLBACK', ignore))
     },
   )

@@ -36,8 +36,7 @@ export function tapClient(client: Client): Session {
         const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(session.pool)
         const execution = recorder && begin(recorder, lease?.caller, args, client)
         if (!execution) return query.apply(this, args)
-        execution.startedAt -= session.waitedMs
-        session.waitedMs = 0
+        session.passWaitTo(execution)
 
         const result = call(execution, args, client, (given) => query.apply(this, given))
         rollBackIfStopped(execution, () => client.query('ROLLBACK', ignore))

@@ -43,7 +43,6 @@ export class Link {
   readonly connection: Connection
   /** Records what is sent straight to the connection, as Kysely does with `begin` and `commit`. */
   lessee: Recorder | undefined
-  waitedMs = 0
   readonly #dialect: Dialect
   /** Stands in where no driver's tap takes a statement. */
   readonly #fallback: Session
@@ -68,11 +67,11 @@ export class Link {
   lease(recorder: Recorder, waitedMs: number): () => void {
     const previous = this.lessee
     this.lessee = recorder
-    this.waitedMs += waitedMs
+    this.#fallback.waitedMs += waitedMs
     this.#tap()
     return () => {
       this.lessee = previous
-      this.waitedMs = 0
+      this.#fallback.waitedMs = 0
       if (!previous) this.#fallback.endTransaction()
     }
   }
@@ -81,7 +80,7 @@ export class Link {
     if (execution.ended) return Promise.reject(withdrawn())
     if (!this.#prepared) return this.#prepare().then(() => this.execute(execution, call))
     const result = this.send(execution, call)
-    if (execution.session !== this.#fallback) return result
+    if (!this.owns(execution)) return result
     return result.then(
       (value) => {
         execution.succeed(rowsOf(value))
@@ -95,10 +94,7 @@ export class Link {
   }
 
   send<Result>(execution: Execution, call: () => Result): Result {
-    if (this.waitedMs !== 0) {
-      execution.startedAt -= this.waitedMs
-      this.waitedMs = 0
-    }
+    this.#fallback.passWaitTo(execution)
     let result: Result
     try {
       result = send(execution, this.#fallback, call)
@@ -106,7 +102,7 @@ export class Link {
       execution.fail(error)
       throw error
     }
-    if (execution.session !== this.#fallback) this.#session = execution.session
+    if (!this.owns(execution)) this.#session = execution.session
     else if (!this.#session) this.#warn(execution.recorder)
     return result
   }
