@@ -5,6 +5,7 @@ import { rememberSource } from '../plan-source.js'
 import type { Sample } from '../types.js'
 import { epochOf, filledSqlOf } from '../views.js'
 import { RecentActivity } from './activity.js'
+import { Backlog, type Outcome } from './backlog.js'
 import { addName, OTHER, ShapeStats } from './shape-stats.js'
 import { type Series, Totals } from './totals.js'
 
@@ -25,8 +26,9 @@ class Row extends ShapeStats {
 
 /** Statistics per shape, within a fixed number of rows and bytes. */
 export class Timings {
-  readonly totals = new Totals()
-  readonly activity = new RecentActivity()
+  readonly #totals = new Totals()
+  readonly #activity = new RecentActivity()
+  readonly #backlog = new Backlog<Row>((row, outcome) => this.#count(row, outcome))
   readonly #maxShapes: number
   readonly #maxBytes: number
   readonly #rows = new Map<string, Row>()
@@ -39,32 +41,33 @@ export class Timings {
   }
 
   add(execution: Execution): void {
-    const { text, state, caller, durationMs } = execution
+    const { text, caller } = execution
     const row = this.#rows.get(text.fingerprint) ?? this.#admit(text.shape, text.fingerprint)
     row.lastSerial = execution.serial
-    row.count++
-    if (state === 'error') row.errors++
-    else if (state === 'cancelled') row.cancelled++
-    row.rows += execution.rows ?? 0
-    row.waitMs += execution.waitMs
     if (caller.operation !== row.lastOperation) {
       row.lastOperation = caller.operation
       addName(row.operations, caller.operation)
     }
     if (caller.callSite !== undefined) addName(row.callSites, caller.callSite)
-
-    row.series ??= this.totals.seriesFor(row)
-    this.totals.add(row.series, execution, durationMs)
-    this.activity.add(execution.endedAt, durationMs, state === 'error')
-    if (execution.sentAt === 0) return
-    row.totalMs += durationMs
-    row.histogram.record(durationMs)
-    if (durationMs < row.minMs) row.minMs = durationMs
-    if (durationMs > row.maxMs || !row.slowest) this.#keepSample(row, execution)
+    this.#backlog.add(row, execution)
+    if (execution.sentAt !== 0 && (execution.durationMs > row.maxMs || !row.slowest)) {
+      this.#keepSample(row, execution)
+    }
   }
 
   all(): ShapeStats[] {
+    this.#backlog.flush()
     return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
+  }
+
+  get totals(): Totals {
+    this.#backlog.flush()
+    return this.#totals
+  }
+
+  get activity(): RecentActivity {
+    this.#backlog.flush()
+    return this.#activity
   }
 
   sample(id: string): Sample | undefined {
@@ -72,9 +75,26 @@ export class Timings {
   }
 
   reset(): void {
+    this.#backlog.flush()
     this.#rows.clear()
     this.#other = undefined
     this.#bytes = 0
+  }
+
+  #count(row: Row, outcome: Outcome): void {
+    const { durationMs } = outcome
+    row.count++
+    if (outcome.failed) row.errors++
+    if (outcome.cancelled) row.cancelled++
+    row.rows += outcome.rows
+    row.waitMs += outcome.waitMs
+    row.series ??= this.#totals.seriesFor(row)
+    this.#totals.add(row.series, outcome)
+    this.#activity.add(outcome.endedAt, durationMs, outcome.failed)
+    if (!outcome.sent) return
+    row.totalMs += durationMs
+    row.histogram.record(durationMs)
+    if (durationMs < row.minMs) row.minMs = durationMs
   }
 
   #admit(shape: string, fingerprint: string): Row {
@@ -112,6 +132,7 @@ export class Timings {
    * A new shape thus stays as long as it keeps coming, until it has earned its place.
    */
   #evict(spared?: Row): void {
+    this.#backlog.flush()
     const rows = [...this.#rows.values()].filter((row) => row !== spared)
     const rank = Math.floor(rows.length * PROTECTED)
     const threshold = (values: number[]) =>

@@ -1,5 +1,5 @@
 import { cutMiddle } from '../../sql/text.js'
-import type { Execution } from '../execution.js'
+import type { Outcome } from './backlog.js'
 import { OTHER, type ShapeStats } from './shape-stats.js'
 
 /** The bounds that OpenTelemetry's database conventions advise. */
@@ -46,13 +46,13 @@ export class Totals {
     return series
   }
 
-  add(own: Series | undefined, execution: Execution, durationMs: number): void {
+  add(own: Series | undefined, outcome: Outcome): void {
     const series = own ?? this.#other
-    if (execution.state === 'error') series.errors++
-    else if (execution.state === 'cancelled') series.cancelled++
-    this.waitSeconds += execution.waitMs / 1000
-    if (execution.sentAt === 0) return
-    const seconds = durationMs / 1000
+    if (outcome.failed) series.errors++
+    if (outcome.cancelled) series.cancelled++
+    this.waitSeconds += outcome.waitMs / 1000
+    if (!outcome.sent) return
+    const seconds = outcome.durationMs / 1000
     let at = 0
     while (seconds > (BOUNDS_SECONDS[at] ?? Number.POSITIVE_INFINITY)) at++
     series.buckets[at] = (series.buckets[at] ?? 0) + 1
