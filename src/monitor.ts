@@ -38,7 +38,10 @@ export function createMonitor(options: MonitorOptions, plugin: (recorder: Record
 
   const monitor = (client: unknown): unknown => extendPrisma(client, monitor, recorder)
   Object.defineProperty(monitor, RECORDER, { value: recorder })
-  return Object.assign(monitor, methodsOf(recorder, threshold), plugin(recorder)) as MonitorMethods
+  Object.assign(monitor, methodsOf(recorder, threshold), plugin(recorder))
+  // V8 has made a hash table of it by now, which each statement would search. A prototype stays fast.
+  Object.setPrototypeOf({}, monitor)
+  return monitor as unknown as MonitorMethods
 }
 
 function methodsOf(recorder: Recorder, threshold: number | undefined): MonitorMethods {

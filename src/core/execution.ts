@@ -104,13 +104,13 @@ export class Execution {
   succeed(rows?: number): void {
     if (this.endedAt !== 0) return
     this.rows = rows ?? this.rows
-    this.#end()
+    this.end()
   }
 
   fail(error: unknown): void {
     if (this.endedAt !== 0) return
     this.failure = { error }
-    this.#end()
+    this.end()
   }
 
   /** Holds an answer back while a cancel could still hit whatever the connection runs next. */
@@ -119,7 +119,7 @@ export class Execution {
     else answer()
   }
 
-  #end(): void {
+  private end(): void {
     this.endedAt = performance.now()
     if (this.stopping?.active) this.stopping.wake()
     else this.recorder.finish(this)

@@ -25,7 +25,7 @@ export function arm(execution: Execution): void {
   }
   const slow = after(reportedSlow ? undefined : slowMs, reportSlow)
 
-  execution.disarm = () => {
+  const disarm = () => {
     unsubscribe?.()
     clearTimeout(timeout)
     clearTimeout(slow)
@@ -33,6 +33,7 @@ export function arm(execution: Execution): void {
     const late = slowMs !== undefined && execution.endedAt - execution.startedAt >= slowMs
     if (late && !reportedSlow) reportSlow()
   }
+  execution.disarm = disarm
 }
 
 const after = (ms: number | undefined, action: () => void) =>

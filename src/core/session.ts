@@ -38,12 +38,12 @@ export class Session {
   doomed = false
   /** The monitor has closed this connection. */
   discarded = false
-  transaction: OpenTransaction | undefined
+  transaction: OpenTransaction | undefined = undefined
   /** Who gets the statements that nobody announces, such as an adapter's own BEGIN. */
-  lease: { readonly recorder: Recorder; readonly caller: Caller } | undefined
+  lease: { readonly recorder: Recorder; readonly caller: Caller } | undefined = undefined
   /** The wait for this connection, until its first statement takes it over. */
   waitedMs = 0
-  pool: object | undefined
+  pool: object | undefined = undefined
   /** The server goes on with a stream while nobody reads it. */
   streamsAhead = false
   /** A statement may be over when the call that sends it returns. */

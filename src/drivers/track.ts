@@ -20,27 +20,33 @@ export function track<Result>(
   if (execution.rejection) return Promise.reject(execution.rejection.error)
   return new Promise((resolve, reject) => {
     execution.reject = reject
-    const answer = (settle: (outcome: never) => void, outcome: unknown) => {
-      if (execution.stopping === undefined) return settle(outcome as never)
-      execution.deliver(() =>
-        execution.rejection ? reject(execution.rejection.error) : settle(outcome as never),
-      )
-    }
     const failed = (error: unknown) => {
       if (tracking.onError) tracking.onError(execution, error)
       else execution.fail(error)
-      answer(reject, error)
+      answerWhenSafe(execution, reject, reject, error)
     }
     try {
       start().then((result) => {
         if (tracking.onResult) tracking.onResult(execution, result)
         else execution.succeed()
-        answer(resolve, result)
+        if (execution.stopping === undefined) resolve(result)
+        else answerWhenSafe(execution, reject, resolve, result)
       }, failed)
     } catch (error) {
       failed(error)
     }
   })
+}
+
+function answerWhenSafe<Outcome>(
+  execution: Execution,
+  reject: (error: unknown) => void,
+  settle: (outcome: Outcome) => void,
+  outcome: Outcome,
+): void {
+  execution.deliver(() =>
+    execution.rejection ? reject(execution.rejection.error) : settle(outcome),
+  )
 }
 
 /** The same for a Node-style callback. Returns the callback to give to the driver. */
@@ -53,8 +59,9 @@ export function trackCallback(execution: Execution, callback: Method): Method {
     if (execution.rejection) call.call(this, execution.rejection.error)
     else call.apply(this, args)
   }
-  execution.reject = (error) => process.nextTick(answer, error)
-  if (execution.rejection) execution.reject(execution.rejection.error)
+  const reject = (error: unknown) => process.nextTick(answer, error)
+  execution.reject = reject
+  if (execution.rejection) reject(execution.rejection.error)
   return function (...args) {
     if (args[0]) execution.fail(args[0])
     else execution.succeed()
@@ -78,9 +85,10 @@ export function rollBackIfStopped(execution: Execution, rollBack: () => void): v
   const { withdraw } = execution
   if (needsRollback(execution)) rollBack()
   else if (withdraw) {
-    execution.withdraw = () => {
+    const withdrawAndRollBack = () => {
       withdraw()
       rollBack()
     }
+    execution.withdraw = withdrawAndRollBack
   }
 }

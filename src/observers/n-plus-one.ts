@@ -46,6 +46,7 @@ export function detectingNPlusOne(
   const result = inScope({ ...scope, observers: [...scope.observers, detector] }, fn)
   if (result instanceof Promise) return result.finally(report)
   // A middleware's `next()` returns at once, so its scope has no end that could be seen.
-  detector.onFinding = (finding) => recorder.listeners.emitFinding(finding, caller)
+  const announce = (finding: Finding) => recorder.listeners.emitFinding(finding, caller)
+  detector.onFinding = announce
   return result
 }

@@ -174,10 +174,11 @@ class MariadbSession extends MysqlSession {
     }
     if (execution) {
       execution.session = this
-      execution.withdraw = () => {
+      const withdraw = () => {
         this.#turns.splice(this.#turns.indexOf(turn), 1)
         refuse(withdrawn())
       }
+      execution.withdraw = withdraw
     }
     this.#turns.push(turn)
     this.#advance()

@@ -7,7 +7,7 @@ import { hasMethod, isDate } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
 import { MysqlSession } from '../mysql/session.js'
 import { withdrawn } from '../track.js'
-import { ignore, wrap } from '../wrap.js'
+import { ignore, type Method, wrap } from '../wrap.js'
 import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
 
 const sessions = shared('mysql2.sessions', () => new WeakMap<Connection, Mysql2Session>())
@@ -127,12 +127,13 @@ export class Mysql2Session extends MysqlSession {
     execution.session = this
     if ('values' in command && !('parameters' in command)) execution.decode ??= asQueryWrites
     const { start, onResult } = command
-    command.start = (...args) => {
+    const starting: Method = (...args) => {
       // mysql2 skips a command that starts nothing.
       if (execution.ended) return null
       execution.run(this)
       return start.apply(command, args)
     }
+    command.start = starting
 
     let answered = false
     const answer = (...args: unknown[]) => {
@@ -149,11 +150,12 @@ export class Mysql2Session extends MysqlSession {
 
     if (!onResult) this.#followStream(execution, command)
     else {
-      command.onResult = (error, result, ...rest) => {
+      const ending: Method = (error, result, ...rest) => {
         if (error) execution.fail(error)
         else this.succeed(execution, result, result?.serverStatus)
         execution.deliver(() => answer(error, result, ...rest))
       }
+      command.onResult = ending
     }
   }
 

@@ -93,9 +93,10 @@ const queued = new WeakSet<Method>()
 function queue(pool: Pool, execution: Execution, ask: (answer: Method) => void, answer: Method) {
   execution.pool = pool
   execution.recorder.pools.add(pool, readMysql2Pool, execution.caller.source)
-  execution.withdraw = () => {
+  const withdraw = () => {
     if (removeFrom(pool._connectionQueue, answer)) answer(execution.rejection?.error ?? withdrawn())
   }
+  execution.withdraw = withdraw
   queued.add(answer)
   ask(answer)
 }

@@ -1,5 +1,6 @@
 import type { Execution } from '../../core/execution.js'
 import type { PoolReader } from '../../core/pools.js'
+import type { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
@@ -35,11 +36,10 @@ export function tapPgPool(pool: Pool): void {
   wrapNewClient(pool, adopt)
   wrap(pool, 'connect', (connect) => (callback?: Method) => {
     const execution = takeHandoff()
-    const ask = (answer?: Method) => connect.call(pool, answer)
-    if (!execution) return connectWatched(pool, ask, callback)
-    if (callback) return queue(pool, execution, () => ask(forQuery(execution, callback)))
-    const client = queue(pool, execution, ask)
-    return execution.granted ? client.then((given: Client) => grant(execution, given)) : client
+    if (!execution) return connectWatched(pool, connect, callback)
+    if (callback) return queue(pool, execution, connect, forQuery(execution, callback))
+    const client = queue(pool, execution, connect)
+    return execution.granted ? granting(execution, client) : client
   })
   if (!watcherOf(pool)) return
   wrap(
@@ -73,8 +73,7 @@ export function tapPgPrototypes(): void {
           for (const client of this._clients) originOf(client, this)
         }
         const execution = args[0] === undefined ? takeHandoff() : undefined
-        if (!execution) return connect.apply(this, args)
-        return queue(this, execution, () => connect.apply(this, args))
+        return execution ? queue(this, execution, connect) : connect.apply(this, args)
       },
   )
   wrap(
@@ -104,11 +103,17 @@ function wrapNewClient(target: object, adopt: (client: Client | undefined, pool:
   )
 }
 
-function queue<Result>(pool: Pool, execution: Execution, ask: () => Result): Result {
+/** Asks the pool for a client, so that a cancel can take the request back. */
+function queue(
+  pool: Pool,
+  execution: Execution,
+  connect: Method,
+  callback?: Method,
+): Promise<Client> {
   execution.pool = pool
   execution.recorder.pools.add(pool, readPgPool, execution.caller.source)
   const waiting = pool._pendingQueue.length
-  const result = ask()
+  const result = connect.call(pool, callback)
   if (execution.state === 'waiting') execution.withdraw = withdrawalFrom(pool, waiting, withdrawn)
   return result
 }
@@ -123,12 +128,16 @@ const forQuery =
       return callback(withdrawn())
     }
     // The pool closes a connection after any error. One whose statement we cancelled is sound.
-    client.release = (failure) => {
+    const releaseSound = (failure: unknown) => {
       const sound = execution.state === 'cancelled' && !execution.text.several
       release(sound ? undefined : failure)
     }
+    client.release = releaseSound
     send(execution, UNREACHABLE, () => callback(error, client, release))
   }
+
+const granting = (wait: Execution, client: Promise<Client>) =>
+  client.then((given) => grant(wait, given))
 
 function grant(wait: Execution, client: Client): Client {
   if (wait.ended) {
@@ -140,23 +149,21 @@ function grant(wait: Execution, client: Client): Client {
 }
 
 /** A watched pool's `connect`: signals end the wait, and its first statement accounts for it. */
-function connectWatched(pool: Pool, ask: (answer?: Method) => Promise<Client>, callback?: Method) {
+function connectWatched(pool: Pool, connect: Method, callback?: Method) {
   const recorder = watcherOf(pool)
-  if (!recorder) return ask(callback)
+  if (!recorder) return connect.call(pool, callback)
   const wait = recorder.beginWait(undefined, postgres, recorder.caller('pg', undefined, ''))
-  wait.granted = (session) => {
+  const granted = (session: Session) => {
     session.waitedMs = recorder.dropWait(wait)
   }
-  if (!callback)
-    return track(wait, () => queue(pool, wait, ask).then((client) => grant(wait, client)))
+  wait.granted = granted
+  if (!callback) return track(wait, () => granting(wait, queue(pool, wait, connect)))
 
   const answer = trackCallback(wait, callback)
   if (wait.ended) return undefined
-  return queue(pool, wait, () =>
-    ask((error, client: Client, release) => {
-      if (!error && wait.ended) return release()
-      if (!error) grant(wait, client)
-      answer(error, client, release)
-    }),
-  )
+  return queue(pool, wait, connect, (error, client: Client, release) => {
+    if (!error && wait.ended) return release()
+    if (!error) grant(wait, client)
+    answer(error, client, release)
+  })
 }

@@ -10,11 +10,11 @@ import {
 import { shared } from '../../core/shared.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
-import { withdrawn } from '../track.js'
 import { ignore, wrap } from '../wrap.js'
 import { sendCancelRequest } from './cancel-request.js'
-import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf, rowsOf } from './internals.js'
+import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
 import { originOf } from './origin.js'
+import { follow, makeWithdrawable } from './query.js'
 import {
   confirmBackend,
   diagnoseBackend,
@@ -150,33 +150,8 @@ export class PgSession extends Session {
     query[EXECUTION] = execution
     execution.session = this
 
-    const { handleError, handleReadyForQuery, handleDataRow } = query
-    // A cursor or a stream that was given straight to pg has no caller above it to tell.
-    const errorFor = (error: unknown) =>
-      execution.rejection && !execution.reject ? execution.rejection.error : error
-    query.handleError = (error, connection) => {
-      execution.fail(error)
-      execution.deliver(() => handleError.call(query, errorFor(error), connection))
-    }
-    query.handleReadyForQuery = (connection) => {
-      if (execution.text.effect === 'commit' && query._result?.command === 'ROLLBACK') {
-        execution.rolledBack = true
-        execution.fail(new Error('The transaction had failed, so COMMIT became ROLLBACK.'))
-      } else if (!query._canceledDueToError) execution.succeed(rowsOf(query))
-      if (execution.stopping === undefined) handleReadyForQuery.call(query, connection)
-      else execution.deliver(() => handleReadyForQuery.call(query, connection))
-    }
-    if (query._results === undefined && handleDataRow) {
-      query.handleDataRow = (row) => {
-        execution.rows = (execution.rows ?? 0) + 1
-        handleDataRow.call(query, row)
-      }
-    }
-    execution.withdraw = () => {
-      const at = queue.indexOf(query)
-      if (at < 0) return
-      queue.splice(at, 1)
-      process.nextTick(() => handleError.call(query, errorFor(withdrawn()), client.connection))
-    }
+    follow(query, execution)
+    const sentAtOnce = this.#holds === 0 && client.readyForQuery && queue.length === 1
+    if (!sentAtOnce || client.pipeline) makeWithdrawable(query, execution, client)
   }
 }

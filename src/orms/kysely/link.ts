@@ -29,6 +29,8 @@ export interface Database {
 
 const links = shared('kysely.links', () => new WeakMap<Connection, Link>())
 
+export const knownLink = (connection: Connection): Link | undefined => links.get(connection)
+
 export function linkTo(connection: Connection, database: Database): Link {
   let link = links.get(connection)
   if (!link) {
@@ -42,7 +44,7 @@ export function linkTo(connection: Connection, database: Database): Link {
 export class Link {
   readonly connection: Connection
   /** Records what is sent straight to the connection, as Kysely does with `begin` and `commit`. */
-  lessee: Recorder | undefined
+  lessee: Recorder | undefined = undefined
   readonly #dialect: Dialect
   /** Stands in where no driver's tap takes a statement. */
   readonly #fallback: Session
@@ -78,19 +80,9 @@ export class Link {
 
   execute(execution: Execution, call: () => Promise<QueryResult>): Promise<QueryResult> {
     if (execution.ended) return Promise.reject(withdrawn())
-    if (!this.#prepared) return this.#prepare().then(() => this.execute(execution, call))
+    if (!this.#prepared) return this.#prepareAndExecute(execution, call)
     const result = this.send(execution, call)
-    if (!this.owns(execution)) return result
-    return result.then(
-      (value) => {
-        execution.succeed(rowsOf(value))
-        return new Promise((resolve) => execution.deliver(() => resolve(value)))
-      },
-      (error) => {
-        execution.fail(error)
-        return new Promise((_, reject) => execution.deliver(() => reject(error)))
-      },
-    )
+    return this.owns(execution) ? endingWith(result, execution) : result
   }
 
   send<Result>(execution: Execution, call: () => Result): Result {
@@ -132,6 +124,11 @@ export class Link {
     this.#prepared = true
     // Without the id a cancel will fail and say why; the statement itself can still run.
     await this.connection.collectSessionInfo?.().catch(() => {})
+  }
+
+  async #prepareAndExecute(execution: Execution, call: () => Promise<QueryResult>) {
+    await this.#prepare()
+    return this.execute(execution, call)
   }
 
   #tap(): void {
@@ -193,6 +190,19 @@ export class Link {
     }
   }
 }
+
+/** Ends a statement that no driver's tap follows. */
+const endingWith = (result: Promise<QueryResult>, execution: Execution): Promise<QueryResult> =>
+  result.then(
+    (value) => {
+      execution.succeed(rowsOf(value))
+      return new Promise((resolve) => execution.deliver(() => resolve(value)))
+    },
+    (error) => {
+      execution.fail(error)
+      return new Promise((_, reject) => execution.deliver(() => reject(error)))
+    },
+  )
 
 const querying = (provide: Provide) => (sql: string) =>
   provide(async (connection) => (await connection.executeQuery(rawQuery(sql))).rows ?? [])

@@ -8,7 +8,6 @@ import { dismiss } from '../../core/cancel.js'
 import type { Execution } from '../../core/execution.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
-import { Stopping } from '../../core/stopping.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { tapMysql2Prototypes } from '../../drivers/mysql2/tap.js'
 import { tapPgPrototypes } from '../../drivers/pg/pool.js'
@@ -23,7 +22,8 @@ import {
   operationOf,
   type Provide,
 } from './interfaces.js'
-import { type Database, type Link, linkTo } from './link.js'
+import { type Database, knownLink, linkTo } from './link.js'
+import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
 
 interface Executor extends Compiler {
@@ -51,17 +51,22 @@ export function tapKysely(): void {
   wrap(executor, 'provideConnection', wrapProvideConnection)
   const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
     function (this: unknown, ...args: unknown[]) {
-      return withPurpose(purpose, () => execute.apply(this, args))
+      return withPurpose(purpose, execute, this, ...args)
     }
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
   wrap(ControlledTransactionBuilder.prototype, 'execute', announce('transaction'))
   wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
 }
 
-function withPurpose<Result>(purpose: typeof state.purpose, call: () => Result): Result {
+function withPurpose(
+  purpose: typeof state.purpose,
+  method: Method,
+  self: unknown,
+  ...args: unknown[]
+) {
   state.purpose = purpose
   try {
-    return call()
+    return method.apply(self, args)
   } finally {
     state.purpose = undefined
   }
@@ -111,7 +116,7 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     const recorder = recorderIn(this)
     if (recorder === undefined) return executeQuery.call(this, query, options)
     const execution = begin(recorder, this, query)
-    const start = () => withPurpose(execution, () => executeQuery.call(this, query, options))
+    const start = () => withPurpose(execution, executeQuery, this, query, options)
     return track(execution, start, options?.signal ? withOwnSignal(options.signal) : WITHOUT_SIGNAL)
   }
 
@@ -128,91 +133,64 @@ const wrapStream = (stream: Method): Method =>
     return trackStream(() => {
       const execution = begin(recorder, this, query)
       const { next } = chunks
-      chunks.next = () => {
+      const firstNext = () => {
         chunks.next = next
-        return withPurpose(execution, () => chunks.next())
+        return withPurpose(execution, next, chunks)
       }
+      chunks.next = firstNext
       return { execution, chunks }
     }, withOwnSignal(options?.signal).onError)
   }
 
-const wrapProvideConnection = (provideConnection: Method): Method =>
+const wrapProvideConnection = (provide: Method): Method =>
   function (this: Executor, consumer: Consumer, options?: unknown) {
     const { purpose } = state
-    if (purpose === undefined) return provideConnection.call(this, consumer, options)
+    if (purpose === undefined) return provide.call(this, consumer, options)
     state.purpose = undefined
-    const provide = (execution: Execution, use: Consumer) =>
-      handOver(execution, () => {
-        const consume: Consumer = (connection) => {
-          // A connection that is already held is lent at once, and no pool takes the handoff.
-          takeHandoff()
-          return use(connection)
-        }
-        return provideConnection.call(this, consume, options)
-      })
-    if (typeof purpose !== 'string') {
-      return provide(purpose, (connection) =>
-        consumer(new StatementConnection(linkTo(connection, databaseOf(this)), purpose)),
-      )
-    }
-    const recorder = recorderIn(this)
-    if (recorder === undefined) return provideConnection.call(this, consumer, options)
-
-    const database = databaseOf(this)
-    const sql = purpose === 'transaction' ? 'begin' : undefined
-    const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
-    const lease: Consumer = async (connection) => {
-      if (wait.ended) throw withdrawn()
-      const stop = linkTo(connection, database).lease(recorder, recorder.dropWait(wait))
-      try {
-        return await consumer(connection)
-      } finally {
-        stop()
-      }
-    }
-    return track(wait, () => provide(wait, lease), { onResult: ignore })
+    return typeof purpose === 'string'
+      ? provideLease(this, provide, purpose, consumer, options)
+      : provideForStatement(this, provide, purpose, consumer, options)
   }
 
-/** The connection as Kysely's executor sees it for the length of one statement. */
-class StatementConnection implements Connection {
-  readonly #link: Link
-  readonly #execution: Execution
-
-  constructor(link: Link, execution: Execution) {
-    this.#link = link
-    this.#execution = execution
+function provideForStatement(
+  executor: Executor,
+  provide: Method,
+  execution: Execution,
+  consumer: Consumer,
+  options: unknown,
+) {
+  const consume: Consumer = (connection) => {
+    // A connection that is already held is lent at once, and no pool takes the handoff.
+    takeHandoff()
+    const link = knownLink(connection) ?? linkTo(connection, databaseOf(executor))
+    return consumer(new StatementConnection(link, execution))
   }
+  return handOver(execution, () => provide.call(executor, consume, options))
+}
 
-  executeQuery(query: CompiledQuery, options?: unknown) {
-    const link = this.#link
-    return link.execute(this.#execution, () => link.connection.executeQuery(query, options))
-  }
-
-  streamQuery(query: CompiledQuery, ...rest: unknown[]) {
-    const link = this.#link
-    return link.stream(this.#execution, () => link.connection.streamQuery(query, ...rest))
-  }
-
-  get collectSessionInfo() {
-    const { connection } = this.#link
-    return connection.collectSessionInfo?.bind(connection)
-  }
-
-  get cancelQuery() {
-    return this.#noting('cancelQuery', 'requested')
-  }
-
-  get killSession() {
-    return this.#noting('killSession', 'terminated')
-  }
-
-  #noting(method: 'cancelQuery' | 'killSession', flag: 'requested' | 'terminated') {
-    const { connection } = this.#link
-    const stop = connection[method]
-    if (!stop) return undefined
-    return (provide: Provide) => {
-      Stopping.of(this.#execution, 'orm')[flag] = true
-      return stop.call(connection, provide)
+/** Records the wait for a connection, and then all that is sent straight to it. */
+function provideLease(
+  executor: Executor,
+  provide: Method,
+  purpose: 'transaction' | 'connection',
+  consumer: Consumer,
+  options: unknown,
+) {
+  const recorder = recorderIn(executor)
+  if (recorder === undefined) return provide.call(executor, consumer, options)
+  const database = databaseOf(executor)
+  const sql = purpose === 'transaction' ? 'begin' : undefined
+  const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
+  const lease: Consumer = async (connection) => {
+    takeHandoff()
+    if (wait.ended) throw withdrawn()
+    const stop = linkTo(connection, database).lease(recorder, recorder.dropWait(wait))
+    try {
+      return await consumer(connection)
+    } finally {
+      stop()
     }
   }
+  const start = () => handOver(wait, () => provide.call(executor, lease, options))
+  return track(wait, start, { onResult: ignore })
 }

@@ -85,8 +85,9 @@ export function hasKnownInternals(client: Partial<Client>): boolean {
  * monitor has no query or result hook, so a client that had no extension may go on skipping that.
  */
 export function keepFastPath(client: Partial<Client>, extended: Partial<Client>): void {
+  const isEmpty = () => true
   if (extended._extensions && client._extensions?.isEmpty?.())
-    extended._extensions.isEmpty = () => true
+    extended._extensions.isEmpty = isEmpty
 }
 
 /** Prisma merges these when they are made in one tick, whoever makes them. */

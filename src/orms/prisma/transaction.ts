@@ -19,11 +19,12 @@ export function startTransaction(
   const lease = { recorder, caller }
   let session: Session | undefined
   // The adapter sends BEGIN itself, where only the driver's tap sees it.
-  wait.granted = (granted) => {
+  const takeLease = (granted: Session) => {
     session = granted
     session.lease = lease
     session.waitedMs = recorder.dropWait(wait)
   }
+  wait.granted = takeLease
   const endLease = () => {
     if (session?.lease === lease) session.lease = undefined
   }
