@@ -1,12 +1,17 @@
 export const DOUBLE_QUOTE = 34
+export const DOLLAR = 36
 export const AMPERSAND = 38
 export const QUOTE = 39
 export const OPEN = 40
 export const CLOSE = 41
 export const COMMA = 44
 export const DOT = 46
-const DOLLAR = 36
+export const SEMICOLON = 59
+export const EQUALS = 61
+export const QUESTION = 63
+export const OPEN_SQUARE = 91
 const BACKSLASH = 92
+export const CLOSE_SQUARE = 93
 const UNDERSCORE = 95
 
 /** 0 outside the text, where charCodeAt would give NaN and make V8 drop its optimised code. */
@@ -18,8 +23,11 @@ export const isDigit = (code: number): boolean => code >= 48 && code <= 57
 export const isLetter = (code: number): boolean =>
   (code >= 97 && code <= 122) || (code >= 65 && code <= 90) || code === UNDERSCORE || code >= 128
 
-export const isWordPart = (code: number): boolean =>
-  isLetter(code) || isDigit(code) || code === DOLLAR
+const WORD_PARTS = Uint8Array.from({ length: 128 }, (_, code) =>
+  Number(isLetter(code) || isDigit(code) || code === DOLLAR),
+)
+
+export const isWordPart = (code: number): boolean => code >= 128 || WORD_PARTS[code] === 1
 
 export function digitsEnd(text: string, start: number): number {
   let at = start

@@ -55,7 +55,7 @@ export function parameterFor(slot: Slot, parameters: Parameters): unknown {
   if (Array.isArray(parameters)) {
     // better-sqlite3 takes named values as one object among the positional ones.
     const last = parameters[parameters.length - 1]
-    const named = slot.name !== undefined && !/^\d/.test(slot.name) && isPlainObject(last)
+    const named = slot.name !== undefined && isPlainObject(last) && !/^\d/.test(slot.name)
     if (named) return parameterFor(slot, last)
     return slot.index < parameters.length ? parameters[slot.index] : MISSING
   }

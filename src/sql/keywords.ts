@@ -19,29 +19,35 @@ export const KEYWORDS = new Set([
 /** Folds a word for comparison with the lists above, none of which holds a long one. */
 export const fold = (word: string): string => (word.length <= 12 ? word.toLowerCase() : '')
 
-export interface KnownWord {
-  readonly word: string
-  readonly keyword: boolean
-  readonly clause: boolean
-}
-
 const LONGEST = 10
 const slotOf = (text: string, start: number, end: number) =>
   (text.charCodeAt(start) & 31) * (LONGEST + 1) + end - start
 
-const known = Array.from({ length: 32 * (LONGEST + 1) }, (): KnownWord[] => [])
-for (const word of [...KEYWORDS, ...words('null true false array row')]) {
-  const entry = { word, keyword: KEYWORDS.has(word), clause: CLAUSE_WORDS.has(word) }
-  known[slotOf(word, 0, word.length)]?.push(entry)
+interface Entry<Meaning> {
+  readonly word: string
+  readonly meaning: Meaning
+  readonly next: Entry<Meaning> | undefined
 }
 
-/** Looks a word up where it stands, by its first letter and length, without making a string of it. */
-export function knownWord(text: string, start: number, end: number): KnownWord | undefined {
-  if (end - start > LONGEST) return undefined
-  for (const entry of known[slotOf(text, start, end)] ?? []) {
-    let at = start
-    while (at < end && (text.charCodeAt(at) | 32) === entry.word.charCodeAt(at - start)) at++
-    if (at === end) return entry
+/** Looks short words up where they stand, by first letter and length, without making strings of them. */
+export class WordTable<Meaning> {
+  readonly #slots = new Array<Entry<Meaning> | undefined>(32 * (LONGEST + 1)).fill(undefined)
+
+  constructor(words: Iterable<string>, meaningOf: (word: string) => Meaning) {
+    for (const word of words) {
+      const slot = slotOf(word, 0, word.length)
+      this.#slots[slot] = { word, meaning: meaningOf(word), next: this.#slots[slot] }
+    }
   }
-  return undefined
+
+  find(text: string, start: number, end: number): Meaning | undefined {
+    if (end - start > LONGEST) return undefined
+    for (let entry = this.#slots[slotOf(text, start, end)]; entry; entry = entry.next) {
+      const { word } = entry
+      let at = start
+      while (at < end && (text.charCodeAt(at) | 32) === word.charCodeAt(at - start)) at++
+      if (at === end) return entry.meaning
+    }
+    return undefined
+  }
 }

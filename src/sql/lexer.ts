@@ -3,14 +3,17 @@ import {
   CLOSE,
   COMMA,
   codeAt,
+  DOLLAR,
   DOT,
   DOUBLE_QUOTE,
   digitsEnd,
+  EQUALS,
   isDigit,
   isLetter,
   isWordPart,
   matchEnd,
   OPEN,
+  QUESTION,
   QUOTE,
   quotedEnd,
 } from './characters.js'
@@ -39,6 +42,10 @@ const LINE_END = /[\n\r]/g
 const OPERATOR_CHARACTERS = '<>=!|&~^#@%*/'
 
 const MORE_COLUMNS = /(?:, "[^"]*"(?:\."[^"]*"){0,2}(?!")){1,200}/y
+const MORE_NUMBERED = /(?:, ?\$\d+){1,200}(?=[,)])/y
+const MORE_MARKS = /(?:, ?\?){1,200}(?=[,)])/y
+/** `"a"."b"."c"`, if it ends there and holds no doubled quote. */
+const PLAIN_NAME = /"[^"]*"(?:\."[^"]*"){0,2}(?!"|\.")/y
 const PAIRS = ['::', ':=', '@?', '?|', '?&']
 
 /** One forward pass over SQL text. It allocates nothing per token and accepts any input. */
@@ -47,8 +54,6 @@ export class Lexer {
   end = 0
   /** The code of the token's first character. */
   first = 0
-  /** Where the last part of a quoted name starts. */
-  lastPart = 0
   /** A quote ran to the end of the text, or a backslash stood outside any quote. */
   malformed = false
   readonly #sql: string
@@ -79,33 +84,61 @@ export class Lexer {
     return this.#sql.slice(this.start, this.end)
   }
 
+  /** The last part of a quoted name, with its quotes. */
+  get lastPart(): string {
+    const sql = this.#sql
+    const close = sql.charAt(this.end - 1)
+    let open = this.start
+    for (let end = quotedEnd(sql, open, close, false); end < this.end; ) {
+      open = end + 1
+      end = quotedEnd(sql, open, close, false)
+    }
+    return sql.slice(open, this.end)
+  }
+
   next(): Token {
     const sql = this.#sql
     let at = this.end
-    while (at < sql.length && sql.charCodeAt(at) <= 32) at++
+    let code = 0
+    for (; at < sql.length; at++) {
+      code = sql.charCodeAt(at)
+      if (code > 32) break
+    }
     this.start = at
-    if (at >= sql.length) return this.#emit(Token.End, at)
-    const code = sql.charCodeAt(at)
+    if (code <= 32) return this.#emit(Token.End, at)
     this.first = code
     if (isLetter(code)) return this.#word(at)
-    if (code === DOUBLE_QUOTE && !this.#syntax.doubleQuotedStrings) return this.#name(at, '"')
+    if (code === DOUBLE_QUOTE && !this.#syntax.doubleQuotedStrings) {
+      const end = matchEnd(PLAIN_NAME, sql, at)
+      return end > at ? this.#emit(Token.QuotedName, end) : this.#name(at, '"')
+    }
     if (code === COMMA || code === OPEN || code === CLOSE)
       return this.#emit(Token.Punctuation, at + 1)
-    if (code !== DOT) return isDigit(code) ? this.#number(at) : this.#other(at)
+    if (code === EQUALS && codeAt(sql, at + 1) <= 32) return this.#emit(Token.Operator, at + 1)
+    if (isDigit(code)) return this.#number(at)
+    if (code !== DOT) {
+      const end = this.#syntax.placeholderEnd(sql, at)
+      return end > at ? this.#emit(Token.Placeholder, end) : this.#other(at)
+    }
     const isNumber = isDigit(codeAt(sql, at + 1)) && !isWordPart(codeAt(sql, at - 1))
     return isNumber ? this.#number(at) : this.#emit(Token.Punctuation, at + 1)
   }
 
   /** Extends a quoted name over the plain ones that follow it as `, "a"."b"`: a list of columns. */
   takeColumnList(): void {
-    if (this.first === DOUBLE_QUOTE) this.end = matchEnd(MORE_COLUMNS, this.#sql, this.end)
+    if (this.first !== DOUBLE_QUOTE || codeAt(this.#sql, this.end) !== COMMA) return
+    this.end = matchEnd(MORE_COLUMNS, this.#sql, this.end)
+  }
+
+  /** Extends a placeholder over those of its kind that follow it as whole items of a list. */
+  takePlaceholderList(): void {
+    if (this.first === DOLLAR) this.end = matchEnd(MORE_NUMBERED, this.#sql, this.end)
+    else if (this.first === QUESTION) this.end = matchEnd(MORE_MARKS, this.#sql, this.end)
   }
 
   #other(at: number): Token {
     const sql = this.#sql
     const syntax = this.#syntax
-    const placeholderEnd = syntax.placeholderEnd(sql, at)
-    if (placeholderEnd > at) return this.#emit(Token.Placeholder, placeholderEnd)
     const character = sql.charAt(at)
     if (character === "'" || character === '"') return this.#string(at, syntax.backslashEscapes)
     if (character === '`' && syntax.backtickNames) return this.#name(at, character)
@@ -130,9 +163,12 @@ export class Lexer {
   #word(start: number): Token {
     const sql = this.#sql
     // @@name and ##name start with two marks.
-    let at = codeAt(sql, start + 1) === this.first ? start + 2 : start + 1
-    while (isWordPart(codeAt(sql, at))) at++
-    const following = codeAt(sql, at)
+    let at = !isLetter(this.first) && codeAt(sql, start + 1) === this.first ? start + 2 : start + 1
+    let following = 0
+    for (; at < sql.length; at++) {
+      following = sql.charCodeAt(at)
+      if (!isWordPart(following)) break
+    }
     if (following === QUOTE && STRING_PREFIX.test(sql.slice(start, at))) {
       const escapeString = this.#syntax.dollarQuotes && /[eE]/.test(sql.charAt(start))
       return this.#string(at, escapeString || this.#syntax.backslashEscapes)
@@ -166,7 +202,6 @@ export class Lexer {
       const end = quotedEnd(sql, open, close, false)
       if (end < 0) return this.#unclosed()
       if (codeAt(sql, end) !== DOT || codeAt(sql, end + 1) !== this.first) {
-        this.lastPart = open
         return this.#emit(Token.QuotedName, end)
       }
       open = end + 1

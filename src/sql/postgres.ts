@@ -1,4 +1,4 @@
-import { codeAt, digitsEnd, isDigit, matchEnd } from './characters.js'
+import { DOLLAR, digitsEnd, matchEnd, QUESTION } from './characters.js'
 import { isUnambiguous, localTime, pad, timeAtOffset, typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
 import { bytesOf, escapeControls, hasControl, quote } from './text.js'
@@ -16,9 +16,10 @@ export const postgres: Dialect = {
     nestedComments: true,
     nameStarts: '',
     placeholderEnd(sql, at) {
-      const mark = sql.charAt(at)
-      if (mark === '$') return isDigit(codeAt(sql, at + 1)) ? digitsEnd(sql, at + 1) : at
-      return mark === '?' ? matchEnd(QUESTION_MARK, sql, at) : at
+      const mark = sql.charCodeAt(at)
+      if (mark !== DOLLAR) return mark === QUESTION ? matchEnd(QUESTION_MARK, sql, at) : at
+      const end = digitsEnd(sql, at + 1)
+      return end > at + 1 ? end : at
     },
   },
   text,

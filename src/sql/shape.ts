@@ -1,6 +1,17 @@
+import {
+  CLOSE,
+  CLOSE_SQUARE,
+  COMMA,
+  codeAt,
+  DOT,
+  EQUALS,
+  OPEN,
+  OPEN_SQUARE,
+  SEMICOLON,
+} from './characters.js'
 import type { Dialect } from './dialect.js'
-import { knownWord } from './keywords.js'
 import { Lexer, Token } from './lexer.js'
+import { After, SHAPE_WORDS } from './shape-words.js'
 
 export function shapeOf(sql: string, dialect: Dialect): string {
   return new Normalizer(sql, dialect).run()
@@ -23,7 +34,6 @@ interface Level {
 // Closing an item copies its text, so only shallow lists collapse: that keeps the work linear.
 const MAX_LIST_DEPTH = 12
 const AFTER_ORDINAL = /\s*(?:[,);]|$|(?!in\b|is\b|like\b|between\b|not\b)[a-z])/iy
-const NAME = 'name'
 
 /**
  * Most of a statement is already spaced as its shape is. So the shape is built from runs of the
@@ -37,8 +47,7 @@ class Normalizer {
   #runStart = 0
   #runEnd = 0
   #level = newLevel(undefined)
-  /** The last token: a keyword, an operator or punctuation; `NAME`; or empty for other operands. */
-  #previous = ''
+  #previous: After = After.Other
   #afterOperand = false
   /** The next token follows with no space. */
   #glued = true
@@ -55,23 +64,25 @@ class Normalizer {
     for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
       if (token === Token.QuotedName) {
         if (!this.#level.list) lexer.takeColumnList()
-        this.#copy('', true, this.#glued)
-      } else if (token === Token.Punctuation) this.#punctuation(this.#sql.charAt(lexer.start))
+        this.#copy(After.Other, true, this.#glued)
+      } else if (token === Token.Punctuation) this.#punctuation(lexer.first)
       else if (token === Token.Word) this.#word()
-      else if (token === Token.Operator) this.#operator(lexer.text)
-      else if (token === Token.Number && this.#isOrdinal()) this.#copy('', true, this.#glued)
+      else if (token === Token.Operator) this.#operator()
+      else if (token === Token.Number && this.#isOrdinal())
+        this.#copy(After.Other, true, this.#glued)
+      else if (token === Token.Placeholder) this.#placeholder()
       else if (token !== Token.Comment) this.#value()
     }
     for (let level: Level | undefined = this.#level; level; level = level.outer)
       this.#endList(level)
     const shape = this.#take()
     let end = shape.length
-    while (shape.endsWith(';', end)) end--
+    while (codeAt(shape, end - 1) === SEMICOLON) end--
     return shape.slice(0, end)
   }
 
   /** Adds the current token as it stands. */
-  #copy(previous: string, operand: boolean, glued: boolean): void {
+  #copy(previous: After, operand: boolean, glued: boolean): void {
     const { start, end } = this.#lexer
     const gap = start - this.#runEnd
     const spacedRight = glued ? gap === 0 : gap === 1 && this.#sql.charCodeAt(start - 1) === 32
@@ -89,7 +100,8 @@ class Normalizer {
 
   /** Returns the output, and starts it anew. */
   #take(): string {
-    const output = this.#output + this.#sql.slice(this.#runStart, this.#runEnd)
+    let output = this.#output
+    if (this.#runStart < this.#runEnd) output += this.#sql.slice(this.#runStart, this.#runEnd)
     this.#output = ''
     this.#runStart = this.#runEnd
     return output
@@ -99,9 +111,15 @@ class Normalizer {
     this.#output = this.#take() + (this.#glued ? '?' : ' ?')
     this.#skip()
     this.#signs = ''
-    this.#previous = ''
+    this.#previous = After.Other
     this.#afterOperand = true
     this.#glued = false
+  }
+
+  #placeholder(): void {
+    const startsItem = this.#previous === After.Bracket || this.#previous === After.Comma
+    if (this.#level.list && startsItem) this.#lexer.takePlaceholderList()
+    this.#value()
   }
 
   #skip(): void {
@@ -113,72 +131,77 @@ class Normalizer {
     const { start, end } = this.#lexer
     if (!this.#level.ordering || end - start > 2) return false
     AFTER_ORDINAL.lastIndex = end
-    return (this.#previous === 'by' || this.#previous === ',') && AFTER_ORDINAL.test(this.#sql)
+    return (
+      (this.#previous === After.By || this.#previous === After.Comma) &&
+      AFTER_ORDINAL.test(this.#sql)
+    )
   }
 
   #word(): void {
     const previous = this.#previous
-    const known =
-      previous === '.' ? undefined : knownWord(this.#sql, this.#lexer.start, this.#lexer.end)
-    if (known === undefined) {
-      this.#copy(NAME, true, this.#glued)
+    const { start, end } = this.#lexer
+    const word = previous === After.Dot ? undefined : SHAPE_WORDS.find(this.#sql, start, end)
+    if (word === undefined) {
+      this.#copy(After.Name, true, this.#glued)
       return
     }
-    const { word, keyword, clause } = known
     const level = this.#level
-    const isKeywordUse =
-      previous === 'is' || previous === 'not' || previous === 'set' || previous === 'default'
-    const isConstant = word === 'null' || word === 'true' || word === 'false'
-    if (word === 'default' ? level.list : isConstant && !isKeywordUse) {
+    if (word.isDefault ? level.list : word.constant && previous !== After.NeedsKeyword) {
       this.#value()
       return
     }
-    if (clause || word === 'with') {
-      if (word !== 'and' && word !== 'or') this.#endList(level)
-      level.ordering = word === 'order' || word === 'group'
-    }
-    this.#copy(word, !keyword, this.#glued)
+    if (word.endsList) this.#endList(level)
+    if (word.startsClause) level.ordering = word.orders
+    this.#copy(word.after, word.operand, this.#glued)
     // After an equals sign, VALUES is MySQL's function of that name.
-    if (word === 'values' && previous !== '=') this.#startList()
+    if (word.after === After.Values && previous !== After.Equals) this.#startList()
   }
 
-  #operator(text: string): void {
+  #operator(): void {
+    const lexer = this.#lexer
+    if (lexer.first === EQUALS && lexer.end - lexer.start === 1) {
+      this.#copy(After.Equals, false, this.#glued)
+      return
+    }
+    const { text } = lexer
     if (text === '::') {
-      this.#copy(text, false, true)
+      this.#copy(After.Other, false, true)
       this.#glued = true
     } else if ((text === '-' || text === '+') && !this.#afterOperand) {
       this.#signs += this.#signs === '' ? text : ` ${text}`
-    } else this.#copy(text, text === '*' && !this.#afterOperand, this.#glued)
+    } else this.#copy(After.Other, text === '*' && !this.#afterOperand, this.#glued)
   }
 
-  #punctuation(mark: string): void {
+  #punctuation(mark: number): void {
     const level = this.#level
-    if (mark === '(' || mark === '[') this.#open(mark)
-    else if (mark === ',' && level.list) {
+    if (mark === OPEN || mark === OPEN_SQUARE) this.#open(mark)
+    else if (mark === COMMA && level.list) {
       this.#endItem(level)
       this.#skip()
-      this.#previous = mark
+      this.#previous = After.Comma
       this.#afterOperand = false
       this.#glued = true
     } else {
-      const closes = mark === ')' || mark === ']'
-      if (closes || mark === ';') this.#endList(level)
+      const closes = mark === CLOSE || mark === CLOSE_SQUARE
+      if (closes || mark === SEMICOLON) this.#endList(level)
       if (closes) this.#level = level.outer ?? level
-      this.#copy(mark, closes, true)
-      this.#glued = mark === '.'
+      const after = mark === COMMA ? After.Comma : After.Other
+      this.#copy(mark === DOT ? After.Dot : after, closes, true)
+      this.#glued = mark === DOT
     }
   }
 
-  #open(bracket: string): void {
+  #open(bracket: number): void {
     const previous = this.#previous
-    const named = previous === NAME || previous === 'array' || previous === 'row'
+    const named = previous === After.Name || previous === After.Array || previous === After.Row
     const startsItem =
-      previous === ',' || previous === '(' || previous === '[' || previous === 'values'
-    const isRow = this.#level.list && (startsItem || previous === 'row')
-    this.#copy(bracket, false, this.#glued || named || (bracket === '[' && this.#afterOperand))
+      previous === After.Comma || previous === After.Bracket || previous === After.Values
+    const isRow = this.#level.list && (startsItem || previous === After.Row)
+    const subscript = bracket === OPEN_SQUARE && this.#afterOperand
+    this.#copy(After.Bracket, false, this.#glued || named || subscript)
     this.#glued = true
     this.#level = newLevel(this.#level)
-    if (previous === 'in' || previous === 'array' || isRow) this.#startList()
+    if (previous === After.In || previous === After.Array || isRow) this.#startList()
   }
 
   #startList(): void {

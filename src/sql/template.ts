@@ -45,8 +45,12 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
 
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
     if (token === Token.Comment) continue
+    // Only the search for secrets needs a column's name.
+    if (token === Token.QuotedName && !finder) lexer.takeColumnList()
     const { start, end } = lexer
-    const text = token === Token.QuotedName ? sql.slice(lexer.lastPart, end) : lexer.text
+    let text = ''
+    if (token !== Token.QuotedName) text = lexer.text
+    else if (finder) text = lexer.lastPart
     const isJsonOperator = dialect.name === 'postgres' && text === '?' && afterOperand
     if (isJsonOperator && operandFollows(sql, end)) token = Token.Operator
     let key = token === Token.Operator || token === Token.Punctuation ? text : ''
