@@ -1,4 +1,3 @@
-import { inspect } from 'node:util'
 import { reporterFor } from './core/report.js'
 import type { Settings } from './core/settings.js'
 import type { Tags } from './core/types.js'
@@ -123,6 +122,8 @@ export function checkOptions(options: unknown, rules: Record<string, Rule>, owne
       throw new TypeError(`sql-monitor: ${owner} has no option "${name}". It has: ${known}.`)
     }
     if (value === undefined || rule[1](value as never)) continue
+    // Importing node:util would load all its lazy parts, at every start.
+    const { inspect } = process.getBuiltinModule('node:util')
     const shown =
       name === 'token' ? 'what was given' : inspect(value, { depth: -1, maxStringLength: 40 })
     throw new TypeError(`sql-monitor: the option "${name}" must be ${rule[0]}, not ${shown}.`)

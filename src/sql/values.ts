@@ -1,8 +1,8 @@
-import { types } from 'node:util'
+import { isDate as isRealDate } from 'node:util/types'
 import { bytesOf } from './text.js'
 
 export const isDate = (value: unknown): value is Date =>
-  typeof value === 'object' && types.isDate(value)
+  typeof value === 'object' && isRealDate(value)
 
 export const isNumeric = (text: string): boolean => /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text)
 
