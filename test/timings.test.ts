@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { formatTimings, mergeSnapshots } from 'sql-monitor'
+import { prometheusText } from 'sql-monitor/metrics'
 import { expect, test } from 'vitest'
 import { everywhere, onPostgres, open } from './support/app.js'
 import { fedMonitor } from './support/recorder.js'
@@ -112,6 +113,28 @@ test.for([1, 2, 3])('maxShapes %i keeps the newest shape', (maxShapes) => {
   expect(monitor.timings().map(({ sql }) => sql)).toContain('select * from t9')
   expect(sum(monitor.timings(), 'count')).toBe(10)
 })
+
+test.for([1, 63, 64, 65, 200])(
+  'each view has all of %i statements as soon as they end',
+  (count) => {
+    const fed = () => {
+      const { monitor, feed } = fedMonitor()
+      for (let i = 0; i < count; i++) feed('select 1', 2, [], i === 0 ? new Error('no') : undefined)
+      return monitor
+    }
+    const all = { count, errors: 1, totalMs: expect.closeTo(2 * count) }
+    expect(fed().timings()).toMatchObject([all])
+    expect(fed().snapshot().timings).toMatchObject([all])
+    expect(sum(fed().activity(), 'count')).toBe(count)
+    const counted = new RegExp(`_count\\{.*\\} ${count}\n`)
+    expect(prometheusText(fed())).toMatch(counted)
+
+    const cleared = fed()
+    cleared.reset()
+    expect(cleared.timings()).toEqual([])
+    expect(prometheusText(cleared)).toMatch(counted)
+  },
+)
 
 test('huge statements and values are cut, marked and not kept', () => {
   const { monitor, feed } = fedMonitor({ maxValueLength: 20 })
