@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { createRequire } from 'node:module'
 import { MemorySocket } from './memory-socket.js'
+import { sketchAdapter, sketched, sketchKysely, sketchOperations } from './sketch.js'
 
 const CALLERS = 5
 const require = createRequire(import.meta.url)
@@ -32,6 +33,8 @@ if (name === 'async context alone') new AsyncLocalStorage().enterWith({})
 if (['opentelemetry', 'log callback', 'empty extension', 'logging'].includes(name))
   recorded = () => tally
 
+if (name.startsWith('sketch')) recorded = sketched
+
 const monitored = [
   'monitor',
   'watch(adapter)',
@@ -41,7 +44,7 @@ const monitored = [
   'unattached',
 ].includes(name)
 const monitor = monitored
-  ? (await import('sql-monitor/kysely')).sqlMonitor({
+  ? (await import(orm === 'kysely' ? 'sql-monitor/kysely' : 'sql-monitor')).sqlMonitor({
       enabled: name !== 'disabled',
       log: name === 'logging' && counting,
     })
@@ -55,13 +58,13 @@ const EMPTY_PLUGIN = {
 
 async function kysely(attached: boolean) {
   const { Kysely, PostgresDialect } = await import('kysely')
+  const pool = new (require('pg').Pool)({ ...config, idleTimeoutMillis: 3_600_000 })
   const db = new Kysely({
-    dialect: new PostgresDialect({
-      pool: new (require('pg').Pool)({ ...config, idleTimeoutMillis: 3_600_000 }),
-    }),
-    plugins: attached ? [monitor] : name === 'empty plugin' ? [EMPTY_PLUGIN] : [],
+    dialect: new PostgresDialect({ pool }),
+    plugins: attached ? [monitor] : ['empty plugin', 'sketch'].includes(name) ? [EMPTY_PLUGIN] : [],
     log: name === 'log callback' ? (event) => counting(event.queryDurationMillis) : undefined,
   })
+  if (name === 'sketch') sketchKysely(db, pool)
   return (id: number) => db.selectFrom('users').selectAll().where('id', '=', id).executeTakeFirst()
 }
 
@@ -70,11 +73,13 @@ async function prisma(attached: boolean) {
   const { PrismaClient } = await import('../prisma/generated/postgres/client.js')
   const adapter = new PrismaPg({ ...config, idleTimeoutMillis: 3_600_000 })
   if (name === 'watch(adapter)') monitor.watch(adapter)
+  if (name.startsWith('sketch')) sketchAdapter(adapter)
   let client = new PrismaClient({
     adapter,
     log: name === 'log callback' ? [{ level: 'query', emit: 'event' }] : [],
   })
-  if (name === 'log callback') client.$on('query', (event) => counting(event.duration))
+  if (name === 'sketch with operations') sketchOperations(client)
+  else if (name === 'log callback') client.$on('query', (event) => counting(event.duration))
   else if (name === 'empty extension') {
     const $allOperations = ({ args, query }) => {
       counting()

@@ -4,9 +4,9 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { execFileSync } from 'node:child_process'
 import { loadModule, normalizeSync } from 'libpg-query'
 import { createPrismaQueryEventHandler } from 'prisma-query-log'
+import { fillParameters, normalizeSql, sqlMonitor } from 'sql-monitor'
 import { Session } from '../src/core/session.js'
 import { recorderOf } from '../src/drivers/watchers.js'
-import { fillParameters, normalizeSql, sqlMonitor } from '../src/index.js'
 import { postgres } from '../src/sql/postgres.js'
 import { printTable, spread } from './statistics.js'
 
@@ -142,4 +142,4 @@ rows.push([
   'an await, async context on',
   `${spread(await new AsyncLocalStorage().run({}, awaiting), 0)} ns`,
 ])
-printTable(['part', 'time'], rows)
+printTable(['part', 'median (middle half)'], rows)

@@ -1,11 +1,12 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
-import { median, printTable, spread } from './statistics.js'
+import { interval, median, printTable, shuffled } from './statistics.js'
 
 const COMMON = [
   'log callback',
   'opentelemetry',
   'async context alone',
+  'sketch',
   'monitor',
   'signal',
   'logging',
@@ -15,10 +16,20 @@ const COMMON = [
 // The second bare process shows how far two equal contenders differ.
 const CONTENDERS = {
   kysely: ['bare', 'bare again', 'empty plugin', ...COMMON],
-  prisma: ['bare', 'bare again', 'empty extension', 'watch(adapter)', ...COMMON],
+  prisma: [
+    'bare',
+    'bare again',
+    'empty extension',
+    'watch(adapter)',
+    'sketch with operations',
+    ...COMMON,
+  ],
 }
 // Short rounds, so that a change in the machine's speed meets all contenders alike.
-const PER_ROUND = { kysely: 400, prisma: 150 }
+const PER_ROUND = { kysely: 100, prisma: 50 }
+// A contender idles between its turns. V8 would then shrink its heap and drop its compiled code, as
+// it does to no busy process.
+const NODE_OPTIONS = ['--no-memory-reducer']
 
 export interface Plan {
   /** New processes for all contenders, since one process's luck with the compiler lasts. */
@@ -55,7 +66,7 @@ export async function compare(
       return reply(children[index])
     }
     for (const name of names) {
-      const options = { execArgv: [], env: { ...process.env, NODE_ENV: 'production' } }
+      const options = { execArgv: NODE_OPTIONS, env: { ...process.env, NODE_ENV: 'production' } }
       await reply(
         children[children.push(fork('bench/.build/contender.js', [orm, name, url], options)) - 1],
       )
@@ -63,12 +74,11 @@ export async function compare(
     await Promise.all(names.map((_, index) => run(index, plan.warmUp)))
     await Promise.all(names.map((_, index) => run(index, 'start')))
     for (let round = 0; round < plan.rounds; round++) {
-      for (const turn of names.keys()) {
-        const index = (turn + round + generation) % names.length
-        await run(index, PER_ROUND[orm])
-      }
+      for (const index of shuffled([...names.keys()])) await run(index, PER_ROUND[orm])
     }
     for (const [index, name] of names.entries()) results[name].push(await run(index, 'report'))
+    const figures = names.map((name) => results[name][generation].cpuUs.toFixed(1))
+    console.error(`${orm}, generation ${generation + 1}, CPU µs: ${figures.join(' ')}`)
     await Promise.all(children.map((child) => child.kill() && once(child, 'exit')))
   }
 
@@ -85,14 +95,16 @@ export async function compare(
     names.map((name) => [
       name,
       median(results[name].map(({ cpuUs }) => cpuUs)).toFixed(1),
-      spread(ratios(name, 'cpuUs')),
+      name === 'bare' ? 1 : interval(ratios(name, 'cpuUs')),
       median(results[name].map(({ perSecond }) => perSecond)).toFixed(0),
-      spread(ratios(name, 'perSecond')),
+      name === 'bare' ? 1 : interval(ratios(name, 'perSecond')),
     ]),
   )
-  if (results['empty extension'] && results.monitor) {
-    console.log(
-      `monitor against the empty extension: ${spread(ratios('monitor', 'cpuUs', 'empty extension'))}\n`,
-    )
-  }
+  if (!results['empty extension']) return
+  printTable(
+    ['against the empty extension', 'CPU ratio'],
+    ['sketch with operations', 'monitor']
+      .filter((name) => name in results)
+      .map((name) => [name, interval(ratios(name, 'cpuUs', 'empty extension'))]),
+  )
 }

@@ -1,5 +1,5 @@
 // npm run bench -- [--part micro|memory|postgres] [--orm kysely|prisma] [--only monitor,signal]
-//                  [--generations 5] [--rounds 30] [--warm-up 12000]
+//                  [--generations 6] [--rounds 100] [--warm-up 16000]
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -14,9 +14,9 @@ const { values: flags } = parseArgs({
   options: { part: text, orm: text, only: text, generations: text, rounds: text, 'warm-up': text },
 })
 const plan = {
-  generations: Number(flags.generations ?? 5),
-  rounds: Number(flags.rounds ?? 30),
-  warmUp: Number(flags['warm-up'] ?? 12_000),
+  generations: Number(flags.generations ?? 6),
+  rounds: Number(flags.rounds ?? 100),
+  warmUp: Number(flags['warm-up'] ?? 16_000),
   only: flags.only?.split(','),
 }
 const wanted = (part: string) => (flags.part ?? part) === part
@@ -31,9 +31,7 @@ buildSync({
   format: 'esm',
   platform: 'node',
 })
-console.log(
-  `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}. Median (middle half).\n`,
-)
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
 
 if (wanted('micro')) execFileSync(process.execPath, ['bench/.build/micro.js'], { stdio: 'inherit' })
 if (wanted('memory')) for (const orm of orms) await compare(orm, 'memory', plan)
