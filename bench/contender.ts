@@ -92,7 +92,8 @@ async function prisma(attached: boolean) {
 
 const open = orm === 'kysely' ? kysely : prisma
 // An attached client has been in use, so that all that it switches on in the process is on.
-if (name === 'unattached') await (await open(true))(1)
+// Any earlier client changes how V8 compiles the ORM, so its control has one too.
+if (name === 'unattached' || name === 'second client') await (await open(monitored))(1)
 const plain = await open(monitored && name !== 'unattached')
 const { signal } = new AbortController()
 const select = name === 'signal' ? (id: number) => monitor.run({ signal }, () => plain(id)) : plain

@@ -11,6 +11,7 @@ const COMMON = [
   'signal',
   'logging',
   'disabled',
+  'second client',
   'unattached',
 ]
 // The second bare process shows how far two equal contenders differ.
