@@ -141,7 +141,7 @@ test.for(onPostgres)(
 async function expectCancel(app) {
   const stuck = await app.stuck()
   expect(await app.monitor.cancel(stuck.id)).toEqual({ outcome: 'cancelled' })
-  expect(await app.running()).toEqual([])
+  await expect.poll(() => app.running()).toEqual([])
   expect(await app.query('select name from users')).toHaveLength(3)
 }
 

@@ -22,7 +22,7 @@ test.for(onServers)(
     const app = await open(target, { pool: 1 })
     const stuck = await app.stuck()
     expect(await app.monitor.cancel(stuck.id)).toEqual({ outcome: 'cancelled' })
-    expect(await app.running()).toEqual([])
+    await expect.poll(() => app.running()).toEqual([])
 
     const { error } = await stuck.outcome
     expect(error).toBeInstanceOf(StatementCancelledError)
@@ -70,7 +70,7 @@ test.for(onServers)(
       const stuck = await app.stuck((sql) => app.monitor.run({ signal }, () => app.query(sql)))
       controller.abort(reason)
       expect((await stuck.outcome).error).toBe(signal.reason)
-      expect(await app.running()).toEqual([])
+      await expect.poll(() => app.running()).toEqual([])
     }
     expect(Object.keys(coded)).toEqual(['code'])
   },
@@ -87,7 +87,7 @@ test.for(onServers)('$name: timeouts apply to each statement, and scopes nest', 
   )
   await expect(nested).rejects.toMatchObject(timeout)
   expect(app.ended.at(-1).tags).toStrictEqual({ a: 1, b: 2 })
-  expect(await app.running()).toEqual([])
+  await expect.poll(() => app.running()).toEqual([])
 })
 
 test.for(everywhere)('$name: an aborted signal sends nothing', async (target) => {

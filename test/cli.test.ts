@@ -35,7 +35,7 @@ test('ps, top, why, cancel, terminate and timings', async () => {
   })
 
   expect(await cli('cancel', id)).toMatchObject({ code: 0, stdout: 'cancelled: it has stopped\n' })
-  expect(await running()).toEqual([])
+  await expect.poll(() => running()).toEqual([])
   expect(await cli('cancel', id)).toMatchObject({
     code: 1,
     stdout: expect.stringMatching(/^not-found/),

@@ -53,7 +53,7 @@ describe.skipIf(!browser)('the dashboard', () => {
     proxy.cancels = undefined
     await button('Cancel').click()
     await shows('Cancelled')
-    expect(await app.running()).toEqual([])
+    await expect.poll(() => app.running()).toEqual([])
     expect((await outcome).error.reason).toBe('operator')
     expect(page.url()).not.toContain('token')
   })

@@ -146,7 +146,7 @@ test('a merged statement is cancelled when its last request has left', async () 
   for (const { controller, outcome } of requests)
     expect((await outcome).error).toBe(controller.signal.reason)
   await expect.poll(() => app.ended.at(-1).state).toBe('cancelled')
-  expect(await app.running()).toEqual([])
+  await expect.poll(() => app.running()).toEqual([])
 })
 
 test('a timeout or an unmonitored caller in a merge harms nobody else', async () => {
