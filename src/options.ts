@@ -34,8 +34,10 @@ export interface MonitorOptions {
 
 export interface RunOptions {
   signal?: AbortSignal | undefined
-  /** For each statement, in place of the monitor's. For one deadline, use `AbortSignal.timeout`. */
-  timeoutMs?: number | undefined
+  /** For each statement, in place of the monitor's; `false` for none. For one deadline, use `AbortSignal.timeout`. */
+  timeoutMs?: number | false | undefined
+  /** `false` takes nothing from the scope around this one: for background work. Default: `true`. */
+  inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
 }
 
@@ -102,7 +104,8 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
     'an AbortSignal',
     (signal: object) => hasMethod(signal, 'addEventListener') && 'aborted' in signal,
   ],
-  timeoutMs: DURATION,
+  timeoutMs: [`${DURATION[0]}, or false`, (ms: never) => ms === false || DURATION[1](ms)],
+  inherit: BOOLEAN,
   tags: [
     'an object of strings, numbers and booleans',
     (tags: unknown) => isPlainObject(tags) && Object.values(tags).every(isTag),

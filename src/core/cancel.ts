@@ -6,12 +6,16 @@ import { Stopping, type StopReason } from './stopping.js'
 import type { CancelResult } from './types.js'
 
 const FIRST_RESEND_MS = 25
+const COMMITS = new Set(['commit', 'end'])
 const CROWDED = 'other statements are pipelined on this connection, and a cancel could hit them'
 
 /** Stops a statement wherever it is. Never rejects. */
 export async function cancel(execution: Execution, reason: StopReason): Promise<CancelResult> {
-  if (execution.text.cleansUp) {
-    return { outcome: 'unsupported', reason: 'a rollback or other clean-up is never cancelled' }
+  if (execution.caller.setUp) return refusal('a connection’s set-up is never cancelled')
+  if (!execution.stoppable) return refusal('a rollback or other clean-up is never cancelled')
+  // A cancel would only cut its wait for a standby short, and the write would stand unreplicated.
+  if (reason !== 'operator' && execution.sentAt !== 0 && COMMITS.has(execution.text.verb)) {
+    return refusal('only an operator cancels a COMMIT that was sent')
   }
   const stopping = Stopping.of(execution, reason)
   const { session, closeStream } = execution
@@ -167,9 +171,10 @@ async function holding(
   return failure
 }
 
-function ending({ state, rejection }: Execution): CancelResult {
+function ending({ state, rejection, warning }: Execution): CancelResult {
   if (state === 'cancelled') return { outcome: 'cancelled' }
-  if (!rejection) return { outcome: 'finished' }
+  if (!rejection)
+    return { outcome: 'finished', ...(state === 'ok' && warning && { reason: warning }) }
   return {
     outcome: 'failed',
     reason: 'the connection ended, but the statement may have taken effect',

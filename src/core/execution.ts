@@ -43,6 +43,7 @@ export class Execution {
   rows: number | undefined = undefined
   failure: Thrown | undefined = undefined
   rolledBack = false
+  warning: string | undefined = undefined
 
   /** What the caller gets in place of the driver's answer. */
   rejection: Thrown | undefined = undefined
@@ -73,6 +74,10 @@ export class Execution {
     return this.endedAt !== 0
   }
 
+  get stoppable(): boolean {
+    return !this.text.cleansUp && !this.caller.setUp
+  }
+
   get durationMs(): number {
     return this.sentAt === 0 ? 0 : (this.endedAt || performance.now()) - this.sentAt
   }
@@ -94,6 +99,7 @@ export class Execution {
     this.sentAt = at
     this.session = session
     this.withdraw = undefined
+    if (!this.caller.setUp) session.loan.ran(this.text)
     if (this.text.effect === 'begin') session.beginTransaction(this)
     else if (session.transaction) {
       this.transaction = session.transaction
@@ -108,7 +114,7 @@ export class Execution {
   }
 
   fail(error: unknown): void {
-    if (this.endedAt !== 0) return
+    if (this.endedAt !== 0 || this.session?.outlives?.(this, error)) return
     this.failure = { error }
     this.end()
   }

@@ -5,9 +5,8 @@ import { onAbort } from './signals.js'
 
 /** Ties a statement to its signals, its timeout and the slow threshold. */
 export function arm(execution: Execution): void {
-  const { recorder, caller, text } = execution
+  const { recorder, caller, stoppable } = execution
   const { slowMs } = recorder.settings
-  const stoppable = !text.cleansUp
   if (stoppable && abortedSignal(caller.scope)) {
     dismiss(execution, 'signal')
     return
@@ -37,4 +36,4 @@ export function arm(execution: Execution): void {
 }
 
 const after = (ms: number | undefined, action: () => void) =>
-  ms === undefined ? undefined : setTimeout(action, ms).unref()
+  ms === undefined || ms === Number.POSITIVE_INFINITY ? undefined : setTimeout(action, ms).unref()

@@ -6,8 +6,8 @@ import { Execution, type Role } from './execution.js'
 import { arm } from './guards.js'
 import { Listeners } from './listeners.js'
 import { Pools } from './pools.js'
-import { type Caller, currentScope } from './scope.js'
-import type { OpenTransaction } from './session.js'
+import { type Caller, currentScope, outsideScope } from './scope.js'
+import type { OpenTransaction, Session } from './session.js'
 import type { Settings } from './settings.js'
 import { type SqlText, SqlTexts } from './sql-text.js'
 import { Timings } from './timings/timings.js'
@@ -45,6 +45,12 @@ export class Recorder {
   caller(source: string, operation?: string, site = this.#callSite()): Caller {
     const resource = this.listeners.needContext ? new AsyncResource('SqlStatement') : undefined
     return { source, operation, scope: currentScope(), callSite: site || undefined, resource }
+  }
+
+  /** Describes whoever calls this on a connection, which may be its set-up. */
+  callerOn(session: Session, source: string): Caller {
+    if (session.settingUp === 0) return this.caller(source)
+    return { ...outsideScope(() => this.caller(source)), setUp: true }
   }
 
   /** The statement may already have ended on return, by an aborted signal. It must then not be sent. */
@@ -86,6 +92,7 @@ export class Recorder {
     execution.state = execution.failure ? 'error' : 'ok'
     try {
       execution.stopping?.conclude(execution)
+      if (execution.rejection) session?.interrupt(this)
       if (session !== undefined && execution.sentAt !== 0) {
         const failedToBegin = text.effect === 'begin' && execution.state !== 'ok'
         if (failedToBegin || text.effect === 'commit' || text.effect === 'rollback') {

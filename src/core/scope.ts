@@ -12,6 +12,7 @@ export interface ScopeObserver {
 /** What `run`, `ignore` and `capture` say about the statements made inside them. */
 export interface Scope {
   readonly signals: readonly AbortSignal[]
+  /** `Infinity` lifts the monitor's own timeout. */
   readonly timeoutMs: number | undefined
   readonly tags: Tags
   /** The recorders that leave these statements out. */
@@ -36,6 +37,8 @@ export interface Caller {
   /** The async context that listeners run in. */
   readonly resource: AsyncResource | undefined
   readonly shared?: boolean
+  /** It prepares a connection for whoever comes next, so nothing stops it. */
+  readonly setUp?: boolean
 }
 
 export interface Context {
@@ -55,15 +58,21 @@ export const currentScope = (): Scope | undefined => contexts.getStore()?.scope
 /** The current scope, narrowed: all signals count, the shorter timeout, and the inner tags. */
 export function nestedScope(options: {
   signal?: AbortSignal | undefined
-  timeoutMs?: number | undefined
+  timeoutMs?: number | false | undefined
+  inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
 }): Scope {
-  const outer = currentScope() ?? EMPTY_SCOPE
+  const around = currentScope() ?? EMPTY_SCOPE
+  // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
+  const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
   const { signal, timeoutMs = outer.timeoutMs, tags } = options
   const given = tags && Object.entries(tags).filter(([, value]) => value !== undefined)
   return {
     signals: signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals,
-    timeoutMs: timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
+    timeoutMs:
+      timeoutMs === false
+        ? Number.POSITIVE_INFINITY
+        : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
     tags: given ? { ...outer.tags, ...(Object.fromEntries(given) as Tags) } : outer.tags,
     ignoredBy: outer.ignoredBy,
     observers: outer.observers,
@@ -77,13 +86,17 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
 
 /** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
-export function inScope(scope: Scope, fn: () => unknown): unknown {
+export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
   return contexts.run({ scope }, () => {
     const result = fn()
     if (!isThenable(result) || result instanceof Promise) return result
     return new Promise((resolve, reject) => result.then(resolve, reject))
   })
 }
+
+/** Makes a call in nobody's scope, without switching the storage on. */
+export const outsideScope = <Result>(call: () => Result): Result =>
+  contexts.getStore() === undefined ? call() : contexts.run(undefined, call)
 
 /** A driver calls back in the context of whoever opened the socket. This restores the caller's. */
 export function keepScope<Args extends unknown[]>(callback: (...args: Args) => unknown) {

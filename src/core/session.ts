@@ -1,6 +1,7 @@
 import type { LiteralOptions } from '../sql/dialect.js'
 import type { Execution } from './execution.js'
 import { nextSerial } from './ids.js'
+import { Loan } from './loan.js'
 import type { Recorder } from './recorder.js'
 import type { Caller } from './scope.js'
 import type { Blocker, Diagnosed } from './types.js'
@@ -48,6 +49,9 @@ export class Session {
   streamsAhead = false
   /** A statement may be over when the call that sends it returns. */
   synchronous = false
+  readonly loan = new Loan()
+  /** While above 0, what is sent prepares the connection, and belongs to no request. */
+  settingUp = 0
 
   constructor(limitation = '') {
     this.limitation = limitation
@@ -78,6 +82,8 @@ export class Session {
     return true
   }
 
+  /** The driver gave the caller this error, but the server goes on with the statement. */
+  outlives?(execution: Execution, error: unknown): boolean
   /** While held, the connection sends no further statement. Holds nest. */
   hold?(): void
   release?(): void
@@ -96,8 +102,29 @@ export class Session {
     this.close()
   }
 
+  /** The monitor has stopped or refused a statement that was meant for this connection. */
+  interrupt(recorder: Recorder): void {
+    this.loan.interrupted = true
+    if ((this.pool && this.close) || this.discarded || !this.loan.mayHoldState) return
+    recorder.warn(
+      'a statement was stopped on a connection that may still hold its caller’s role, settings or ' +
+        'locks, and whose pool the monitor does not know. Clean up inside ' +
+        'monitor.run({ inherit: false }), or pass the pool to monitor.watch(pool).',
+    )
+  }
+
+  /** Call just before the pool gets the connection back. It is closed unless it is known to be clean. */
+  returnToPool(): void {
+    const { loan, transaction } = this
+    const open = transaction !== undefined && !transaction.rollingBack
+    if (loan.interrupted && (open || loan.mayHoldState)) this.discard()
+    loan.reset()
+    this.settingUp = 0
+  }
+
   /** Counts the wait for this connection towards the first statement on it. */
   passWaitTo(execution: Execution): void {
+    if (execution.caller.setUp) return
     execution.startedAt -= this.waitedMs
     this.waitedMs = 0
   }
@@ -122,6 +149,8 @@ export class OpenTransaction {
   readonly caller: Caller
   readonly startedAt: number
   last: Execution
+  /** The monitor has sent a ROLLBACK in place of a COMMIT that it stopped. */
+  rollingBack = false
 
   constructor(session: Session, first: Execution) {
     this.session = session

@@ -3,6 +3,7 @@ import { BoundedCache, weighSql } from '../sql/bounded-cache.js'
 import { codeAt } from '../sql/characters.js'
 import { classify, type Effect } from '../sql/classify.js'
 import type { Dialect } from '../sql/dialect.js'
+import { type Residue, residueOf } from '../sql/residue.js'
 import type { Redaction } from '../sql/secrets.js'
 import { shapeOf } from '../sql/shape.js'
 import { parseTemplate, type Template } from '../sql/template.js'
@@ -30,6 +31,7 @@ export class SqlText {
   readonly cleansUp: boolean
   readonly #redaction: Redaction | undefined
   #template: Template | undefined
+  #residue: Residue | undefined
 
   constructor(sql: string, dialect: Dialect, redaction: Redaction | undefined) {
     const shape = shapeOf(sql, dialect)
@@ -43,6 +45,12 @@ export class SqlText {
     this.several = several
     this.cleansUp = cleansUp
     this.#redaction = redaction
+  }
+
+  get residue(): Residue {
+    this.#residue ??=
+      this.sql.length > MAX_SQL_LENGTH ? 'unknown' : residueOf(this.sql, this.dialect)
+    return this.#residue
   }
 
   get template(): Template {

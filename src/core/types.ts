@@ -46,6 +46,8 @@ export interface Statement {
   errorCode?: string
   /** A COMMIT that the server answered with ROLLBACK. */
   rolledBack?: true
+  /** Something true of a statement that succeeded, which its caller cannot see. */
+  warning?: string
 }
 
 export type CancelOutcome = 'cancelled' | 'finished' | 'not-found' | 'unsupported' | 'failed'

@@ -3,6 +3,7 @@ import { type Filled, fill } from '../sql/fill.js'
 import { maskMessage, secretsOf } from '../sql/mask.js'
 import { INLINE } from '../sql/template.js'
 import { cutMiddle, detach } from '../sql/text.js'
+import { epochOf } from './clock.js'
 import { codeOf, messageOf } from './errors.js'
 import type { Execution } from './execution.js'
 import { idOf } from './ids.js'
@@ -23,8 +24,6 @@ const KINDS = {
 } as const
 
 export const isControl = (text: SqlText): boolean => KINDS[text.effect] === 'transaction'
-
-export const epochOf = (time: number): number => Math.round(performance.timeOrigin + time)
 
 /** A copy for users: plain data, redacted and bounded. */
 export function statementOf(execution: Execution): Statement {
@@ -58,6 +57,7 @@ export function statementOf(execution: Execution): Statement {
     statement.durationMs = durationMs
     if (execution.rows !== undefined) statement.rows = execution.rows
     if (execution.rolledBack) statement.rolledBack = true
+    if (state === 'ok' && execution.warning) statement.warning = execution.warning
     if (failure) statement.error = safeMessage(failure.error, execution)
     const code = codeOf(failure?.error)
     if (code !== undefined) statement.errorCode = code

@@ -2,6 +2,9 @@ import { performance } from 'node:perf_hooks'
 import type { Execution } from '../core/execution.js'
 import type { Session } from '../core/session.js'
 import { shared } from '../core/shared.js'
+import { withMoreFrames } from '../core/stacks.js'
+
+const OWN_FRAMES = 24
 
 /**
  * A statement is recorded by the outermost tap that sees it, and handed to the taps below through
@@ -34,7 +37,8 @@ export function send<Result>(execution: Execution, fallback: Session, call: () =
   const at = fallback.synchronous ? performance.now() : undefined
   handoff.execution = execution
   try {
-    return call()
+    // A synchronous driver takes its errors' stacks in here, under all of the monitor's frames.
+    return fallback.synchronous ? withMoreFrames(OWN_FRAMES, call) : call()
   } finally {
     if (handoff.execution === execution) execution.run(fallback, at)
     handoff.execution = previous

@@ -1,5 +1,7 @@
 import type { Execution } from '../core/execution.js'
 import { keepScope } from '../core/scope.js'
+import type { Session } from '../core/session.js'
+import { failingForCaller } from '../core/stacks.js'
 import type { Method } from './wrap.js'
 
 export interface Tracking<Result> {
@@ -17,37 +19,38 @@ export function track<Result>(
   start: () => PromiseLike<Result>,
   tracking: Tracking<Result> = {},
 ): Promise<Result> {
-  if (execution.rejection) return Promise.reject(execution.rejection.error)
+  if (execution.rejection) return Promise.resolve(failingForCaller(execution.rejection.error))
   return new Promise((resolve, reject) => {
-    execution.reject = reject
+    const stop = (error: unknown) => resolve(failingForCaller(error))
+    execution.reject = stop
+    const succeeded = (result: Result) => {
+      if (tracking.onResult) tracking.onResult(execution, result)
+      else execution.succeed()
+      return execution.stopping === undefined ? result : whenSafe(execution).then(() => result)
+    }
     const failed = (error: unknown) => {
       if (tracking.onError) tracking.onError(execution, error)
       else execution.fail(error)
-      answerWhenSafe(execution, reject, reject, error)
+      return whenSafe(execution).then(() => Promise.reject(error))
     }
+    // V8 finds an error's async frames through `then` and a promise's own two functions. A closure
+    // that called them would hide the caller.
     try {
-      start().then((result) => {
-        if (tracking.onResult) tracking.onResult(execution, result)
-        else execution.succeed()
-        if (execution.stopping === undefined) resolve(result)
-        else answerWhenSafe(execution, reject, resolve, result)
-      }, failed)
+      start().then(succeeded, failed).then(resolve, reject)
     } catch (error) {
-      failed(error)
+      failed(error).catch(reject)
     }
   })
 }
 
-function answerWhenSafe<Outcome>(
-  execution: Execution,
-  reject: (error: unknown) => void,
-  settle: (outcome: Outcome) => void,
-  outcome: Outcome,
-): void {
-  execution.deliver(() =>
-    execution.rejection ? reject(execution.rejection.error) : settle(outcome),
+/** Resolves when the driver's answer may be passed on. A stopped statement's caller is rejected first. */
+const whenSafe = (execution: Execution) =>
+  new Promise<void>((resolve) =>
+    execution.deliver(() => {
+      if (execution.rejection) execution.reject?.(execution.rejection.error)
+      resolve()
+    }),
   )
-}
 
 /** The same for a Node-style callback. Returns the callback to give to the driver. */
 export function trackCallback(execution: Execution, callback: Method): Method {
@@ -79,9 +82,13 @@ export const withdrawn = (): Error => new Error('sql-monitor: the statement was 
 export const needsRollback = (execution: Execution): boolean =>
   execution.text.effect === 'commit' && execution.state === 'cancelled' && execution.sentAt === 0
 
-/** Calls `rollBack` in place of such a COMMIT, now or when it is taken out of its queue. */
-export function rollBackIfStopped(execution: Execution, rollBack: () => void): void {
+/** Sends a ROLLBACK in place of such a COMMIT, now or when it is taken out of its queue. */
+export function rollBackIfStopped(execution: Execution, session: Session, send: () => void): void {
   if (execution.text.effect !== 'commit') return
+  const rollBack = () => {
+    if (session.transaction) session.transaction.rollingBack = true
+    send()
+  }
   const { withdraw } = execution
   if (needsRollback(execution)) rollBack()
   else if (withdraw) {

@@ -20,8 +20,8 @@ export function attachLog(recorder: Recorder, log: Exclude<Log, false>): void {
   const write = writerFor(log, slowMs)
   const listener = (statement: Statement) => write(lineOf(statement), statement)
   const inert = log === true
-  const worthLogging = ({ state, waitMs, durationMs }: Execution) =>
-    slowMs === undefined || state !== 'ok' || waitMs + durationMs >= slowMs
+  const worthLogging = ({ state, waitMs, durationMs, warning }: Execution) =>
+    slowMs === undefined || warning !== undefined || state !== 'ok' || waitMs + durationMs >= slowMs
   recorder.listeners.add('end', { listener, inert, accepts: worthLogging })
   if (slowMs === undefined) return
   recorder.listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended })
@@ -31,7 +31,7 @@ function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {
   if (log === true) return (line: string) => console.log(line)
   if (typeof log === 'function') return log
   return (line: string, statement: Statement) => {
-    const routine = statement.state === 'ok' && slowMs === undefined
+    const routine = statement.state === 'ok' && !statement.warning && slowMs === undefined
     const level = statement.state === 'error' ? 'error' : 'warn'
     return ((routine ? undefined : log[level]) ?? log.info).call(log, { statement }, line)
   }
@@ -53,6 +53,7 @@ export function lineOf(statement: Statement): string {
   }
   if (callSite !== undefined) head += ` at ${callSite}`
   if (error !== undefined) head += `: ${error}`
+  if (statement.warning !== undefined) head += ` warning: ${statement.warning}`
   return `/* ${commentText(head)} */ ${oneLine(statement.filledSql, dialects[statement.dialect])}`
 }
 

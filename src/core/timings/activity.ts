@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks'
+import { clockOrigin } from '../clock.js'
 import type { Activity } from '../types.js'
 
 const SECONDS = 300
@@ -25,6 +26,10 @@ export class RecentActivity {
 
   list(): Activity[] {
     const since = timeOrigin + performance.now() - SECONDS * 1000
-    return this.#seconds.filter(({ at }) => at >= since).map((second) => ({ ...second }))
+    // The seconds are counted on a steady clock, and follow each step of the wall clock here.
+    const step = Math.round((clockOrigin() - timeOrigin) / 1000) * 1000
+    return this.#seconds
+      .filter(({ at }) => at >= since)
+      .map((second) => ({ ...second, at: second.at + step }))
   }
 }

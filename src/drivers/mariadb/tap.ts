@@ -3,8 +3,10 @@ import type { PoolReader } from '../../core/pools.js'
 import { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { mysql } from '../../sql/mysql.js'
+import { hasMethod } from '../../sql/values.js'
 import { takeHandoff } from '../handoff.js'
 import { MysqlSession } from '../mysql/session.js'
+import { tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import {
@@ -45,6 +47,7 @@ export function tapMariadbPool(pool: Pool): void {
     sessions.set(connection.info, session)
     session.lease = undefined
   })
+  tapPoolEvents(pool, (shown) => sessions.get((shown as Connection).info))
   const enter = () => {
     const execution = takeHandoff()
     if (!execution) return undefined
@@ -94,6 +97,12 @@ class MariadbSession extends MysqlSession {
       )
     wrap(connection, 'query', queued)
     wrap(connection, 'prepareExecute', queued)
+    if (hasMethod(connection, 'release')) {
+      wrap(connection, 'release', (release) => (...args) => {
+        this.returnToPool()
+        return release.apply(connection, args)
+      })
+    }
     connection.once('end', () => this.endTransaction())
   }
 
@@ -137,7 +146,9 @@ class MariadbSession extends MysqlSession {
   #executionFor({ sql, opts }: Request): Execution | undefined {
     const announced = takeHandoff() ?? (opts && waiting.get(opts))
     if (announced || !this.lease) return announced
-    const execution = this.lease.recorder.begin(sql, undefined, mysql, this.lease.caller)
+    const { recorder, caller } = this.lease
+    const sender = this.settingUp > 0 ? recorder.callerOn(this, caller.source) : caller
+    const execution = recorder.begin(sql, undefined, mysql, sender)
     this.passWaitTo(execution)
     return execution
   }
@@ -147,6 +158,7 @@ class MariadbSession extends MysqlSession {
     const refuse = (error?: unknown) =>
       reject(execution?.rejection && !execution.reject ? execution.rejection.error : error)
     if (execution?.ended) {
+      this.interrupt(execution.recorder)
       refuse(withdrawn())
       return
     }

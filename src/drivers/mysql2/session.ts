@@ -7,6 +7,7 @@ import { hasMethod, isDate } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
 import { MysqlSession } from '../mysql/session.js'
 import { withdrawn } from '../track.js'
+import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
 
@@ -22,6 +23,14 @@ export function sessionOf(connection: Connection): Mysql2Session {
     sessions.set(connection, session)
   }
   return session
+}
+
+function tapRelease(pool: object): void {
+  wrap(pool, 'releaseConnection', (release) => (connection: Connection) => {
+    const session = connection._pool ? sessions.get(connection) : undefined
+    if (session) session.giveBack(() => release.call(pool, connection))
+    else release.call(pool, connection)
+  })
 }
 
 /** `query` writes an object as its `toString()`, where `execute` sends JSON. */
@@ -41,6 +50,8 @@ export class Mysql2Session extends MysqlSession {
   readonly #connection: Connection
   #holds = 0
   #parked: (() => void)[] = []
+  /** The statements that mysql2 has taken and not answered. */
+  readonly #open = new Set<Execution>()
   /** Each stream, with a function that drops the rest of its rows. */
   readonly #streams = new Map<Execution, () => void>()
 
@@ -51,21 +62,29 @@ export class Mysql2Session extends MysqlSession {
     wrap(connection, 'addCommand', (addCommand) => (command: Command) => {
       const { execution } = handoff
       if (execution && isStatement(command)) this.#claim(execution, command)
+      else if (this.#isUnseen(command)) this.loan.ranUnseen()
       if (this.#holds === 0) return addCommand.call(connection, command)
       this.#parked.push(() => connection.addCommand(command))
       return command
     })
-    if (this.pool) {
-      wrap(connection, 'release', (release) => () => {
-        if (this.#holds === 0) release.call(connection)
-        else this.#parked.push(() => release.call(connection))
-      })
-    }
+    if (this.pool) tapRelease(this.pool)
     connection.stream.once('close', () => {
       this.endTransaction()
-      // A stream hears nothing when its connection dies.
-      for (const stream of this.#streams.keys()) stream.fail(new Error('The connection was lost.'))
+      // A stream hears nothing when its connection dies, and after `destroy()` nor does anything else.
+      for (const execution of this.#open) execution.fail(new Error('The connection was lost.'))
+      this.#open.clear()
     })
+  }
+
+  /** Gives the connection back to its pool, through `release`, once no cancel can reach it. */
+  giveBack(release: () => void): void {
+    if (this.#holds > 0) {
+      this.#parked.push(() => this.giveBack(release))
+      return
+    }
+    this.returnToPool()
+    // Closing has taken it out of the pool, which has served its next request.
+    if (this.#connection._pool) release()
   }
 
   override get backendPid(): number | undefined {
@@ -122,7 +141,15 @@ export class Mysql2Session extends MysqlSession {
     this.#connection.stream.destroy()
   }
 
+  /** What a watched connection's caller sends past the tap: a prepared statement, or a new user. */
+  #isUnseen(command: Command): boolean {
+    if (this.settingUp > 0 || Object.hasOwn(command, 'start')) return false
+    const changesSession = isStatement(command) || 'currentConfig' in command
+    return changesSession && (watcherOf(this.pool) ?? watcherOf(this.#connection)) !== undefined
+  }
+
   #claim(execution: Execution, command: Command): void {
+    this.#open.add(execution)
     handoff.execution = undefined
     execution.session = this
     if ('values' in command && !('parameters' in command)) execution.decode ??= asQueryWrites
@@ -139,6 +166,7 @@ export class Mysql2Session extends MysqlSession {
     const answer = (...args: unknown[]) => {
       if (answered) return
       answered = true
+      this.#open.delete(execution)
       if (onResult) onResult.apply(command, args)
       else command.emit('error', args[0])
     }
@@ -172,6 +200,7 @@ export class Mysql2Session extends MysqlSession {
     command.on(errorMonitor, (error) => execution.fail(error))
     command.prependOnceListener('end', () => {
       this.#streams.delete(execution)
+      this.#open.delete(execution)
       if (dropping && execution.stopping && !execution.ended) {
         // Rows are missing, so the reader must not take this for the end.
         execution.stopping.stopped = true

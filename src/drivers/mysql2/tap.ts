@@ -7,6 +7,7 @@ import { mysql } from '../../sql/mysql.js'
 import { isPlainObject } from '../../sql/values.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
 import { loadMysql2 } from '../optional.cjs'
+import { setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { rollBackIfStopped, trackCallback, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, ownerOf, wrap } from '../wrap.js'
@@ -27,10 +28,17 @@ export const readMysql2Pool: PoolReader<Pool> = (pool) =>
 
 /** Taps one pool and its connections, and no prototype. */
 export function tapMysql2Pool(pool: Pool): void {
-  wrap(pool, 'getConnection', (getConnection) => (callback: Method) => {
+  wrap(pool, 'getConnection', (getConnection) => (given: Method) => {
     const execution = takeHandoff()
     // The pool asks again with the same callback when a connection has died.
-    if (queued.has(callback)) return getConnection.call(pool, callback)
+    if (queued.has(given)) return getConnection.call(pool, given)
+    const setUp = watcherOf(pool) && setUpForKysely()
+    const callback: Method = !setUp
+      ? given
+      : (error, connection) => {
+          if (!error) setUp(sessionOf(connection))
+          given(error, connection)
+        }
     const ask = (answer: Method) => getConnection.call(pool, answer)
     if (execution?.caller.source === 'mysql2') return forQuery(pool, execution, ask, callback)
     const tapping: Method = (error, connection) => {
@@ -41,18 +49,25 @@ export function tapMysql2Pool(pool: Pool): void {
     return watcherOf(pool) ? connectWatched(pool, ask, callback) : ask(tapping)
   })
   wrapStatements(pool, () => watcherOf(pool))
+  if (!watcherOf(pool)) return
+  tapPoolEvents(pool, (shown) =>
+    isMysql2Connection(shown) ? tapMysql2Connection(shown) : undefined,
+  )
 }
 
-export function tapMysql2Connection(connection: Connection): void {
+export function tapMysql2Connection(connection: Connection): Session {
   const session = sessionOf(connection)
   wrapStatements(
     connection,
     () => watcherOf(connection) ?? watcherOf(session.pool),
+    session,
     (execution) => {
       session.passWaitTo(execution)
-      rollBackIfStopped(execution, () => connection.query('ROLLBACK', ignore))
+      if (execution.rejection) session.interrupt(execution.recorder)
+      rollBackIfStopped(execution, session, () => connection.query('ROLLBACK', ignore))
     },
   )
+  return session
 }
 
 /** For Kysely, which hides its pool. A connection is left alone until a statement is handed to it. */
@@ -91,6 +106,7 @@ export function tapMysql2Prototypes(): void {
 const queued = new WeakSet<Method>()
 
 function queue(pool: Pool, execution: Execution, ask: (answer: Method) => void, answer: Method) {
+  if (execution.ended) return process.nextTick(answer, withdrawn())
   execution.pool = pool
   execution.recorder.pools.add(pool, readMysql2Pool, execution.caller.source)
   const withdraw = () => {
@@ -141,6 +157,7 @@ function connectWatched(pool: Pool, ask: (answer: Method) => void, callback: Met
 function wrapStatements(
   target: object,
   watcher: () => Recorder | undefined,
+  session?: Session,
   sent?: (execution: Execution) => void,
 ): void {
   const record = (original: Method): Method =>
@@ -156,7 +173,7 @@ function wrapStatements(
         sql,
         parameters(sql, given),
         mysql,
-        recorder.caller('mysql2'),
+        session ? recorder.callerOn(session, 'mysql2') : recorder.caller('mysql2'),
       )
       const tracked = args.map((arg) =>
         typeof arg === 'function' ? trackCallback(execution, arg) : arg,

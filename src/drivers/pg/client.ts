@@ -34,12 +34,15 @@ export function tapClient(client: Client): Session {
         if (isHandedOver(args)) return query.apply(this, args)
         const { lease } = session
         const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(session.pool)
-        const execution = recorder && begin(recorder, lease?.caller, args, client)
+        const execution =
+          recorder &&
+          begin(recorder, lease?.caller ?? recorder.callerOn(session, 'pg'), args, client)
         if (!execution) return query.apply(this, args)
         session.passWaitTo(execution)
+        if (execution.ended) session.interrupt(execution.recorder)
 
         const result = call(execution, args, client, (given) => query.apply(this, given))
-        rollBackIfStopped(execution, () => client.query('ROLLBACK', ignore))
+        rollBackIfStopped(execution, session, () => client.query('ROLLBACK', ignore))
         return result
       },
   )
@@ -55,10 +58,11 @@ export const isHandedOver = ([config]: unknown[]): boolean =>
 /** Starts the record of a `query` call. What pg would refuse outright is left to pg. */
 export function begin(
   recorder: Recorder,
-  caller: Caller | undefined,
+  caller: Caller,
   [first, second]: unknown[],
   client?: Client,
 ): Execution | undefined {
+  if (typeof first === 'function') return undefined
   const given = (typeof first === 'string' ? { text: first } : first) as Config | null | undefined
   const config = given?.cursor ?? given
   const prepared = typeof config?.name === 'string' ? config.name : undefined
@@ -68,7 +72,7 @@ export function begin(
   if (typeof sql !== 'string') return undefined
   const values = Array.isArray(second) ? second : config?.values
   const parameters = Array.isArray(values) ? (values as Parameters) : undefined
-  return recorder.begin(sql, parameters, postgres, caller ?? recorder.caller('pg'))
+  return recorder.begin(sql, parameters, postgres, caller)
 }
 
 /** Makes a `query` call in whichever of pg's forms it came. Without `client`, it is a pool's. */

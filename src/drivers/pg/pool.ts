@@ -1,10 +1,12 @@
 import type { Execution } from '../../core/execution.js'
 import type { PoolReader } from '../../core/pools.js'
+import { outsideScope } from '../../core/scope.js'
 import type { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
+import { beginSetUp, setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { track, trackCallback, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { type Method, ownerOf, wrap } from '../wrap.js'
@@ -35,13 +37,16 @@ export function tapPgPool(pool: Pool): void {
   pool._clients.forEach(adopt)
   wrapNewClient(pool, adopt)
   wrap(pool, 'connect', (connect) => (callback?: Method) => {
-    const execution = takeHandoff()
-    if (!execution) return connectWatched(pool, connect, callback)
-    if (callback) return queue(pool, execution, connect, forQuery(execution, callback))
-    const client = queue(pool, execution, connect)
-    return execution.granted ? granting(execution, client) : client
+    const setUp = callback === undefined && watcherOf(pool) ? setUpForKysely() : undefined
+    const lent = borrow(pool, connect, callback)
+    if (!setUp) return lent
+    return lent.then((client: Client) => {
+      if (isPgClient(client)) setUp(sessionOf(client))
+      return client
+    })
   })
   if (!watcherOf(pool)) return
+  tapPoolEvents(pool, (client) => (isPgClient(client) ? sessionOf(client) : undefined))
   wrap(
     pool,
     'query',
@@ -49,11 +54,19 @@ export function tapPgPool(pool: Pool): void {
       function (...args) {
         if (isHandedOver(args)) return query.apply(this, args)
         const recorder = watcherOf(pool)
-        const execution = recorder && begin(recorder, undefined, args)
+        const execution = recorder && begin(recorder, recorder.caller('pg'), args)
         if (!execution) return handOver(undefined, () => query.apply(this, args))
         return call(execution, args, undefined, (given) => query.apply(this, given))
       },
   )
+}
+
+function borrow(pool: Pool, connect: Method, callback?: Method) {
+  const execution = takeHandoff()
+  if (!execution) return connectWatched(pool, connect, callback)
+  if (callback) return queue(pool, execution, connect, forQuery(execution, callback))
+  const client = queue(pool, execution, connect)
+  return execution.granted ? granting(execution, client) : client
 }
 
 /** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
@@ -95,12 +108,27 @@ function wrapNewClient(target: object, adopt: (client: Client | undefined, pool:
     target,
     'newClient',
     (newClient) =>
-      function (this: Pool, ...args) {
-        const result = newClient.apply(this, args)
-        adopt(this._clients.at(-1), this)
+      function (this: Pool, request: { callback: Method }) {
+        // The socket outlives the request that it was opened for, and must not keep its scope.
+        const open = () => newClient.call(this, request)
+        const result = watcherOf(this) ? outsideScope(open) : open()
+        const client = this._clients.at(-1)
+        adopt(client, this)
+        if (target === this && client && isTapped(client)) setUpUntilLent(client, request)
         return result
       },
   )
+}
+
+/** The pool runs its `onConnect` and `verify` before it answers the request. */
+function setUpUntilLent(client: Client, request: { callback: Method }): void {
+  const end = beginSetUp(sessionOf(client))
+  const { callback } = request
+  const lending: Method = (...args) => {
+    end()
+    return callback(...args)
+  }
+  request.callback = lending
 }
 
 /** Asks the pool for a client, so that a cancel can take the request back. */
@@ -110,6 +138,7 @@ function queue(
   connect: Method,
   callback?: Method,
 ): Promise<Client> {
+  if (execution.ended && !callback) return Promise.reject(withdrawn())
   execution.pool = pool
   execution.recorder.pools.add(pool, readPgPool, execution.caller.source)
   const waiting = pool._pendingQueue.length

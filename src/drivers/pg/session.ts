@@ -8,6 +8,7 @@ import {
   type Zone,
 } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
+import { hasMethod } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
 import { ignore, wrap } from '../wrap.js'
@@ -15,6 +16,7 @@ import { sendCancelRequest } from './cancel-request.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
 import { originOf } from './origin.js'
 import { follow, makeWithdrawable } from './query.js'
+import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
 import {
   confirmBackend,
   diagnoseBackend,
@@ -38,6 +40,17 @@ export function sessionOf(client: Client): PgSession {
     sessions.set(client, session)
   }
   return session
+}
+
+type Notice = Partial<Record<'code' | 'file' | 'where' | 'message' | 'detail', string>>
+
+function tapRelease(pool: Pool): void {
+  if (!hasMethod(pool, '_release')) return
+  wrap(pool, '_release', (release) => (client: Client, listener: unknown, error: unknown) => {
+    const session = sessions.get(client)
+    if (session) session.giveBack(error, () => release.call(pool, client, listener, error))
+    else release.call(pool, client, listener, error)
+  })
 }
 
 /**
@@ -71,6 +84,34 @@ export class PgSession extends Session {
       if (execution) this.beginTransaction(execution)
     })
     client.connection.once('end', () => this.endTransaction())
+    client.connection.on('notice', (notice: Notice) => this.#hear(notice))
+    if (this.#origin.pool) tapRelease(this.#origin.pool)
+  }
+
+  /** Gives the client back to its pool, through `release`. */
+  giveBack(error: unknown, release: () => void): void {
+    const client = this.#client
+    const execution = activeQueryOf(client)?.[EXECUTION]
+    this.returnToPool()
+    const runsOn =
+      execution?.ended === false &&
+      !this.discarded &&
+      (execution.warning === OUTLIVED || this.outlives(execution, error))
+    if (!runsOn) release()
+    else if (releaseLingering(client, release)) {
+      this.doomed = true
+      // The pool's listener would report the end of a client that the pool no longer has.
+      client.removeAllListeners('error').on('error', ignore)
+      limitLingering(client, execution, () => this.discard())
+    }
+  }
+
+  override outlives(execution: Execution, error: unknown): boolean {
+    const client = this.#client
+    if (!isReadTimeout(error) || client.pipeline) return false
+    if (activeQueryOf(client)?.[EXECUTION] !== execution) return false
+    execution.warning = OUTLIVED
+    return true
   }
 
   override get backendPid(): number | undefined {
@@ -135,6 +176,19 @@ export class PgSession extends Session {
     // After end(), a pool drops the client when it comes back, instead of lending it out.
     this.#client.on('error', ignore).end(ignore)
     this.#client.connection.stream.destroy()
+  }
+
+  /** A cancel that reaches a commit's wait for a standby brings a warning, and then success. */
+  #hear({ code, file, where, message, detail }: Notice): void {
+    const execution = activeQueryOf(this.#client)?.[EXECUTION]
+    // The words are in the server's language. A function's own warning says where it was raised.
+    const afterOurCancel = execution?.stopping?.requested && code === '01000' && !where
+    if (!execution || !(file === 'syncrep.c' || afterOurCancel)) return
+    execution.warning = detail ? `${message}: ${detail}` : `${message}`
+    const { recorder, text } = execution
+    recorder.report(
+      new Error(`sql-monitor: the server warns: ${execution.warning} In: ${text.shape}`),
+    )
   }
 
   #side() {

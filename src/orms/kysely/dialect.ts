@@ -1,6 +1,7 @@
 import { tapMysql2Pool } from '../../drivers/mysql2/tap.js'
 import { loadMysql2, loadPg } from '../../drivers/optional.cjs'
 import { tapPgPool } from '../../drivers/pg/pool.js'
+import { acquiring } from '../../drivers/set-up.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { watcherOf } from '../../drivers/watchers.js'
 import { ignore, peek, wrap } from '../../drivers/wrap.js'
@@ -51,13 +52,13 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
   let first = true
   wrap(driver, 'acquireConnection', (acquireConnection) => (...args) => {
     const recorder = watcherOf(target)
-    const call = (): Promise<Connection> => acquireConnection.apply(driver, args)
+    const call = (): Promise<Connection> => acquiring(acquireConnection).apply(driver, args)
     if (!recorder) return call()
     const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, ''))
     const start = async () => {
-      const acquiring = first ? findingPool(dialect, foundPool, call) : call()
+      const lent = first ? findingPool(dialect, foundPool, call) : call()
       first = false
-      const connection = await acquiring
+      const connection = await lent
       if (wait.ended) {
         await release(connection)
         throw withdrawn()

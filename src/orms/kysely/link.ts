@@ -68,6 +68,7 @@ export class Link {
   /** Starts to record for `recorder`, and returns a function that stops. */
   lease(recorder: Recorder, waitedMs: number): () => void {
     const previous = this.lessee
+    if (!previous) this.#fallback.loan.reset()
     this.lessee = recorder
     this.#fallback.waitedMs += waitedMs
     this.#tap()
@@ -79,14 +80,16 @@ export class Link {
   }
 
   execute(execution: Execution, call: () => Promise<QueryResult>): Promise<QueryResult> {
-    if (execution.ended) return Promise.reject(withdrawn())
+    if (execution.ended) return Promise.reject(this.#refuse(execution))
     if (!this.#prepared) return this.#prepareAndExecute(execution, call)
     const result = this.send(execution, call)
+    this.#warnIfUntapped(execution)
     return this.owns(execution) ? endingWith(result, execution) : result
   }
 
   send<Result>(execution: Execution, call: () => Result): Result {
     this.#fallback.passWaitTo(execution)
+    if (!this.lessee) this.#fallback.loan.reset()
     let result: Result
     try {
       result = send(execution, this.#fallback, call)
@@ -95,7 +98,6 @@ export class Link {
       throw error
     }
     if (!this.owns(execution)) this.#session = execution.session
-    else if (!this.#session) this.#warn(execution.recorder)
     return result
   }
 
@@ -104,9 +106,15 @@ export class Link {
     return execution.session === this.#fallback
   }
 
-  #warn(recorder: Recorder): void {
+  /** Notes that a stopped statement was meant for this connection. Returns the error for Kysely. */
+  #refuse({ rejection, recorder }: Execution): Error {
+    if (rejection && this.lessee) (this.#session ?? this.#fallback).interrupt(recorder)
+    return withdrawn()
+  }
+
+  #warnIfUntapped({ recorder }: Execution): void {
     const { connection } = this
-    if (this.#dialect.name === 'sqlite') return
+    if (this.#session || this.#dialect.name === 'sqlite') return
     if (isBuiltIn(connection)) {
       recorder.warn(
         'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
@@ -133,12 +141,13 @@ export class Link {
 
   #tap(): void {
     const { connection } = this
-    let afterSettings = false
     const begin = (query: CompiledQuery) => {
       const recorder = handoff.execution === undefined ? this.lessee : undefined
       if (!recorder || recorder.closed) return undefined
       const caller = recorder.caller('kysely', operationOf(query))
-      return recorder.begin(query.sql, query.parameters, this.#dialect, caller)
+      const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
+      if (execution.ended) this.#refuse(execution)
+      return execution
     }
     wrap(connection, 'executeQuery', (executeQuery) => (query: CompiledQuery, ...rest) => {
       // The server rolled back when the connection closed. An error here would hide the reason.
@@ -147,13 +156,7 @@ export class Link {
       const execution = begin(query)
       const call = () => executeQuery.call(connection, query, ...rest)
       if (!execution) return call()
-      const result = track(execution, () => this.execute(execution, call))
-      // MySQL keeps SET TRANSACTION for the next transaction, whoever begins it. ROLLBACK clears it.
-      const strandsSettings = afterSettings && execution.ended && execution.text.effect === 'begin'
-      afterSettings = execution.text.verb === 'set' && !execution.ended
-      return strandsSettings
-        ? result.finally(() => connection.executeQuery(rawQuery('rollback')))
-        : result
+      return track(execution, () => this.execute(execution, call))
     })
     wrap(connection, 'streamQuery', (streamQuery) => (query: CompiledQuery, ...rest) => {
       const open = () => streamQuery.call(connection, query, ...rest)
@@ -167,7 +170,7 @@ export class Link {
 
   async *stream(execution: Execution, open: () => AsyncIterableIterator<QueryResult>) {
     if (!this.#prepared) await this.#prepare()
-    if (execution.ended) throw withdrawn()
+    if (execution.ended) throw this.#refuse(execution)
     let chunks: AsyncIterableIterator<QueryResult> | undefined
     try {
       // A stream sends its statement when it is first read.
@@ -175,6 +178,8 @@ export class Link {
         chunks = open()
         return chunks.next()
       })
+      // Not before: Kysely refuses a stream that has no `cursor` without reaching the driver.
+      this.#warnIfUntapped(execution)
       while (!step.done && chunks) {
         if (this.owns(execution)) execution.rows = (execution.rows ?? 0) + (rowsOf(step.value) ?? 0)
         yield step.value

@@ -2,6 +2,8 @@ import {
   ConnectionBuilder,
   ControlledTransactionBuilder,
   DefaultQueryExecutor,
+  MysqlDriver,
+  PostgresDriver,
   TransactionBuilder,
 } from 'kysely'
 import { dismiss } from '../../core/cancel.js'
@@ -11,6 +13,7 @@ import { shared } from '../../core/shared.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { tapMysql2Prototypes } from '../../drivers/mysql2/tap.js'
 import { tapPgPrototypes } from '../../drivers/pg/pool.js'
+import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track, withdrawn } from '../../drivers/track.js'
 import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
@@ -37,6 +40,8 @@ type Consumer = (connection: Connection) => Promise<unknown>
 const state = shared('kysely.plugin', () => ({
   /** What the `provideConnection` call that is about to be made is for. */
   purpose: undefined as Execution | 'transaction' | 'connection' | undefined,
+  /** Resolves if the transaction that is about to be started fails to begin. */
+  failure: undefined as Promise<void> | undefined,
   databases: new WeakMap<object, Database>(),
 }))
 
@@ -54,9 +59,30 @@ export function tapKysely(): void {
       return withPurpose(purpose, execute, this, ...args)
     }
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
-  wrap(ControlledTransactionBuilder.prototype, 'execute', announce('transaction'))
+  wrap(ControlledTransactionBuilder.prototype, 'execute', (execute) =>
+    releasingOnFailure(announce('transaction')(execute)),
+  )
   wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
+  wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
+  wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
 }
+
+/** Early releases of Kysely 0.28 keep the connection of a `startTransaction()` whose BEGIN fails. */
+const releasingOnFailure = (execute: Method): Method =>
+  function (...args) {
+    let release = ignore
+    state.failure = new Promise<void>((resolve) => {
+      release = resolve
+    })
+    try {
+      return execute.apply(this, args).catch((error: unknown) => {
+        release()
+        throw error
+      })
+    } finally {
+      state.failure = undefined
+    }
+  }
 
 function withPurpose(
   purpose: typeof state.purpose,
@@ -117,6 +143,9 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     if (recorder === undefined) return executeQuery.call(this, query, options)
     const execution = begin(recorder, this, query)
     const start = () => withPurpose(execution, executeQuery, this, query, options)
+    // Only Kysely knows whether the statement was meant for a held connection, which must hear of
+    // its refusal. No pool that is tapped lends one for it.
+    if (execution.ended) start().catch(ignore)
     return track(execution, start, options?.signal ? withOwnSignal(options.signal) : WITHOUT_SIGNAL)
   }
 
@@ -144,12 +173,15 @@ const wrapStream = (stream: Method): Method =>
 
 const wrapProvideConnection = (provide: Method): Method =>
   function (this: Executor, consumer: Consumer, options?: unknown) {
-    const { purpose } = state
+    const { purpose, failure } = state
     if (purpose === undefined) return provide.call(this, consumer, options)
     state.purpose = undefined
-    return typeof purpose === 'string'
-      ? provideLease(this, provide, purpose, consumer, options)
-      : provideForStatement(this, provide, purpose, consumer, options)
+    if (typeof purpose !== 'string')
+      return provideForStatement(this, provide, purpose, consumer, options)
+    const use: Consumer = failure
+      ? (connection) => Promise.race([consumer(connection), failure])
+      : consumer
+    return provideLease(this, provide, purpose, use, options)
   }
 
 function provideForStatement(
@@ -181,15 +213,12 @@ function provideLease(
   const database = databaseOf(executor)
   const sql = purpose === 'transaction' ? 'begin' : undefined
   const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
-  const lease: Consumer = async (connection) => {
+  // Not an async function, which would take a frame of each error's stack from the application.
+  const lease: Consumer = (connection) => {
     takeHandoff()
-    if (wait.ended) throw withdrawn()
+    if (wait.ended) return Promise.reject(withdrawn())
     const stop = linkTo(connection, database).lease(recorder, recorder.dropWait(wait))
-    try {
-      return await consumer(connection)
-    } finally {
-      stop()
-    }
+    return consumer(connection).finally(stop)
   }
   const start = () => handOver(wait, () => provide.call(executor, lease, options))
   return track(wait, start, { onResult: ignore })

@@ -43,7 +43,7 @@ export function runBatch(
   const caller = isTransaction ? { ...merged, operation: '$transaction', shared: false } : merged
   const current = followBatch(requests)
   const member = () => callers[current() ?? -1] ?? merged
-  const result = withOrigin({ recorder, caller, member }, load)
+  const result = withOrigin({ recorder, caller, member, transactionId: first.transactionId }, load)
   return unsubscribe ? result.finally(unsubscribe) : result
 }
 
@@ -61,7 +61,9 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
     if (abortedSignal(scope)) aborted()
     const unsubscribe = onAbort(scope?.signals ?? [], aborted)
     const timedOut = () => leave(new StatementCancelledError('timeout', { confirmed: false }))
-    const timer = scope?.timeoutMs === undefined ? undefined : setTimeout(timedOut, scope.timeoutMs)
+    const timer = Number.isFinite(scope?.timeoutMs)
+      ? setTimeout(timedOut, scope?.timeoutMs)
+      : undefined
     timer?.unref()
     return () => {
       unsubscribe()
@@ -74,12 +76,10 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
   return { signal: controller.signal, unsubscribe }
 }
 
-const NEVER = 2 ** 31 - 1
-
 const longestTimeout = (members: readonly (Member | undefined)[]) =>
   members.reduce((longest, member) => {
     const own = member?.caller.scope?.timeoutMs ?? member?.recorder.settings.timeoutMs
-    return Math.max(longest, own ?? NEVER)
+    return Math.max(longest, own ?? Number.POSITIVE_INFINITY)
   }, 0)
 
 /** What all the callers agree on. Each of their captures gets the statement. */

@@ -1,8 +1,10 @@
 import type { Recorder } from '../../core/recorder.js'
-import { abortedSignal, contexts } from '../../core/scope.js'
+import { abortedSignal, contexts, inScope } from '../../core/scope.js'
 import { shared } from '../../core/shared.js'
+import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
 import { noteTakeover, recorderOf, watcherOf } from '../../drivers/watchers.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
+import { hasMethod } from '../../sql/values.js'
 import { connectsOf, tapAdapter, tapFactory } from './adapter.js'
 import { type Member, runBatch } from './batch.js'
 import { withCallSites } from './call-sites.js'
@@ -18,6 +20,7 @@ import {
   type Request,
 } from './internals.js'
 import { withOrigin } from './origin.js'
+import { heldConnections } from './transaction.js'
 
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
@@ -61,9 +64,9 @@ function monitoring(extensions: Extensions): Recorder | undefined {
   return recorder?.closed ? undefined : recorder
 }
 
-function memberFor(recorder: Recorder, operation: string): Member {
+function memberFor(recorder: Recorder, operation: string, transactionId?: unknown): Member {
   const site = recorder.settings.callSites ? contexts.getStore()?.callSite : undefined
-  return { recorder, caller: recorder.caller('prisma', operation, site ?? '') }
+  return { recorder, caller: recorder.caller('prisma', operation, site ?? ''), transactionId }
 }
 
 function tapClient(client: Client, factory: AdapterFactory): void {
@@ -76,19 +79,35 @@ function tapClient(client: Client, factory: AdapterFactory): void {
   wrap(handler, 'request', (request) => (params: MonitoredRequest) => {
     const recorder = monitoring(params.extensions)
     if (recorder === undefined) return request.call(handler, params)
-    const member = memberFor(recorder, operationOf(params))
+    const itx = params.transaction?.kind === 'itx' ? params.transaction : undefined
+    const member = memberFor(recorder, operationOf(params), itx?.id)
     params[MEMBER] = member
     const start = () => whenTapped(recorder, () => request.call(handler, params))
     const { scope } = member.caller
-    if (!scope || !(isMergeable(params) || params.transaction?.kind === 'itx')) return start()
+    if (!scope || !(isMergeable(params) || itx)) return start()
     // This call may share its fate with others, which its signal must not reach.
     const signal = abortedSignal(scope)
-    if (signal) return Promise.reject(signal.reason)
+    if (signal) {
+      heldConnections.get(itx?.id)?.interrupt(recorder)
+      return Promise.reject(signal.reason)
+    }
     return new Promise((resolve, reject) => {
-      member.leave = reject
+      const leave = (error: unknown) => resolve(failingForCaller(error))
+      member.leave = leave
       start().then(resolve, reject)
     })
   })
+  // Prisma's queue hides a call's frames from its statement. They are back when it handles the error.
+  if (hasMethod(handler, 'handleAndLogRequestError')) {
+    wrap(
+      handler,
+      'handleAndLogRequestError',
+      (handle) => (failure: { error: unknown }) =>
+        withMoreFrames(3, () =>
+          handle.call(handler, { ...failure, error: fromHere(failure.error) }),
+        ),
+    )
+  }
 
   const loaders = handler.dataloader.options
   wrap(loaders, 'singleLoader', (load) => (request: MonitoredRequest) => {
@@ -109,8 +128,7 @@ const interactiveTransaction = (original: Method, whenTapped: Gate): Method =>
     const recorder = monitoring(this._extensions)
     if (recorder === undefined) return original.call(this, params)
     const member = memberFor(recorder, '$transaction')
-    const callback = (tx: unknown) =>
-      contexts.run({ scope: member.caller.scope }, async () => await params.callback(tx))
+    const callback = (tx: unknown) => inScope(member.caller.scope, () => params.callback(tx))
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
     return whenTapped(recorder, start).catch((error) => {
       throw Aborted.unwrap(error)

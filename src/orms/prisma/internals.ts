@@ -47,7 +47,7 @@ export interface Request {
   action: string
   clientMethod: string
   extensions: Extensions
-  transaction?: { kind: 'itx' | 'batch' }
+  transaction?: { kind: 'itx' | 'batch'; id?: unknown }
   protocolQuery: { action: string }
 }
 

@@ -8,6 +8,8 @@ export interface Origin {
   readonly caller: Caller
   /** In a batch, the caller of the statement that is being sent. */
   readonly member?: () => Caller
+  /** Prisma's id for the interactive transaction that the calls are made in. */
+  readonly transactionId?: unknown
 }
 
 export const carriedOrigin = (): Origin | undefined =>

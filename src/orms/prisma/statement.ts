@@ -15,6 +15,8 @@ export interface Route {
   readonly pool: object | undefined
   /** Stands in where no driver's tap takes a statement. */
   readonly session: Session
+  /** The connection that a transaction holds. */
+  readonly held?: Session
   /** The adapter makes statements wait for a lock of its own. */
   readonly queues: boolean
   newSession(): Session
@@ -39,6 +41,7 @@ export function statement<Result>(
 ): Promise<Result> {
   const decode = decoderFor(query.argTypes, route.adapter)
   const execution = recorder.begin(query.sql, query.args, route.dialect, caller, decode)
+  if (execution.ended) route.held?.interrupt(recorder)
   const start = route.queues
     ? () => call(startingWhenRead(query, execution, route.session))
     : () => send(execution, route.session, () => call(query))

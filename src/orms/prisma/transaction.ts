@@ -1,10 +1,14 @@
 import type { Session } from '../../core/session.js'
+import { shared } from '../../core/shared.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import type { SqlQuery, Transaction } from './internals.js'
 import { carriedOrigin, type Origin } from './origin.js'
 import { forPrisma, type Route, statement } from './statement.js'
+
+/** The connections of the interactive transactions that have run a statement, by Prisma's id. */
+export const heldConnections = shared('prisma.held', () => new Map<unknown, Session>())
 
 const control = (sql: string): SqlQuery => ({ sql, args: [], argTypes: [] })
 
@@ -35,7 +39,8 @@ export function startTransaction(
       await rollBack(transaction)
       throw withdrawn()
     }
-    const own = { ...route, session: route.newSession() }
+    const fallback = route.newSession()
+    const own = { ...route, session: fallback, held: session ?? fallback }
     // With no driver's tap to see the BEGIN, the wait stands for it.
     wait.run(own.session)
     tapTransaction(transaction, origin, own, () => session?.discarded === true, endLease)
@@ -61,6 +66,7 @@ function tapTransaction(
   endLease: () => void,
 ): void {
   const { recorder } = opener
+  let id: unknown
   const recording =
     (original: Method): Method =>
     (query: SqlQuery) => {
@@ -74,6 +80,10 @@ function tapTransaction(
         return statement(recorder, opener.caller, route, query, call, instead)
       }
       const origin = carriedOrigin() ?? opener
+      if (id === undefined && origin.transactionId !== undefined && route.held) {
+        id = origin.transactionId
+        heldConnections.set(id, route.held)
+      }
       return statement(recorder, origin.member?.() ?? origin.caller, route, query, call)
     }
   wrap(transaction, 'queryRaw', recording)
@@ -85,6 +95,7 @@ function tapTransaction(
     (original: Method): Method =>
     () => {
       endLease()
+      heldConnections.delete(id)
       const call = () => original.call(transaction)
       if (sql === 'ROLLBACK' && isClosed()) return call().catch(ignore)
       if (!transaction.options.usePhantomQuery || recorder.closed) return call()

@@ -1,0 +1,46 @@
+// pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
+import type { Execution } from '../../core/execution.js'
+import type { Method } from '../wrap.js'
+import type { Client } from './internals.js'
+
+/** How long a dropped client is kept open to hear its statement's end. */
+const LINGER_MS = 600_000
+
+export const OUTLIVED =
+  'pg’s query_timeout had given the caller an error, but the server completed the statement.'
+
+export const isReadTimeout = (error: unknown): boolean =>
+  (error as Error | undefined)?.message === 'Query read timeout'
+
+/**
+ * Lets the pool drop a client and go on at once, as it would, but leaves the socket open. The server's
+ * backend lives on either way, and only through the socket can its end be known. Returns whether the
+ * pool dropped it.
+ */
+export function releaseLingering(client: Client, release: () => void): boolean {
+  const own = Object.getOwnPropertyDescriptor(client, 'end')
+  let dropped = false
+  const end: Method = (callback) => {
+    dropped = true
+    if (callback) process.nextTick(callback)
+  }
+  Object.defineProperty(client, 'end', { value: end, configurable: true, writable: true })
+  try {
+    release()
+  } finally {
+    if (own) Object.defineProperty(client, 'end', own)
+    else Reflect.deleteProperty(client, 'end')
+  }
+  return dropped
+}
+
+/** Closes a dropped client's socket if its statement never ends. It keeps no process alive. */
+export function limitLingering(client: Client, execution: Execution, close: () => void): void {
+  const timer = setTimeout(() => {
+    const doubt = 'The connection was closed, and the server may still complete the statement'
+    execution.fail(new Error(`${doubt}: it had outlived pg’s query_timeout by ${LINGER_MS} ms.`))
+    close()
+  }, LINGER_MS).unref()
+  client.connection.stream.unref?.()
+  client.connection.once('end', () => clearTimeout(timer))
+}

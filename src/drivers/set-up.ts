@@ -1,0 +1,71 @@
+// What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
+// signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
+import { outsideScope } from '../core/scope.js'
+import type { Session } from '../core/session.js'
+import { shared } from '../core/shared.js'
+import { type Method, wrap } from './wrap.js'
+
+/** Takes what is sent on a connection for its set-up, until the returned function is called. */
+export function beginSetUp(session: Session): () => void {
+  let open = true
+  session.settingUp++
+  return () => {
+    if (open && session.settingUp > 0) session.settingUp--
+    open = false
+  }
+}
+
+interface Emitter {
+  listenerCount(event: string): number
+}
+
+/** A pool's listeners are set-up, for the connection that their event shows. */
+export function tapPoolEvents(pool: Emitter, sessionIn: (shown: object) => Session | undefined) {
+  wrap(pool, 'emit', (emit) => (event: string, ...args: unknown[]) => {
+    const shown = event !== 'error' && pool.listenerCount(event) > 0 ? args.at(-1) : undefined
+    const session = typeof shown === 'object' && shown !== null ? sessionIn(shown) : undefined
+    if (!session) return emit.call(pool, event, ...args)
+    const end = beginSetUp(session)
+    try {
+      return outsideScope(() => emit.call(pool, event, ...args))
+    } finally {
+      end()
+    }
+  })
+}
+
+const acquisition = shared(
+  'acquisition',
+  (): { asking: boolean; ends: (() => void)[] | undefined } => ({
+    asking: false,
+    ends: undefined,
+  }),
+)
+
+/**
+ * Wraps a Kysely driver's `acquireConnection`, which asks its pool at once and then runs the dialect's
+ * hooks. All that the connection runs before the call is over is set-up.
+ */
+export const acquiring = (acquire: Method): Method =>
+  function (...args) {
+    const outermost = !acquisition.asking
+    acquisition.asking = true
+    try {
+      const result = acquire.apply(this, args)
+      const { ends } = acquisition
+      return outermost && ends ? result.finally(() => ends.pop()?.()) : result
+    } finally {
+      if (outermost) {
+        acquisition.asking = false
+        acquisition.ends = undefined
+      }
+    }
+  }
+
+/** For a watched pool: if Kysely is asking, a function to call with the connection that it gets. */
+export function setUpForKysely(): ((session: Session) => void) | undefined {
+  if (!acquisition.asking) return undefined
+  const ends: (() => void)[] = []
+  acquisition.ends = ends
+  return (session) => void ends.push(beginSetUp(session))
+}
