@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics'
 import { prometheusText, recordMetrics } from 'sql-monitor/metrics'
 import { expect, test } from 'vitest'
-import { onPostgres, open, settled } from './support/app.js'
+import { onPostgres, onServers, open, settled } from './support/app.js'
 import { servers } from './support/databases.js'
 import { fedMonitor } from './support/recorder.js'
 
@@ -107,3 +107,34 @@ test.for(onPostgres)(
     expect(buckets.boundaries).toEqual([0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10])
   },
 )
+
+function attributesOf(monitor) {
+  const recorded = []
+  const record = (_, attributes) => recorded.push(attributes)
+  recordMetrics(monitor, { createHistogram: () => ({ record }) })
+  return recorded
+}
+
+test.for(onServers)('$name: the status code is the server’s', async (target) => {
+  const app = await open(target)
+  const recorded = attributesOf(app.monitor)
+  await settled(app.query('delete from nowhere'))
+  const status = target.database === 'postgres' ? '42P01' : '1146'
+  expect(recorded).toMatchObject([{ 'db.response.status_code': status }])
+})
+
+test.for(servers.openssl ? onPostgres : [])('$name: a TLS error is no status', async (target) => {
+  const app = await open(target, { connect: () => ({ ssl: true }) })
+  const recorded = attributesOf(app.monitor)
+  await settled(app.query('select 1'))
+  expect(recorded).toMatchObject([{ 'error.type': expect.any(String) }])
+  expect(recorded[0]).not.toHaveProperty(['db.response.status_code'])
+})
+
+test.for(['EPIPE', 'EAI_AGAIN', 'ERR_TLS_CERT_ALTNAME_INVALID'])('%s is no status', (code) => {
+  const { monitor, feed } = fedMonitor()
+  const recorded = attributesOf(monitor)
+  feed('select 1', 1, [], Object.assign(new Error('lost'), { code }))
+  expect(recorded).toMatchObject([{ 'error.type': code }])
+  expect(recorded[0]).not.toHaveProperty(['db.response.status_code'])
+})

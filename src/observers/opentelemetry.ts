@@ -37,8 +37,8 @@ export function recordDurations(recorder: Recorder, meter: Meter): () => void {
     if (port) attributes['server.port'] = port
     if (state !== 'ok') {
       const code = codeOf(failure?.error)
-      const status = text.dialect.name === 'mysql' ? errorNumberOf(failure?.error) : code
-      if (status && !/^E[A-Z]{5,}/.test(status)) attributes['db.response.status_code'] = status
+      const status = statusOf(failure?.error, text.dialect.name)
+      if (status) attributes['db.response.status_code'] = status
       attributes['error.type'] = status ?? code ?? (state === 'cancelled' ? 'cancelled' : '_OTHER')
     }
     histogram.record(execution.durationMs / 1000, attributes)
@@ -47,7 +47,24 @@ export function recordDurations(recorder: Recorder, meter: Meter): () => void {
   return () => void recorder.observers.delete(observer)
 }
 
-function errorNumberOf(error: unknown): string | undefined {
-  const errno = Number((error as { errno?: unknown } | undefined)?.errno)
-  return errno > 0 ? String(errno) : undefined
+interface ServerError {
+  errno?: unknown
+  number?: unknown
+  severity?: unknown
+  cause?: { originalCode?: unknown }
+}
+
+/** The database's own status. Sockets, TLS and drivers put their codes in the same fields. */
+function statusOf(error: unknown, dialect: keyof typeof SYSTEMS): string | undefined {
+  const { errno, number, severity, cause } = (error ?? {}) as ServerError
+  const code = codeOf(error) ?? ''
+  if (dialect === 'postgres') {
+    const answered = severity !== undefined || cause?.originalCode !== undefined
+    return answered && /^[\dA-Z]{5}$/.test(code) ? code : undefined
+  }
+  if (dialect === 'sqlite') return /^(?:SQLITE_\w+|\d+)$/.test(code) ? code : undefined
+  const status = String((dialect === 'mysql' ? errno : number) ?? cause?.originalCode)
+  // MySQL's client libraries number their own errors from 2000, and the mariadb connector from 45000.
+  const fromClient = dialect === 'mysql' && /^(?:2|45)\d{3}$/.test(status)
+  return /^[1-9]\d*$/.test(status) && !fromClient ? status : undefined
 }
