@@ -1,6 +1,7 @@
 // The private parts of the mariadb connector that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
 import { ignore, type Method } from '../wrap.js'
 
@@ -45,17 +46,35 @@ export function sideOpenerOf(connection: Connection): OpenSide {
       options: object,
     ) => Connection,
     Object.fromEntries(options),
+    reuseCheck(connection.socket),
   )
 }
 
+type Deliver = (error: unknown, stream?: unknown) => void
+
+/** The connector's `stream` function may return its socket, or call back with it. */
+const freshFrom = (given: Method, isTaken: (stream: unknown) => boolean) => (deliver: Deliver) => {
+  const checked: Deliver = (error, stream) =>
+    isTaken(stream) ? deliver(liveSocket()) : deliver(error, stream)
+  const returned: unknown = given(checked)
+  return isTaken(returned) ? deliver(liveSocket()) : returned
+}
+
 const opener =
-  (Base: new (options: object) => Connection, options: object): OpenSide =>
+  (
+    Base: new (options: object) => Connection,
+    options: { stream?: unknown },
+    isTaken: (stream: unknown) => boolean,
+  ): OpenSide =>
   () => {
     const plain = {
       rowsAsArray: false,
       nestTables: undefined,
       metaAsArray: false,
       typeCast: undefined,
+      ...(typeof options.stream === 'function' && {
+        stream: freshFrom(options.stream as Method, isTaken),
+      }),
     }
     const side = new Base({ ...options, ...plain, namedPlaceholders: false }).on('error', ignore)
     const connected = side.connect()

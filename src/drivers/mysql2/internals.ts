@@ -1,6 +1,7 @@
 // The private parts of mysql2 that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
 import { ignore, type Method } from '../wrap.js'
 
@@ -74,11 +75,19 @@ export function removeFrom<Item>(queue: Queue<Item>, item: Item): boolean {
 export function sideOpenerOf(connection: Connection): OpenSide {
   const pooled = '_pool' in connection && '_removeFromPool' in connection
   const own = connection.constructor
-  return opener(pooled ? Object.getPrototypeOf(own) : own, connection.config)
+  return opener(
+    pooled ? Object.getPrototypeOf(own) : own,
+    connection.config,
+    reuseCheck(connection.stream),
+  )
 }
 
 const opener =
-  (Base: new (options: object) => Connection, original: object): OpenSide =>
+  (
+    Base: new (options: object) => Connection,
+    original: object,
+    isTaken: (stream: unknown) => boolean,
+  ): OpenSide =>
   () => {
     const config = Object.create(
       Object.getPrototypeOf(original),
@@ -91,6 +100,13 @@ const opener =
       namedPlaceholders: false,
     }
     Object.assign(config, plain, { queryFormat: (sql: string) => sql, pool: undefined })
+    const { stream: given } = config
+    if (given) {
+      if (typeof given !== 'function') throw liveSocket()
+      const stream: unknown = given({ config })
+      if (isTaken(stream)) throw liveSocket()
+      config.stream = stream
+    }
     const side = new Base({ config }).on('error', ignore)
     return {
       query: (sql) =>

@@ -1,7 +1,8 @@
 import { Socket } from 'node:net'
 import { unsupported } from '../../core/errors.js'
 import type { CancelRequest } from '../../core/session.js'
-import { type Client, type Connection, type Pool, socketFactoryOf } from './internals.js'
+import type { Client, Connection, Pool } from './internals.js'
+import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
 
 /**
  * Sends PostgreSQL's CancelRequest on a new socket, which needs no login and no free connection.
@@ -13,7 +14,9 @@ export function sendCancelRequest(client: Client, pool: Pool | undefined, reques
     throw unsupported('the server or a proxy gave this connection no cancel key')
   }
   const { ssl, sslNegotiation } = original
-  const stream = socketFactoryOf(pool) ?? socketTo(original.stream.remoteAddress)
+  const factory = socketFactoryOf(client, pool)
+  if (!factory && isTunnelled(client)) throw lostTunnel()
+  const stream = factory ?? socketTo(original.stream.remoteAddress)
   const connection = new (original.constructor as new (config: object) => Connection)({
     ssl,
     sslNegotiation,

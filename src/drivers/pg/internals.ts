@@ -113,17 +113,12 @@ export function withdrawalFrom(pool: Pool, lengthBefore: number, error: () => Er
 }
 
 /** What a second connection to the same server needs. pg hides the password from object spread. */
-export function configOf(client: Client, pool: Pool | undefined): Record<string, unknown> {
+export function configOf(client: Client): Record<string, unknown> {
   const { user, database, host, port, ssl, sslnegotiation, options } = client.connectionParameters
-  const password = pool?.options.password
   return {
     ...{ user, database, host, port, ssl, sslnegotiation, options },
-    password: typeof password === 'function' ? password : client.password,
+    password: client.password,
     enableChannelBinding: client.enableChannelBinding,
-    stream: socketFactoryOf(pool),
     application_name: 'sql-monitor',
   }
 }
-
-export const socketFactoryOf = (pool: Pool | undefined): unknown =>
-  typeof pool?.options.stream === 'function' ? pool.options.stream : undefined

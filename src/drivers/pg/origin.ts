@@ -5,6 +5,10 @@ interface Origin {
   pool: Pool | undefined
   /** `null` until the server has said it. */
   timeZone: string | null
+  /** As it was given. When pg logs in, it replaces a function with what that returned. */
+  password: unknown
+  /** The client had logged in when it was first seen. */
+  late: boolean
 }
 
 const origins = shared('pg.origins', () => new WeakMap<Client, Origin>())
@@ -15,7 +19,12 @@ const origins = shared('pg.origins', () => new WeakMap<Client, Origin>())
  */
 export function originOf(client: Client, pool?: Pool): Origin {
   const known = origins.get(client)
-  const origin = known ?? { pool, timeZone: null }
+  const origin = known ?? {
+    pool,
+    timeZone: null,
+    password: client.password,
+    late: client._connected,
+  }
   origin.pool ??= pool
   if (known) return known
   origins.set(client, origin)

@@ -1,9 +1,11 @@
 import { performance } from 'node:perf_hooks'
-import { unsupported } from '../../core/errors.js'
+import { codeOf, unsupported } from '../../core/errors.js'
 import type { Execution } from '../../core/execution.js'
 import type { ServerDiagnosis } from '../../core/session.js'
 import { ignore } from '../wrap.js'
 import { type Client, configOf, type Pool } from './internals.js'
+import { originOf } from './origin.js'
+import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
 
 type Row = Record<string, string | null>
 type Ask = (text: string, values?: unknown[]) => Promise<Row[]>
@@ -15,21 +17,45 @@ export type Side = <Result>(
 // The application may have installed type parsers of its own.
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
 const CLOCK_TOLERANCE_MS = 1000
+const INVALID_PASSWORD = '28P01'
+const STALE_PASSWORD =
+  'the server no longer takes this client’s password; if a function gives it, watch the client before it connects'
 
 /** Opens short-lived connections beside the pool, which no tap observes. It keeps no client alive. */
 export function sideOf(client: Client, pool: Pool | undefined): Side {
-  return opener(client.constructor as new (config: object) => Client, configOf(client, pool))
+  const origin = originOf(client)
+  const password = [pool?.options.password, origin.password].find(
+    (each) => typeof each === 'function',
+  )
+  const stream = socketFactoryOf(client, pool)
+  const config = { ...configOf(client), stream, ...(password !== undefined && { password }) }
+  return opener(client.constructor as new (config: object) => Client, config, {
+    tunnel: !stream && isTunnelled(client),
+    password: !pool && origin.late,
+  })
 }
 
+/** `lost` says what the client had, or may have had, that `config` lacks. */
 const opener =
-  (ClientClass: new (config: object) => Client, config: object): Side =>
+  (
+    ClientClass: new (config: object) => Client,
+    config: object,
+    lost: { tunnel: boolean; password: boolean },
+  ): Side =>
   async (signal, use) => {
     const side = new ClientClass(config)
+    // A subclass may bring the tunnel itself.
+    if (lost.tunnel && (!isTunnelled(side) || side.connection.stream.bytesWritten > 0))
+      throw lostTunnel()
     const destroy = () => side.connection.stream.destroy()
     side.on('error', ignore)
     signal.addEventListener('abort', destroy)
     try {
-      await side.connect()
+      await side.connect().catch((error) => {
+        throw lost.password && codeOf(error) === INVALID_PASSWORD
+          ? unsupported(STALE_PASSWORD)
+          : error
+      })
       // The extended protocol takes one statement only.
       return await use(async (text, values = []) => {
         const result = await side.query({ text, values, types: AS_TEXT, queryMode: 'extended' })
@@ -42,11 +68,24 @@ const opener =
   }
 
 /**
+ * A role that the login takes on, as by `ALTER ROLE … SET role`, can neither see nor end the login's
+ * backends. The change is local, since a pooler may lend this backend to someone else next.
+ */
+async function askAsLogin(ask: Ask, text: string, values: unknown[]): Promise<Row[]> {
+  await ask('begin')
+  await ask('set local role none')
+  const rows = await ask(text, values)
+  await ask('commit')
+  return rows
+}
+
+/**
  * The backend behind a connection. A pooler makes up the handshake's PID, and a balancer may lead to
  * another server, so the backend must have our socket's port, or our statement and its start time.
  */
 export async function confirmBackend(ask: Ask, client: Client, subject: Execution): Promise<Row> {
-  const [backend] = await ask(
+  const [backend] = await askAsLogin(
+    ask,
     `select pid, client_port, query, wait_event_type, wait_event,
             extract(epoch from backend_start) as started,
             extract(epoch from clock_timestamp() - query_start) * 1000 as age_ms
@@ -67,7 +106,8 @@ export async function confirmBackend(ask: Ask, client: Client, subject: Executio
 }
 
 export async function terminateBackend(ask: Ask, { pid, started }: Row): Promise<void> {
-  await ask(
+  await askAsLogin(
+    ask,
     `select pg_terminate_backend(pid) from pg_stat_activity
      where pid = $1 and extract(epoch from backend_start)::text = $2`,
     [pid, started],
@@ -75,14 +115,17 @@ export async function terminateBackend(ask: Ask, { pid, started }: Row): Promise
 }
 
 export async function diagnoseBackend(ask: Ask, backend: Row): Promise<ServerDiagnosis> {
-  const rows = await ask(
-    `with recursive chain(pid) as (select $1::int union select unnest(pg_blocking_pids(pid)) from chain)
+  const chain = `with recursive chain(pid) as (select $1::int union select unnest(pg_blocking_pids(pid)) from chain)
      select pid, state, query, application_name,
             array_to_string(pg_blocking_pids(pid), ',') as blocked_by,
             extract(epoch from clock_timestamp() - xact_start) * 1000 as transaction_ms
-     from chain join pg_stat_activity using (pid)`,
-    [backend.pid],
-  )
+     from chain join pg_stat_activity using (pid)`
+  let rows = await askAsLogin(ask, chain, [backend.pid])
+  if (rows.some(({ state }) => state === null)) {
+    // The role may see other logins' backends where the login does not.
+    const seen = (await ask(chain, [backend.pid])).filter(({ state }) => state !== null)
+    rows = rows.map((row) => seen.find(({ pid }) => pid === row.pid) ?? row)
+  }
   const pids = (row: Row | undefined) => [...new Set(row?.blocked_by?.match(/\d+/g))].map(Number)
   const blockedBy = pids(rows.find(({ pid }) => pid === backend.pid))
   const isDirect = (row: Row) => Number(blockedBy.includes(Number(row.pid)))
