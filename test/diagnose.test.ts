@@ -1,5 +1,7 @@
-import { expect, test } from 'vitest'
-import { everywhere, onPostgres, onServers, open, settled } from './support/app.js'
+import mysql from 'mysql2/promise'
+import { expect, onTestFinished, test } from 'vitest'
+import { startMariaDb } from '../scripts/servers/optional.js'
+import { everywhere, onMysql, onPostgres, onServers, open, settled } from './support/app.js'
 import { gate } from './support/proxy.js'
 
 test.for(onServers)(
@@ -117,4 +119,62 @@ test('refuses text that could do more than be planned, and gives up on a lock', 
       ),
     )
     .toEqual([])
+})
+
+/** Another application's open transaction. Returns its thread id. */
+async function foreign({ config }, sql) {
+  const connection = await mysql.createConnection(config)
+  onTestFinished(() => connection.destroy())
+  connection.on('error', () => {})
+  await connection.query('begin')
+  await connection.query(sql)
+  return connection.threadId
+}
+
+// InnoDB refreshes its lock tables only after 100 ms in which nobody read them.
+const diagnosis = (app, { id }) => expect.poll(() => app.monitor.diagnose(id), { interval: 250 })
+
+test.for(onMysql)('$name: does not take a bystanding reader for a blocker', async (target) => {
+  const app = await open(target)
+  await foreign(app, 'select * from orders')
+  const holder = await foreign(app, 'select * from users where id = 1 lock in share mode')
+  settled(app.query("update users set name = 'Bee' where id = 1"))
+  const blocked = await app.find('Bee')
+  await diagnosis(app, blocked).toMatchObject({ blockedBy: [holder] })
+  await foreign(app, 'select * from users where id = 2 lock in share mode')
+  await diagnosis(app, blocked).toMatchObject({
+    summary: expect.stringContaining('Waits for a lock'),
+    blockedBy: [],
+  })
+})
+
+test.for(onMysql)(
+  '$name: gives each waiting reader its own blocker, with its age',
+  async (target) => {
+    // The zone is the whole server's.
+    const server = await startMariaDb()
+    onTestFinished(() => server.stop())
+    const app = await open(target, { server: server.config })
+    await app.ask("set global time_zone = '+12:59'")
+    for (const id of [1, 2]) {
+      const holder = await foreign(app, `update users set name = 'Held' where id = ${id}`)
+      settled(app.query(`select name from users where id = ${id} lock in share mode`))
+      await diagnosis(app, await app.find(`id = ${id}`)).toMatchObject({
+        blockers: [
+          { backendPid: holder, transactionAgeMs: expect.toSatisfy((ms) => ms < 600_000) },
+        ],
+      })
+    }
+  },
+)
+
+test.for(onMysql)('$name: says that a metadata lock is a lock', async (target) => {
+  const app = await open(target)
+  await foreign(app, 'select * from users')
+  settled(app.query('alter table users add column age int'))
+  await diagnosis(app, await app.find('alter')).toMatchObject({
+    summary: expect.stringContaining('Waits for a lock'),
+    waitEventType: 'Lock',
+    waitEvent: 'Waiting for table metadata lock',
+  })
 })

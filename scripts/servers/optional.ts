@@ -56,6 +56,7 @@ export async function startMariaDb() {
   const install = findBinary('mariadb-install-db')
   if (!binary || !install) return undefined
   const password = 'shop-password'
+  let socketPath = ''
   const server = await start(binary, /ready for connections/, (port, folder) => {
     const common = ['--no-defaults', `--datadir=${join(folder, 'data')}`]
     execFileSync(install, [...common, '--skip-test-db'], {
@@ -63,12 +64,14 @@ export async function startMariaDb() {
       cwd: folder,
       stdio: 'pipe',
     })
-    const grant = `GRANT ALL ON *.* TO shop@'127.0.0.1' IDENTIFIED BY '${password}' WITH GRANT OPTION;\n`
-    writeFileSync(join(folder, 'init.sql'), grant)
+    const grant = (host: string) =>
+      `GRANT ALL ON *.* TO shop@'${host}' IDENTIFIED BY '${password}' WITH GRANT OPTION;\n`
+    writeFileSync(join(folder, 'init.sql'), grant('127.0.0.1') + grant('localhost'))
+    socketPath = join(folder, 'socket')
     return [
       ...common,
       `--port=${port}`,
-      `--socket=${join(folder, 'socket')}`,
+      `--socket=${socketPath}`,
       `--init-file=${handToServer(join(folder, 'init.sql'))}`,
       '--bind-address=127.0.0.1',
       '--skip-name-resolve',
@@ -77,7 +80,8 @@ export async function startMariaDb() {
       '--debug-no-sync',
     ]
   })
-  return { ...server, config: { host: '127.0.0.1', port: server.port, user: 'shop', password } }
+  const config = { host: '127.0.0.1', port: server.port, user: 'shop', password }
+  return { ...server, socketPath, config }
 }
 
 export async function startRedis(port?: number) {

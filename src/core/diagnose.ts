@@ -1,7 +1,7 @@
 import { outcomeOf } from './errors.js'
 import type { Execution } from './execution.js'
 import { idOf } from './ids.js'
-import type { Session } from './session.js'
+import type { ServerDiagnosis, Session } from './session.js'
 import { within } from './signals.js'
 import { SqlText } from './sql-text.js'
 import type { Blocker, Diagnosis } from './types.js'
@@ -30,15 +30,19 @@ export async function diagnose(execution: Execution): Promise<Diagnosis> {
       const words = own ?? { sql: redactedSql(foreign), shape: foreign.shape }
       return { ...own, ...blocker, sql: words.sql, shape: words.shape }
     })
-    const wait = [found.waitEventType, found.waitEvent].filter(Boolean).join(': ')
-    const summary =
-      found.blockedBy.length > 0
-        ? `Waits for a lock, behind connection ${found.blockedBy.join(', ')}.`
-        : `Nothing blocks it. ${wait ? `It is at ${wait}.` : 'The server is working on it.'}`
-    return { outcome: 'ok', summary, ...found, blockers }
+    return { outcome: 'ok', summary: summaryOf(found), ...found, blockers }
   } catch (error) {
     return execution.ended ? ENDED : outcomeOf(error)
   }
+}
+
+function summaryOf({ blockedBy, waitEventType, waitEvent }: ServerDiagnosis): string {
+  if (blockedBy.length > 0) return `Waits for a lock, behind connection ${blockedBy.join(', ')}.`
+  if (waitEventType === 'Lock') {
+    return `Waits for a lock (${waitEvent}), whose holder the server does not name.`
+  }
+  const wait = [waitEventType, waitEvent].filter(Boolean).join(': ')
+  return `Nothing blocks it. ${wait ? `It is at ${wait}.` : 'The server is working on it.'}`
 }
 
 const ENDED: Diagnosis = { outcome: 'not-found', reason: 'the statement has ended' }

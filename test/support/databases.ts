@@ -53,10 +53,10 @@ async function postgres(server = servers.postgres) {
   return { config, ask, running }
 }
 
-async function mariadb() {
-  const config = { ...servers.mariadb, database: newName() }
+async function mariadb(server = servers.mariadb) {
+  const config = { ...server, database: newName() }
   const connection = await mysql.createConnection({
-    ...servers.mariadb,
+    ...server,
     supportBigNumbers: true,
     dateStrings: true,
   })

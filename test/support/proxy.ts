@@ -13,6 +13,7 @@ const isCancel = (chunk) =>
  * A loopback proxy in front of PostgreSQL or MariaDB. Its behaviour can be changed while it runs:
  * - `beforeCancel` and `beforeStatement(chunk)` are awaited before such a packet goes on;
  * - `cancels: 'swallow'` keeps the socket open and silent, `'drop'` closes it as if all was well;
+ * - `route()` gives the port for the next connection, as a balancer does;
  * - `refuse()` stops listening; `key` is `'none'`, or a PID to claim in the handshake.
  */
 export function createProxy(behaviour = {}) {
@@ -21,7 +22,8 @@ export function createProxy(behaviour = {}) {
 
   proxy.connect = async (config) => {
     const server = createServer({ noDelay: true }, (client) => {
-      const upstream = connect({ port: config.port, host: '127.0.0.1', noDelay: true })
+      const port = proxy.route?.() ?? config.port
+      const upstream = connect({ port, host: '127.0.0.1', noDelay: true })
       let queue = Promise.resolve()
       for (const socket of [client, upstream]) sockets.add(socket.on('error', () => {}))
       client.once('data', (chunk) => proxy.firstPackets.push(chunk))

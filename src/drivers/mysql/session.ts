@@ -2,9 +2,10 @@ import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
 import type { Execution } from '../../core/execution.js'
 import { type Address, type CancelRequest, type Explainer, Session } from '../../core/session.js'
-import { mysql } from '../../sql/mysql.js'
-import { shapeOf } from '../../sql/shape.js'
-import { type Ask, blockersOf, explainerOn, type OpenSide, withSide } from './side-connection.js'
+import { writesWithoutRollback } from './engines.js'
+import { diagnoseThread } from './lock-waits.js'
+import { type Ask, explainerOn, type OpenSide, withSide } from './side-connection.js'
+import { findThread, isDirect, isOnlyServer, runsStatement, type Thread } from './thread.js'
 
 const QUERY_INTERRUPTED = 1317
 const CONNECTION_KILLED = 1927
@@ -18,6 +19,8 @@ const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.
 /** What MySQL and MariaDB connections can do, whichever driver holds them. */
 export abstract class MysqlSession extends Session {
   #explainer: Explainer | undefined
+  /** The serial of the last killed statement whose table cannot roll back. */
+  #irreversible: number | undefined
 
   protected abstract get config(): Address & { socketPath?: string }
   protected abstract get localPort(): number | undefined
@@ -38,12 +41,17 @@ export abstract class MysqlSession extends Session {
     return errnoOf(error) === QUERY_INTERRUPTED || errnoOf(error) === CONNECTION_KILLED
   }
 
+  override keepsChanges({ serial }: Execution): boolean {
+    return serial === this.#irreversible
+  }
+
   override cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
     return withSide(this.opener(), signal, async (ask) => {
       const thread = execution.ended ? undefined : await this.#thread(ask)
       // An idle thread has not got the statement yet, or is done with it.
       if (!thread?.info || execution.ended || signal.aborted) return
-      this.#confirm(thread, execution)
+      await this.#confirm(thread, execution, signal)
+      if (execution.ended || signal.aborted) return
       sending()
       await ask(`KILL QUERY ${this.backendPid}`).catch((error) => {
         // With a server error number, the KILL was refused. Without one, it may be on its way.
@@ -58,25 +66,26 @@ export abstract class MysqlSession extends Session {
         // It may have got its lock after all, which only closing the connection gives back.
         this.doomed ||= /\bget_lock\(/i.test(text.shape)
       }
+      await this.#checkEngines(ask, thread, execution)
     })
   }
 
   override terminate(subject: Execution, stillWanted: () => boolean, signal: AbortSignal) {
     return withSide(this.opener(), signal, async (ask) => {
-      this.#confirm(await this.#thread(ask), subject)
+      const thread = await this.#thread(ask)
+      await this.#confirm(thread, subject, signal)
       if (signal.aborted || !stillWanted()) return
       this.muffle()
       await ask(`KILL CONNECTION ${this.backendPid}`)
+      if (thread.info) await this.#checkEngines(ask, thread, subject)
     })
   }
 
   override diagnose(subject: Execution, signal: AbortSignal) {
     return withSide(this.opener(), signal, async (ask) => {
       const thread = await this.#thread(ask)
-      this.#confirm(thread, subject)
-      const found = await blockersOf(ask, Number(this.backendPid))
-      if (found.blockedBy.length > 0) return { ...found, waitEventType: 'Lock', waitEvent: 'row' }
-      return { ...found, ...(thread.state && { waitEvent: thread.state }) }
+      await this.#confirm(thread, subject, signal)
+      return diagnoseThread(ask, Number(this.backendPid), thread.state)
     })
   }
 
@@ -90,28 +99,28 @@ export abstract class MysqlSession extends Session {
   /** Keeps the end of the connection from becoming an unhandled error. */
   protected abstract muffle(): void
 
-  async #thread(ask: Ask): Promise<Thread> {
-    const [thread] = await ask(
-      `SELECT host, state, LEFT(info, 2000) AS info FROM information_schema.processlist
-       WHERE id = ${Number(this.backendPid)} AND id <> CONNECTION_ID()`,
-    )
-    if (thread) return thread
-    throw unsupported(
-      `the server has no thread ${this.backendPid}; a proxy may have made that id up`,
-    )
+  #thread(ask: Ask): Promise<Thread> {
+    return findThread(ask, Number(this.backendPid))
   }
 
   /** A balancer may lead to another server, where the same thread id is someone else's. */
-  #confirm({ host, info }: Thread, { text }: Execution): void {
-    if (host?.endsWith(`:${this.localPort}`)) return
-    // The server shows the text with its values, whose shape is not always the placeholder's.
-    const start = text.shape.split('?', 1)[0]?.slice(0, 200) ?? ''
-    if (info && start && shapeOf(info, mysql).startsWith(start)) return
-    throw unsupported(`cannot confirm that thread ${this.backendPid} is this connection`)
+  async #confirm(thread: Thread, subject: Execution, signal: AbortSignal): Promise<void> {
+    if (isDirect(thread, this.localPort, this.config.socketPath)) return
+    const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
+    if (!runsStatement(thread, subject)) throw unsupported(doubt)
+    if (await isOnlyServer(thread, this.opener(), signal)) return
+    throw unsupported(`${doubt}: its address leads to several servers`)
+  }
+
+  /** Follows the KILL, so as not to delay it. The statement's answer is held until this is over. */
+  async #checkEngines(ask: Ask, { db }: Thread, { text, serial }: Execution): Promise<void> {
+    if (text.effect === 'read') return
+    // Where the server does not answer, nothing says that the stop was clean.
+    this.#irreversible = serial
+    const irreversible = await writesWithoutRollback(ask, text.shape, db ?? '').catch(() => true)
+    if (!irreversible) this.#irreversible = undefined
   }
 }
-
-type Thread = Partial<Record<'host' | 'state' | 'info', string | null>>
 
 /** Both drivers answer with rows, or with a summary of what changed. */
 const rowsOf = (result: unknown): number | undefined =>

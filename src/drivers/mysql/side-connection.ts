@@ -1,6 +1,6 @@
-import type { Explainer, ServerDiagnosis } from '../../core/session.js'
+import type { Explainer } from '../../core/session.js'
 
-type Row = Record<string, string | null>
+export type Row = Record<string, string | null>
 export type Ask = (sql: string) => Promise<Row[]>
 
 /** Opens a connection beside the pool, which no tap observes. */
@@ -16,6 +16,7 @@ export async function withSide<Result>(
   signal: AbortSignal,
   use: (ask: Ask) => Promise<Result>,
 ): Promise<Result> {
+  signal.throwIfAborted()
   const side = open()
   signal.addEventListener('abort', side.destroy)
   try {
@@ -37,57 +38,23 @@ const asText = (row: object): Row =>
     ]),
   )
 
-const lockWaits = (table: string, requesting: string, blocking: string) => `
-  SELECT r.trx_mysql_thread_id AS waiter, b.trx_mysql_thread_id AS blocker, b.trx_query AS query,
-         TIMESTAMPDIFF(SECOND, b.trx_started, NOW()) AS seconds
-  FROM ${table} w
-  JOIN information_schema.innodb_trx r ON r.trx_id = w.${requesting}
-  JOIN information_schema.innodb_trx b ON b.trx_id = w.${blocking}`
-const MARIADB_WAITS = lockWaits(
-  'information_schema.innodb_lock_waits',
-  'requesting_trx_id',
-  'blocking_trx_id',
-)
-const MYSQL_WAITS = lockWaits(
-  'performance_schema.data_lock_waits',
-  'requesting_engine_transaction_id',
-  'blocking_engine_transaction_id',
-)
-
-export async function blockersOf(ask: Ask, thread: number): Promise<ServerDiagnosis> {
-  const [server] = await ask('SELECT VERSION() AS version')
-  const waits = await ask(/mariadb/i.test(server?.version ?? '') ? MARIADB_WAITS : MYSQL_WAITS)
-  const blocking = (waiter: number) => [
-    ...new Set(
-      waits.filter((row) => Number(row.waiter) === waiter).map((row) => Number(row.blocker)),
-    ),
-  ]
-  const chain = new Set(blocking(thread))
-  for (const blocker of chain) for (const next of blocking(blocker)) chain.add(next)
-  chain.delete(thread)
-  const blockers = [...chain].map((backendPid) => {
-    const row = waits.find(({ blocker }) => Number(blocker) === backendPid)
-    return {
-      backendPid,
-      state: row?.query ? 'active' : 'idle in transaction',
-      sql: row?.query ?? '',
-      transactionAgeMs: Math.max(Number(row?.seconds), 0) * 1000,
-      blockedBy: blocking(backendPid),
-    }
-  })
-  return { blockedBy: blocking(thread), blockers }
-}
+/** Planning reads a row that a key fixes, and would lock it. The plan is the same without this. */
+const LOCKING = /\s(?:for (?:update|share)|lock in share mode)(?: nowait| skip locked)?[\s;]*$/i
 
 export const explainerOn =
   (open: OpenSide): Explainer =>
   (sql, signal, timeoutMs) =>
     withSide(open, signal, async (ask) => {
-      const seconds = Math.ceil(timeoutMs / 1000)
-      await ask(`SET SESSION lock_wait_timeout = ${seconds}, innodb_lock_wait_timeout = ${seconds}`)
+      const ms = Math.ceil(timeoutMs)
+      // Closing the socket does not stop the server. Each kind skips the other's comment.
+      await ask(
+        `SET SESSION lock_wait_timeout = ${Math.ceil(ms / 1000)}, innodb_lock_wait_timeout = 1
+         /*M! , max_statement_time = ${ms / 1000} */ /*!50708 , max_execution_time = ${ms} */`,
+      )
       // The optimiser may evaluate constant subqueries and functions. Nothing of that is kept.
       await ask('START TRANSACTION')
       // The other formats repeat values.
-      const rows = await ask(`EXPLAIN FORMAT=TRADITIONAL ${sql}`)
+      const rows = await ask(`EXPLAIN FORMAT=TRADITIONAL ${sql.replace(LOCKING, '')}`)
       await ask('ROLLBACK')
       const line = (row: Row) =>
         Object.entries(row).flatMap(([name, value]) => (value ? `${name}=${value}` : []))

@@ -1,0 +1,54 @@
+import { unsupported } from '../../core/errors.js'
+import type { Execution } from '../../core/execution.js'
+import { showsStatement } from './shown-text.js'
+import { type Ask, type OpenSide, withSide } from './side-connection.js'
+
+/** A row of the process list, with the server that gave it. Only MariaDB has `time_ms`. */
+export type Thread = Partial<
+  Record<'host' | 'db' | 'state' | 'info' | 'time' | 'time_ms' | 'server' | 'socket', string | null>
+>
+
+/** How long a statement may take to reach the server, and the process list to come back. */
+const TRANSIT_MS = 1000
+const CLOCK_SLACK_MS = 50
+const CLOCK_DRIFT = 1.001
+// MariaDB skips a comment that is meant for MySQL 5.7 or later.
+const SERVER = `CONCAT_WS(' ', @@hostname, @@port, @@server_id, HEX(@@datadir)
+  /*!50700 , @@server_uuid */) AS server`
+
+export async function findThread(ask: Ask, id: number): Promise<Thread> {
+  const [thread] = await ask(
+    `SELECT p.*, ${SERVER}, @@socket AS socket FROM information_schema.processlist p
+     WHERE id = ${id} AND id <> CONNECTION_ID()`,
+  )
+  if (thread) return thread
+  throw unsupported(
+    `the server has no thread ${id}; a proxy may have made that id up, or led to another server`,
+  )
+}
+
+/** The server sees this very socket, so nothing stands in between. */
+export function isDirect(thread: Thread, localPort?: number, socketPath?: string): boolean {
+  if (socketPath) return thread.host === 'localhost' && thread.socket === socketPath
+  return localPort !== undefined && thread.host?.endsWith(`:${localPort}`) === true
+}
+
+export function runsStatement({ info, time, time_ms }: Thread, subject: Execution): boolean {
+  if (!info || subject.ended) return false
+  const ours = subject.durationMs
+  const theirs = time_ms ? Number(time_ms) : Number(time) * 1000
+  const slack = time_ms ? CLOCK_SLACK_MS : 1000
+  // The server cannot have begun it before it was sent.
+  const sameAge = theirs <= ours * CLOCK_DRIFT + slack && ours - theirs <= TRANSIT_MS + slack
+  return sameAge && showsStatement(info, subject)
+}
+
+/**
+ * Two servers may run the same statement under the same thread id, as for two connections of one
+ * pool. A balancer sends two connections that are opened together to different servers.
+ */
+export async function isOnlyServer({ server }: Thread, open: OpenSide, signal: AbortSignal) {
+  const probe = () => withSide(open, signal, (ask) => ask(`SELECT ${SERVER}`))
+  const answers = await Promise.all([probe(), probe()])
+  return answers.every(([row]) => row?.server === server)
+}
