@@ -165,7 +165,9 @@ test.for(onMysql)('$name: the server stops an explain at its deadline', async (t
   expect((await app.monitor.explain(app.ended[0])).outcome).toBe('failed')
   const busy = `select 1 from information_schema.processlist
     where db = database() and command = 'Query' and id <> connection_id()`
-  await expect.poll(() => app.ask(busy)).toEqual([])
+  // One look at the process list can miss a thread that is inside a function.
+  const looks = () => Promise.all(Array.from({ length: 50 }, () => app.ask(busy)))
+  await expect.poll(async () => (await looks()).flat()).toEqual([])
 })
 
 test.for(onMysql)('$name: explains a statement that waits for a row lock', async (target) => {
