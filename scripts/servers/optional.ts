@@ -58,7 +58,8 @@ export async function startMariaDb() {
   const password = 'shop-password'
   let socketPath = ''
   const server = await start(binary, /ready for connections/, (port, folder) => {
-    const common = ['--no-defaults', `--datadir=${join(folder, 'data')}`]
+    // A server that starts deletes the temporary tables in its tmpdir, another server's too.
+    const common = ['--no-defaults', `--datadir=${join(folder, 'data')}`, `--tmpdir=${folder}`]
     execFileSync(install, [...common, '--skip-test-db'], {
       ...unprivileged,
       cwd: folder,
