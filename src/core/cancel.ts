@@ -177,7 +177,7 @@ function ending({ state, rejection, warning }: Execution): CancelResult {
     return { outcome: 'finished', ...(state === 'ok' && warning && { reason: warning }) }
   return {
     outcome: 'failed',
-    reason: 'the connection ended, but the statement may have taken effect',
+    reason: 'the statement was cut off, but may have taken effect',
   }
 }
 

@@ -84,6 +84,11 @@ export class Session {
 
   /** The driver gave the caller this error, but the server goes on with the statement. */
   outlives?(execution: Execution, error: unknown): boolean
+  /** The statement was killed while it wrote to a table that cannot roll back. */
+  keepsChanges(_execution: Execution): boolean {
+    return false
+  }
+
   /** While held, the connection sends no further statement. Holds nest. */
   hold?(): void
   release?(): void

@@ -58,16 +58,22 @@ export class Stopping {
     const cutOff = this.terminated && failure !== undefined
     const cannotCommit =
       text.effect === 'read' || (transaction !== undefined && text.effect !== 'commit')
+    const partial = (cutOff || refused) && session?.keepsChanges(execution) === true
     const confirmed =
       !this.abandoned &&
+      !partial &&
       (this.stopped || (this.requested && refused) || (cutOff && (refused || cannotCommit)))
 
     if (confirmed) execution.state = 'cancelled'
-    else if (cutOff) {
+    else if (partial) {
+      const doubt =
+        'The statement was stopped, but rows may have changed: its table is not known to roll back'
+      execution.failure = { error: new Error(doubt) }
+    } else if (cutOff) {
       const doubt = 'The connection was terminated, and the statement may have taken effect'
       execution.failure = { error: new Error(`${doubt}: ${messageOf(failure.error)}`) }
     }
-    if (this.reason !== 'orm' && (confirmed || cutOff || this.abandoned)) {
+    if (this.reason !== 'orm' && (confirmed || partial || cutOff || this.abandoned)) {
       execution.rejection = { error: this.errorFor(execution, confirmed, failure?.error) }
     }
   }
