@@ -1,0 +1,81 @@
+// Installs the packed build into each application of stacks/, and runs its `npm test` on a new database.
+// Usage: npm run test:stacks [-- NAME…]. With SQL_MONITOR_STACKS=folder, the installs are kept there.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import pg from 'pg'
+import { shopTables } from '../prisma/tables.js'
+import { startPostgres } from './servers/postgres.js'
+import { removeFolder } from './servers/process.js'
+
+const TIMEOUT_MS = 900_000
+const all = readdirSync('stacks').filter((name) => existsSync(`stacks/${name}/package.json`))
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : all
+const unknown = chosen.find((name) => !all.includes(name))
+if (unknown) throw new Error(`There is no stack "${unknown}". There are: ${all.join(', ')}.`)
+
+const kept = process.env.SQL_MONITOR_STACKS
+const root = kept ?? mkdtempSync(join(tmpdir(), 'sql-monitor-stacks-'))
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
+const server = await startPostgres()
+
+async function npm(cwd: string, args: string[], more = {}): Promise<void> {
+  const env = {
+    ...process.env,
+    // Generating needs no schema engine, but would download one unless it is shown some file.
+    PRISMA_SCHEMA_ENGINE_BINARY: process.execPath,
+    CHECKPOINT_DISABLE: '1',
+    NEXT_TELEMETRY_DISABLED: '1',
+    ...more,
+  }
+  const child = spawn('npm', args, { cwd, env, timeout: TIMEOUT_MS })
+  let output = ''
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text))
+  const [code] = await once(child, 'close')
+  if (code !== 0) throw new Error(`npm ${args.join(' ')} failed:\n${output}`)
+}
+
+async function createShop(database: string): Promise<string> {
+  for (const [config, sql] of [
+    [server.config, `create database "${database}"`],
+    [{ ...server.config, database }, shopTables('postgres').join(';')],
+  ] as const) {
+    const client = new pg.Client(config)
+    await client.connect()
+    await client.query(sql)
+    await client.end()
+  }
+  return server.url.replace(/postgres$/, database)
+}
+
+async function check(name: string): Promise<void> {
+  const folder = join(root, name)
+  cpSync('stacks/shared', join(folder, 'shared'), { recursive: true })
+  cpSync(`stacks/${name}`, folder, { recursive: true })
+  const tarball = join(root, `sql-monitor-${version}.tgz`)
+  await npm(folder, ['install', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball])
+  await npm(folder, ['test'], { DATABASE_URL: await createShop(name) })
+}
+
+let failed = 0
+try {
+  mkdirSync(root, { recursive: true })
+  await npm('.', ['pack', '--ignore-scripts', '--pack-destination', root])
+  for (const name of chosen) {
+    const started = Date.now()
+    try {
+      await check(name)
+      console.log(`ok      ${name} (${Math.round((Date.now() - started) / 1000)} s)`)
+    } catch (error) {
+      failed++
+      console.log(`FAILED  ${name}: ${(error as Error).message}`)
+    }
+  }
+} finally {
+  await server.stop()
+  if (!kept) removeFolder(root)
+}
+console.log(`stacks: ${chosen.length - failed} passed, ${failed} failed`)
+process.exitCode = failed > 0 ? 1 : 0
