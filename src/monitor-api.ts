@@ -55,7 +55,7 @@ export interface MonitorMethods {
     event: Name,
     listener: (payload: Events[Name]) => unknown,
   ): () => void
-  /** Monitors a pg Pool or Client, a mysql2 pool, a Prisma adapter or a Kysely dialect. */
+  /** Monitors a Prisma client or adapter, a pg Pool or Client, a mysql2 pool or a Kysely dialect, in place. */
   watch<Target extends object>(target: Target, options?: { name?: string | undefined }): Target
   /** Detaches. The application's clients keep working. */
   close(): void

@@ -24,7 +24,7 @@ import {
   settingsOf,
   TEXT,
 } from './options.js'
-import { extendPrisma } from './orms/prisma/extension.js'
+import { extendPrisma } from './orms/prisma/attach.js'
 import { watch } from './watch.js'
 
 const NOT_FOUND = { outcome: 'not-found', reason: 'nothing in flight has this id' } as const

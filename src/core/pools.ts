@@ -5,6 +5,8 @@ export type PoolReader<Target> = (pool: Target) => Omit<Pool, 'name'> | undefine
 
 interface Entry {
   name: string
+  /** The user's choice, before it was numbered. */
+  asked: string | undefined
   readonly pool: WeakRef<object>
   readonly read: PoolReader<never>
 }
@@ -22,13 +24,14 @@ export class Pools {
     name?: string,
   ) {
     const known = this.#known.get(pool)
-    if (known && (name === undefined || name === known.name)) return
+    if (known && (name === undefined || name === known.asked)) return
     const taken = new Set(this.list().map((each) => each.name))
+    if (known) taken.delete(known.name)
     let free = name ?? fallback
     for (let number = 2; taken.has(free); number++) free = `${name ?? fallback}-${number}`
-    if (known) known.name = free
+    if (known) Object.assign(known, { name: free, asked: name })
     else {
-      const entry = { name: free, pool: new WeakRef(pool), read }
+      const entry = { name: free, asked: name, pool: new WeakRef(pool), read }
       this.#known.set(pool, entry)
       this.#entries.push(entry)
     }

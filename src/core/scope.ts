@@ -45,6 +45,8 @@ export interface Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
   readonly carried?: unknown
+  /** A statement that Kysely has recorded, on its way through a Prisma client. */
+  readonly handed?: Execution
   /** Where the application made the Prisma call that runs in this context. */
   readonly callSite?: string | undefined
 }

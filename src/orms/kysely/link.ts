@@ -19,6 +19,7 @@ import {
   rowsOf,
 } from './interfaces.js'
 import { trackStream } from './stream.js'
+import { throughPrisma } from './through-prisma.js'
 
 /** One Kysely instance's database. */
 export interface Database {
@@ -80,6 +81,8 @@ export class Link {
   }
 
   execute(execution: Execution, call: () => Promise<QueryResult>): Promise<QueryResult> {
+    const forwarded = throughPrisma(this.connection, execution, call)
+    if (forwarded) return endingWith(forwarded, execution)
     if (execution.ended) return Promise.reject(this.#refuse(execution))
     if (!this.#prepared) return this.#prepareAndExecute(execution, call)
     const result = this.send(execution, call)

@@ -1,6 +1,7 @@
-import type { Recorder } from '../../core/recorder.js'
 import { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
+import { handoff } from '../../drivers/handoff.js'
+import { listPool } from '../../drivers/list-pool.js'
 import { isMariadbPool } from '../../drivers/mariadb/internals.js'
 import { tapMariadbPool } from '../../drivers/mariadb/tap.js'
 import { isPgPool } from '../../drivers/pg/internals.js'
@@ -8,16 +9,18 @@ import { tapPgPool } from '../../drivers/pg/pool.js'
 import { SqliteSession } from '../../drivers/sqlite.js'
 import { watcherOf } from '../../drivers/watchers.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
+import type { Dialect } from '../../sql/dialect.js'
 import { dialects } from '../../sql/dialects.js'
 import type { Adapter, AdapterFactory, SqlQuery } from './internals.js'
-import { carriedOrigin, type Origin, watchedOrigin } from './origin.js'
+import { callerless, carriedOrigin, type Origin, watchedOrigin } from './origin.js'
 import { type Route, statement } from './statement.js'
 import { startTransaction } from './transaction.js'
 
-const { routes, tapped, connects, unrecorded } = shared('prisma.adapters', () => ({
+const { routes, tapped, connects, poolNames, unrecorded } = shared('prisma.adapters', () => ({
   routes: new WeakMap<Adapter, Route>(),
   tapped: new WeakSet<object>(),
   connects: new WeakMap<AdapterFactory, number>(),
+  poolNames: new WeakMap<AdapterFactory, string>(),
   /** The monitor's own queries. */
   unrecorded: new WeakSet<SqlQuery>(),
 }))
@@ -25,38 +28,49 @@ const { routes, tapped, connects, unrecorded } = shared('prisma.adapters', () =>
 /** How often a factory has connected since it was tapped. */
 export const connectsOf = (factory: AdapterFactory): number => connects.get(factory) ?? 0
 
-export function tapFactory(factory: AdapterFactory, foundPool?: (pool: object) => void): void {
-  if (foundPool) poolListeners.set(factory, foundPool)
+/** With `poolName`, each pool that the factory makes is listed under that name. */
+export function tapFactory(factory: AdapterFactory, poolName?: string): void {
+  if (poolName !== undefined) poolNames.set(factory, poolName)
   wrap(factory, 'connect', (connect) => async (...args) => {
     connects.set(factory, connectsOf(factory) + 1)
     const adapter: Adapter = await connect.apply(factory, args)
     tapAdapter(adapter, factory)
+    noticeRustEngine(adapter, factory)
     const { pool } = routeOf(adapter)
-    if (pool) poolListeners.get(factory)?.(pool)
+    if (pool) listPool(watcherOf(factory), pool, 'prisma', poolNames.get(factory))
     return adapter
   })
 }
 
-const poolListeners = shared('prisma.pools', () => new WeakMap<object, (pool: object) => void>())
+/** Only the Rust engine binds an adapter's methods. A watched adapter has no other sign of its engine. */
+function noticeRustEngine(adapter: Adapter, factory: AdapterFactory): void {
+  const { queryRaw } = adapter
+  const bind = (self: unknown) => {
+    callerless.add(factory)
+    return Function.prototype.bind.call(queryRaw, self)
+  }
+  Object.defineProperty(queryRaw, 'bind', { value: bind, configurable: true })
+}
 
 /** Taps an adapter, or the prototype of adapters. Calls that have no monitored origin pass through. */
 export function tapAdapter(target: object, factory?: AdapterFactory): void {
   tapped.add(target)
   const originOf = (adapter: Adapter, sql: string | undefined): Origin | undefined => {
-    // An adapter that is tapped itself also passes through its tapped prototype.
-    if (adapter !== target && tapped.has(adapter)) return undefined
+    // A tapped adapter also passes through its tapped prototype, or that of an adapter inside it.
+    if (adapter !== target && (tapped.has(adapter) || isBelowTap())) return undefined
     const carried = carriedOrigin()
     if (carried) return carried.recorder.closed ? undefined : carried
     const watcher = watcherOf(factory)
-    return watcher && watchedOrigin(watcher, sql)
+    return factory && watcher && watchedOrigin(watcher, factory, sql)
   }
   const recording = (original: Method): Method =>
     function (this: Adapter, query: SqlQuery) {
       const origin = unrecorded.has(query) ? undefined : originOf(this, query.sql)
       if (!origin) return original.call(this, query)
-      const route = checkedRoute(this, origin.recorder)
-      const caller = origin.member?.() ?? origin.caller
-      return statement(origin.recorder, caller, route, query, (given) => original.call(this, given))
+      const own = origin.member?.(false) ?? origin
+      return statement(own, checkedRoute(this, origin), query, (given) =>
+        original.call(this, given),
+      )
     }
   wrap(target, 'queryRaw', recording)
   wrap(target, 'executeRaw', recording)
@@ -67,15 +81,24 @@ export function tapAdapter(target: object, factory?: AdapterFactory): void {
       function (this: Adapter, ...args) {
         const origin = originOf(this, undefined)
         const start = () => original.apply(this, args)
-        return origin
-          ? startTransaction(origin, checkedRoute(this, origin.recorder), start)
-          : start()
+        return origin ? startTransaction(origin, checkedRoute(this, origin), start) : start()
       },
   )
 }
 
-function checkedRoute(adapter: Adapter, recorder: Recorder): Route {
+const isBelowTap = () => handoff.execution?.caller.source === 'prisma'
+
+export function dialectOfProvider(provider: string): Dialect {
+  const name = provider === 'sqlserver' ? 'mssql' : provider
+  return name === 'mysql' || name === 'sqlite' || name === 'mssql'
+    ? dialects[name]
+    : dialects.postgres
+}
+
+function checkedRoute(adapter: Adapter, { recorder, engine }: Origin): Route {
   const route = routeOf(adapter)
+  engine?.reached()
+  if (route.pool && engine?.poolName) listPool(recorder, route.pool, 'prisma', engine.poolName)
   if (!route.pool && route.dialect.name !== 'sqlite') {
     recorder.warn(
       `the driver of ${adapter.adapterName} is unknown, so its running statements cannot be ` +
@@ -89,16 +112,14 @@ function routeOf(adapter: Adapter): Route {
   let route = routes.get(adapter)
   if (route) return route
   const { provider, adapterName } = adapter
-  const name = provider === 'sqlserver' ? 'mssql' : provider
-  const dialect =
-    name === 'mysql' || name === 'sqlite' || name === 'mssql' ? dialects[name] : dialects.postgres
+  const dialect = dialectOfProvider(provider)
   const query = async (sql: string) => {
     const own = { sql, args: [], argTypes: [] }
     unrecorded.add(own)
     return (await adapter.queryRaw(own)).rows
   }
   const newSession = () =>
-    name === 'sqlite'
+    dialect.name === 'sqlite'
       ? new SqliteSession(query)
       : new Session(`sql-monitor does not know how to cancel through ${adapterName}`)
   const queues = adapterName === '@prisma/adapter-libsql'

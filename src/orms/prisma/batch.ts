@@ -21,10 +21,12 @@ export function runBatch(
   const { recorder } = first
   const nobody = { ...first.caller, operation: undefined, scope: undefined, callSite: undefined }
   let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
-  let { scope } = first.caller
+  const sameScope = callers.every(({ scope }) => scope === first.caller.scope)
+  const mergeable = requests.every(isMergeable)
+  let scope = sameScope ? first.caller.scope : commonScope(callers)
   let unsubscribe: (() => void) | undefined
 
-  if (requests.every(isMergeable) && callers.some((caller) => caller.scope !== scope)) {
+  if (mergeable && !sameScope) {
     // These calls share a statement or a transaction, so it is stopped only when all have left.
     const all = leaveTogether(members)
     const stops = { signals: [all.signal], timeoutMs: longestTimeout(members) }
@@ -36,14 +38,36 @@ export function runBatch(
     }))
   }
 
-  const same = callers.every(({ callSite }) => callSite === first.caller.callSite)
-  const callSite = same ? first.caller.callSite : undefined
-  const merged = { ...first.caller, scope, callSite, shared: true }
-  const isTransaction = requests[0]?.transaction?.kind === 'batch'
-  const caller = isTransaction ? { ...merged, operation: '$transaction', shared: false } : merged
+  const agreed = <Field extends 'operation' | 'callSite'>(field: Field) =>
+    members.every((each) => !each || each.caller[field] === first.caller[field])
+      ? first.caller[field]
+      : undefined
+  const merged = {
+    ...first.caller,
+    operation: agreed('operation'),
+    callSite: agreed('callSite'),
+    scope,
+    shared: true,
+  }
+  // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
+  const unknown = {
+    ...merged,
+    scope: sameScope || !scope ? scope : { ...scope, observers: [] },
+    shared: false,
+  }
+  const { transaction } = requests[0] ?? {}
+  const caller =
+    transaction?.kind === 'batch' ? { ...merged, operation: '$transaction', shared: false } : merged
+  const alike = requests.every(({ action }) => action.startsWith('findUnique'))
   const current = followBatch(requests)
-  const member = () => callers[current() ?? -1] ?? merged
-  const result = withOrigin({ recorder, caller, member, transactionId: first.transactionId }, load)
+  // Calls that Prisma does not merge run one by one, and always in a transaction.
+  const member = (inTransaction: boolean): Origin => {
+    const index = (inTransaction ? current() : undefined) ?? -1
+    const otherwise = !inTransaction || (transaction && alike) ? merged : unknown
+    return { recorder, caller: callers[index] ?? otherwise, handed: members[index]?.handed }
+  }
+  const { transactionId, engine } = first
+  const result = withOrigin({ recorder, caller, member, transactionId, engine }, load)
   return unsubscribe ? result.finally(unsubscribe) : result
 }
 

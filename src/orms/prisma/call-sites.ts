@@ -1,23 +1,41 @@
 import { callSite } from '../../core/call-site.js'
-import { contexts, currentScope } from '../../core/scope.js'
-import type { Method } from '../../drivers/wrap.js'
+import { contexts } from '../../core/scope.js'
+import { type Method, wrap } from '../../drivers/wrap.js'
+import { hasMethod } from '../../sql/values.js'
+import type { Client } from './internals.js'
+import { monitorOf } from './origin.js'
 
 const STARTS = new Set<PropertyKey>(['then', 'catch', 'finally', 'requestTransaction'])
 const RAW = /^\$(?:query|execute)Raw/
 
-/**
- * The client, with each call noting where it was made. A Prisma call starts only when it is awaited,
- * and by then the application's line has left the stack.
- */
-export function withCallSites<Client extends object>(client: Client): Client {
-  return new Proxy(client, {
+// A Prisma call starts only when it is awaited, and by then the application's line has left the stack.
+// So its site is taken when its promise is made.
+
+/** Makes the calls of a client, and of all that share its engine, note where they are made. */
+export function noteCallSites({ _originalClient: original, _engine: engine }: Client): void {
+  if (!hasMethod(original, '_createPrismaPromise')) return
+  wrap(
+    original,
+    '_createPrismaPromise',
+    (create) =>
+      function (this: Partial<Client> | undefined, start: Method, ...rest) {
+        const recorder = this?._extensions && monitorOf(this._extensions, engine)
+        // What an extension does for a call keeps that call's site.
+        const wanted = recorder?.settings.callSites && contexts.getStore()?.callSite === undefined
+        if (!wanted) return create.call(this, start, ...rest)
+        const site = callSite()
+        return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), ...rest)
+      },
+  )
+}
+
+/** The same for a transaction's client, which makes its promises with a function of its own. */
+export function withCallSites<Transaction extends object>(tx: Transaction): Transaction {
+  return new Proxy(tx, {
     get(target, key) {
       const value = Reflect.get(target as object, key)
       if (typeof key !== 'string' || key.startsWith('_')) return value
-      if (key === '$transaction') return transactionWithCallSites(value.bind(target))
-      if (key === '$extends')
-        return (extension: object) => withCallSites(value.call(target, extension))
-      if (RAW.test(key)) return noting(value.bind(target))
+      if (RAW.test(key) && typeof value === 'function') return noting(value.bind(target))
       return typeof value?.findMany === 'function' ? modelWithCallSites(value) : value
     },
   })
@@ -32,14 +50,7 @@ const modelWithCallSites = (model: object) =>
   })
 
 const at = (site: string | undefined, call: () => unknown) =>
-  contexts.run({ scope: currentScope(), callSite: site }, call)
-
-const transactionWithCallSites =
-  (transaction: Method): Method =>
-  (input, ...rest) => {
-    const given = typeof input === 'function' ? (tx: object) => input(withCallSites(tx)) : input
-    return at(callSite(), () => transaction(given, ...rest))
-  }
+  contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), callSite: site ?? '' }, call)
 
 const noting = (method: Method): Method =>
   function (...args) {

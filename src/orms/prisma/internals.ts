@@ -1,5 +1,6 @@
 // The private parts of Prisma Client that the tap relies on, and its driver adapter interface.
 import type { Method } from '../../drivers/wrap.js'
+import { hasMethod } from '../../sql/values.js'
 
 export interface ArgType {
   scalarType?: string
@@ -10,7 +11,7 @@ export interface ArgType {
 export interface SqlQuery {
   sql: string
   args: unknown[]
-  argTypes: ArgType[]
+  argTypes?: ArgType[]
 }
 
 export interface Queryable {
@@ -37,9 +38,21 @@ export interface AdapterFactory {
   connect(): Promise<Adapter>
 }
 
+/** Prisma 5's. The copy that a client keeps has the registry. */
+export interface LegacyAdapter extends Queryable {
+  errorRegistry?: { registerNewError(error: unknown): number }
+}
+
+export interface LegacyResult {
+  ok: boolean
+  value?: unknown
+  error?: unknown
+}
+
 export interface Extensions {
   isEmpty?(): boolean
-  getAllClientExtensions(): { $monitor?: unknown } | undefined
+  getAllClientExtensions(): Record<string, unknown> | undefined
+  append?(extension: object): Extensions
 }
 
 export interface Request {
@@ -48,15 +61,22 @@ export interface Request {
   clientMethod: string
   extensions: Extensions
   transaction?: { kind: 'itx' | 'batch'; id?: unknown }
-  protocolQuery: { action: string }
+  protocolQuery: { modelName?: string; action: string }
 }
 
 export interface Client {
-  $monitor?: unknown
   $extends(extension: object): Client
-  _originalClient: { _transactionWithCallback: Method }
+  _clientVersion?: string
+  _originalClient: Client
+  _transactionWithCallback: Method
   _extensions: Extensions
-  _engine: { start(): Promise<void> }
+  _engine: {
+    name?: string
+    start(): Promise<void>
+    /** The Rust engine's, once it has loaded. */
+    engine?: unknown
+    adapterPromise?: unknown
+  }
   _engineConfig: { adapter?: AdapterFactory }
   _requestHandler: {
     request: Method
@@ -67,6 +87,24 @@ export interface Client {
 export const isAdapterFactory = (target: object): target is AdapterFactory =>
   typeof (target as AdapterFactory).connect === 'function' &&
   typeof (target as AdapterFactory).adapterName === 'string'
+
+export const isLegacyAdapter = (target: object): target is LegacyAdapter =>
+  typeof (target as LegacyAdapter).adapterName === 'string' &&
+  hasMethod(target, 'queryRaw') &&
+  !hasMethod(target, 'connect')
+
+/** A transaction's client is none: it has no `$extends`. */
+export const isPrismaClient = (target: unknown): target is Client =>
+  hasMethod(target, '$extends') && hasMethod(target, '$connect')
+
+export const isRustEngine = ({ _engine }: Partial<Client>): boolean =>
+  _engine?.name === 'LibraryEngine' || _engine?.name === 'BinaryEngine'
+
+export function isOlderThan({ _clientVersion: version }: Partial<Client>, oldest: string): boolean {
+  // Prisma's own builds between releases call themselves 0.0.0.
+  if (!version || version.startsWith('0.')) return false
+  return version.localeCompare(oldest, 'en', { numeric: true }) < 0
+}
 
 export function hasKnownInternals(client: Partial<Client>): boolean {
   const handler = client._requestHandler
@@ -85,9 +123,12 @@ export function hasKnownInternals(client: Partial<Client>): boolean {
  * monitor has no query or result hook, so a client that had no extension may go on skipping that.
  */
 export function keepFastPath(client: Partial<Client>, extended: Partial<Client>): void {
+  const extensions = extended._extensions
+  if (!extensions || extensions === client._extensions || !client._extensions?.isEmpty?.()) return
   const isEmpty = () => true
-  if (extended._extensions && client._extensions?.isEmpty?.())
-    extended._extensions.isEmpty = isEmpty
+  extensions.isEmpty = isEmpty
+  // An extension that is added later must not be skipped with it.
+  if (extensions.append?.({}).isEmpty?.() !== false) Reflect.deleteProperty(extensions, 'isEmpty')
 }
 
 /** Prisma merges these when they are made in one tick, whoever makes them. */
@@ -95,29 +136,48 @@ export const isMergeable = ({ action, transaction }: Request): boolean =>
   action.startsWith('findUnique') && transaction?.kind !== 'batch'
 
 /**
- * Returns a function that tells which request of a batch is being executed, or `undefined` if all
- * of them are, as one statement. The engine reads a request's `action` twice in a row just before
- * it executes that one alone, and otherwise only sweeps over them all.
+ * Returns a function that tells which request of a batch is being executed, or `undefined` if that
+ * cannot be told. Just before the engine executes one alone, it reads its `modelName` and then its
+ * `action`. A sweep over all of them may do that too, but within one tick, which gives it away.
  */
 export function followBatch(requests: readonly Request[]): () => number | undefined {
-  let last = -1
-  let repeated = false
+  let named = -1
+  let current: number | undefined
+  let reached = -1
+  let sameTick = false
+  const nextTick = () => {
+    sameTick = false
+  }
+  const choose = (index: number) => {
+    const inTurn = index === 0 || index === reached || (index === reached + 1 && !sameTick)
+    reached = inTurn ? index : -1
+    if (!sameTick) queueMicrotask(nextTick)
+    sameTick = true
+    return inTurn ? index : undefined
+  }
   requests.forEach(({ protocolQuery }, index) => {
-    const { action } = protocolQuery
-    const get = () => {
-      repeated = last === index
-      last = index
+    const { modelName, action } = protocolQuery
+    const define = (name: string, get: () => unknown) =>
+      Object.defineProperty(protocolQuery, name, { get, enumerable: true, configurable: true })
+    define('modelName', () => {
+      named = index
+      current = undefined
+      return modelName
+    })
+    define('action', () => {
+      current = named === index ? choose(index) : undefined
+      named = -1
       return action
-    }
-    Object.defineProperty(protocolQuery, 'action', { get, enumerable: true, configurable: true })
+    })
   })
-  return () => (repeated ? last : undefined)
+  return () => current
 }
 
 /**
  * Carries a signal's reason through Prisma, which would turn anything with a `code`, as an AbortError
- * has, into an error of its own. The last thing that Prisma does with an error is to ask whether it
- * is a panic, and the reason is thrown from there.
+ * has, into an error of its own. A tapped client unwraps it. Otherwise, the last thing that Prisma does
+ * with an error is to ask whether it is a panic, and the reason is thrown from there. If Prisma no longer
+ * asks, the caller gets this AbortError, with the reason as its cause.
  */
 export class Aborted extends Error {
   override readonly name = 'AbortError'
@@ -145,16 +205,22 @@ const HARMLESS_CONFIGS: Record<string, object | undefined> = {
   '@prisma/adapter-better-sqlite3': { url: ':memory:' },
 }
 
+const PRISMAS_OWN = /^_?Prisma(?:Pg|MariaDb|LibSql|BetterSqlite3)AdapterFactory(?:Base)?\d*$/i
+
 /**
- * A client that has connected hides its adapter. A second adapter of the same class, made so that it
- * reaches no database, shows the prototype that both share.
+ * A client that has connected hides its adapter. A second adapter, made so that it reaches no database,
+ * shows the prototype that both share. Only Prisma's own class is constructed, never a subclass, whose
+ * constructor and `connect` may take the application's pool.
  */
 export async function adapterPrototypeOf(factory: AdapterFactory): Promise<object | undefined> {
+  let Root = factory.constructor as new (config: object) => AdapterFactory
+  while (Object.getPrototypeOf(Root)?.prototype) Root = Object.getPrototypeOf(Root)
   const config = HARMLESS_CONFIGS[factory.adapterName]
-  if (!config || factory.constructor === Object) return undefined
-  const twin = await new (factory.constructor as new (config: object) => AdapterFactory)(
-    config,
-  ).connect()
+  if (!config || !PRISMAS_OWN.test(Root.name)) return undefined
+  // libsql's root class leaves the making of its client to a subclass.
+  const twin = await Object.assign(new Root(config), {
+    createClient: () => ({ close() {} }),
+  }).connect()
   await twin.dispose()
   const prototype = Object.getPrototypeOf(twin)
   return prototype === Object.prototype ? undefined : prototype

@@ -1,11 +1,11 @@
 import type { Execution } from '../../core/execution.js'
-import type { Recorder } from '../../core/recorder.js'
 import type { Caller } from '../../core/scope.js'
 import type { Session } from '../../core/session.js'
 import { send } from '../../drivers/handoff.js'
 import { needsRollback, type Tracking, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
 import { Aborted, type Queryable, type SqlQuery } from './internals.js'
+import type { Origin } from './origin.js'
 import { decoderFor } from './values.js'
 
 /** The way from an adapter, or one of its transactions, to the database. */
@@ -32,19 +32,23 @@ const COUNTING: Tracking<unknown> = {
 
 /** Records one statement. `rollBack` is called in place of a COMMIT that was stopped. */
 export function statement<Result>(
-  recorder: Recorder,
-  caller: Caller,
+  { recorder, caller, handed }: Origin,
   route: Route,
   query: SqlQuery,
   call: (query: SqlQuery) => Promise<Result>,
   rollBack?: () => Promise<unknown>,
 ): Promise<Result> {
-  const decode = decoderFor(query.argTypes, route.adapter)
-  const execution = recorder.begin(query.sql, query.args, route.dialect, caller, decode)
+  const decode = decoderFor(query.argTypes ?? [], route.adapter)
+  const fromKysely = handed?.sentAt === 0 && handed.matches(query.sql)
+  const execution = fromKysely
+    ? handed
+    : recorder.begin(query.sql, query.args, route.dialect, caller, decode)
   if (execution.ended) route.held?.interrupt(recorder)
   const start = route.queues
     ? () => call(startingWhenRead(query, execution, route.session))
     : () => send(execution, route.session, () => call(query))
+  // Kysely's tap answers that statement's caller.
+  if (fromKysely) return execution.ended ? Promise.reject(withdrawn()) : start()
   const result = track(execution, start, COUNTING as Tracking<Result>)
   if (!rollBack && !caller.scope?.signals.length) return result
   return result.catch(async (error) => {

@@ -77,14 +77,15 @@ function tapTransaction(
       if (recorder.closed) return call(query)
       if (sql === 'COMMIT' || sql === 'ROLLBACK') {
         const instead = () => transaction.executeRaw(control('ROLLBACK'))
-        return statement(recorder, opener.caller, route, query, call, instead)
+        return statement(opener, route, query, call, instead)
       }
       const origin = carriedOrigin() ?? opener
       if (id === undefined && origin.transactionId !== undefined && route.held) {
         id = origin.transactionId
         heldConnections.set(id, route.held)
       }
-      return statement(recorder, origin.member?.() ?? origin.caller, route, query, call)
+      const { caller, handed } = origin.member?.(true) ?? origin
+      return statement({ recorder, caller, handed }, route, query, call)
     }
   wrap(transaction, 'queryRaw', recording)
   wrap(transaction, 'executeRaw', recording)
@@ -100,9 +101,7 @@ function tapTransaction(
       if (sql === 'ROLLBACK' && isClosed()) return call().catch(ignore)
       if (!transaction.options.usePhantomQuery || recorder.closed) return call()
       const direct = { ...route, queues: false }
-      return statement(recorder, opener.caller, direct, control(sql), call, () =>
-        transaction.rollback(),
-      )
+      return statement(opener, direct, control(sql), call, () => transaction.rollback())
     }
   wrap(transaction, 'commit', ending('COMMIT'))
   wrap(transaction, 'rollback', ending('ROLLBACK'))

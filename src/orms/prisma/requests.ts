@@ -1,0 +1,130 @@
+// Follows each Prisma call from the request handler, through the queue that merges calls, to the engine.
+import { abortedSignal, contexts, inScope } from '../../core/scope.js'
+import { shared } from '../../core/shared.js'
+import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
+import { type Method, wrap } from '../../drivers/wrap.js'
+import { hasMethod } from '../../sql/values.js'
+import { AdapterGate } from './adapter-gate.js'
+import { type Member, runBatch } from './batch.js'
+import { withCallSites } from './call-sites.js'
+import {
+  Aborted,
+  type AdapterFactory,
+  type Client,
+  isMergeable,
+  type Request,
+} from './internals.js'
+import { monitorOf, withOrigin } from './origin.js'
+import { noteUnmonitoredCall } from './other-extensions.js'
+import { heldConnections } from './transaction.js'
+
+const MEMBER = Symbol.for('sql-monitor.member')
+type MonitoredRequest = Request & { [MEMBER]?: Member }
+
+const gates = shared('prisma.engines', () => new WeakMap<object, AdapterGate>())
+
+export function tapRequests(client: Client, factory: AdapterFactory, poolName?: string): void {
+  const { _engine: engine, _requestHandler: handler } = client
+  const known = gates.get(engine)
+  const gate = known ?? new AdapterGate(engine, factory)
+  if (poolName !== undefined) gate.poolName = poolName
+  if (known) return
+  gates.set(engine, gate)
+
+  wrap(handler, 'request', (request) => (params: MonitoredRequest) => {
+    const context = contexts.getStore()
+    const recorder = monitorOf(params.extensions, engine) ?? context?.handed?.recorder
+    if (recorder === undefined) {
+      noteUnmonitoredCall(engine)
+      return request.call(handler, params)
+    }
+    const itx = params.transaction?.kind === 'itx' ? params.transaction : undefined
+    const member: Member = {
+      recorder,
+      caller: recorder.caller('prisma', operationOf(params), context?.callSite ?? ''),
+      engine: gate,
+      transactionId: itx?.id,
+      handed: context?.handed,
+    }
+    params[MEMBER] = member
+    const start = () => request.call(handler, params)
+    return member.caller.scope && (itx || isMergeable(params)) ? leavable(member, start) : start()
+  })
+  if (hasMethod(handler, 'handleAndLogRequestError')) {
+    wrap(handler, 'handleAndLogRequestError', withCallersFrames)
+  }
+
+  // Calls wait for the adapter here, once Prisma has gathered them, so that no batch is split.
+  const loaders = handler.dataloader.options
+  wrap(loaders, 'singleLoader', (load) => (request: MonitoredRequest) => {
+    const member = request[MEMBER]
+    return gate.pass(member, () =>
+      member ? withOrigin(member, () => load(request)) : load(request),
+    )
+  })
+  wrap(loaders, 'batchLoader', (load) => (requests: MonitoredRequest[]) => {
+    const members = requests.map((request) => request[MEMBER])
+    return gate.pass(members.find(Boolean), () => runBatch(requests, members, () => load(requests)))
+  })
+  wrap(client._originalClient, '_transactionWithCallback', (original) =>
+    interactiveTransaction(original, gate),
+  )
+}
+
+/** For a call that may share its fate with others, which its signal must not reach. */
+function leavable(member: Member, start: () => Promise<unknown>): Promise<unknown> {
+  const signal = abortedSignal(member.caller.scope)
+  if (signal) {
+    heldConnections.get(member.transactionId)?.interrupt(member.recorder)
+    return Promise.reject(signal.reason)
+  }
+  return new Promise((resolve, reject) => {
+    const leave = (error: unknown) => resolve(failingForCaller(error))
+    member.leave = leave
+    start().then(resolve, reject)
+  })
+}
+
+/** Prisma's queue hides a call's frames from its statement. They are back when it handles the error. */
+const withCallersFrames = (handle: Method): Method =>
+  function (failure: { error: unknown }) {
+    if (Aborted.unwrap(failure.error) !== failure.error) throw Aborted.unwrap(failure.error)
+    return withMoreFrames(3, () =>
+      handle.call(this, { ...failure, error: fromHere(failure.error) }),
+    )
+  }
+
+const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
+  function (this: Client, params: { callback: Method }) {
+    const recorder = monitorOf(this._extensions, this._engine)
+    if (recorder === undefined) {
+      noteUnmonitoredCall(this._engine)
+      return gate.pass(undefined, () => original.call(this, params))
+    }
+    const { callSites } = recorder.settings
+    const member = {
+      recorder,
+      caller: recorder.caller('prisma', '$transaction'),
+      engine: gate,
+    }
+    const callback = (tx: object) =>
+      inScope(member.caller.scope, () => params.callback(callSites ? withCallSites(tx) : tx))
+    const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
+    return gate.pass(member, start).catch((error) => {
+      throw Aborted.unwrap(error)
+    })
+  }
+
+const operations = new Map<string, Record<string, string>>()
+
+// The same string each time, so that comparing it is quick.
+function operationOf({ modelName, action, clientMethod }: Request): string {
+  if (modelName === undefined) return clientMethod
+  let names = operations.get(modelName)
+  if (!names) {
+    names = {}
+    operations.set(modelName, names)
+  }
+  names[action] ??= `${modelName}.${action}`
+  return names[action]
+}
