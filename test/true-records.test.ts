@@ -134,3 +134,15 @@ test('merged Prisma calls with no timeout wait for their result', async () => {
     monitor.run({ timeoutMs: false }, () => prisma.user.findUnique({ where: { id } }))
   expect(await Promise.all([find(1), find(2)])).toMatchObject([{ name: 'Ada' }, { name: 'Bo' }])
 })
+
+test('a watched pool answers with the class of promise that it was given', async () => {
+  const { config, monitor } = await open(onPostgres[0])
+  class Own extends Promise {}
+  const pool = monitor.watch(pgPool({ ...config, Promise: Own }))
+  const lent = pool.connect()
+  const client = await lent
+  const answers = [lent, pool.query('select 1'), client.query('select 1')]
+  expect(answers.map((each) => each instanceof Own)).toEqual([true, true, true])
+  await Promise.all(answers)
+  client.release()
+})

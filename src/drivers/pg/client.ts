@@ -43,11 +43,17 @@ export function tapClient(client: Client): Session {
 
         const result = call(execution, args, client, (given) => query.apply(this, given))
         rollBackIfStopped(execution, session, () => client.query('ROLLBACK', ignore))
-        return result
+        return asPromiseOf(client._Promise, result)
       },
   )
   return session
 }
+
+/** pg answers with the class of promise that it was configured with. */
+export const asPromiseOf = (Class: PromiseConstructor | undefined, result: unknown): unknown =>
+  Class && Class !== Promise && result instanceof Promise
+    ? new Class((resolve, reject) => result.then(resolve, reject))
+    : result
 
 /** Whether a tap above has already recorded this `query` call. */
 export const isHandedOver = ([config]: unknown[]): boolean =>

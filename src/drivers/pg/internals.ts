@@ -47,6 +47,7 @@ export interface Client extends EventEmitter {
   pipeline?: boolean
   readyForQuery?: boolean
   _connected: boolean
+  _Promise?: PromiseConstructor
   _queryQueue?: Query[]
   _sentQueryQueue?: Query[]
   _activeQuery?: Query | null
@@ -62,6 +63,7 @@ export interface Client extends EventEmitter {
 
 export interface Pool extends EventEmitter {
   options: Record<string, unknown> & { max?: number }
+  Promise?: PromiseConstructor
   totalCount: number
   idleCount: number
   waitingCount: number

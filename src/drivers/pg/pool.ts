@@ -10,7 +10,7 @@ import { beginSetUp, setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { track, trackCallback, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { type Method, ownerOf, wrap } from '../wrap.js'
-import { begin, call, isHandedOver, tapClient, UNREACHABLE } from './client.js'
+import { asPromiseOf, begin, call, isHandedOver, tapClient, UNREACHABLE } from './client.js'
 import { type Client, isPgClient, isPgPool, type Pool, withdrawalFrom } from './internals.js'
 import { originOf } from './origin.js'
 import { isTapped, sessionOf } from './session.js'
@@ -56,14 +56,17 @@ export function tapPgPool(pool: Pool): void {
         const recorder = watcherOf(pool)
         const execution = recorder && begin(recorder, recorder.caller('pg'), args)
         if (!execution) return handOver(undefined, () => query.apply(this, args))
-        return call(execution, args, undefined, (given) => query.apply(this, given))
+        return asPromiseOf(
+          pool.Promise,
+          call(execution, args, undefined, (given) => query.apply(this, given)),
+        )
       },
   )
 }
 
-function borrow(pool: Pool, connect: Method, callback?: Method) {
+function borrow(pool: Pool, connect: Method, callback?: Method): ReturnType<Method> {
   const execution = takeHandoff()
-  if (!execution) return connectWatched(pool, connect, callback)
+  if (!execution) return asPromiseOf(pool.Promise, connectWatched(pool, connect, callback))
   if (callback) return queue(pool, execution, connect, forQuery(execution, callback))
   const client = queue(pool, execution, connect)
   return execution.granted ? granting(execution, client) : client
