@@ -1,18 +1,14 @@
 import { expect } from 'vitest'
-import { matchers } from './observers/matchers.js'
+import { type CaptureMatchers, matchers } from './observers/matchers.js'
 
 // An export keeps the built types a module. Without one, they would replace Vitest's, not add to them.
 export type { Capture } from './observers/capture.js'
 
 expect.extend(matchers)
 
+// Vitest's type parameters differ by release. All have defaults, so leaving them out fits every one.
 declare module 'vitest' {
-  // biome-ignore lint/suspicious/noExplicitAny: it must repeat Vitest's own declaration
-  interface Matchers<T = any> {
-    /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
-    toHaveStatementCount(expected: number | { max: number }): void
-    /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
-    toHaveRunSql(expected: string | RegExp): void
-    toHaveNoNPlusOne(): void
-  }
+  interface Matchers extends CaptureMatchers<void> {}
+  // Before 3.2 there is no Matchers.
+  interface Assertion extends CaptureMatchers<void> {}
 }

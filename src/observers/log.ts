@@ -3,6 +3,7 @@ import type { Recorder } from '../core/recorder.js'
 import type { Statement } from '../core/types.js'
 import { dialects } from '../sql/dialects.js'
 import { commentText, oneLine } from '../sql/one-line.js'
+import { hasMethod } from '../sql/values.js'
 
 type LogMethod = (fields: { statement: Statement }, line: string) => unknown
 
@@ -13,7 +14,18 @@ export interface Logger {
   error?: LogMethod
 }
 
-export type Log = boolean | Logger | ((line: string, statement: Statement) => unknown)
+type WinstonMethod = (entry: { message: string; statement: Statement }) => unknown
+
+/** A winston logger, which takes one entry. */
+interface WinstonLogger {
+  transports: unknown
+  info: WinstonMethod
+  warn?: WinstonMethod
+  error?: WinstonMethod
+}
+
+export type Log =
+  boolean | Logger | WinstonLogger | ((line: string, statement: Statement) => unknown)
 
 export function attachLog(recorder: Recorder, log: Exclude<Log, false>): void {
   const { slowMs } = recorder.settings
@@ -30,12 +42,21 @@ export function attachLog(recorder: Recorder, log: Exclude<Log, false>): void {
 function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {
   if (log === true) return (line: string) => console.log(line)
   if (typeof log === 'function') return log
-  return (line: string, statement: Statement) => {
-    const routine = statement.state === 'ok' && !statement.warning && slowMs === undefined
-    const level = statement.state === 'error' ? 'error' : 'warn'
-    return ((routine ? undefined : log[level]) ?? log.info).call(log, { statement }, line)
+  const levelOf = ({ state, warning }: Statement) => {
+    if (state === 'error') return 'error'
+    return state === 'ok' && !warning && slowMs === undefined ? 'info' : 'warn'
   }
+  if (isWinston(log)) {
+    // Given a message and fields apart, winston drops the fields if the SQL holds a `%s` or `%d`.
+    return (message: string, statement: Statement) =>
+      (log[levelOf(statement)] ?? log.info).call(log, { message, statement })
+  }
+  return (line: string, statement: Statement) =>
+    (log[levelOf(statement)] ?? log.info).call(log, { statement }, line)
 }
+
+const isWinston = (log: Logger | WinstonLogger): log is WinstonLogger =>
+  'transports' in log && hasMethod(log, 'log')
 
 /** One line. All but the SQL is a comment, so the whole line can be pasted into a shell. */
 export function lineOf(statement: Statement): string {

@@ -6,6 +6,15 @@ import type { Capture } from './capture.js'
 
 const SHOWN_PER_SHAPE = 5
 
+/** What the matchers add to a test runner's `expect(capture)`. */
+export interface CaptureMatchers<Result> {
+  /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
+  toHaveStatementCount(expected: number | { max: number }): Result
+  /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
+  toHaveRunSql(expected: string | RegExp): Result
+  toHaveNoNPlusOne(): Result
+}
+
 export const matchers = {
   toHaveStatementCount(received: unknown, expected: number | { max: number }) {
     const statements = captureIn(received).statements.filter(({ kind }) => kind !== 'transaction')

@@ -124,3 +124,21 @@ export function configOf(client: Client): Record<string, unknown> {
     application_name: 'sql-monitor',
   }
 }
+
+type Answer = (error: unknown, result: { rows: unknown[] }) => void
+
+/**
+ * Uses the extended protocol, in which the server refuses a text of several statements. pg before
+ * 8.12 ignores `queryMode`, and would run them all.
+ */
+export function queryOneStatement(client: Client, config: object): Promise<unknown[]> {
+  const { Query } = client.constructor as unknown as {
+    Query: new (config: object, callback: Answer) => object
+  }
+  return new Promise((resolve, reject) => {
+    const query = new Query({ ...config, queryMode: 'extended' }, (error, result) =>
+      error ? reject(error) : resolve(result.rows),
+    )
+    client.query(Object.assign(query, { requiresPreparation: () => true }))
+  })
+}

@@ -3,7 +3,7 @@ import { codeOf, unsupported } from '../../core/errors.js'
 import type { Execution } from '../../core/execution.js'
 import type { ServerDiagnosis } from '../../core/session.js'
 import { ignore } from '../wrap.js'
-import { type Client, configOf, type Pool } from './internals.js'
+import { type Client, configOf, type Pool, queryOneStatement } from './internals.js'
 import { originOf } from './origin.js'
 import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
 
@@ -56,11 +56,10 @@ const opener =
           ? unsupported(STALE_PASSWORD)
           : error
       })
-      // The extended protocol takes one statement only.
-      return await use(async (text, values = []) => {
-        const result = await side.query({ text, values, types: AS_TEXT, queryMode: 'extended' })
-        return result.rows as Row[]
-      })
+      return await use(
+        (text, values = []) =>
+          queryOneStatement(side, { text, values, types: AS_TEXT }) as Promise<Row[]>,
+      )
     } finally {
       signal.removeEventListener('abort', destroy)
       side.end(ignore)

@@ -1,6 +1,6 @@
+import * as kysely from 'kysely'
 import {
   ConnectionBuilder,
-  ControlledTransactionBuilder,
   DefaultQueryExecutor,
   MysqlDriver,
   PostgresDriver,
@@ -59,9 +59,11 @@ export function tapKysely(): void {
       return withPurpose(purpose, execute, this, ...args)
     }
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
-  wrap(ControlledTransactionBuilder.prototype, 'execute', (execute) =>
-    releasingOnFailure(announce('transaction')(execute)),
-  )
+  // Kysely has it since 0.28. Node and bundlers refuse an import by name of what is missing.
+  const controlled = Reflect.get(kysely, 'ControlledTransactionBuilder')?.prototype
+  if (controlled) {
+    wrap(controlled, 'execute', (execute) => releasingOnFailure(announce('transaction')(execute)))
+  }
   wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
   wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
   wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
