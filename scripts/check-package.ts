@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
+import { fileURLToPath, pathToFileURL } from 'node:url'
 import { buildSync } from 'esbuild'
 import pg from 'pg'
 import { shopTables } from '../prisma/tables.js'
@@ -37,7 +37,15 @@ const settings = [
 function check(folder: string, { job, packages }: (typeof settings)[number]): string[] {
   mkdirSync(folder)
   writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }')
-  run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', ...packages, ...pinned('vitest'))
+  run(
+    folder,
+    'npm',
+    'install',
+    '--prefer-offline',
+    '--no-audit',
+    ...packages,
+    ...pinned('vitest', '@types/node'),
+  )
   const other = job === 'prisma' ? 'kysely' : '@prisma/client'
   if (existsSync(join(folder, 'node_modules', other))) throw new Error(`${other} was installed too`)
   cpSync('test/fixtures/package', folder, { recursive: true })
@@ -80,6 +88,10 @@ function check(folder: string, { job, packages }: (typeof settings)[number]): st
         : new RegExp(`(${job}\\.ts|job\\.[cm]js):\\d+$`)
     if (!right.test(site ?? '')) throw new Error(`${runner}: the call site is ${site}`)
   }
+  cpSync('stacks/shared/vitest-types.mts', join(folder, 'vitest-types.mts'))
+  const compiler = fileURLToPath(import.meta.resolve('typescript/bin/tsc'))
+  const strictly = '--noEmit --strict --target esnext --module nodenext --types node'.split(' ')
+  run(folder, process.execPath, compiler, ...strictly, 'vitest-types.mts')
   run(folder, 'npx', '--no', '--', 'sql-monitor', '--help')
   return Object.keys(runners)
 }

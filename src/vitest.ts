@@ -1,3 +1,5 @@
+// The built types must load Vitest's first: Vitest 2 loses an addition that is read before its own.
+/// <reference types="vitest" preserve="true" />
 import { expect } from 'vitest'
 import { type CaptureMatchers, matchers } from './observers/matchers.js'
 

@@ -6,4 +6,5 @@ export function loadPg():
   | { Client: Class; Pool: Class; defaults: { parseInputDatesAsUTC?: boolean } }
   | undefined
 
-export function loadMysql2(): { Connection: Class; Pool: Class } | undefined
+/** Early releases of mysql2 1 export no Pool. */
+export function loadMysql2(): { Connection: Class; Pool?: Class } | undefined

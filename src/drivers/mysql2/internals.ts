@@ -52,11 +52,18 @@ export const isMysql2Connection = (target: object): target is Connection =>
 export const isMysql2Pool = (target: object): target is Pool =>
   '_allConnections' in target && '_freeConnections' in target && '_connectionQueue' in target
 
-/** The callback object inside one of `mysql2/promise`. */
+/** The callback object inside one of `mysql2/promise`. It throws if that is too old to be tapped. */
 export function unwrapPromiseApi(target: object): object {
-  const { pool, connection } = target as { pool?: object; connection?: object }
-  if (pool && isMysql2Pool(pool)) return pool
-  return connection && isMysql2Connection(connection) ? connection : target
+  const { pool = target, connection = target } = target as { pool?: object; connection?: object }
+  if (pool && isMysql2Pool(pool)) return unlessTooOld(pool, pool._connectionQueue)
+  if (!connection || !isMysql2Connection(connection)) return target
+  return unlessTooOld(connection, connection._commands)
+}
+
+/** The queues of the first releases cannot give a statement back. */
+function unlessTooOld(target: object, queue: Queue<unknown>): object {
+  if (typeof queue.removeOne === 'function') return target
+  throw new TypeError('sql-monitor: this release of mysql2 is too old. Upgrade to 1.5 or later.')
 }
 
 /** A Query or an Execute, as opposed to a Prepare, a Ping and the like. */
@@ -76,7 +83,7 @@ export function sideOpenerOf(connection: Connection): OpenSide {
   const pooled = '_pool' in connection && '_removeFromPool' in connection
   const own = connection.constructor
   return opener(
-    pooled ? Object.getPrototypeOf(own) : own,
+    pooled ? Object.getPrototypeOf(own.prototype).constructor : own,
     connection.config,
     reuseCheck(connection.stream),
   )

@@ -73,7 +73,7 @@ export function tapMysql2Connection(connection: Connection): Session {
 /** For Kysely, which hides its pool. A connection is left alone until a statement is handed to it. */
 export function tapMysql2Prototypes(): void {
   const mysql2 = loadMysql2()
-  const pools = ownerOf(mysql2?.Pool.prototype, 'getConnection')
+  const pools = ownerOf(mysql2?.Pool?.prototype, 'getConnection')
   const connections = ownerOf(mysql2?.Connection.prototype, 'addCommand')
   if (!pools || !connections) return
   wrap(

@@ -87,5 +87,5 @@ function findingPool<Result>(dialect: Dialect, found: (pool: object) => void, ca
     return peek(loadPg()?.Pool.prototype, 'connect', tapping(tapPgPool), call)
   }
   if (dialect.name !== 'mysql') return call()
-  return peek(loadMysql2()?.Pool.prototype, 'getConnection', tapping(tapMysql2Pool), call)
+  return peek(loadMysql2()?.Pool?.prototype, 'getConnection', tapping(tapMysql2Pool), call)
 }

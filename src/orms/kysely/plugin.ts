@@ -1,7 +1,7 @@
-import * as kysely from 'kysely'
 import {
   ConnectionBuilder,
   DefaultQueryExecutor,
+  Kysely,
   MysqlDriver,
   PostgresDriver,
   TransactionBuilder,
@@ -59,10 +59,20 @@ export function tapKysely(): void {
       return withPurpose(purpose, execute, this, ...args)
     }
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
-  // Kysely has it since 0.28. Node and bundlers refuse an import by name of what is missing.
-  const controlled = Reflect.get(kysely, 'ControlledTransactionBuilder')?.prototype
-  if (controlled) {
-    wrap(controlled, 'execute', (execute) => releasingOnFailure(announce('transaction')(execute)))
+  // Before 0.28 there is no ControlledTransactionBuilder to import, so it is found through its maker.
+  if ('startTransaction' in Kysely.prototype) {
+    wrap(
+      Kysely.prototype,
+      'startTransaction',
+      (start) =>
+        function (...args) {
+          const builder = start.apply(this, args)
+          wrap(Object.getPrototypeOf(builder), 'execute', (execute) =>
+            releasingOnFailure(announce('transaction')(execute)),
+          )
+          return builder
+        },
+    )
   }
   wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
   wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)

@@ -1,0 +1,4 @@
+module.exports = {
+  setupFilesAfterEnv: ['sql-monitor/jest'],
+  testTimeout: 60_000,
+}
