@@ -8,6 +8,7 @@ export function open(monitor) {
 
   const User = sequelize.define('user', { name: DataTypes.TEXT }, { timestamps: false })
   return {
+    sequelize,
     findUser: (name) => User.findAll({ where: { name } }),
     sleep: () => sequelize.query('select pg_sleep(30)'),
     close: () => sequelize.close(),
