@@ -5,8 +5,8 @@ import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { ADMIN_RULES, type AdminOptions, SERVE_RULES, type ServeOptions } from './admin/options.js'
 import { createApp } from './admin/routes.js'
-import type { MonitorMethods } from './monitor-api.js'
-import { checkOptions } from './options.js'
+import type { MonitorMethods } from './monitor/api.js'
+import { checkOptions } from './monitor/options.js'
 
 export type { Action, AdminOptions, ServeOptions } from './admin/options.js'
 

@@ -1,8 +1,8 @@
-import { createMonitor } from './monitor.js'
-import type { Monitor } from './monitor-api.js'
-import type { MonitorOptions } from './options.js'
+import type { Monitor } from './monitor/api.js'
+import { createMonitor } from './monitor/monitor.js'
+import type { MonitorOptions } from './monitor/options.js'
 
-export * from './exports.js'
+export * from './monitor/exports.js'
 
 /** A monitor for `prisma.$extends` and `monitor.watch`. For Kysely, import `sql-monitor/kysely`. */
 export function sqlMonitor(options: MonitorOptions = {}): Monitor {

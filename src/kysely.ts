@@ -1,11 +1,11 @@
 import type { KyselyPlugin } from 'kysely'
 import type { Recorder } from './core/recorder.js'
-import { createMonitor } from './monitor.js'
-import type { MonitorMethods, PrismaExtension } from './monitor-api.js'
-import type { MonitorOptions } from './options.js'
+import type { MonitorMethods, PrismaExtension } from './monitor/api.js'
+import { createMonitor } from './monitor/monitor.js'
+import type { MonitorOptions } from './monitor/options.js'
 import { tapKysely } from './orms/kysely/plugin.js'
 
-export * from './exports.js'
+export * from './monitor/exports.js'
 
 export interface KyselyMonitor extends MonitorMethods, KyselyPlugin {
   /** Called by `prisma.$extends`. */

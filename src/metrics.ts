@@ -1,6 +1,6 @@
 import type { Recorder } from './core/recorder.js'
 import { recorderOf } from './drivers/watchers.js'
-import type { MonitorMethods } from './monitor-api.js'
+import type { MonitorMethods } from './monitor/api.js'
 import { type Meter, recordDurations } from './observers/opentelemetry.js'
 import { prometheusTextOf } from './observers/prometheus.js'
 

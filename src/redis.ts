@@ -3,8 +3,8 @@ import type { RedisClient } from './admin/fleet/bus.js'
 import { createFleet, type Fleet, responder } from './admin/fleet/fleet.js'
 import { Peers } from './admin/fleet/peers.js'
 import { sourceOf } from './admin/source.js'
-import type { MonitorMethods } from './monitor-api.js'
-import { BOOLEAN, checkOptions, DURATION, TEXT } from './options.js'
+import type { MonitorMethods } from './monitor/api.js'
+import { BOOLEAN, checkOptions, DURATION, TEXT } from './monitor/options.js'
 
 export type { Member } from './admin/source.js'
 export type { Fleet, RedisClient }

@@ -1,4 +1,4 @@
-import { BOOLEAN, FUNCTION, type Rule, TEXT } from '../options.js'
+import { BOOLEAN, FUNCTION, type Rule, TEXT } from '../monitor/options.js'
 import { hasMethod } from '../sql/values.js'
 import type { Source } from './source.js'
 

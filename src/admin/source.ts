@@ -1,4 +1,4 @@
-import type { Snapshot } from '../core/timings/snapshot.js'
+import type { Snapshot } from '../core/statistics/snapshot.js'
 import type {
   Activity,
   CancelResult,
@@ -8,7 +8,7 @@ import type {
   Statement,
   Transaction,
 } from '../core/types.js'
-import type { MonitorMethods } from '../monitor-api.js'
+import type { MonitorMethods } from '../monitor/api.js'
 
 /** With a fleet, each item says whose it is. */
 export type Owned<Item> = Item & { member?: string }

@@ -1,6 +1,6 @@
 import { escapeControls } from '../sql/text.js'
 import { messageOf } from './errors.js'
-import { isThenable } from './scope.js'
+import { isThenable } from './life/scope.js'
 import { shared } from './shared.js'
 
 const MAX_CAUSES = 100

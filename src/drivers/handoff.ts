@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
-import type { Execution } from '../core/execution.js'
-import type { Session } from '../core/session.js'
+import type { Execution } from '../core/life/execution.js'
+import type { Session } from '../core/life/session.js'
 import { shared } from '../core/shared.js'
 import { withMoreFrames } from '../core/stacks.js'
 

@@ -2,7 +2,7 @@ import type { Recorder } from '../core/recorder.js'
 import { isMariadbPool } from './mariadb/internals.js'
 import { readMariadbPool } from './mariadb/tap.js'
 import { isMysql2Pool } from './mysql2/internals.js'
-import { readMysql2Pool } from './mysql2/tap.js'
+import { readMysql2Pool } from './mysql2/pool.js'
 import { isPgPool } from './pg/internals.js'
 import { readPgPool } from './pg/pool.js'
 

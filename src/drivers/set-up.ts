@@ -1,7 +1,7 @@
 // What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
 // signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
-import { outsideScope } from '../core/scope.js'
-import type { Session } from '../core/session.js'
+import { outsideScope } from '../core/life/scope.js'
+import type { Session } from '../core/life/session.js'
 import { shared } from '../core/shared.js'
 import { type Method, wrap } from './wrap.js'
 

@@ -1,4 +1,4 @@
-import { type Explainer, Session } from '../core/session.js'
+import { type Explainer, Session } from '../core/life/session.js'
 
 /** SQLite through any driver. `query` runs on the ORM's own connection, since there is no other. */
 export class SqliteSession extends Session {

@@ -1,6 +1,6 @@
-import type { Execution } from '../core/execution.js'
-import { keepScope } from '../core/scope.js'
-import type { Session } from '../core/session.js'
+import type { Execution } from '../core/life/execution.js'
+import { keepScope } from '../core/life/scope.js'
+import type { Session } from '../core/life/session.js'
 import { failingForCaller } from '../core/stacks.js'
 import type { Method } from './wrap.js'
 

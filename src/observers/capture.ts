@@ -1,8 +1,8 @@
-import type { Execution } from '../core/execution.js'
+import type { Execution } from '../core/life/execution.js'
+import { currentScope, EMPTY_SCOPE, inScope, type ScopeObserver } from '../core/life/scope.js'
+import { statementOf } from '../core/life/views.js'
 import type { Recorder } from '../core/recorder.js'
-import { currentScope, EMPTY_SCOPE, inScope, type ScopeObserver } from '../core/scope.js'
 import type { Finding, Statement } from '../core/types.js'
-import { statementOf } from '../core/views.js'
 import { Repeats } from './repeats.js'
 
 export interface Capture<Result = unknown> {

@@ -1,4 +1,4 @@
-import type { Execution } from '../core/execution.js'
+import type { Execution } from '../core/life/execution.js'
 import type { Recorder } from '../core/recorder.js'
 import type { Statement } from '../core/types.js'
 import { dialects } from '../sql/dialects.js'

@@ -1,6 +1,6 @@
-import type { Execution } from '../core/execution.js'
+import type { Execution } from '../core/life/execution.js'
+import { inScope, type Scope, type ScopeObserver } from '../core/life/scope.js'
 import type { Recorder } from '../core/recorder.js'
-import { inScope, type Scope, type ScopeObserver } from '../core/scope.js'
 import type { Finding } from '../core/types.js'
 import { Repeats } from './repeats.js'
 

@@ -1,6 +1,6 @@
 import { codeOf } from '../core/errors.js'
 import type { Recorder } from '../core/recorder.js'
-import { BOUNDS_SECONDS } from '../core/timings/totals.js'
+import { BOUNDS_SECONDS } from '../core/statistics/totals.js'
 
 /** The part of OpenTelemetry's `Meter` that is used. */
 export interface Meter {

@@ -1,5 +1,5 @@
 import type { Recorder } from '../core/recorder.js'
-import { BOUNDS_SECONDS, type Series } from '../core/timings/totals.js'
+import { BOUNDS_SECONDS, type Series } from '../core/statistics/totals.js'
 import { escapeControls } from '../sql/text.js'
 
 type Labels = Record<string, string>

@@ -1,5 +1,5 @@
 import { sqlMonitor } from 'sql-monitor'
-import { Session } from '../../src/core/session.js'
+import { Session } from '../../src/core/life/session.js'
 import { recorderOf } from '../../src/drivers/watchers.js'
 import { postgres } from '../../src/sql/postgres.js'
 

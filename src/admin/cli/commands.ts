@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { CancelResult, Diagnosis, Timing } from '../../core/types.js'
-import { formatTimings } from '../../format-timings.js'
 import { escapeControls } from '../../sql/text.js'
-import { table } from '../../table.js'
+import { formatTimings } from '../../terminal/format-timings.js'
+import { table } from '../../terminal/table.js'
 import type { Member, Overview } from '../source.js'
 import { type Client, EXIT, Failure } from './client.js'
 import {

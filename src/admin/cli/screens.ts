@@ -1,6 +1,6 @@
 import { styleText } from 'node:util'
 import { escapeControls } from '../../sql/text.js'
-import { type Column, duration, foldColumns, table } from '../../table.js'
+import { type Column, duration, foldColumns, table } from '../../terminal/table.js'
 import type { Overview } from '../source.js'
 
 const { stdout, env } = process

@@ -1,6 +1,6 @@
-import { type Buckets, bucketMs } from '../../core/timings/histogram.js'
+import { type Buckets, bucketMs } from '../../core/statistics/histogram.js'
 import type { Activity } from '../../core/types.js'
-import { duration } from '../../table.js'
+import { duration } from '../../terminal/table.js'
 import { count } from './parts.js'
 
 const SECONDS = 120

@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks'
 import type { Diagnosed, Diagnosis, Statement } from '../../core/types.js'
-import { duration } from '../../table.js'
+import { duration } from '../../terminal/table.js'
 import type { Owned } from '../source.js'
 import { request, usePoll } from './api.js'
 import { type Diagnoses, rootOf } from './blocking.js'

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import type { Plan, Tags } from '../../core/types.js'
-import { duration } from '../../table.js'
+import { duration } from '../../terminal/table.js'
 import { request } from './api.js'
 
 export const count = (value: number) => value.toLocaleString('en')

@@ -1,5 +1,5 @@
 import { processOf } from '../../core/ids.js'
-import { mergeSnapshots, type Snapshot } from '../../core/timings/snapshot.js'
+import { mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
 import type { Activity } from '../../core/types.js'
 import type { Member, Overview, Source } from '../source.js'
 import type { Peers, Question } from './peers.js'

@@ -1,4 +1,4 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import { parseTemplate } from '../../sql/template.js'
 
 /** The server shows 65,535 bytes, so a text of this many characters may have been cut. */

@@ -1,5 +1,5 @@
 import { unsupported } from '../../core/errors.js'
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import { showsStatement } from './shown-text.js'
 import { type Ask, type OpenSide, withSide } from './side-connection.js'
 

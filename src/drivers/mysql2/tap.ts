@@ -1,200 +1,212 @@
-import type { Execution } from '../../core/execution.js'
-import type { PoolReader } from '../../core/pools.js'
-import type { Recorder } from '../../core/recorder.js'
-import { Session } from '../../core/session.js'
-import type { Parameters } from '../../sql/fill.js'
-import { mysql } from '../../sql/mysql.js'
-import { isPlainObject } from '../../sql/values.js'
-import { handOver, handoff, send, takeHandoff } from '../handoff.js'
-import { loadMysql2 } from '../optional.cjs'
-import { setUpForKysely, tapPoolEvents } from '../set-up.js'
-import { rollBackIfStopped, trackCallback, withdrawn } from '../track.js'
+import { errorMonitor } from 'node:events'
+import type { Execution } from '../../core/life/execution.js'
+import type { CancelRequest, Zone } from '../../core/life/session.js'
+import { shared } from '../../core/shared.js'
+import type { Decoder } from '../../sql/fill.js'
+import { hasMethod, isDate } from '../../sql/values.js'
+import { handoff } from '../handoff.js'
+import { MysqlSession } from '../mysql/driver.js'
+import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import { ignore, type Method, ownerOf, wrap } from '../wrap.js'
-import { type Connection, isMysql2Connection, type Pool, removeFrom } from './internals.js'
-import { isTapped, sessionOf } from './session.js'
+import { ignore, type Method, wrap } from '../wrap.js'
+import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
 
-const CLOSED = new Session('the connection is closed')
+const sessions = shared('mysql2.sessions', () => new WeakMap<Connection, Mysql2Session>())
 
-export const readMysql2Pool: PoolReader<Pool> = (pool) =>
-  pool._closed
-    ? undefined
-    : {
-        ...(pool.config.connectionLimit > 0 && { max: pool.config.connectionLimit }),
-        total: pool._allConnections.length,
-        idle: pool._freeConnections.length,
-        waiting: pool._connectionQueue.length,
-      }
+export const isTapped = (connection: Connection): boolean => sessions.has(connection)
 
-/** Taps one pool and its connections, and no prototype. */
-export function tapMysql2Pool(pool: Pool): void {
-  wrap(pool, 'getConnection', (getConnection) => (given: Method) => {
-    const execution = takeHandoff()
-    // The pool asks again with the same callback when a connection has died.
-    if (queued.has(given)) return getConnection.call(pool, given)
-    const setUp = watcherOf(pool) && setUpForKysely()
-    const callback: Method = !setUp
-      ? given
-      : (error, connection) => {
-          if (!error) setUp(sessionOf(connection))
-          given(error, connection)
-        }
-    const ask = (answer: Method) => getConnection.call(pool, answer)
-    if (execution?.caller.source === 'mysql2') return forQuery(pool, execution, ask, callback)
-    const tapping: Method = (error, connection) => {
-      if (!error) tapMysql2Connection(connection)
-      callback(error, connection)
-    }
-    if (execution) return queue(pool, execution, ask, tapping)
-    return watcherOf(pool) ? connectWatched(pool, ask, callback) : ask(tapping)
-  })
-  wrapStatements(pool, () => watcherOf(pool))
-  if (!watcherOf(pool)) return
-  tapPoolEvents(pool, (shown) =>
-    isMysql2Connection(shown) ? tapMysql2Connection(shown) : undefined,
-  )
-}
-
-export function tapMysql2Connection(connection: Connection): Session {
-  const session = sessionOf(connection)
-  wrapStatements(
-    connection,
-    () => watcherOf(connection) ?? watcherOf(session.pool),
-    session,
-    (execution) => {
-      session.passWaitTo(execution)
-      if (execution.rejection) session.interrupt(execution.recorder)
-      rollBackIfStopped(execution, session, () => connection.query('ROLLBACK', ignore))
-    },
-  )
+/** Taps a connection. It behaves as before until a statement is handed to it. */
+export function sessionOf(connection: Connection): Mysql2Session {
+  let session = sessions.get(connection)
+  if (!session) {
+    session = new Mysql2Session(connection)
+    sessions.set(connection, session)
+  }
   return session
 }
 
-/** For Kysely, which hides its pool. A connection is left alone until a statement is handed to it. */
-export function tapMysql2Prototypes(): void {
-  const mysql2 = loadMysql2()
-  const pools = ownerOf(mysql2?.Pool?.prototype, 'getConnection')
-  const connections = ownerOf(mysql2?.Connection.prototype, 'addCommand')
-  if (!pools || !connections) return
-  wrap(
-    pools,
-    'getConnection',
-    (getConnection) =>
-      function (this: Pool, callback: Method) {
-        const execution = takeHandoff()
-        const ask = (answer: Method) => getConnection.call(this, answer)
-        return execution ? queue(this, execution, ask, callback) : ask(callback)
-      },
-  )
-  wrap(
-    connections,
-    'addCommand',
-    (addCommand) =>
-      function (this: Connection, command) {
-        const { execution } = handoff
-        if (!execution || isTapped(this) || !isMysql2Connection(this)) {
-          return addCommand.call(this, command)
-        }
-        const { pool } = sessionOf(this)
-        if (pool)
-          execution.recorder.pools.add(pool as Pool, readMysql2Pool, execution.caller.source)
-        return this.addCommand(command)
-      },
-  )
+function tapRelease(pool: object): void {
+  wrap(pool, 'releaseConnection', (release) => (connection: Connection) => {
+    const session = connection._pool ? sessions.get(connection) : undefined
+    if (session) session.giveBack(() => release.call(pool, connection))
+    else release.call(pool, connection)
+  })
 }
 
-const queued = new WeakSet<Method>()
-
-function queue(pool: Pool, execution: Execution, ask: (answer: Method) => void, answer: Method) {
-  if (execution.ended) return process.nextTick(answer, withdrawn())
-  execution.pool = pool
-  execution.recorder.pools.add(pool, readMysql2Pool, execution.caller.source)
-  const withdraw = () => {
-    if (removeFrom(pool._connectionQueue, answer)) answer(execution.rejection?.error ?? withdrawn())
+/** `query` writes an object as its `toString()`, where `execute` sends JSON. */
+const asQueryWrites: Decoder = (value, index) => {
+  if (value instanceof Set || Array.isArray(value)) {
+    return { value: Array.from(value, (item) => asQueryWrites(item, index).value) }
   }
-  execution.withdraw = withdraw
-  queued.add(answer)
-  ask(answer)
+  const hasLiteral = isDate(value) || ArrayBuffer.isView(value) || hasMethod(value, 'toSqlString')
+  return {
+    value: typeof value === 'object' && value !== null && !hasLiteral ? String(value) : value,
+  }
 }
 
-/** The pool's own `query` and `execute`, which send their statement once they have a connection. */
-function forQuery(
-  pool: Pool,
-  execution: Execution,
-  ask: (answer: Method) => void,
-  callback: Method,
-) {
-  const refuse = () => callback(execution.rejection?.error ?? withdrawn())
-  if (execution.ended) return process.nextTick(refuse)
-  queue(pool, execution, ask, (error, connection) => {
-    if (error) {
-      execution.fail(error)
-      return callback(error)
+/** Follows statements through `addCommand`, which every way of sending one ends in. */
+export class Mysql2Session extends MysqlSession {
+  override streamsAhead = true
+  readonly #connection: Connection
+  #holds = 0
+  #parked: (() => void)[] = []
+  /** The statements that mysql2 has taken and not answered. */
+  readonly #open = new Set<Execution>()
+  /** Each stream, with a function that drops the rest of its rows. */
+  readonly #streams = new Map<Execution, () => void>()
+
+  constructor(connection: Connection) {
+    super()
+    this.#connection = connection
+    this.pool = connection._pool ?? undefined
+    wrap(connection, 'addCommand', (addCommand) => (command: Command) => {
+      const { execution } = handoff
+      if (execution && isStatement(command)) this.#claim(execution, command)
+      else if (this.#isUnseen(command)) this.loan.ranUnseen()
+      if (this.#holds === 0) return addCommand.call(connection, command)
+      this.#parked.push(() => connection.addCommand(command))
+      return command
+    })
+    if (this.pool) tapRelease(this.pool)
+    connection.stream.once('close', () => {
+      this.endTransaction()
+      // A stream hears nothing when its connection dies, and after `destroy()` nor does anything else.
+      for (const execution of this.#open) execution.fail(new Error('The connection was lost.'))
+      this.#open.clear()
+    })
+  }
+
+  /** Gives the connection back to its pool, through `release`, once no cancel can reach it. */
+  giveBack(release: () => void): void {
+    if (this.#holds > 0) {
+      this.#parked.push(() => this.giveBack(release))
+      return
     }
-    tapMysql2Connection(connection)
-    if (!execution.ended) return send(execution, CLOSED, () => callback(error, connection))
-    connection.release()
-    refuse()
-  })
-}
+    this.returnToPool()
+    // Closing has taken it out of the pool, which has served its next request.
+    if (this.#connection._pool) release()
+  }
 
-/** A watched pool's `getConnection`: signals end the wait, and its first statement accounts for it. */
-function connectWatched(pool: Pool, ask: (answer: Method) => void, callback: Method): void {
-  const recorder = watcherOf(pool) as Recorder
-  const wait = recorder.beginWait(undefined, mysql, recorder.caller('mysql2', undefined, ''))
-  const answer = trackCallback(wait, callback)
-  if (wait.ended) return
-  queue(pool, wait, ask, (error, connection) => {
-    if (!error && wait.ended) return connection.release()
-    if (!error) {
-      tapMysql2Connection(connection)
-      sessionOf(connection).waitedMs = recorder.dropWait(wait)
+  override get backendPid(): number | undefined {
+    return this.#connection.threadId ?? undefined
+  }
+
+  protected get config() {
+    return this.#connection.config
+  }
+
+  override get zone(): Zone {
+    const { timezone = 'local' } = this.#connection.config
+    return { timeZone: timezone === 'local' ? undefined : timezone }
+  }
+
+  protected get localPort(): number | undefined {
+    return this.#connection.stream.localPort
+  }
+
+  protected opener() {
+    return sideOpenerOf(this.#connection)
+  }
+
+  protected muffle(): void {
+    this.#connection.on('error', ignore)
+  }
+
+  override isCrowded(): boolean {
+    return Boolean(this.#connection.config.pipelining) && this.#connection._commands.length > 0
+  }
+
+  override cancel(request: CancelRequest): Promise<void> {
+    // The server's answer waits behind all the rows that it has sent, however slowly they are read.
+    if (request.execution.text.effect === 'read') this.#streams.get(request.execution)?.()
+    return super.cancel(request)
+  }
+
+  override hold(): void {
+    const connection = this.#connection
+    this.#holds++
+    while (!this.isCrowded() && connection._commands.length > 0) {
+      const command = connection._commands.shift() as Command
+      this.#parked.push(() => connection.addCommand(command))
     }
-    answer(error, connection)
-  })
-}
+  }
 
-function wrapStatements(
-  target: object,
-  watcher: () => Recorder | undefined,
-  session?: Session,
-  sent?: (execution: Execution) => void,
-): void {
-  const record = (original: Method): Method =>
-    function (...args) {
-      const [first, second] = args
-      const sql = typeof first === 'string' ? first : first?.sql
-      if (handoff.execution?.matches(sql)) return original.apply(this, args)
-      const recorder = watcher()
-      if (!recorder || typeof sql !== 'string')
-        return handOver(undefined, () => original.apply(this, args))
-      const given = second === undefined || typeof second === 'function' ? first.values : second
-      const execution = recorder.begin(
-        sql,
-        parameters(sql, given),
-        mysql,
-        session ? recorder.callerOn(session, 'mysql2') : recorder.caller('mysql2'),
-      )
-      const tracked = args.map((arg) =>
-        typeof arg === 'function' ? trackCallback(execution, arg) : arg,
-      )
-      try {
-        // mysql2 returns its command even for a stopped statement. The taps below keep it unsent.
-        return send(execution, CLOSED, () => original.apply(this, tracked))
-      } catch (error) {
-        execution.fail(error)
-        throw error
-      } finally {
-        if (execution.session === CLOSED) execution.fail(new Error('The connection is closed.'))
-        sent?.(execution)
+  override release(): void {
+    if (--this.#holds === 0) for (const resume of this.#parked.splice(0)) resume()
+  }
+
+  override close(): void {
+    this.muffle()
+    this.#connection._removeFromPool?.()
+    this.#connection.stream.destroy()
+  }
+
+  /** What a watched connection's caller sends past the tap: a prepared statement, or a new user. */
+  #isUnseen(command: Command): boolean {
+    if (this.settingUp > 0 || Object.hasOwn(command, 'start')) return false
+    const changesSession = isStatement(command) || 'currentConfig' in command
+    return changesSession && (watcherOf(this.pool) ?? watcherOf(this.#connection)) !== undefined
+  }
+
+  #claim(execution: Execution, command: Command): void {
+    this.#open.add(execution)
+    handoff.execution = undefined
+    execution.session = this
+    if ('values' in command && !('parameters' in command)) execution.decode ??= asQueryWrites
+    const { start, onResult } = command
+    const starting: Method = (...args) => {
+      // mysql2 skips a command that starts nothing.
+      if (execution.ended) return null
+      execution.run(this)
+      return start.apply(command, args)
+    }
+    command.start = starting
+
+    let answered = false
+    const answer = (...args: unknown[]) => {
+      if (answered) return
+      answered = true
+      this.#open.delete(execution)
+      if (onResult) onResult.apply(command, args)
+      else command.emit('error', args[0])
+    }
+    const refuse = () => process.nextTick(answer, execution.rejection?.error ?? withdrawn())
+    if (execution.ended) refuse()
+    // A pipelined command may be on the wire before its turn.
+    else if (this.#connection.config.pipelining) execution.run(this)
+    else execution.withdraw = refuse
+
+    if (!onResult) this.#followStream(execution, command)
+    else {
+      const ending: Method = (error, result, ...rest) => {
+        if (error) execution.fail(error)
+        else this.succeed(execution, result, result?.serverStatus)
+        execution.deliver(() => answer(error, result, ...rest))
       }
+      command.onResult = ending
     }
-  wrap(target, 'query', record)
-  wrap(target, 'execute', record)
-}
+  }
 
-/** mysql2 takes a lone value without an array, and an object for `:name` placeholders. */
-function parameters(sql: string, given: unknown): Parameters | undefined {
-  if (given === undefined || given === null || Array.isArray(given)) return given ?? undefined
-  return isPlainObject(given) && !sql.includes('?') ? given : [given]
+  #followStream(execution: Execution, command: Command): void {
+    let dropping = false
+    this.#streams.set(execution, () => {
+      dropping = true
+      command.removeAllListeners('result').on('error', ignore)
+      this.#connection.resume()
+    })
+    command.on('result', () => {
+      execution.rows = (execution.rows ?? 0) + 1
+    })
+    command.on(errorMonitor, (error) => execution.fail(error))
+    command.prependOnceListener('end', () => {
+      this.#streams.delete(execution)
+      this.#open.delete(execution)
+      if (dropping && execution.stopping && !execution.ended) {
+        // Rows are missing, so the reader must not take this for the end.
+        execution.stopping.stopped = true
+        command.emit('error', withdrawn())
+      }
+      execution.succeed()
+    })
+  }
 }

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net'
 import { unsupported } from '../../core/errors.js'
-import type { CancelRequest } from '../../core/session.js'
+import type { CancelRequest } from '../../core/life/session.js'
 import type { Client, Connection, Pool } from './internals.js'
 import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
 

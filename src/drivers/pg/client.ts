@@ -1,7 +1,7 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
+import type { Caller } from '../../core/life/scope.js'
+import { Session } from '../../core/life/session.js'
 import type { Recorder } from '../../core/recorder.js'
-import type { Caller } from '../../core/scope.js'
-import { Session } from '../../core/session.js'
 import type { Parameters } from '../../sql/fill.js'
 import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
@@ -9,7 +9,7 @@ import { rollBackIfStopped, track, trackCallback } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import type { Client } from './internals.js'
-import { sessionOf } from './session.js'
+import { sessionOf } from './tap.js'
 
 export const UNREACHABLE = new Session('this client is not one of pg’s JavaScript clients')
 

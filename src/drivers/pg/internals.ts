@@ -1,7 +1,7 @@
 // The private parts of pg and pg-pool that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import type { Method } from '../wrap.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')

@@ -1,7 +1,7 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
+import { outsideScope } from '../../core/life/scope.js'
+import type { Session } from '../../core/life/session.js'
 import type { PoolReader } from '../../core/pools.js'
-import { outsideScope } from '../../core/scope.js'
-import type { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
@@ -13,7 +13,7 @@ import { type Method, ownerOf, wrap } from '../wrap.js'
 import { asPromiseOf, begin, call, isHandedOver, tapClient, UNREACHABLE } from './client.js'
 import { type Client, isPgClient, isPgPool, type Pool, withdrawalFrom } from './internals.js'
 import { originOf } from './origin.js'
-import { isTapped, sessionOf } from './session.js'
+import { isTapped, sessionOf } from './tap.js'
 
 export const readPgPool: PoolReader<Pool> = (pool) => {
   const { ended, options, totalCount: total, idleCount: idle, waitingCount: waiting } = pool

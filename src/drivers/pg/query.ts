@@ -1,4 +1,4 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
 import type { Method } from '../wrap.js'
 import { type Client, type Query, queueOf, rowsOf } from './internals.js'

@@ -1,5 +1,5 @@
 // pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import type { Method } from '../wrap.js'
 import type { Client } from './internals.js'
 

@@ -1,4 +1,4 @@
-import { type CancelRequest, Session } from '../../core/session.js'
+import { type CancelRequest, Session } from '../../core/life/session.js'
 import { type Connection, isBuiltIn, type Provide } from './interfaces.js'
 
 /** A driver that only its Kysely dialect knows how to cancel. */

@@ -1,4 +1,4 @@
-import { tapMysql2Pool } from '../../drivers/mysql2/tap.js'
+import { tapMysql2Pool } from '../../drivers/mysql2/pool.js'
 import { loadMysql2, loadPg } from '../../drivers/optional.cjs'
 import { tapPgPool } from '../../drivers/pg/pool.js'
 import { acquiring } from '../../drivers/set-up.js'

@@ -1,6 +1,6 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
+import { Session } from '../../core/life/session.js'
 import type { Recorder } from '../../core/recorder.js'
-import { Session } from '../../core/session.js'
 import { shared } from '../../core/shared.js'
 import { handoff, send } from '../../drivers/handoff.js'
 import { SqliteSession } from '../../drivers/sqlite.js'

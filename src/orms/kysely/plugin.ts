@@ -6,12 +6,12 @@ import {
   PostgresDriver,
   TransactionBuilder,
 } from 'kysely'
-import { dismiss } from '../../core/cancel.js'
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
+import { dismiss } from '../../core/stopping/cancel.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
-import { tapMysql2Prototypes } from '../../drivers/mysql2/tap.js'
+import { tapMysql2Prototypes } from '../../drivers/mysql2/pool.js'
 import { tapPgPrototypes } from '../../drivers/pg/pool.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track, withdrawn } from '../../drivers/track.js'

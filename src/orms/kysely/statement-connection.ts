@@ -1,5 +1,5 @@
-import type { Execution } from '../../core/execution.js'
-import { Stopping } from '../../core/stopping.js'
+import type { Execution } from '../../core/life/execution.js'
+import { Stopping } from '../../core/life/stop.js'
 import type { CompiledQuery, Connection, Provide } from './interfaces.js'
 import type { Link } from './link.js'
 

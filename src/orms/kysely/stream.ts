@@ -1,4 +1,4 @@
-import type { Execution } from '../../core/execution.js'
+import type { Execution } from '../../core/life/execution.js'
 import { type Tracking, track } from '../../drivers/track.js'
 import { ignore } from '../../drivers/wrap.js'
 

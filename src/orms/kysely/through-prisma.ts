@@ -1,7 +1,7 @@
 // prisma-extension-kysely runs Kysely's statements as raw calls of a Prisma client. Kysely's record is
 // handed down to that client's adapter, so that the statement counts once and can be cancelled.
-import type { Execution } from '../../core/execution.js'
-import { contexts } from '../../core/scope.js'
+import type { Execution } from '../../core/life/execution.js'
+import { contexts } from '../../core/life/scope.js'
 import { hasMethod } from '../../sql/values.js'
 import { tapClient } from '../prisma/attach.js'
 import type { Client } from '../prisma/internals.js'

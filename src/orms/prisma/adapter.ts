@@ -1,4 +1,4 @@
-import { Session } from '../../core/session.js'
+import { Session } from '../../core/life/session.js'
 import { shared } from '../../core/shared.js'
 import { handoff } from '../../drivers/handoff.js'
 import { listPool } from '../../drivers/list-pool.js'

@@ -1,5 +1,5 @@
 import { StatementCancelledError } from '../../core/errors.js'
-import { abortedSignal, type Caller, EMPTY_SCOPE, type Scope } from '../../core/scope.js'
+import { abortedSignal, type Caller, EMPTY_SCOPE, type Scope } from '../../core/life/scope.js'
 import { onAbort } from '../../core/signals.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'

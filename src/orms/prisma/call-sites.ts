@@ -1,5 +1,5 @@
-import { callSite } from '../../core/call-site.js'
-import { contexts } from '../../core/scope.js'
+import { callSite } from '../../core/life/call-site.js'
+import { contexts } from '../../core/life/scope.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
 import { hasMethod } from '../../sql/values.js'
 import type { Client } from './internals.js'

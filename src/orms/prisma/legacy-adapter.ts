@@ -1,6 +1,6 @@
 // Prisma 5's adapter is no factory, answers with a result object in place of throwing, and runs only
 // under the Rust engine.
-import { Session } from '../../core/session.js'
+import { Session } from '../../core/life/session.js'
 import { handoff } from '../../drivers/handoff.js'
 import { listPool } from '../../drivers/list-pool.js'
 import { loadPg } from '../../drivers/optional.cjs'

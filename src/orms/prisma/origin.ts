@@ -1,5 +1,4 @@
-import type { Execution } from '../../core/execution.js'
-import type { Recorder } from '../../core/recorder.js'
+import type { Execution } from '../../core/life/execution.js'
 import {
   type Caller,
   contexts,
@@ -7,7 +6,8 @@ import {
   EMPTY_SCOPE,
   outsideScope,
   type Scope,
-} from '../../core/scope.js'
+} from '../../core/life/scope.js'
+import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { recorderOf, watcherOf } from '../../drivers/watchers.js'
 import type { Extensions } from './internals.js'

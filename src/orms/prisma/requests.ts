@@ -1,5 +1,5 @@
 // Follows each Prisma call from the request handler, through the queue that merges calls, to the engine.
-import { abortedSignal, contexts, inScope } from '../../core/scope.js'
+import { abortedSignal, contexts, inScope } from '../../core/life/scope.js'
 import { shared } from '../../core/shared.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
 import { type Method, wrap } from '../../drivers/wrap.js'

@@ -1,7 +1,8 @@
 // The Rust engine calls its adapter in some other caller's async context, or in none. So its statements
 // are recorded with no operation and no scope: a signal there could cancel a stranger's.
+
+import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
-import { currentScope } from '../../core/scope.js'
 import { setWatcher, watcherOf } from '../../drivers/watchers.js'
 import { wrap } from '../../drivers/wrap.js'
 import { connectsOf, tapFactory } from './adapter.js'

@@ -1,4 +1,4 @@
-import type { Session } from '../../core/session.js'
+import type { Session } from '../../core/life/session.js'
 import { shared } from '../../core/shared.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'

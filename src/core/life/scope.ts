@@ -1,0 +1,110 @@
+import { AsyncLocalStorage, type AsyncResource } from 'node:async_hooks'
+import { shared } from '../shared.js'
+import type { Tags } from '../types.js'
+import type { Execution } from './execution.js'
+
+/** Hears of the statements made inside a scope. */
+export interface ScopeObserver {
+  started?(execution: Execution): void
+  ended(execution: Execution): void
+}
+
+/** What `run`, `ignore` and `capture` say about the statements made inside them. */
+export interface Scope {
+  readonly signals: readonly AbortSignal[]
+  /** `Infinity` lifts the monitor's own timeout. */
+  readonly timeoutMs: number | undefined
+  readonly tags: Tags
+  /** The recorders that leave these statements out. */
+  readonly ignoredBy: readonly object[]
+  readonly observers: readonly ScopeObserver[]
+}
+
+export const EMPTY_SCOPE: Scope = {
+  signals: [],
+  timeoutMs: undefined,
+  tags: {},
+  ignoredBy: [],
+  observers: [],
+}
+
+/** Who asked for a statement. */
+export interface Caller {
+  readonly source: string
+  readonly operation: string | undefined
+  readonly scope: Scope | undefined
+  readonly callSite: string | undefined
+  /** The async context that listeners run in. */
+  readonly resource: AsyncResource | undefined
+  readonly shared?: boolean
+  /** It prepares a connection for whoever comes next, so nothing stops it. */
+  readonly setUp?: boolean
+}
+
+export interface Context {
+  readonly scope: Scope | undefined
+  /** What an ORM's tap carries from a call down to its statements. */
+  readonly carried?: unknown
+  /** A statement that Kysely has recorded, on its way through a Prisma client. */
+  readonly handed?: Execution
+  /** Where the application made the Prisma call that runs in this context. */
+  readonly callSite?: string | undefined
+}
+
+// Before Node 24, each storage in use slows every promise in the process. So there is one, and it
+// stays off until something first runs inside it.
+export const contexts = shared('contexts', () => new AsyncLocalStorage<Context | undefined>())
+
+export const currentScope = (): Scope | undefined => contexts.getStore()?.scope
+
+/** The current scope, narrowed: all signals count, the shorter timeout, and the inner tags. */
+export function nestedScope(options: {
+  signal?: AbortSignal | undefined
+  timeoutMs?: number | false | undefined
+  inherit?: boolean | undefined
+  tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
+}): Scope {
+  const around = currentScope() ?? EMPTY_SCOPE
+  // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
+  const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
+  const { signal, timeoutMs = outer.timeoutMs, tags } = options
+  const given = tags && Object.entries(tags).filter(([, value]) => value !== undefined)
+  return {
+    signals: signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals,
+    timeoutMs:
+      timeoutMs === false
+        ? Number.POSITIVE_INFINITY
+        : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
+    tags: given ? { ...outer.tags, ...(Object.fromEntries(given) as Tags) } : outer.tags,
+    ignoredBy: outer.ignoredBy,
+    observers: outer.observers,
+  }
+}
+
+export const abortedSignal = (scope: Scope | undefined): AbortSignal | undefined =>
+  scope?.signals.find((signal) => signal.aborted)
+
+export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
+
+/** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
+export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
+  return contexts.run({ scope }, () => {
+    const result = fn()
+    if (!isThenable(result) || result instanceof Promise) return result
+    return new Promise((resolve, reject) => result.then(resolve, reject))
+  })
+}
+
+/** Makes a call in nobody's scope, without switching the storage on. */
+export const outsideScope = <Result>(call: () => Result): Result =>
+  contexts.getStore() === undefined ? call() : contexts.run(undefined, call)
+
+/** A driver calls back in the context of whoever opened the socket. This restores the caller's. */
+export function keepScope<Args extends unknown[]>(callback: (...args: Args) => unknown) {
+  const context = contexts.getStore()
+  return function (this: unknown, ...args: Args): unknown {
+    if (contexts.getStore() === context) return callback.apply(this, args)
+    return contexts.run(context, () => callback.apply(this, args))
+  }
+}

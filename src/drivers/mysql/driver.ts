@@ -1,0 +1,134 @@
+import { performance } from 'node:perf_hooks'
+import { unsupported } from '../../core/errors.js'
+import type { Execution } from '../../core/life/execution.js'
+import {
+  type Address,
+  type CancelRequest,
+  type Explainer,
+  Session,
+} from '../../core/life/session.js'
+import { writesWithoutRollback } from './engines.js'
+import { diagnoseThread } from './lock-waits.js'
+import { type Ask, explainerOn, type OpenSide, withSide } from './side-connection.js'
+import { findThread, isDirect, isOnlyServer, runsStatement, type Thread } from './thread.js'
+
+const QUERY_INTERRUPTED = 1317
+const CONNECTION_KILLED = 1927
+/** These return normally when they are interrupted. */
+const SWALLOWS_KILL = /\b(?:sleep|benchmark|get_lock)\(/i
+const IN_TRANSACTION = 1
+const KILL_REPLY_MS = 50
+
+const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.errno
+
+/** What MySQL and MariaDB connections can do, whichever driver holds them. */
+export abstract class MysqlSession extends Session {
+  #explainer: Explainer | undefined
+  /** The serial of the last killed statement whose table cannot roll back. */
+  #irreversible: number | undefined
+
+  protected abstract get config(): Address & { socketPath?: string }
+  protected abstract get localPort(): number | undefined
+  /** The result must not keep this connection alive. */
+  protected abstract opener(): OpenSide
+
+  override get address(): Address {
+    const { socketPath, host, port, database } = this.config
+    return socketPath ? { host: socketPath, database } : { host, port, database }
+  }
+
+  override get explainer(): Explainer {
+    this.#explainer ??= explainerOn(this.opener())
+    return this.#explainer
+  }
+
+  override isCancelError(error: unknown): boolean {
+    return errnoOf(error) === QUERY_INTERRUPTED || errnoOf(error) === CONNECTION_KILLED
+  }
+
+  override keepsChanges({ serial }: Execution): boolean {
+    return serial === this.#irreversible
+  }
+
+  override cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
+    return withSide(this.opener(), signal, async (ask) => {
+      const thread = execution.ended ? undefined : await this.#thread(ask)
+      // An idle thread has not got the statement yet, or is done with it.
+      if (!thread?.info || execution.ended || signal.aborted) return
+      await this.#confirm(thread, execution, signal)
+      if (execution.ended || signal.aborted) return
+      sending()
+      await ask(`KILL QUERY ${this.backendPid}`).catch((error) => {
+        // With a server error number, the KILL was refused. Without one, it may be on its way.
+        if (Number(errnoOf(error)) > 0 && !error.fatal) settled()
+        throw error
+      })
+      settled()
+      const { text, stopping, ended, endedAt } = execution
+      const inTime = !ended || performance.now() - endedAt < KILL_REPLY_MS
+      if (stopping && inTime && text.effect === 'read' && SWALLOWS_KILL.test(text.shape)) {
+        stopping.stopped = true
+        // It may have got its lock after all, which only closing the connection gives back.
+        this.doomed ||= /\bget_lock\(/i.test(text.shape)
+      }
+      await this.#checkEngines(ask, thread, execution)
+    })
+  }
+
+  override terminate(subject: Execution, stillWanted: () => boolean, signal: AbortSignal) {
+    return withSide(this.opener(), signal, async (ask) => {
+      const thread = await this.#thread(ask)
+      await this.#confirm(thread, subject, signal)
+      if (signal.aborted || !stillWanted()) return
+      this.muffle()
+      await ask(`KILL CONNECTION ${this.backendPid}`)
+      if (thread.info) await this.#checkEngines(ask, thread, subject)
+    })
+  }
+
+  override diagnose(subject: Execution, signal: AbortSignal) {
+    return withSide(this.opener(), signal, async (ask) => {
+      const thread = await this.#thread(ask)
+      await this.#confirm(thread, subject, signal)
+      return diagnoseThread(ask, Number(this.backendPid), thread.state)
+    })
+  }
+
+  /** Ends a statement that succeeded. The server's status tells of the commits that DDL implies. */
+  protected succeed(execution: Execution, result: unknown, status: number | undefined): void {
+    const committed = status !== undefined && (status & IN_TRANSACTION) === 0
+    if (committed && this.transaction?.last === execution) this.endTransaction()
+    execution.succeed(rowsOf(result))
+  }
+
+  /** Keeps the end of the connection from becoming an unhandled error. */
+  protected abstract muffle(): void
+
+  #thread(ask: Ask): Promise<Thread> {
+    return findThread(ask, Number(this.backendPid))
+  }
+
+  /** A balancer may lead to another server, where the same thread id is someone else's. */
+  async #confirm(thread: Thread, subject: Execution, signal: AbortSignal): Promise<void> {
+    if (isDirect(thread, this.localPort, this.config.socketPath)) return
+    const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
+    if (!runsStatement(thread, subject)) throw unsupported(doubt)
+    if (await isOnlyServer(thread, this.opener(), signal)) return
+    throw unsupported(`${doubt}: its address leads to several servers`)
+  }
+
+  /** Follows the KILL, so as not to delay it. The statement's answer is held until this is over. */
+  async #checkEngines(ask: Ask, { db }: Thread, { text, serial }: Execution): Promise<void> {
+    if (text.effect === 'read') return
+    // Where the server does not answer, nothing says that the stop was clean.
+    this.#irreversible = serial
+    const irreversible = await writesWithoutRollback(ask, text.shape, db ?? '').catch(() => true)
+    if (!irreversible) this.#irreversible = undefined
+  }
+}
+
+/** Both drivers answer with rows, or with a summary of what changed. */
+const rowsOf = (result: unknown): number | undefined =>
+  Array.isArray(result)
+    ? result.length
+    : (result as { affectedRows?: number } | undefined)?.affectedRows

@@ -1,0 +1,76 @@
+import type { Snapshot } from '../core/statistics/snapshot.js'
+import type {
+  Activity,
+  CancelResult,
+  Diagnosis,
+  Plan,
+  Pool,
+  Statement,
+  Timing,
+  TimingOrder,
+  Transaction,
+} from '../core/types.js'
+import type { Capture } from '../observers/capture.js'
+import type { Events } from '../observers/listeners.js'
+import type { RunOptions } from './options.js'
+
+/** What a function returns, with a lazy Prisma promise started. */
+export type Started<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result
+
+export interface MonitorMethods {
+  /** Statistics per shape, worst first. */
+  timings(by?: TimingOrder, options?: { limit?: number | undefined }): Timing[]
+  /** Clears the timings. */
+  reset(): void
+  /** The timings in a versioned form that `mergeSnapshots` adds up. */
+  snapshot(): Snapshot
+  /** Throughput and latency for each second of the last five minutes in which a statement ended. */
+  activity(): Activity[]
+  /** The statements that have not ended, oldest first. */
+  inFlight(): Statement[]
+  transactions(): Transaction[]
+  pools(): Pool[]
+  /** Stops a statement on the server. Never rejects. */
+  cancel(id: string): Promise<CancelResult>
+  /** Ends the whole connection of a statement or a transaction. Never rejects. */
+  terminate(id: string): Promise<CancelResult>
+  /** What a statement waits for, and who blocks it. Never rejects. */
+  diagnose(id: string): Promise<Diagnosis>
+  /** A statement's plan, without running it. Never rejects. */
+  explain(
+    statementOrId: string | { readonly id: string },
+    options?: { showValues?: boolean | undefined },
+  ): Promise<Plan>
+  /** Applies a signal, a timeout and tags to every statement made inside `fn`. Scopes nest. */
+  run<Result>(options: RunOptions, fn: () => Result): Started<Result>
+  /** Statements made inside `fn` are neither logged nor counted. */
+  ignore<Result>(fn: () => Result): Started<Result>
+  /** The statements made inside `fn`, and what repeats among them. */
+  capture<Result>(
+    fn: () => Result,
+    options?: { threshold?: number | undefined },
+  ): Promise<Capture<Awaited<Result>>>
+  /** Returns a function that unsubscribes. */
+  on<Name extends keyof Events>(
+    event: Name,
+    listener: (payload: Events[Name]) => unknown,
+  ): () => void
+  /** Monitors a Prisma client or adapter, a pg Pool or Client, a mysql2 pool or a Kysely dialect, in place. */
+  watch<Target extends object>(target: Target, options?: { name?: string | undefined }): Target
+  /** Detaches. The application's clients keep working. */
+  close(): void
+}
+
+type None = Record<never, never>
+
+/** The form in which `prisma.$extends` learns that the client gains `$monitor`. */
+export interface PrismaExtension<Self> {
+  $extends: {
+    extArgs: { result: None; model: None; query: None; client: { $monitor: () => Self } }
+  }
+}
+
+export interface Monitor extends MonitorMethods {
+  /** Called by `prisma.$extends`. */
+  (client: unknown): PrismaExtension<Monitor>
+}

@@ -1,0 +1,30 @@
+// What `sql-monitor` and `sql-monitor/kysely` both export.
+export { StatementCancelledError } from '../core/errors.js'
+export type { SnapshotTiming } from '../core/statistics/shape-stats.js'
+export { mergeSnapshots, type Snapshot } from '../core/statistics/snapshot.js'
+export type {
+  Activity,
+  Blocker,
+  CancelOutcome,
+  CancelResult,
+  Diagnosis,
+  Finding,
+  Plan,
+  Pool,
+  Sample,
+  Statement,
+  StatementState,
+  Tags,
+  Timing,
+  TimingOrder,
+  Transaction,
+} from '../core/types.js'
+export type { Capture } from '../observers/capture.js'
+export type { Events } from '../observers/listeners.js'
+export type { Logger } from '../observers/log.js'
+export type { DialectName } from '../sql/dialect.js'
+export { type FillOptions, fillParameters } from '../sql/fill-parameters.js'
+export { type NormalizeOptions, normalizeSql } from '../sql/normalize.js'
+export { formatTimings } from '../terminal/format-timings.js'
+export type { Monitor } from './api.js'
+export type { MonitorOptions, RunOptions } from './options.js'

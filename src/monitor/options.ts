@@ -1,0 +1,167 @@
+import { reporterFor } from '../core/report.js'
+import type { Settings } from '../core/settings.js'
+import type { Tags } from '../core/types.js'
+import type { Log } from '../observers/log.js'
+import { type Redaction, SECRET_COLUMN } from '../sql/secrets.js'
+import { hasMethod, isPlainObject } from '../sql/values.js'
+
+export interface MonitorOptions {
+  /** `true` for the console, a function, or a logger such as pino. */
+  log?: Log | undefined
+  /** `log` takes only slower or failed statements, and `'slow'` fires while one still runs. */
+  slowMs?: number | undefined
+  /** Cancels any statement that takes longer, its wait for a connection included. */
+  timeoutMs?: number | undefined
+  /** How long a cancel, a diagnosis or a plan may take. Default: 5000. */
+  cancelTimeoutMs?: number | undefined
+  /** The columns whose values are hidden. Default: those named like a password, token or key. */
+  redact?: RegExp | ((column: string) => boolean) | 'all' | false | undefined
+  /** How values are written, as for `fillParameters`. Default: `'readable'`. */
+  style?: 'readable' | 'exact' | undefined
+  /** Longer values are cut, and marked as cut. Default: 1000. */
+  maxValueLength?: number | undefined
+  /** How many distinct statements the timings keep. Default: 1000. */
+  maxShapes?: number | undefined
+  /** Records the application's file and line, at the cost of a stack trace per call. */
+  callSites?: boolean | undefined
+  /** Emits `'nPlusOne'` for `run` scopes. A number is the threshold, which is 3 for `true`. */
+  nPlusOne?: boolean | number | undefined
+  /** Receives the monitor's own failures and those of listeners. Default: a warning per cause. */
+  onError?: ((error: Error) => unknown) | undefined
+  /** `false` keeps the types and costs nothing. */
+  enabled?: boolean | undefined
+}
+
+export interface RunOptions {
+  signal?: AbortSignal | undefined
+  /** For each statement, in place of the monitor's; `false` for none. For one deadline, use `AbortSignal.timeout`. */
+  timeoutMs?: number | false | undefined
+  /** `false` takes nothing from the scope around this one: for background work. Default: `true`. */
+  inherit?: boolean | undefined
+  tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
+}
+
+export type Rule = readonly [expected: string, holds: (value: never) => boolean]
+
+const MAX_TIMER_MS = 2 ** 31 - 1
+const isDuration = (ms: number) => typeof ms === 'number' && ms >= 0 && ms <= MAX_TIMER_MS
+const isTag = (value: unknown) =>
+  value === undefined ||
+  typeof value === 'string' ||
+  typeof value === 'boolean' ||
+  Number.isFinite(value)
+
+export const BOOLEAN: Rule = ['true or false', (value: unknown) => typeof value === 'boolean']
+export const FUNCTION: Rule = ['a function', (value: unknown) => typeof value === 'function']
+export const TEXT: Rule = [
+  'a string that is not empty',
+  (text: string) => typeof text === 'string' && text !== '',
+]
+export const DURATION: Rule = [
+  `a number of milliseconds above 0, up to ${MAX_TIMER_MS}`,
+  (ms: number) => isDuration(ms) && ms > 0,
+]
+export const atLeast = (min: number): Rule => [
+  `a whole number, ${min} or more`,
+  (value: number) => Number.isInteger(value) && value >= min,
+]
+
+const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
+  log: [
+    'true, false, a function, or a logger with an info method',
+    (log: unknown) =>
+      typeof log === 'boolean' || typeof log === 'function' || hasMethod(log, 'info'),
+  ],
+  slowMs: [`a number of milliseconds from 0 to ${MAX_TIMER_MS}`, isDuration],
+  timeoutMs: DURATION,
+  cancelTimeoutMs: DURATION,
+  redact: [
+    "a RegExp, a function, 'all' or false",
+    (redact: unknown) =>
+      redact instanceof RegExp ||
+      typeof redact === 'function' ||
+      redact === 'all' ||
+      redact === false,
+  ],
+  style: ["'readable' or 'exact'", (style: unknown) => style === 'readable' || style === 'exact'],
+  maxValueLength: [
+    'a whole number, 1 or more, or Infinity',
+    (length: number) =>
+      length === Number.POSITIVE_INFINITY || (Number.isInteger(length) && length > 0),
+  ],
+  maxShapes: atLeast(1),
+  callSites: BOOLEAN,
+  nPlusOne: [
+    'true, false or a whole number, 2 or more',
+    (value: number) => typeof value === 'boolean' || (Number.isInteger(value) && value >= 2),
+  ],
+  onError: FUNCTION,
+  enabled: BOOLEAN,
+}
+
+export const RUN_RULES: Record<keyof RunOptions, Rule> = {
+  signal: [
+    'an AbortSignal',
+    (signal: object) => hasMethod(signal, 'addEventListener') && 'aborted' in signal,
+  ],
+  timeoutMs: [`${DURATION[0]}, or false`, (ms: never) => ms === false || DURATION[1](ms)],
+  inherit: BOOLEAN,
+  tags: [
+    'an object of strings, numbers and booleans',
+    (tags: unknown) => isPlainObject(tags) && Object.values(tags).every(isTag),
+  ],
+}
+
+/** Throws for the first option that is unknown or wrong. `undefined` counts as absent. */
+export function checkOptions(options: unknown, rules: Record<string, Rule>, owner: string): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new TypeError(`sql-monitor: the options of ${owner} must be an object.`)
+  }
+  for (const name of Object.keys(options)) {
+    const value: unknown = options[name as keyof object]
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined
+    if (!rule) {
+      const known = Object.keys(rules).join(', ')
+      throw new TypeError(`sql-monitor: ${owner} has no option "${name}". It has: ${known}.`)
+    }
+    if (value === undefined || rule[1](value as never)) continue
+    // Importing node:util would load all its lazy parts, at every start.
+    const { inspect } = process.getBuiltinModule('node:util')
+    const shown =
+      name === 'token' ? 'what was given' : inspect(value, { depth: -1, maxStringLength: 40 })
+    throw new TypeError(`sql-monitor: the option "${name}" must be ${rule[0]}, not ${shown}.`)
+  }
+}
+
+export function settingsOf(options: MonitorOptions): Settings {
+  checkOptions(options, MONITOR_RULES, 'sqlMonitor')
+  const report = reporterFor(options.onError)
+  return {
+    slowMs: options.slowMs,
+    timeoutMs: options.timeoutMs,
+    cancelTimeoutMs: options.cancelTimeoutMs ?? 5000,
+    redaction: redactionOf(options.redact ?? SECRET_COLUMN, report),
+    style: options.style ?? 'readable',
+    maxValueLength: options.maxValueLength ?? 1000,
+    maxShapes: options.maxShapes ?? 1000,
+    callSites: options.callSites ?? false,
+    report,
+  }
+}
+
+function redactionOf(
+  redact: NonNullable<MonitorOptions['redact']>,
+  report: Settings['report'],
+): Redaction | undefined {
+  if (redact === false || redact === 'all') return redact || undefined
+  // Unlike test, search keeps no position between calls.
+  if (redact instanceof RegExp) return (column) => column.search(redact) >= 0
+  return (column) => {
+    try {
+      return Boolean(redact(column))
+    } catch (error) {
+      report(error)
+      return true
+    }
+  }
+}

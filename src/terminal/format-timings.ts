@@ -1,0 +1,38 @@
+import type { Timing } from '../core/types.js'
+import { atLeast, checkOptions } from '../monitor/options.js'
+import { type Column, duration, foldColumns, table } from './table.js'
+
+const figure = (title: string, cell: Column<Timing>['cell']): Column<Timing> => ({
+  title,
+  cell,
+  align: 'right',
+})
+
+const COLUMNS: Column<Timing>[] = [
+  figure('count', ({ count }) => count),
+  figure('avg', ({ avgMs }) => duration(avgMs)),
+  figure('total', ({ totalMs }) => duration(totalMs)),
+  figure('p95', ({ p95Ms }) => duration(p95Ms)),
+  figure('max', ({ maxMs }) => duration(maxMs)),
+  figure('errors', ({ errors }) => errors),
+  {
+    title: 'sql',
+    cell: ({ sql, droppedShapes }) =>
+      droppedShapes ? `${sql}: ${droppedShapes} shapes dropped` : foldColumns(sql),
+  },
+]
+
+/** Timings as a text table, in the order given. `width` is the terminal's by default, or 160. */
+export function formatTimings(
+  timings: readonly Timing[],
+  options: { width?: number | undefined } = {},
+): string {
+  if (!Array.isArray(timings)) {
+    throw new TypeError(
+      'sql-monitor: formatTimings takes the array that monitor.timings() returns.',
+    )
+  }
+  checkOptions(options, { width: atLeast(1) }, 'formatTimings')
+  if (timings.length === 0) return 'No statements.'
+  return table(timings, COLUMNS, options.width ?? (process.stdout.columns || 160)).join('\n')
+}

@@ -1,0 +1,159 @@
+import { chromium } from 'playwright-core'
+import { serveAdmin } from 'sql-monitor/admin'
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { onPostgres, open, settled } from '../support/app.js'
+import { servers } from '../support/databases.js'
+import { createProxy, gate } from '../support/proxy.js'
+import { fedMonitor } from '../support/recorder.js'
+
+const args = ['--disable-background-networking', '--disable-component-update', '--disable-sync']
+const browser =
+  servers.chromium && (await chromium.launch({ executablePath: servers.chromium, args }))
+afterAll(() => browser?.close())
+
+async function visit(monitor, { signedIn = true, ...options } = {}) {
+  const admin = await serveAdmin(monitor, {
+    basePath: '/ops',
+    showValues: true,
+    log() {},
+    ...options,
+  })
+  const context = await browser.newContext({ permissions: ['clipboard-read', 'clipboard-write'] })
+  const page = await context.newPage()
+  const problems = []
+  page.on('pageerror', (error) => problems.push(error.message))
+  page.on(
+    'console',
+    (message) => message.text().includes('Content Security') && problems.push(message.text()),
+  )
+  page.on(
+    'request',
+    (request) => request.url().startsWith(admin.url) || problems.push(request.url()),
+  )
+  onTestFinished(async () => {
+    await Promise.all([context.close(), admin.close()])
+    expect(problems).toEqual([])
+  })
+  await page.goto(`${admin.url}/ops${signedIn ? `#token=${admin.token}` : ''}`)
+  const button = (name, within = page) => within.getByRole('button', { name, exact: true })
+  const shows = (text) => expect.poll(() => page.locator('body').innerText()).toContain(text)
+  return { admin, page, button, shows }
+}
+
+describe.skipIf(!browser)('the dashboard', () => {
+  test('cancels a stuck statement by a click, and shows the true outcome', async () => {
+    const proxy = createProxy({ cancels: 'drop' })
+    const app = await open(onPostgres[1], { connect: proxy.connect, cancelTimeoutMs: 1000 })
+    const { outcome } = await app.stuck()
+    const { page, button, shows } = await visit(app.monitor)
+    const age = () => page.locator('.statement .age').innerText()
+    await expect.poll(age).not.toBe(await age())
+    await button('Cancel').click()
+    await shows('Failed: the statement was still running')
+    proxy.cancels = undefined
+    await button('Cancel').click()
+    await shows('Cancelled')
+    await expect.poll(() => app.running()).toEqual([])
+    expect((await outcome).error.reason).toBe('operator')
+    expect(page.url()).not.toContain('token')
+  })
+
+  test('shows who blocks whom, and terminates by keyboard after a confirmation', async () => {
+    const app = await open(onPostgres[0])
+    const { opened, open: finish } = gate()
+    const holder = settled(app.transaction((query) => query('lock table users').then(() => opened)))
+    await expect.poll(() => app.ended).toHaveLength(2)
+    const blocked = app.query('select * from users')
+    const { page, button, shows } = await visit(app.monitor)
+    await shows(`Blocked by pid ${app.monitor.transactions()[0].backendPid} (idle in transaction)`)
+    await shows('Blocks 1 statement')
+    const terminate = button('Terminate', page.getByLabel('Open transactions'))
+    await terminate.press('Enter')
+    await shows('Terminate this connection?')
+    await page.keyboard.press('Escape')
+    await page.getByRole('dialog').waitFor({ state: 'detached' })
+    expect(app.monitor.transactions()).toHaveLength(1)
+    await terminate.press('Enter')
+    await button('Terminate connection').press('Enter')
+    await shows('Terminated')
+    expect(await blocked).toHaveLength(3)
+    finish()
+    await holder
+  })
+
+  test('a shape has its histogram, callers, sample and plan', async () => {
+    const { prisma, monitor } = await open(onPostgres[1], { callSites: true })
+    await prisma.user.findMany({ where: { name: 'Ada' } })
+    const { page, button, shows } = await visit(monitor)
+    await page.getByRole('link', { name: 'Statements' }).click()
+    await page.getByRole('button', { name: /5 columns/ }).click()
+    await shows('dashboard.test.ts')
+    await page.getByRole('img', { name: /^Latency from/ }).waitFor()
+    expect(await page.getByRole('dialog').innerText()).not.toContain('"email"')
+    await button('5 columns').last().click()
+    await shows('"email"')
+    await button('Copy').click()
+    await button('Copied').waitFor()
+    expect(await page.evaluate(() => navigator.clipboard.readText())).toBe(
+      monitor.timings()[0].slowest.filledSql,
+    )
+    await button('Explain').click()
+    await shows('Seq Scan on users')
+  })
+
+  test('with 1,000 shapes and 500 in flight: rows hold still, and the table sorts and searches', async () => {
+    const { monitor, feed, start } = fedMonitor()
+    for (let i = 0; i < 1000; i++) feed(`select a from table_${i}`, i + 1)
+    const running = Array.from({ length: 500 }, (_, i) => start(`select a from table_${i}`))
+    const { page, button, shows } = await visit(monitor)
+    const rows = page.locator('.statement')
+    await expect.poll(() => rows.count()).toBe(500)
+    await rows.nth(2).hover()
+    running[0].succeed()
+    await shows('In flight 499')
+    expect(await rows.nth(2).innerText()).toContain('table_2')
+    await page.mouse.move(0, 0)
+    await expect.poll(() => rows.nth(2).innerText()).toContain('table_3')
+
+    await page.getByRole('link', { name: 'Statements' }).click()
+    await shows('1,000 shapes')
+    const first = () => page.locator('tbody tr').first().innerText()
+    await button('Calls').click()
+    await expect.poll(first).toContain('table_0')
+    await page.keyboard.press('/')
+    await page.keyboard.type('TABLE_123')
+    await expect
+      .poll(() => page.locator('tbody tr').allInnerTexts())
+      .toEqual([expect.stringContaining('table_123')])
+  })
+
+  test('SQL and tags stay text, and read-only has no buttons', async () => {
+    const { monitor, start } = fedMonitor()
+    const markup = '<img src=x onerror=alert(1)>'
+    monitor.run({ tags: { tag: markup } }, () => start(`select "${markup}"`))
+    const { page, button, shows } = await visit(monitor, { readOnly: true })
+    await shows(`select "${markup}"`)
+    await shows(`tag=${markup}`)
+    expect([await page.locator('img').count(), await button('Cancel').count()]).toEqual([0, 0])
+  })
+
+  test('signed-out, empty, dark and disconnected', async () => {
+    const { admin, page, button, shows } = await visit(fedMonitor().monitor, { signedIn: false })
+    for (const [token, text] of [
+      ['wrong', 'That token was refused'],
+      [admin.token, 'Nothing is running'],
+    ]) {
+      await page.getByLabel('Token').fill(token)
+      await page.keyboard.press('Enter')
+      await shows(text)
+    }
+    const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor)
+    const light = await background()
+    await page.emulateMedia({ colorScheme: 'dark' })
+    expect(await background()).not.toBe(light)
+    await button('Theme').click()
+    expect(await background()).toBe(light)
+    await admin.close()
+    await shows('Disconnected')
+  })
+})

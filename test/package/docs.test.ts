@@ -1,0 +1,81 @@
+import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
+import { removeFolder } from '../../scripts/servers/process.js'
+import { createDatabase } from '../support/databases.js'
+import { node, urlOf } from '../support/run.js'
+
+// Inside the project, so that its packages resolve, and in a folder that git ignores.
+const folder = mkdtempSync('prisma/generated/docs-')
+afterAll(() => removeFolder(folder))
+
+const blocks = (file, language) =>
+  Array.from(
+    readFileSync(file, 'utf8').matchAll(new RegExp(`\`\`\`${language}\\n(.*?)\`\`\``, 'gs')),
+    ([, code]) => code,
+  )
+const write = (name, code) => {
+  writeFileSync(join(folder, name), code)
+  return join(folder, name)
+}
+
+const [withPrisma, withKysely, ...uses] = blocks('README.md', 'ts')
+const readme = [
+  write(
+    'prisma.ts',
+    `${withPrisma.replace('./generated/prisma/', '../postgres/')}\nexport { prisma }`,
+  ),
+  write(
+    'kysely.ts',
+    `${withKysely.replace("{ DB } from './db.js'", "{ Shop as DB } from '../../tables.js'")}\nawait db.destroy()`,
+  ),
+  write(
+    'uses.ts',
+    `import { prisma } from './prisma.js'
+    const monitor = prisma.$monitor
+    ${uses.join('\n')}
+    await admin.close()
+    await prisma.$disconnect()`,
+  ),
+]
+
+const TYPES = `
+import { Kysely } from 'kysely'
+import { sqlMonitor } from 'sql-monitor'
+import { sqlMonitor as kyselyMonitor } from 'sql-monitor/kysely'
+import { prisma } from '../prisma.js'
+
+const both = prisma.$extends(kyselyMonitor()).$extends({ client: { own: () => 1 } })
+new Kysely({ dialect: undefined as never, plugins: [both.$monitor] })
+const name: string = (await both.$monitor.run({}, () => both.user.findFirstOrThrow())).name
+const count: number = (await prisma.$monitor.capture(() => prisma.user.count())).result
+// @ts-expect-error The client has kept its types.
+prisma.user.findMany({ where: { nothing: 1 } })
+// @ts-expect-error So has its monitor.
+prisma.$monitor.timings('mean')
+// @ts-expect-error The root's monitor is no Kysely plugin.
+new Kysely({ dialect: undefined as never, plugins: [sqlMonitor()] })
+`
+
+test('the examples compile, and $extends keeps the client’s types', async () => {
+  const pages = readdirSync('docs').filter((name) => name.endsWith('.md'))
+  const others = pages.flatMap((page) =>
+    blocks(`docs/${page}`, 'ts').map((code, at) => write(`${page}-${at}.ts`, code)),
+  )
+  const flags =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node'
+  const files = [...readme, ...others, write('types.ts', TYPES)]
+  expect(
+    await node(['node_modules/typescript/bin/tsc', ...flags.split(' '), ...files]),
+  ).toMatchObject({ code: 0, stdout: '' })
+})
+
+test('the README’s examples run, and print what it shows', async () => {
+  vi.stubEnv('DATABASE_URL', urlOf((await createDatabase('postgres')).config)).stubEnv('TZ', 'UTC')
+  const log = vi.spyOn(console, 'log').mockImplementation(() => {})
+  onTestFinished(() => void vi.unstubAllEnvs().restoreAllMocks())
+  for (const file of readme) await import(resolve(file))
+  const untimed = (text) => text.replace(/[\d.]+ ms| wait=\S+/g, '')
+  const printed = untimed(log.mock.calls.map(([line]) => `${line}\n`).join(''))
+  for (const shown of blocks('README.md', 'sql')) expect(printed).toContain(untimed(shown))
+})
