@@ -5,8 +5,8 @@ import { execFileSync } from 'node:child_process'
 import { loadModule, normalizeSync } from 'libpg-query'
 import { createPrismaQueryEventHandler } from 'prisma-query-log'
 import { fillParameters, normalizeSql, sqlMonitor } from 'sql-monitor'
-import { Session } from '../src/core/life/session.js'
-import { recorderOf } from '../src/drivers/watchers.js'
+import { Connection } from '../src/core/life/connection.js'
+import { coreOf } from '../src/drivers/watchers.js'
 import { postgres } from '../src/sql/postgres.js'
 import { printTable, spread } from './statistics.js'
 
@@ -38,8 +38,8 @@ const newText = (index: number) => fresh[index % fresh.length]
 const values = ['ada@example.com', 1, 2, 3, 10, 0]
 
 function core(shapes: number, inUse: number, inFlight: number) {
-  const recorder = recorderOf(sqlMonitor())
-  const session = new Session()
+  const { recorder, timings } = coreOf(sqlMonitor())
+  const connection = new Connection({})
   const start = (index: number) => {
     const execution = recorder.begin(
       fresh[index],
@@ -47,12 +47,12 @@ function core(shapes: number, inUse: number, inFlight: number) {
       postgres,
       recorder.caller('bench', 'User.findMany'),
     )
-    execution.run(session)
+    execution.sent(connection)
     return execution
   }
   for (let i = 1; i < inFlight; i++) start(i % inUse)
-  for (let i = 0; i < shapes; i++) start(i).succeed(1)
-  return { recorder, action: (index: number) => start(index % inUse).succeed(1) }
+  for (let i = 0; i < shapes; i++) start(i).answered(1)
+  return { timings, action: (index: number) => start(index % inUse).answered(1) }
 }
 const sizes = [
   [10, 10, 1],
@@ -62,7 +62,7 @@ const sizes = [
 ]
 const cores = sizes.map(([shapes, inUse, inFlight]) => core(shapes, inUse, inFlight))
 time(100_000, ...cores.map(({ action }) => action)).forEach((times, which) => {
-  const counted = cores[which].recorder.timings.all().reduce((sum, { count }) => sum + count, 0)
+  const counted = cores[which].timings.all().reduce((sum, { count }) => sum + count, 0)
   const [shapes, inUse, inFlight] = sizes[which]
   assert.equal(counted, shapes + 100_000 * (ROUNDS + 1))
   rows.push([

@@ -23,7 +23,7 @@ function pluginFor(recorder: Recorder): KyselyPlugin {
     transformQuery: ({ node }) => node,
     transformResult({ result }) {
       // A result that no tap has seen comes from an executor other than the one that is wrapped.
-      if (!recorder.used && !recorder.closed) {
+      if (!result && !recorder.closed) {
         recorder.warn(
           'a Kysely instance ran a statement that this monitor did not see. It may use another copy ' +
             'of Kysely, or a later monitor. Pass its dialect to monitor.watch(dialect).',

@@ -1,5 +1,5 @@
-import type { Recorder } from './core/recorder.js'
-import { recorderOf } from './drivers/watchers.js'
+import type { Core } from './core/core.js'
+import { coreOf } from './drivers/watchers.js'
 import type { MonitorMethods } from './monitor/api.js'
 import { type Meter, recordDurations } from './observers/opentelemetry.js'
 import { prometheusTextOf } from './observers/prometheus.js'
@@ -8,20 +8,20 @@ export type { Meter }
 
 /** Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route. */
 export function prometheusText(monitor: MonitorMethods): string {
-  return prometheusTextOf(coreOf(monitor, 'prometheusText'))
+  return prometheusTextOf(checkedCore(monitor, 'prometheusText'))
 }
 
 /** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
 export function recordMetrics(monitor: MonitorMethods, meter: Meter): () => void {
-  const recorder = coreOf(monitor, 'recordMetrics')
+  const { observers } = checkedCore(monitor, 'recordMetrics')
   if (typeof meter?.createHistogram !== 'function') {
     throw new TypeError('sql-monitor: recordMetrics needs a meter, as from metrics.getMeter(name).')
   }
-  return recordDurations(recorder, meter)
+  return recordDurations(observers, meter)
 }
 
-function coreOf(monitor: MonitorMethods, caller: string): Recorder {
-  const recorder = recorderOf(monitor)
-  if (!recorder) throw new TypeError(`sql-monitor: ${caller} needs what sqlMonitor() returned.`)
-  return recorder
+function checkedCore(monitor: MonitorMethods, caller: string): Core {
+  const core = coreOf(monitor)
+  if (!core) throw new TypeError(`sql-monitor: ${caller} needs what sqlMonitor() returned.`)
+  return core
 }

@@ -1,55 +1,66 @@
 import { AsyncResource } from 'node:async_hooks'
-import { Listeners } from '../observers/listeners.js'
 import type { Dialect } from '../sql/dialect.js'
 import type { Decoder, Parameters } from '../sql/fill.js'
 import { callSite } from './life/call-site.js'
-import { Execution, type Role } from './life/execution.js'
-import { type Caller, currentScope, outsideScope } from './life/scope.js'
-import type { OpenTransaction, Session } from './life/session.js'
+import type { Connection, OpenTransaction } from './life/connection.js'
+import { type Execution, newExecution, type Owner, type Role } from './life/execution.js'
+import type { Caller, Scope } from './life/facts.js'
+import type { InFlight } from './life/in-flight.js'
+import { currentScope, outsideScope } from './life/scope.js'
 import { type SqlText, SqlTexts } from './life/sql-text.js'
-import { Pools } from './pools.js'
+import type { Observers } from './observers.js'
+import type { PoolReader, Pools } from './pools.js'
+import type { Reporter } from './report.js'
 import type { Settings } from './settings.js'
-import { Timings } from './statistics/timings.js'
-import { arm } from './stopping/guards.js'
+import { guard } from './stopping/guards.js'
 
-const NO_VALUES: Parameters = []
-
-/** The core of one monitor: it follows each statement from its start to its end. */
-export class Recorder {
+export interface RecorderParts {
   readonly settings: Settings
-  readonly report: (error: unknown) => void
-  readonly texts: SqlTexts
-  readonly timings: Timings
-  readonly listeners = new Listeners(this)
-  /** Hear of each statement's end without the cost of a filled copy. */
-  readonly observers = new Set<(execution: Execution) => void>()
-  readonly transactions = new Set<OpenTransaction>()
-  readonly pools = new Pools()
-  closed = false
-  /** A tap has seen at least one statement. */
-  used = false
-  readonly #warned = new Set<string>()
-  readonly #guardsAll: boolean
-  #oldest: Execution | undefined
-  #newest: Execution | undefined
+  readonly reporter: Reporter
+  readonly inFlight: InFlight
+  readonly pools: Pools
+  readonly observers: Observers
+}
 
-  constructor(settings: Settings) {
-    this.settings = settings
-    this.report = settings.report
-    this.texts = new SqlTexts(settings.redaction)
-    this.timings = new Timings(settings.maxShapes)
-    this.#guardsAll = settings.slowMs !== undefined || settings.timeoutMs !== undefined
+/** One monitor as its taps see it. It begins each statement, and passes its end on to the observers. */
+export class Recorder implements Owner {
+  readonly #parts: RecorderParts
+  readonly #texts: SqlTexts
+  #closed = false
+
+  constructor(parts: RecorderParts) {
+    this.#parts = parts
+    this.#texts = new SqlTexts(parts.settings.redaction)
+  }
+
+  /** The recorder that began a statement. */
+  static of({ owner }: Execution): Recorder {
+    return owner as Recorder
+  }
+
+  get closed(): boolean {
+    return this.#closed
+  }
+
+  get wantsCallSites(): boolean {
+    return this.#parts.settings.callSites
+  }
+
+  get transactions(): Set<OpenTransaction> {
+    return this.#parts.inFlight.transactions
   }
 
   /** Describes whoever calls this. */
-  caller(source: string, operation?: string, site = this.#callSite()): Caller {
-    const resource = this.listeners.needContext ? new AsyncResource('SqlStatement') : undefined
+  caller(source: string, operation?: string, site = this.wantsCallSites ? callSite() : ''): Caller {
+    const resource = this.#parts.observers.needContext
+      ? new AsyncResource('SqlStatement')
+      : undefined
     return { source, operation, scope: currentScope(), callSite: site || undefined, resource }
   }
 
-  /** Describes whoever calls this on a connection, which may be its set-up. */
-  callerOn(session: Session, source: string): Caller {
-    if (session.settingUp === 0) return this.caller(source)
+  /** The same on a connection, where the call may be its set-up. */
+  callerOn(connection: Connection, source: string): Caller {
+    if (!connection.settingUp) return this.caller(source)
     return { ...outsideScope(() => this.caller(source)), setUp: true }
   }
 
@@ -61,140 +72,94 @@ export class Recorder {
     caller: Caller,
     decode?: Decoder,
   ): Execution {
-    const text = this.#read(sql, dialect)
-    const role = this.#role(caller, 'counted')
-    const execution = new Execution(this, text, values ?? NO_VALUES, caller, role)
-    execution.decode = decode
+    const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
+    const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
+    if (decode) execution.decodedBy(decode)
     return this.#admit(execution)
   }
 
   /** A wait for a connection. With `sql`, it is listed as that statement. */
   beginWait(sql: string | undefined, dialect: Dialect, caller: Caller): Execution {
-    const role = sql === undefined ? 'hidden' : this.#role(caller, 'wait')
-    const text = this.texts.of(sql ?? '', dialect)
-    return this.#admit(new Execution(this, text, NO_VALUES, caller, role))
+    const listed: Role = this.ignores(caller.scope) ? 'ignored' : 'wait'
+    const text = this.#texts.of(sql ?? '', dialect)
+    return this.#admit(
+      newExecution(this, text, undefined, caller, sql === undefined ? 'hidden' : listed),
+    )
   }
 
-  /** Forgets a wait that got its connection, and returns how long it took. */
-  dropWait(wait: Execution): number {
-    const { waitMs } = wait
-    if (wait.ended) return waitMs
-    wait.state = 'ok'
-    wait.endedAt = wait.startedAt
-    this.#unlink(wait)
-    wait.disarm?.()
-    return waitMs
+  finished(execution: Execution): void {
+    const { inFlight, observers } = this.#parts
+    inFlight.remove(execution)
+    if (this.#closed || !isAnnounced(execution)) return
+    if (execution.role === 'wait') observers.tell('started', execution)
+    observers.tell('ended', execution)
   }
 
-  finish(execution: Execution): void {
-    const { session, text } = execution
-    this.#unlink(execution)
-    execution.state = execution.failure ? 'error' : 'ok'
-    try {
-      execution.stopping?.conclude(execution)
-      if (execution.rejection) session?.interrupt(this)
-      if (session !== undefined && execution.sentAt !== 0) {
-        const failedToBegin = text.effect === 'begin' && execution.state !== 'ok'
-        if (failedToBegin || text.effect === 'commit' || text.effect === 'rollback') {
-          session.endTransaction()
-        }
-        if (session.doomed) session.discard()
-      }
-      execution.disarm?.()
-      if (this.closed || execution.role === 'ignored' || execution.role === 'hidden') return
-      if (execution.role === 'wait') this.#announce(execution)
-      this.#count(execution)
-    } catch (error) {
-      this.report(error)
-    } finally {
-      // An open transaction keeps its last statement.
-      execution.values = NO_VALUES
-    }
+  ignores(scope: Scope | undefined): boolean {
+    return scope?.ignoredBy.includes(this.#parts.settings.monitor) === true
   }
 
-  *inFlight(): Generator<Execution> {
-    if (this.closed) return
-    for (let each = this.#oldest; each; each = each.next) if (each.role !== 'hidden') yield each
+  timeoutIn(scope: Scope | undefined): number | undefined {
+    return scope?.timeoutMs ?? this.#parts.settings.timeoutMs
   }
 
-  /** Says once what the monitor cannot do, and how to fix it. */
+  /** `name` is the user's choice. Without one, the pool is named after its `source`. */
+  sawPool<Pool extends object>(
+    pool: Pool,
+    read: PoolReader<Pool>,
+    source: string,
+    name?: string,
+  ): void {
+    if (!this.#closed) this.#parts.pools.add(pool, read, source, name)
+  }
+
   warn(message: string): void {
-    if (this.#warned.has(message)) return
-    this.#warned.add(message)
-    this.report(new Error(`sql-monitor: ${message}`))
+    this.#parts.reporter.warn(message)
   }
 
-  attempt(action: () => void): void {
-    try {
-      action()
-    } catch (error) {
-      this.report(error)
-    }
+  report(error: unknown): void {
+    this.#parts.reporter.report(error)
   }
 
   close(): void {
-    this.listeners.clear()
-    for (let each = this.#oldest; each; each = each.next) each.disarm?.()
-    this.closed = true
-    this.observers.clear()
-    this.transactions.clear()
-    this.pools.clear()
+    const { observers, inFlight, pools } = this.#parts
+    this.#closed = true
+    observers.clear()
+    inFlight.clear()
+    pools.clear()
   }
 
   /** Whatever a caller passes as SQL is the driver's to accept or refuse. */
   #read(sql: string, dialect: Dialect): SqlText {
     try {
-      return this.texts.of(sql, dialect)
+      return this.#texts.of(sql, dialect)
     } catch (error) {
       this.report(error)
-      return this.texts.of('(unreadable text)', dialect)
+      return this.#texts.of('(unreadable text)', dialect)
     }
-  }
-
-  #callSite(): string | undefined {
-    return this.settings.callSites ? callSite() : undefined
-  }
-
-  #role({ scope }: Caller, otherwise: Role): Role {
-    return scope?.ignoredBy.includes(this) ? 'ignored' : otherwise
   }
 
   #admit(execution: Execution): Execution {
-    this.used = true
-    execution.previous = this.#newest
-    if (this.#newest) this.#newest.next = execution
-    else this.#oldest = execution
-    this.#newest = execution
-
-    const { scope } = execution.caller
-    if (execution.role === 'counted') this.#announce(execution)
-    if ((scope !== undefined || this.#guardsAll) && !execution.ended) arm(execution)
+    const { inFlight, observers, settings } = this.#parts
+    const { slowMs, timeoutMs } = settings
+    if (this.#closed) return execution
+    inFlight.add(execution)
+    if (execution.role === 'counted') observers.tell('started', execution)
+    const guarded = execution.caller.scope !== undefined || timeoutMs !== undefined
+    // A listener may have stopped it already, and so may its guard.
+    if (execution.ended || !(guarded || slowMs !== undefined)) return execution
+    const unguard = guarded ? guard(execution, settings) : undefined
+    if (execution.ended) return execution
+    const unwatch =
+      slowMs !== undefined && isAnnounced(execution)
+        ? observers.watchForSlow(execution, slowMs)
+        : undefined
+    inFlight.add(execution, () => {
+      unguard?.()
+      unwatch?.(isAnnounced(execution))
+    })
     return execution
   }
-
-  #announce(execution: Execution): void {
-    const { scope } = execution.caller
-    if (scope) for (const observer of scope.observers) observer.started?.(execution)
-    if (this.listeners.any) this.listeners.emit('start', execution)
-  }
-
-  #count(execution: Execution): void {
-    const { scope } = execution.caller
-    this.timings.add(execution)
-    if (this.observers.size > 0) {
-      for (const observer of this.observers) this.attempt(() => observer(execution))
-    }
-    if (scope) for (const observer of scope.observers) observer.ended(execution)
-    if (this.listeners.any) this.listeners.emit('end', execution)
-  }
-
-  #unlink(execution: Execution): void {
-    const { previous, next } = execution
-    if (previous) previous.next = next
-    else this.#oldest = next
-    if (next) next.previous = previous
-    else this.#newest = previous
-    execution.previous = undefined
-    execution.next = undefined
-  }
 }
+
+const isAnnounced = ({ role }: Execution): boolean => role === 'counted' || role === 'wait'

@@ -29,3 +29,20 @@ function warnOnce(error: unknown): void {
   const prefixed = message.startsWith('sql-monitor:') ? message : `sql-monitor: ${message}`
   process.emitWarning(prefixed, 'SqlMonitorWarning')
 }
+
+/** Where one monitor's own failures and warnings go. Nothing here throws. */
+export class Reporter {
+  readonly report: (error: unknown) => void
+  readonly #warned = new Set<string>()
+
+  constructor(report: (error: unknown) => void) {
+    this.report = report
+  }
+
+  /** Says once what the monitor cannot do, and how to fix it. */
+  warn(message: string): void {
+    if (this.#warned.has(message)) return
+    this.#warned.add(message)
+    this.report(new Error(`sql-monitor: ${message}`))
+  }
+}

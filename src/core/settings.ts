@@ -2,6 +2,8 @@ import type { Redaction } from '../sql/secrets.js'
 
 /** The monitor's options, checked and with their defaults. */
 export interface Settings {
+  /** Stands for this monitor in scopes, which all monitors share. */
+  readonly monitor: symbol
   readonly slowMs: number | undefined
   readonly timeoutMs: number | undefined
   readonly cancelTimeoutMs: number

@@ -55,3 +55,7 @@ export async function within<Result>(
     clearTimeout(timer)
   }
 }
+
+/** A timer that keeps no process alive. There is none for no time, or for `Infinity`. */
+export const after = (ms: number | undefined, action: () => void): NodeJS.Timeout | undefined =>
+  Number.isFinite(ms) ? setTimeout(action, ms).unref() : undefined

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
+import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
-import type { Session } from '../core/life/session.js'
 import { shared } from '../core/shared.js'
 import { withMoreFrames } from '../core/stacks.js'
 
@@ -31,16 +31,31 @@ export function handOver<Result>(execution: Execution | undefined, call: () => R
   }
 }
 
-/** Hands a statement over. If no tap takes it, it counts as running on `fallback`. */
-export function send<Result>(execution: Execution, fallback: Session, call: () => Result): Result {
+/**
+ * Hands a statement over. If no tap takes it, it counts as running on `fallback`. If the call throws,
+ * the statement has failed.
+ */
+export function send<Result>(
+  execution: Execution,
+  fallback: Connection,
+  call: () => Result,
+): Result {
   const previous = handoff.execution
-  const at = fallback.synchronous ? performance.now() : undefined
+  const { synchronous } = fallback.driver
+  const at = synchronous ? performance.now() : undefined
+  const settle = () => {
+    if (handoff.execution === execution) execution.sent(fallback, at)
+    handoff.execution = previous
+  }
   handoff.execution = execution
   try {
     // A synchronous driver takes its errors' stacks in here, under all of the monitor's frames.
-    return fallback.synchronous ? withMoreFrames(OWN_FRAMES, call) : call()
-  } finally {
-    if (handoff.execution === execution) execution.run(fallback, at)
-    handoff.execution = previous
+    const result = synchronous ? withMoreFrames(OWN_FRAMES, call) : call()
+    settle()
+    return result
+  } catch (error) {
+    settle()
+    execution.failed(error)
+    throw error
   }
 }

@@ -1,10 +1,10 @@
 import type { Recorder } from '../core/recorder.js'
 import { isMariadbPool } from './mariadb/internals.js'
-import { readMariadbPool } from './mariadb/tap.js'
+import { readMariadbPool } from './mariadb/pool.js'
 import { isMysql2Pool } from './mysql2/internals.js'
-import { readMysql2Pool } from './mysql2/pool.js'
+import { MYSQL2_POOLS } from './mysql2/pool.js'
 import { isPgPool } from './pg/internals.js'
-import { readPgPool } from './pg/pool.js'
+import { PG_POOLS } from './pg/pool.js'
 
 /** Adds any driver's pool to `pools()`, under `name` or else under its `source`. */
 export function listPool(
@@ -13,8 +13,7 @@ export function listPool(
   source: string,
   name: string | undefined,
 ): void {
-  const pools = recorder?.pools
-  if (isPgPool(pool)) pools?.add(pool, readPgPool, source, name)
-  else if (isMysql2Pool(pool)) pools?.add(pool, readMysql2Pool, source, name)
-  else if (isMariadbPool(pool)) pools?.add(pool, readMariadbPool, source, name)
+  if (isPgPool(pool)) recorder?.sawPool(pool, PG_POOLS.read, source, name)
+  else if (isMysql2Pool(pool)) recorder?.sawPool(pool, MYSQL2_POOLS.read, source, name)
+  else if (isMariadbPool(pool)) recorder?.sawPool(pool, readMariadbPool, source, name)
 }

@@ -1,31 +1,25 @@
 // What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
 // signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
+
+import type { Connection } from '../core/life/connection.js'
 import { outsideScope } from '../core/life/scope.js'
-import type { Session } from '../core/life/session.js'
 import { shared } from '../core/shared.js'
 import { type Method, wrap } from './wrap.js'
-
-/** Takes what is sent on a connection for its set-up, until the returned function is called. */
-export function beginSetUp(session: Session): () => void {
-  let open = true
-  session.settingUp++
-  return () => {
-    if (open && session.settingUp > 0) session.settingUp--
-    open = false
-  }
-}
 
 interface Emitter {
   listenerCount(event: string): number
 }
 
 /** A pool's listeners are set-up, for the connection that their event shows. */
-export function tapPoolEvents(pool: Emitter, sessionIn: (shown: object) => Session | undefined) {
+export function tapPoolEvents(
+  pool: Emitter,
+  connectionIn: (shown: object) => Connection | undefined,
+) {
   wrap(pool, 'emit', (emit) => (event: string, ...args: unknown[]) => {
     const shown = event !== 'error' && pool.listenerCount(event) > 0 ? args.at(-1) : undefined
-    const session = typeof shown === 'object' && shown !== null ? sessionIn(shown) : undefined
-    if (!session) return emit.call(pool, event, ...args)
-    const end = beginSetUp(session)
+    const connection = typeof shown === 'object' && shown !== null ? connectionIn(shown) : undefined
+    if (!connection) return emit.call(pool, event, ...args)
+    const end = connection.beginSetUp()
     try {
       return outsideScope(() => emit.call(pool, event, ...args))
     } finally {
@@ -63,9 +57,9 @@ export const acquiring = (acquire: Method): Method =>
   }
 
 /** For a watched pool: if Kysely is asking, a function to call with the connection that it gets. */
-export function setUpForKysely(): ((session: Session) => void) | undefined {
+export function setUpForKysely(): ((connection: Connection) => void) | undefined {
   if (!acquisition.asking) return undefined
   const ends: (() => void)[] = []
   acquisition.ends = ends
-  return (session) => void ends.push(beginSetUp(session))
+  return (connection) => void ends.push(connection.beginSetUp())
 }

@@ -1,19 +1,13 @@
-import { type Explainer, Session } from '../core/life/session.js'
+import type { Driver } from '../core/life/driver.js'
+import type { Explainer } from '../core/life/facts.js'
 
 /** SQLite through any driver. `query` runs on the ORM's own connection, since there is no other. */
-export class SqliteSession extends Session {
-  override synchronous = true
-  readonly #explainer: Explainer | undefined
-
-  constructor(query: ((sql: string) => Promise<readonly unknown[]>) | undefined) {
-    super('SQLite runs inside the process, and its drivers cannot interrupt a running statement')
-    this.#explainer = query && explainerOn(query)
-  }
-
-  override get explainer(): Explainer | undefined {
-    return this.#explainer
-  }
-}
+export const sqliteDriver = (query: (sql: string) => Promise<readonly unknown[]>): Driver => ({
+  synchronous: true,
+  limitation:
+    'SQLite runs inside the process, and its drivers cannot interrupt a running statement',
+  explainer: explainerOn(query),
+})
 
 const explainerOn =
   (query: (sql: string) => Promise<readonly unknown[]>): Explainer =>

@@ -1,6 +1,7 @@
+// How a statement's caller is answered: by a promise or a callback, once.
+import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import { keepScope } from '../core/life/scope.js'
-import type { Session } from '../core/life/session.js'
 import { failingForCaller } from '../core/stacks.js'
 import type { Method } from './wrap.js'
 
@@ -19,18 +20,17 @@ export function track<Result>(
   start: () => PromiseLike<Result>,
   tracking: Tracking<Result> = {},
 ): Promise<Result> {
-  if (execution.rejection) return Promise.resolve(failingForCaller(execution.rejection.error))
   return new Promise((resolve, reject) => {
-    const stop = (error: unknown) => resolve(failingForCaller(error))
-    execution.reject = stop
+    execution.awaitedBy((error) => resolve(failingForCaller(error)))
+    if (execution.rejection) return execution.rejectIfStopped()
     const succeeded = (result: Result) => {
       if (tracking.onResult) tracking.onResult(execution, result)
-      else execution.succeed()
-      return execution.stopping === undefined ? result : whenSafe(execution).then(() => result)
+      else execution.answered()
+      return execution.stopProgress === undefined ? result : whenSafe(execution).then(() => result)
     }
     const failed = (error: unknown) => {
       if (tracking.onError) tracking.onError(execution, error)
-      else execution.fail(error)
+      else execution.failed(error)
       return whenSafe(execution).then(() => Promise.reject(error))
     }
     // V8 finds an error's async frames through `then` and a promise's own two functions. A closure
@@ -46,8 +46,8 @@ export function track<Result>(
 /** Resolves when the driver's answer may be passed on. A stopped statement's caller is rejected first. */
 const whenSafe = (execution: Execution) =>
   new Promise<void>((resolve) =>
-    execution.deliver(() => {
-      if (execution.rejection) execution.reject?.(execution.rejection.error)
+    execution.whenSafe(() => {
+      execution.rejectIfStopped()
       resolve()
     }),
   )
@@ -62,13 +62,12 @@ export function trackCallback(execution: Execution, callback: Method): Method {
     if (execution.rejection) call.call(this, execution.rejection.error)
     else call.apply(this, args)
   }
-  const reject = (error: unknown) => process.nextTick(answer, error)
-  execution.reject = reject
-  if (execution.rejection) reject(execution.rejection.error)
+  execution.awaitedBy((error) => process.nextTick(answer, error))
+  execution.rejectIfStopped()
   return function (...args) {
-    if (args[0]) execution.fail(args[0])
-    else execution.succeed()
-    execution.deliver(() => answer.apply(this, args))
+    if (args[0]) execution.failed(args[0])
+    else execution.answered()
+    execution.whenSafe(() => answer.apply(this, args))
   }
 }
 
@@ -77,25 +76,16 @@ export const withdrawn = (): Error => new Error('sql-monitor: the statement was 
 
 /**
  * A COMMIT that is stopped before it is sent would leave its transaction open for the connection's
- * next user, since callers take a failed COMMIT to have ended it.
+ * next user, since callers take a failed COMMIT to have ended it. So `rollBack` is called in its place.
  */
-export const needsRollback = (execution: Execution): boolean =>
-  execution.text.effect === 'commit' && execution.state === 'cancelled' && execution.sentAt === 0
-
-/** Sends a ROLLBACK in place of such a COMMIT, now or when it is taken out of its queue. */
-export function rollBackIfStopped(execution: Execution, session: Session, send: () => void): void {
+export function rollBackIfStopped(
+  execution: Execution,
+  connection: Connection,
+  rollBack: () => void,
+): void {
   if (execution.text.effect !== 'commit') return
-  const rollBack = () => {
-    if (session.transaction) session.transaction.rollingBack = true
-    send()
-  }
-  const { withdraw } = execution
-  if (needsRollback(execution)) rollBack()
-  else if (withdraw) {
-    const withdrawAndRollBack = () => {
-      withdraw()
-      rollBack()
-    }
-    execution.withdraw = withdrawAndRollBack
-  }
+  execution.whenDismissed(() => {
+    connection.rollsBack()
+    rollBack()
+  })
 }

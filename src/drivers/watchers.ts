@@ -1,12 +1,16 @@
+import type { Core } from '../core/core.js'
+import type { Connection } from '../core/life/connection.js'
+import type { Caller } from '../core/life/facts.js'
 import type { Recorder } from '../core/recorder.js'
 import { shared } from '../core/shared.js'
 
 /** The property through which a monitor leads to its core. */
-export const RECORDER = Symbol.for('sql-monitor.recorder.1')
+export const CORE = Symbol.for('sql-monitor.core.2')
 
-export function recorderOf(monitor: unknown): Recorder | undefined {
-  return (monitor as { [RECORDER]?: Recorder } | null | undefined)?.[RECORDER]
-}
+export const coreOf = (monitor: unknown): Core | undefined =>
+  (monitor as { [CORE]?: Core } | null | undefined)?.[CORE]
+
+export const recorderOf = (monitor: unknown): Recorder | undefined => coreOf(monitor)?.recorder
 
 const watchers = shared('watchers', () => new WeakMap<object, Recorder>())
 
@@ -29,3 +33,9 @@ export function noteTakeover(previous: Recorder | undefined, next: Recorder): vo
       'or close() the old one first.',
   )
 }
+
+/** Who gets the statements that nobody announces on a connection, such as a Prisma adapter's own BEGIN. */
+export const leases = shared(
+  'leases',
+  () => new WeakMap<Connection, { readonly recorder: Recorder; readonly caller: Caller }>(),
+)

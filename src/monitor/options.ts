@@ -137,6 +137,7 @@ export function settingsOf(options: MonitorOptions): Settings {
   checkOptions(options, MONITOR_RULES, 'sqlMonitor')
   const report = reporterFor(options.onError)
   return {
+    monitor: Symbol('sql-monitor'),
     slowMs: options.slowMs,
     timeoutMs: options.timeoutMs,
     cancelTimeoutMs: options.cancelTimeoutMs ?? 5000,

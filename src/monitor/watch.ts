@@ -1,7 +1,8 @@
 import type { Recorder } from '../core/recorder.js'
 import { listPool } from '../drivers/list-pool.js'
-import { isMysql2Connection, isMysql2Pool, unwrapPromiseApi } from '../drivers/mysql2/internals.js'
-import { tapMysql2Connection, tapMysql2Pool } from '../drivers/mysql2/pool.js'
+import { tapMysql2Client } from '../drivers/mysql2/client.js'
+import { isMysql2Client, isMysql2Pool, unwrapPromiseApi } from '../drivers/mysql2/internals.js'
+import { tapMysql2Pool } from '../drivers/mysql2/pool.js'
 import { tapClient } from '../drivers/pg/client.js'
 import { isPgClient, isPgPool } from '../drivers/pg/internals.js'
 import { tapPgPool } from '../drivers/pg/pool.js'
@@ -46,7 +47,7 @@ function tapFor(target: object, name: string | undefined): (() => void) | undefi
     }
   }
   if (isPgClient(target)) return () => tapClient(target)
-  if (isMysql2Connection(target)) return () => tapMysql2Connection(target)
+  if (isMysql2Client(target)) return () => tapMysql2Client(target)
   if (isAdapterFactory(target)) return () => tapFactory(target, name)
   if (isLegacyAdapter(target)) return () => tapLegacyAdapter(target, name)
   if (isKyselyDialect(target)) return () => tapDialect(target, list('kysely'))

@@ -1,7 +1,7 @@
-import type { Execution } from '../core/life/execution.js'
-import { currentScope, EMPTY_SCOPE, inScope, type ScopeObserver } from '../core/life/scope.js'
+import type { Facts, ScopeObserver } from '../core/life/facts.js'
+import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf } from '../core/life/views.js'
-import type { Recorder } from '../core/recorder.js'
+import type { Settings } from '../core/settings.js'
 import type { Finding, Statement } from '../core/types.js'
 import { Repeats } from './repeats.js'
 
@@ -16,28 +16,29 @@ export interface Capture<Result = unknown> {
 }
 
 export async function capture(
-  recorder: Recorder,
+  settings: Settings,
   fn: () => unknown,
   threshold: number,
 ): Promise<Capture> {
-  const seen = new Map<Execution, Statement | undefined>()
-  const repeats = new Repeats(threshold)
+  const seen = new Map<Facts, Statement | undefined>()
+  const repeats = new Repeats(settings, threshold)
   let open = true
   const observer: ScopeObserver = {
-    started(execution) {
-      if (open && execution.recorder === recorder) seen.set(execution, undefined)
+    monitor: settings.monitor,
+    started(facts) {
+      if (open) seen.set(facts, undefined)
     },
-    ended(execution) {
-      if (!seen.has(execution)) return
-      const statement = statementOf(execution)
-      seen.set(execution, statement)
-      repeats.add(execution, statement)
+    ended(facts) {
+      if (!seen.has(facts)) return
+      const statement = statementOf(facts, settings)
+      seen.set(facts, statement)
+      repeats.add(facts, statement)
     },
   }
   const outer = currentScope() ?? EMPTY_SCOPE
   try {
     const result = await inScope({ ...outer, observers: [...outer.observers, observer] }, fn)
-    const statements = Array.from(seen, ([execution, ended]) => ended ?? statementOf(execution))
+    const statements = Array.from(seen, ([facts, ended]) => ended ?? statementOf(facts, settings))
     return { result, statements, nPlusOne: repeats.nPlusOne, duplicates: repeats.duplicates }
   } finally {
     // Sockets and timers that were made inside keep the scope alive.

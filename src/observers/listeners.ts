@@ -1,8 +1,10 @@
 import { performance } from 'node:perf_hooks'
-import type { Execution } from '../core/life/execution.js'
-import { type Caller, EMPTY_SCOPE, inScope, isThenable } from '../core/life/scope.js'
+import type { Caller, Facts } from '../core/life/facts.js'
+import { EMPTY_SCOPE, inScope, isThenable } from '../core/life/scope.js'
 import { statementOf } from '../core/life/views.js'
-import type { Recorder } from '../core/recorder.js'
+import type { Observers } from '../core/observers.js'
+import type { Reporter } from '../core/report.js'
+import type { Settings } from '../core/settings.js'
 import type { Finding, Statement } from '../core/types.js'
 
 export interface Events {
@@ -17,7 +19,7 @@ export const EVENT_NAMES = ['start', 'end', 'slow', 'nPlusOne'] as const
 interface Entry<Payload> {
   readonly listener: (payload: Payload) => unknown
   /** Decides before the statement's SQL is filled. */
-  readonly accepts?: (execution: Execution) => boolean
+  readonly accepts?: (statement: Facts) => boolean
   /** The listener runs none of the user's code, so it needs no async context. */
   readonly inert?: boolean
 }
@@ -26,14 +28,16 @@ const BLOCKING_MS = 100
 
 /** Calls the user's listeners so that nothing they do reaches the statement. */
 export class Listeners {
-  /** Some listener needs its statement's async context. */
-  needContext = false
-  any = false
-  readonly #recorder: Recorder
+  readonly #settings: Settings
+  readonly #reporter: Reporter
+  readonly #observers: Observers
   #entries = noEntries()
+  #stopObserving: (() => void) | undefined
 
-  constructor(recorder: Recorder) {
-    this.#recorder = recorder
+  constructor(settings: Settings, reporter: Reporter, observers: Observers) {
+    this.#settings = settings
+    this.#reporter = reporter
+    this.#observers = observers
   }
 
   add<Name extends keyof Events>(name: Name, entry: Entry<Events[Name]>): () => void {
@@ -48,30 +52,42 @@ export class Listeners {
     this.#set(noEntries())
   }
 
-  emit(name: 'start' | 'end' | 'slow', execution: Execution): void {
+  emitFinding(finding: Finding, caller: Caller): void {
+    for (const entry of this.#entries.nPlusOne)
+      this.#guarded(() => this.#call(entry, finding, caller))
+  }
+
+  #emit(name: 'start' | 'end' | 'slow', facts: Facts): void {
     let statement: Statement | undefined
     for (const entry of this.#entries[name]) {
-      try {
-        if (entry.accepts?.(execution) === false) continue
-        statement ??= statementOf(execution)
-        this.#call(entry, statement, execution.caller)
-      } catch (error) {
-        this.#recorder.report(error)
-      }
+      this.#guarded(() => {
+        if (entry.accepts?.(facts) === false) return
+        statement ??= statementOf(facts, this.#settings)
+        this.#call(entry, statement, facts.caller)
+      })
     }
   }
 
-  emitFinding(finding: Finding, caller: Caller): void {
-    for (const entry of this.#entries.nPlusOne) {
-      this.#recorder.attempt(() => this.#call(entry, finding, caller))
+  #guarded(action: () => void): void {
+    try {
+      action()
+    } catch (error) {
+      this.#reporter.report(error)
     }
   }
 
+  /** With no listener, statements are not observed at all. */
   #set(entries: ReturnType<typeof noEntries>): void {
     const all = Object.values(entries).flat()
     this.#entries = entries
-    this.any = all.length > 0
-    this.needContext = all.some((entry) => !entry.inert)
+    this.#stopObserving?.()
+    if (all.length === 0) return
+    this.#stopObserving = this.#observers.add({
+      needsContext: all.some((entry) => !entry.inert),
+      started: (facts) => this.#emit('start', facts),
+      slow: (facts) => this.#emit('slow', facts),
+      ended: (facts) => this.#emit('end', facts),
+    })
   }
 
   #call<Payload>(entry: Entry<Payload>, payload: Payload, caller: Caller): void {
@@ -79,15 +95,18 @@ export class Listeners {
       entry.listener(payload)
       return
     }
-    const recorder = this.#recorder
+    const reporter = this.#reporter
     // A listener's own statements are not recorded, and not tied to this caller's signal.
-    const scope = { ...EMPTY_SCOPE, ignoredBy: [...(caller.scope?.ignoredBy ?? []), recorder] }
+    const scope = {
+      ...EMPTY_SCOPE,
+      ignoredBy: [...(caller.scope?.ignoredBy ?? []), this.#settings.monitor],
+    }
     const call = () => inScope(scope, () => entry.listener(payload))
     const before = performance.now()
     const result = caller.resource ? caller.resource.runInAsyncScope(call) : call()
-    if (isThenable(result)) result.then(undefined, recorder.report)
+    if (isThenable(result)) result.then(undefined, reporter.report)
     if (performance.now() - before > BLOCKING_MS) {
-      recorder.warn(`a listener or logger blocked the event loop for more than ${BLOCKING_MS} ms.`)
+      reporter.warn(`a listener or logger blocked the event loop for more than ${BLOCKING_MS} ms.`)
     }
   }
 }

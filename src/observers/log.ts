@@ -1,9 +1,9 @@
-import type { Execution } from '../core/life/execution.js'
-import type { Recorder } from '../core/recorder.js'
+import type { Facts } from '../core/life/facts.js'
 import type { Statement } from '../core/types.js'
 import { dialects } from '../sql/dialects.js'
 import { commentText, oneLine } from '../sql/one-line.js'
 import { hasMethod } from '../sql/values.js'
+import type { Listeners } from './listeners.js'
 
 type LogMethod = (fields: { statement: Statement }, line: string) => unknown
 
@@ -27,16 +27,19 @@ interface WinstonLogger {
 export type Log =
   boolean | Logger | WinstonLogger | ((line: string, statement: Statement) => unknown)
 
-export function attachLog(recorder: Recorder, log: Exclude<Log, false>): void {
-  const { slowMs } = recorder.settings
+export function attachLog(
+  listeners: Listeners,
+  log: Exclude<Log, false>,
+  slowMs: number | undefined,
+): void {
   const write = writerFor(log, slowMs)
   const listener = (statement: Statement) => write(lineOf(statement), statement)
   const inert = log === true
-  const worthLogging = ({ state, waitMs, durationMs, warning }: Execution) =>
+  const worthLogging = ({ state, waitMs, durationMs, warning }: Facts) =>
     slowMs === undefined || warning !== undefined || state !== 'ok' || waitMs + durationMs >= slowMs
-  recorder.listeners.add('end', { listener, inert, accepts: worthLogging })
+  listeners.add('end', { listener, inert, accepts: worthLogging })
   if (slowMs === undefined) return
-  recorder.listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended })
+  listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended })
 }
 
 function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {

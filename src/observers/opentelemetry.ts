@@ -1,5 +1,6 @@
 import { codeOf } from '../core/errors.js'
-import type { Recorder } from '../core/recorder.js'
+import type { Facts } from '../core/life/facts.js'
+import type { Observers } from '../core/observers.js'
 import { BOUNDS_SECONDS } from '../core/statistics/totals.js'
 
 /** The part of OpenTelemetry's `Meter` that is used. */
@@ -18,20 +19,19 @@ const SYSTEMS = {
 } as const
 
 /** Returns a function that stops recording. */
-export function recordDurations(recorder: Recorder, meter: Meter): () => void {
+export function recordDurations(observers: Observers, meter: Meter): () => void {
   const histogram = meter.createHistogram('db.client.operation.duration', {
     description: 'Duration of database client operations.',
     unit: 's',
     advice: { explicitBucketBoundaries: [...BOUNDS_SECONDS] },
   })
-  const observer: Parameters<typeof recorder.observers.add>[0] = (execution) => {
-    const { text, state, failure, session, sentAt } = execution
+  const ended = ({ text, state, failure, connection, sentAt, durationMs }: Facts) => {
     if (sentAt === 0 && state === 'cancelled') return
     const attributes: Record<string, string | number> = {
       'db.system.name': SYSTEMS[text.dialect.name],
     }
     if (text.verb && !text.several) attributes['db.operation.name'] = text.verb.toUpperCase()
-    const { host, port, database } = session?.address ?? {}
+    const { host, port, database } = connection?.driver.address ?? {}
     if (database) attributes['db.namespace'] = database
     if (host) attributes['server.address'] = host
     if (port) attributes['server.port'] = port
@@ -41,10 +41,9 @@ export function recordDurations(recorder: Recorder, meter: Meter): () => void {
       if (status) attributes['db.response.status_code'] = status
       attributes['error.type'] = status ?? code ?? (state === 'cancelled' ? 'cancelled' : '_OTHER')
     }
-    histogram.record(execution.durationMs / 1000, attributes)
+    histogram.record(durationMs / 1000, attributes)
   }
-  recorder.observers.add(observer)
-  return () => void recorder.observers.delete(observer)
+  return observers.add({ ended })
 }
 
 interface ServerError {

@@ -1,4 +1,4 @@
-import type { Recorder } from '../core/recorder.js'
+import type { Core } from '../core/core.js'
 import { BOUNDS_SECONDS, type Series } from '../core/statistics/totals.js'
 import { escapeControls } from '../sql/text.js'
 
@@ -8,11 +8,11 @@ type Sample = readonly [labels: Labels, value: number, suffix?: string]
 const MAX_POOLS = 50
 
 /** The monitor's counters and gauges in Prometheus' text format. */
-export function prometheusTextOf(recorder: Recorder): string {
-  const { totals } = recorder.timings
+export function prometheusTextOf({ timings, inFlight, pools: known }: Core): string {
+  const { totals } = timings
   const series = totals.all()
-  const states = Array.from(recorder.inFlight(), ({ state }) => state)
-  const pools = recorder.pools.list().slice(0, MAX_POOLS)
+  const states = Array.from(inFlight.statements(), ({ state }) => state)
+  const pools = known.list().slice(0, MAX_POOLS)
   const perShape = (value: (each: Series) => number) =>
     series.map((each): Sample => [labelsOf(each), value(each)])
   const perPool = (value: (pool: (typeof pools)[number]) => number | undefined, labels = {}) =>
@@ -50,7 +50,7 @@ export function prometheusTextOf(recorder: Recorder): string {
         states.filter((each) => each === state).length,
       ]),
     ),
-    family('open_transactions', 'gauge', 'Open transactions.', [[{}, recorder.transactions.size]]),
+    family('open_transactions', 'gauge', 'Open transactions.', [[{}, inFlight.transactions.size]]),
     family('pool_connections', 'gauge', 'Open connections.', [
       ...perPool(({ total, idle }) => total - idle, { state: 'used' }),
       ...perPool(({ idle }) => idle, { state: 'idle' }),

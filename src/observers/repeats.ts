@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
-import type { Execution } from '../core/life/execution.js'
-import type { Caller } from '../core/life/scope.js'
+import type { Caller, Facts } from '../core/life/facts.js'
 import { isControl, statementOf } from '../core/life/views.js'
+import type { Settings } from '../core/settings.js'
 import type { Finding, Statement } from '../core/types.js'
 import { fill } from '../sql/fill.js'
 import { withoutComments } from '../sql/mask.js'
@@ -21,6 +21,7 @@ interface Group {
 
 /** Finds what one scope runs again and again. */
 export class Repeats {
+  readonly #settings: Settings
   readonly #threshold: number
   readonly #maxShapes: number
   readonly #shapes = new Map<string, Group>()
@@ -28,33 +29,34 @@ export class Repeats {
   readonly #calls = new WeakSet<Caller>()
 
   /** With `maxShapes`, memory is bounded and duplicates are not looked for. */
-  constructor(threshold: number, maxShapes?: number) {
+  constructor(settings: Settings, threshold: number, maxShapes?: number) {
+    this.#settings = settings
     this.#threshold = threshold
     this.#maxShapes = maxShapes ?? Number.POSITIVE_INFINITY
     this.#identical = maxShapes === undefined ? new Map() : undefined
   }
 
   /** Returns whether this statement made its shape an N+1. */
-  add(execution: Execution, statement?: Statement): boolean {
-    const { text, caller } = execution
+  add(facts: Facts, statement?: Statement): boolean {
+    const { text, caller } = facts
     // What follows the first statement of a Prisma call is Prisma's own loading of relations.
-    if (isControl(text) || execution.sentAt === 0 || this.#calls.has(caller)) return false
+    if (isControl(text) || facts.sentAt === 0 || this.#calls.has(caller)) return false
     this.#calls.add(caller)
     const count = (groups: Map<string, Group>, key: string) => {
-      const group = groups.get(key) ?? newGroup(statement ?? statementOf(execution))
+      const group = groups.get(key) ?? newGroup(statement ?? statementOf(facts, this.#settings))
       groups.set(key, group)
       group.count++
-      group.totalMs += execution.durationMs
+      group.totalMs += facts.durationMs
       return group
     }
 
-    const digest = this.#identical && digestOf(execution)
+    const digest = this.#identical && digestOf(facts)
     if (this.#identical && digest) count(this.#identical, digest)
     if (text.effect !== 'read' || WRITING_OPERATION.test(caller.operation ?? '')) return false
     if (!this.#shapes.has(text.fingerprint) && !this.#makeRoom()) return false
     const { values } = count(this.#shapes, text.fingerprint)
     if (values.size >= this.#threshold) return false
-    return values.add(digest ?? digestOf(execution)).size >= this.#threshold
+    return values.add(digest ?? digestOf(facts)).size >= this.#threshold
   }
 
   get nPlusOne(): Finding[] {
@@ -83,7 +85,7 @@ export class Repeats {
 const newGroup = (sample: Statement): Group => ({ count: 0, totalMs: 0, sample, values: new Set() })
 
 /** Of the real values, since redacted ones all look alike. Tracing comments differ on each call. */
-function digestOf({ text, values, decode }: Execution): string {
+function digestOf({ text, values, decode }: Facts): string {
   const template = parseTemplate(withoutComments(text.template.sql, text.dialect), text.dialect)
   return hash('sha256', fill(template, values, { ...COMPARED, decode }).sql, 'base64')
 }

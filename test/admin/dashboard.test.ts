@@ -109,7 +109,7 @@ describe.skipIf(!browser)('the dashboard', () => {
     const rows = page.locator('.statement')
     await expect.poll(() => rows.count()).toBe(500)
     await rows.nth(2).hover()
-    running[0].succeed()
+    running[0].answered()
     await shows('In flight 499')
     expect(await rows.nth(2).innerText()).toContain('table_2')
     await page.mouse.move(0, 0)

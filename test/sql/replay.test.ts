@@ -165,7 +165,7 @@ test.skipIf(!servers.mariadb)('MariaDB: with and without NO_BACKSLASH_ESCAPES', 
   await fc.assert(property, RUNS)
 })
 
-const extra = createRequire(new URL('../.ci/extras/', import.meta.url))
+const extra = createRequire(new URL('../../.ci/extras/', import.meta.url))
 
 test.for(servers['better-sqlite3'] ? ['libsql', 'better-sqlite3'] : ['libsql'])(
   'SQLite through %s',

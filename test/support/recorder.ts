@@ -1,9 +1,9 @@
 import { sqlMonitor } from 'sql-monitor'
-import { Session } from '../../src/core/life/session.js'
+import { Connection } from '../../src/core/life/connection.js'
 import { recorderOf } from '../../src/drivers/watchers.js'
 import { postgres } from '../../src/sql/postgres.js'
 
-const session = new Session('there is no server')
+const connection = new Connection({ limitation: 'there is no server' })
 
 /** A monitor that is fed directly, for tests that need chosen durations or very many statements. */
 export function fedMonitor(options = {}) {
@@ -11,14 +11,15 @@ export function fedMonitor(options = {}) {
   const recorder = recorderOf(monitor)
   const start = (sql, values = []) => {
     const execution = recorder.begin(sql, values, postgres, recorder.caller('test'))
-    execution.run(session)
+    execution.sent(connection)
     return execution
   }
   const feed = (sql, ms = 1, values = [], error = undefined) => {
     const execution = start(sql, values)
+    // No event takes a time, so this reaches inside.
     execution.endedAt = execution.sentAt + ms
     if (error) execution.failure = { error }
-    recorder.finish(execution)
+    execution.finish()
   }
   return { monitor, start, feed }
 }

@@ -1,17 +1,9 @@
-import type { Actions } from './actions.js'
-import type { View } from './api.js'
 import { useDiagnoses } from './blocking.js'
 import { ActivityCharts } from './charts.js'
 import { InFlight } from './in-flight.js'
+import type { NowProps } from './now-props.js'
 import { count } from './parts.js'
 import { Members, Pools, Transactions } from './resources.js'
-
-export interface NowProps {
-  view: View
-  /** When `view` came; left out while disconnected, which stops the ages. */
-  since: number | undefined
-  actions: Actions
-}
 
 export function Now(props: NowProps) {
   const { view } = props

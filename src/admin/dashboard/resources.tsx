@@ -1,7 +1,7 @@
 import type { Pool } from '../../core/types.js'
 import type { Member, Owned } from '../source.js'
 import type { Diagnoses } from './blocking.js'
-import type { NowProps } from './now.js'
+import type { NowProps } from './now-props.js'
 import { Age, Bar, count, Empty, plural, tagList } from './parts.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'

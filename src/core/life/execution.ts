@@ -1,69 +1,88 @@
+/*
+ * A statement's states, and all that moves it between them. Nothing else assigns its fields.
+ *
+ *   waiting ───sent───▶ running ──answered──▶ ok
+ *    │   │               │   ▲  ──failed────▶ error
+ *    │   │       stopBegan   stopEnded
+ *    │   │               ▼   │
+ *    │   │             cancelling ──stopEnded, once answered or failed──▶ ok, error or cancelled
+ *    │   └──failed───▶ error
+ *    └──────dismiss──▶ cancelled
+ *
+ * The first outcome counts, and every event after it does nothing.
+ */
 import { performance } from 'node:perf_hooks'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import { nextSerial } from '../ids.js'
-import type { Recorder } from '../recorder.js'
+import type { PoolReader } from '../pools.js'
 import type { StatementState } from '../types.js'
-import type { Caller } from './scope.js'
-import type { OpenTransaction, Session } from './session.js'
+import type { Connection, OpenTransaction } from './connection.js'
+import { type Caller, type Facts, hasText, type Thrown } from './facts.js'
 import type { SqlText } from './sql-text.js'
-import type { Stopping } from './stop.js'
+import { callerError, Stop, type StopProgress, type StopReason } from './stop.js'
 
 /**
  * - `counted`: listed, timed and announced.
  * - `ignored`: only listed.
- * - `wait`: a transaction's wait for a connection. Listed, and counted unless it is dropped.
+ * - `wait`: a transaction's wait for a connection. Listed, and counted unless it gets one.
  * - `hidden`: a wait with no SQL to show. Signals and timeouts still end it.
  */
 export type Role = 'counted' | 'ignored' | 'wait' | 'hidden'
 
-/** Anything can be thrown, `undefined` too. */
-export interface Thrown {
-  readonly error: unknown
+/** What a statement needs of its monitor. */
+export interface Owner {
+  readonly transactions: Set<OpenTransaction>
+  /** Called once, when the statement has its final state. */
+  finished(execution: Execution): void
+  sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
+  warn(message: string): void
+  report(error: unknown): void
 }
 
-/** The live record of one statement. Taps report to it; users see copies of it, as `Statement`. */
-export class Execution {
-  readonly serial = nextSerial()
-  readonly recorder: Recorder
-  readonly text: SqlText
-  values: Parameters
-  readonly caller: Caller
-  readonly role: Role
-  decode: Decoder | undefined = undefined
+/** The live record of one statement. Users see copies of it, as `Statement`. */
+export type Execution = Readonly<Life>
 
+const NO_VALUES: Parameters = []
+
+export const newExecution = (
+  owner: Owner,
+  text: SqlText,
+  values: Parameters | undefined,
+  caller: Caller,
+  role: Role,
+): Execution => new Life(owner, text, values ?? NO_VALUES, caller, role)
+
+class Life implements Facts {
+  readonly serial = nextSerial()
+  readonly owner: Owner
+  readonly text: SqlText
+  readonly caller: Caller
+  role: Role
+  values: Parameters
+  decode: Decoder | undefined = undefined
   state: StatementState = 'waiting'
   startedAt = performance.now()
-  /** 0 until the statement goes to the server. */
   sentAt = 0
-  /** 0 until its outcome is known. `state` follows once no cancel is under way. */
   endedAt = 0
-  session: Session | undefined = undefined
-  transaction: OpenTransaction | undefined = undefined
   pool: object | undefined = undefined
+  connection: Connection | undefined = undefined
+  transaction: OpenTransaction | undefined = undefined
   rows: number | undefined = undefined
   failure: Thrown | undefined = undefined
   rolledBack = false
   warning: string | undefined = undefined
-
   /** What the caller gets in place of the driver's answer. */
   rejection: Thrown | undefined = undefined
-  /** Rejects the caller without waiting for the driver. */
-  reject: ((error: unknown) => void) | undefined = undefined
-  /** Takes the statement out of the queue that it waits in. */
-  withdraw: (() => void) | undefined = undefined
-  /** Hears which connection a wait got. */
-  granted: ((session: Session) => void) | undefined = undefined
-  /** Set while a stream waits for its reader. */
-  closeStream: (() => void) | undefined = undefined
-  stopping: Stopping | undefined = undefined
-  /** Clears the statement's timers and abort listeners. */
-  disarm: (() => void) | undefined = undefined
 
-  previous: Execution | undefined = undefined
-  next: Execution | undefined = undefined
+  private stop: Stop | undefined = undefined
+  private rejectCaller: ((error: unknown) => void) | undefined = undefined
+  /** Takes the statement out of its queue, or closes its stream while that waits for its reader. */
+  private withdraw: (() => void) | undefined = undefined
+  private onDismissed: (() => void) | undefined = undefined
+  private onGranted: ((connection: Connection) => void) | undefined = undefined
 
-  constructor(recorder: Recorder, text: SqlText, values: Parameters, caller: Caller, role: Role) {
-    this.recorder = recorder
+  constructor(owner: Owner, text: SqlText, values: Parameters, caller: Caller, role: Role) {
+    this.owner = owner
     this.text = text
     this.values = values
     this.caller = caller
@@ -74,10 +93,6 @@ export class Execution {
     return this.endedAt !== 0
   }
 
-  get stoppable(): boolean {
-    return !this.text.cleansUp && !this.caller.setUp
-  }
-
   get durationMs(): number {
     return this.sentAt === 0 ? 0 : (this.endedAt || performance.now()) - this.sentAt
   }
@@ -86,48 +101,245 @@ export class Execution {
     return (this.sentAt || this.endedAt || performance.now()) - this.startedAt
   }
 
-  /** Whether a driver was given this statement. A tracer may have added a comment to it. */
-  matches(sql: unknown): boolean {
-    if (this.role === 'wait' || this.role === 'hidden') return false
-    return typeof sql !== 'string' || sql === this.text.sql || sql.startsWith(this.text.sql)
+  get stoppable(): boolean {
+    return !this.text.cleansUp && !this.caller.setUp
   }
 
-  /** The statement goes to the server now. */
-  run(session: Session, at = performance.now()): void {
+  /** `undefined` if nobody has tried to stop it. */
+  get stopProgress(): StopProgress | undefined {
+    return this.stop?.progress
+  }
+
+  /** The server is not working on it: it has not been sent, or is a read that waits for its reader. */
+  get idle(): boolean {
+    if (this.state === 'waiting') return true
+    // Closing a cursor completes its statement, so only a read is stopped that way.
+    const paused = this.state === 'running' && this.withdraw !== undefined
+    return paused && this.text.effect === 'read' && !this.connection?.driver.streamsAhead
+  }
+
+  /** A wait that wants to know which connection it gets. */
+  get awaitsGrant(): boolean {
+    return this.onGranted !== undefined
+  }
+
+  /** Whether a driver's call, with this as its SQL, is for this statement. */
+  matches(sql: unknown): boolean {
+    if (this.role === 'wait' || this.role === 'hidden') return false
+    return typeof sql !== 'string' || hasText(this, sql)
+  }
+
+  // What taps report.
+
+  /** `reject` lets the caller go without waiting for the driver. */
+  awaitedBy(reject: (error: unknown) => void): void {
+    this.rejectCaller = reject
+  }
+
+  /** The first tap that says how the driver writes the values is right. */
+  decodedBy(decode: Decoder): void {
+    this.decode ??= decode
+  }
+
+  queuedInPool<Pool extends object>(
+    pool: Pool,
+    read: PoolReader<Pool>,
+    withdraw?: () => void,
+  ): void {
+    this.pool = pool
+    this.owner.sawPool(pool, read, this.caller.source)
+    if (this.state === 'waiting' && !this.connection) this.withdraw = withdraw
+  }
+
+  /** If it has been stopped on its way there, the connection hears of that. */
+  meantFor(connection: Connection): void {
+    if (this.rejection) connection.interrupted(this.owner)
+  }
+
+  queuedOn(connection: Connection, withdraw?: () => void): void {
+    this.meantFor(connection)
+    if (this.state !== 'waiting') return
+    this.connection = connection
+    this.withdraw = withdraw
+  }
+
+  /** Counts the borrower's wait for this connection, if this is the first statement on it. */
+  takeWaitOf(connection: Connection): void {
+    if (!this.caller.setUp) this.startedAt -= connection.takeWait()
+  }
+
+  whenGranted(listener: (connection: Connection) => void): void {
+    this.onGranted = listener
+  }
+
+  /** A wait has got its connection, and leaves no record of its own. */
+  granted(connection: Connection): void {
+    if (this.ended) return
+    connection.lent(this.waitMs)
+    this.role = 'hidden'
+    this.end()
+    this.onGranted?.(connection)
+  }
+
+  sent(connection: Connection, at = performance.now()): void {
     if (this.state !== 'waiting') return
     this.state = 'running'
     this.sentAt = at
-    this.session = session
+    this.connection = connection
     this.withdraw = undefined
-    if (!this.caller.setUp) session.loan.ran(this.text)
-    if (this.text.effect === 'begin') session.beginTransaction(this)
-    else if (session.transaction) {
-      this.transaction = session.transaction
-      this.transaction.last = this
-    }
+    connection.sends(this, this.owner.transactions)
+    this.transaction = connection.transaction
   }
 
-  succeed(rows?: number): void {
-    if (this.endedAt !== 0) return
+  /** The server says that a transaction is open, though the text did not. */
+  beganTransaction(): void {
+    this.connection?.beginTransaction(this, this.owner.transactions)
+    this.transaction = this.connection?.transaction
+  }
+
+  receivedRows(count: number): void {
+    this.rows = (this.rows ?? 0) + count
+  }
+
+  /** With `close`, its stream waits for its reader. Without, it is being read again. */
+  paused(close: (() => void) | undefined): void {
+    this.withdraw = close
+  }
+
+  warned(warning: string): void {
+    this.warning = warning
+  }
+
+  answered(rows?: number): void {
+    if (this.ended) return
     this.rows = rows ?? this.rows
     this.end()
   }
 
-  fail(error: unknown): void {
-    if (this.endedAt !== 0 || this.session?.outlives?.(this, error)) return
-    this.failure = { error }
-    this.end()
+  /** The server or the driver gave an error, or the connection was lost. */
+  failed(error: unknown): void {
+    if (this.ended) return
+    const warning = this.connection?.driver.outlives?.(this, error)
+    if (warning !== undefined) this.warning = warning
+    else {
+      this.failure = { error }
+      this.end()
+    }
   }
 
+  commitRolledBack(): void {
+    this.rolledBack = true
+    this.failed(new Error('The transaction had failed, so COMMIT became ROLLBACK.'))
+  }
+
+  // What taps wait for.
+
   /** Holds an answer back while a cancel could still hit whatever the connection runs next. */
-  deliver(answer: () => void): void {
-    if (this.stopping?.active) this.stopping.deferred.push(answer)
+  whenSafe(answer: () => void): void {
+    if (this.stop?.underWay) this.stop.defer(answer)
     else answer()
+  }
+
+  /** Calls `listener` if the statement is stopped before it is sent, now or later. */
+  whenDismissed(listener: () => void): void {
+    if (this.state === 'waiting') this.onDismissed = listener
+    else if (this.state === 'cancelled' && this.sentAt === 0) listener()
+  }
+
+  /** Gives the caller of a stopped statement its error. */
+  rejectIfStopped(): void {
+    if (this.rejection) this.rejectCaller?.(this.rejection.error)
+  }
+
+  /** For the driver's own callback: the stop's error, unless a tap above gives that to the caller. */
+  errorForDriver(otherwise: unknown): unknown {
+    return this.rejection && !this.rejectCaller ? this.rejection.error : otherwise
+  }
+
+  // What stops report.
+
+  /** Ends a statement that is `idle`. */
+  dismiss(reason: StopReason): void {
+    if (this.ended) return
+    this.stopReached('stopped', reason)
+    this.end()
+    this.rejectIfStopped()
+    // The ORM gives back the connection of a statement that it has stopped itself.
+    if (reason !== 'orm') this.vacate()
+    if (this.sentAt === 0) this.onDismissed?.()
+  }
+
+  /** Frees the queue or the stream that a stopped statement still holds. */
+  vacate(): void {
+    const { withdraw } = this
+    this.withdraw = undefined
+    withdraw?.()
+  }
+
+  /** Until `stopEnded`, its connection sends nothing new. Resolves when its outcome is known. */
+  stopBegan(reason: StopReason): Promise<void> {
+    const stop = this.stopFor(reason)
+    this.state = 'cancelling'
+    this.connection?.hold()
+    return stop.begin()
+  }
+
+  stopReached(progress: StopProgress, reason?: StopReason): void {
+    const stop = reason === undefined ? this.stop : this.stopFor(reason)
+    stop?.advance(progress)
+  }
+
+  stopEnded(): void {
+    const answers = this.stop?.end(this.ended)
+    if (answers && this.ended) this.finish()
+    else if (answers) this.state = 'running'
+    for (const step of [...(answers ?? []), () => this.connection?.resume()]) {
+      try {
+        step()
+      } catch (error) {
+        this.owner.report(error)
+      }
+    }
+  }
+
+  /** Closes the connection of a statement that could not be stopped, and lets its caller go. */
+  abandon(reason: StopReason, doubt: Error): void {
+    if (this.ended) return
+    this.stopReached('abandoned', reason)
+    this.failed(doubt)
+    this.connection?.close()
+    this.whenSafe(() => this.rejectIfStopped())
+  }
+
+  /** Lets the caller go while the statement runs on. */
+  leaveRunning(reason: StopReason): void {
+    this.rejectCaller?.(callerError(this, reason, false))
+  }
+
+  private stopFor(reason: StopReason): Stop {
+    this.stop ??= new Stop(reason)
+    this.stop.askedBy(reason)
+    return this.stop
   }
 
   private end(): void {
     this.endedAt = performance.now()
-    if (this.stopping?.active) this.stopping.wake()
-    else this.recorder.finish(this)
+    if (this.stop?.underWay) this.stop.statementEnded()
+    else this.finish()
+  }
+
+  private finish(): void {
+    const { connection, owner } = this
+    this.state = this.failure ? 'error' : 'ok'
+    try {
+      if (this.stop) Object.assign(this, this.stop.verdict(this, connection?.driver))
+      if (this.rejection) connection?.interrupted(owner)
+      if (this.sentAt !== 0) connection?.finished(this)
+    } catch (error) {
+      owner.report(error)
+    }
+    owner.finished(this)
+    // An open transaction keeps its last statement.
+    this.values = NO_VALUES
   }
 }

@@ -3,20 +3,19 @@ import type { SqlText } from './sql-text.js'
 
 /** What one borrower has done with a connection, from its pool and back. */
 export class Loan {
-  /** The monitor stopped or refused a statement, so the borrower's clean-up may not have run. */
-  interrupted = false
+  #interrupted = false
+  #setUps = 0
   #residue: Residue = 'none'
   /** Judged only when it matters, which for most loans, of one statement, is never. */
   #last: SqlText | undefined
 
-  ran(text: SqlText): void {
-    this.#judge()
-    this.#last = text
+  /** The monitor stopped or refused a statement, so the borrower's clean-up may not have run. */
+  get interrupted(): boolean {
+    return this.#interrupted
   }
 
-  /** The connection ran something whose text the monitor has not seen. */
-  ranUnseen(): void {
-    this.#residue = 'unknown'
+  get settingUp(): boolean {
+    return this.#setUps > 0
   }
 
   get mayHoldState(): boolean {
@@ -24,10 +23,22 @@ export class Loan {
     return this.#residue !== 'none'
   }
 
-  reset(): void {
-    this.interrupted = false
-    this.#residue = 'none'
-    this.#last = undefined
+  interrupt(): void {
+    this.#interrupted = true
+  }
+
+  beginSetUp(): () => void {
+    this.#setUps++
+    return () => void this.#setUps--
+  }
+
+  ran(text: SqlText): void {
+    this.#judge()
+    this.#last = text
+  }
+
+  ranUnseen(): void {
+    this.#residue = 'unknown'
   }
 
   #judge(): void {

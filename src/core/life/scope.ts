@@ -1,24 +1,7 @@
-import { AsyncLocalStorage, type AsyncResource } from 'node:async_hooks'
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { shared } from '../shared.js'
 import type { Tags } from '../types.js'
-import type { Execution } from './execution.js'
-
-/** Hears of the statements made inside a scope. */
-export interface ScopeObserver {
-  started?(execution: Execution): void
-  ended(execution: Execution): void
-}
-
-/** What `run`, `ignore` and `capture` say about the statements made inside them. */
-export interface Scope {
-  readonly signals: readonly AbortSignal[]
-  /** `Infinity` lifts the monitor's own timeout. */
-  readonly timeoutMs: number | undefined
-  readonly tags: Tags
-  /** The recorders that leave these statements out. */
-  readonly ignoredBy: readonly object[]
-  readonly observers: readonly ScopeObserver[]
-}
+import type { Scope } from './facts.js'
 
 export const EMPTY_SCOPE: Scope = {
   signals: [],
@@ -28,25 +11,12 @@ export const EMPTY_SCOPE: Scope = {
   observers: [],
 }
 
-/** Who asked for a statement. */
-export interface Caller {
-  readonly source: string
-  readonly operation: string | undefined
-  readonly scope: Scope | undefined
-  readonly callSite: string | undefined
-  /** The async context that listeners run in. */
-  readonly resource: AsyncResource | undefined
-  readonly shared?: boolean
-  /** It prepares a connection for whoever comes next, so nothing stops it. */
-  readonly setUp?: boolean
-}
-
 export interface Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
   readonly carried?: unknown
   /** A statement that Kysely has recorded, on its way through a Prisma client. */
-  readonly handed?: Execution
+  readonly handed?: unknown
   /** Where the application made the Prisma call that runs in this context. */
   readonly callSite?: string | undefined
 }

@@ -1,87 +1,133 @@
 import { messageOf, StatementCancelledError } from '../errors.js'
-import type { CancelResult } from '../types.js'
-import type { Execution } from './execution.js'
+import type { StatementState } from '../types.js'
+import type { Driver } from './driver.js'
+import type { Facts, Thrown } from './facts.js'
 import { abortedSignal } from './scope.js'
 
 /** `orm` is a stop that the ORM makes itself, and reports to its caller itself. */
 export type StopReason = 'operator' | 'timeout' | 'signal' | 'orm'
 
-/** What has been done to stop a statement, which decides what its end means. */
-export class Stopping {
-  reason: StopReason
-  /** Cancels and terminations under way. */
-  active = 0
-  /** Answers that wait for them. */
-  readonly deferred: (() => void)[] = []
-  cancel: Promise<CancelResult> | undefined
+/** How far a stop has come, which decides what the statement's end means. A later one outranks an earlier. */
+const PROGRESS = [
+  /** Nothing has reached the server, so whatever ends the statement is not our doing. */
+  'intended',
   /** A cancel request has left, so the server's "cancelled" error is ours. */
-  requested = false
-  /** The statement is known to have stopped, whatever the driver answers. */
-  stopped = false
-  /** Its connection was ended on the server. */
-  terminated = false
+  'requested',
+  /** The server was told to end its session. */
+  'terminated',
+  /** It is known to have stopped, whatever the driver answers. */
+  'stopped',
   /** Its connection was closed from this side, and the server's answer will never be known. */
-  abandoned = false
-  readonly #waiters = new Set<() => void>()
+  'abandoned',
+] as const
+export type StopProgress = (typeof PROGRESS)[number]
+
+export interface Verdict {
+  state: StatementState
+  failure: Thrown | undefined
+  rejection: Thrown | undefined
+}
+
+/** The attempts to stop one statement. Only that statement's `Execution` has it. */
+export class Stop {
+  #reason: StopReason
+  #progress: StopProgress = 'intended'
+  #attempts = 0
+  readonly #deferred: (() => void)[] = []
+  #wake = () => {}
+  readonly #outcome = new Promise<void>((resolve) => {
+    this.#wake = resolve
+  })
 
   constructor(reason: StopReason) {
-    this.reason = reason
+    this.#reason = reason
   }
 
-  static of(execution: Execution, reason: StopReason): Stopping {
-    execution.stopping ??= new Stopping(reason)
-    if (!execution.stopping.active) execution.stopping.reason = reason
-    return execution.stopping
+  get progress(): StopProgress {
+    return this.#progress
   }
 
-  /** Resolves when the statement ends, or after `ms`. */
-  pause(ms: number): Promise<void> {
-    return new Promise((resolve) => {
-      const done = () => {
-        clearTimeout(timer)
-        this.#waiters.delete(done)
-        resolve()
-      }
-      const timer = setTimeout(done, ms).unref()
-      this.#waiters.add(done)
-    })
+  get underWay(): boolean {
+    return this.#attempts > 0
   }
 
-  wake(): void {
-    for (const waiter of this.#waiters) waiter()
+  /** An attempt that is under way keeps its reason. */
+  askedBy(reason: StopReason): void {
+    if (!this.underWay) this.#reason = reason
   }
 
-  /** Sets the final state of a statement that has ended, and its caller's error. */
-  conclude(execution: Execution): void {
-    const { failure, session, text, transaction } = execution
-    const refused = failure !== undefined && session?.isCancelError(failure.error) === true
-    const cutOff = this.terminated && failure !== undefined
+  advance(progress: StopProgress): void {
+    if (PROGRESS.indexOf(progress) > PROGRESS.indexOf(this.#progress)) this.#progress = progress
+  }
+
+  begin(): Promise<void> {
+    this.#attempts++
+    return this.#outcome
+  }
+
+  defer(answer: () => void): void {
+    this.#deferred.push(answer)
+  }
+
+  statementEnded(): void {
+    this.#wake()
+  }
+
+  /** After the last attempt, returns the answers that were held back. */
+  end(statementEnded: boolean): (() => void)[] | undefined {
+    if (--this.#attempts > 0) return undefined
+    if (!statementEnded) this.#progress = 'intended'
+    return this.#deferred.splice(0)
+  }
+
+  /** The final state of a statement that has ended, and its caller's error. */
+  verdict(statement: Facts, driver: Driver | undefined): Verdict {
+    const { state, failure } = statement
+    const meaning = this.#meaning(statement, driver)
+    if (meaning === 'own end') return { state, failure, rejection: undefined }
+    const confirmed = meaning === 'stopped'
+    const error = callerError(statement, this.#reason, confirmed, failure?.error)
+    return {
+      state: confirmed ? 'cancelled' : state,
+      failure: typeof meaning === 'string' ? failure : { error: meaning },
+      rejection: this.#reason === 'orm' ? undefined : { error },
+    }
+  }
+
+  /** An `Error` says why a stop is in doubt. */
+  #meaning(
+    statement: Facts,
+    driver: Driver | undefined,
+  ): 'stopped' | 'own end' | 'unknown' | Error {
+    const { failure, text, transaction } = statement
+    const progress = this.#progress
+    if (progress === 'abandoned') return 'unknown'
+    if (!failure) return progress === 'stopped' ? 'stopped' : 'own end'
+    const refused = driver?.isCancelError?.(failure.error) ?? driver !== undefined
+    if ((refused || progress === 'terminated') && driver?.keepsChanges?.(statement)) {
+      return new Error(
+        'The statement was stopped, but rows may have changed: its table is not known to roll back',
+      )
+    }
+    if (progress === 'stopped' || (refused && progress !== 'intended')) return 'stopped'
+    if (progress !== 'terminated') return 'own end'
     const cannotCommit =
       text.effect === 'read' || (transaction !== undefined && text.effect !== 'commit')
-    const partial = (cutOff || refused) && session?.keepsChanges(execution) === true
-    const confirmed =
-      !this.abandoned &&
-      !partial &&
-      (this.stopped || (this.requested && refused) || (cutOff && (refused || cannotCommit)))
-
-    if (confirmed) execution.state = 'cancelled'
-    else if (partial) {
-      const doubt =
-        'The statement was stopped, but rows may have changed: its table is not known to roll back'
-      execution.failure = { error: new Error(doubt) }
-    } else if (cutOff) {
-      const doubt = 'The connection was terminated, and the statement may have taken effect'
-      execution.failure = { error: new Error(`${doubt}: ${messageOf(failure.error)}`) }
-    }
-    if (this.reason !== 'orm' && (confirmed || partial || cutOff || this.abandoned)) {
-      execution.rejection = { error: this.errorFor(execution, confirmed, failure?.error) }
-    }
+    const doubt = 'The connection was terminated, and the statement may have taken effect'
+    return cannotCommit ? 'stopped' : new Error(`${doubt}: ${messageOf(failure.error)}`)
   }
+}
 
-  errorFor(execution: Execution, confirmed: boolean, cause?: unknown): unknown {
-    const signal = abortedSignal(execution.caller.scope)
-    if (signal) return signal.reason
-    const reason = this.reason === 'timeout' ? 'timeout' : 'operator'
-    return new StatementCancelledError(reason, { cause, confirmed })
-  }
+export function callerError(
+  { caller }: Facts,
+  reason: StopReason,
+  confirmed: boolean,
+  cause?: unknown,
+): unknown {
+  const signal = abortedSignal(caller.scope)
+  if (signal) return signal.reason
+  return new StatementCancelledError(reason === 'timeout' ? reason : 'operator', {
+    cause,
+    confirmed,
+  })
 }

@@ -7,9 +7,10 @@ import { epochOf } from '../clock.js'
 import { codeOf, messageOf } from '../errors.js'
 import { idOf } from '../ids.js'
 import { rememberSource } from '../server/plan-source.js'
+import type { Settings } from '../settings.js'
 import type { Statement, Transaction } from '../types.js'
-import type { Execution } from './execution.js'
-import { type OpenTransaction, UNKNOWN_ZONE } from './session.js'
+import type { OpenTransaction } from './connection.js'
+import { type Facts, UNKNOWN_ZONE } from './facts.js'
 import { MAX_SQL_LENGTH, type SqlText } from './sql-text.js'
 
 const MAX_ERROR_LENGTH = 2000
@@ -26,12 +27,12 @@ const KINDS = {
 export const isControl = (text: SqlText): boolean => KINDS[text.effect] === 'transaction'
 
 /** A copy for users: plain data, redacted and bounded. */
-export function statementOf(execution: Execution): Statement {
-  const { text, caller, session, state, failure } = execution
-  const { sql: filledSql, flaw } = filledSqlOf(execution, MAX_SQL_LENGTH)
-  const { waitMs, durationMs } = execution
+export function statementOf(facts: Facts, settings: Settings): Statement {
+  const { text, caller, connection, state, failure } = facts
+  const { sql: filledSql, flaw } = filledSqlOf(facts, settings, MAX_SQL_LENGTH)
+  const { waitMs, durationMs } = facts
   const statement: Statement = {
-    id: idOf(execution),
+    id: idOf(facts),
     sql: redactedSql(text),
     filledSql,
     runnable: flaw === undefined,
@@ -40,14 +41,14 @@ export function statementOf(execution: Execution): Statement {
     dialect: text.dialect.name,
     kind: KINDS[text.effect],
     state,
-    startedAt: epochOf(execution.startedAt),
+    startedAt: epochOf(facts.startedAt),
     elapsedMs: waitMs + durationMs,
     waitMs,
     source: caller.source,
     tags: { ...caller.scope?.tags },
   }
-  const transaction = execution.transaction ?? (execution.ended ? undefined : session?.transaction)
-  const backendPid = session?.backendPid
+  const transaction = facts.transaction ?? (facts.ended ? undefined : connection?.transaction)
+  const backendPid = connection?.driver.backendPid
   if (backendPid !== undefined) statement.backendPid = backendPid
   if (caller.operation !== undefined) statement.operation = caller.operation
   if (transaction) statement.transactionId = idOf(transaction)
@@ -55,23 +56,23 @@ export function statementOf(execution: Execution): Statement {
   if (caller.shared) statement.shared = true
   if (state === 'ok' || state === 'error' || state === 'cancelled') {
     statement.durationMs = durationMs
-    if (execution.rows !== undefined) statement.rows = execution.rows
-    if (execution.rolledBack) statement.rolledBack = true
-    if (state === 'ok' && execution.warning) statement.warning = execution.warning
-    if (failure) statement.error = safeMessage(failure.error, execution)
+    if (facts.rows !== undefined) statement.rows = facts.rows
+    if (facts.rolledBack) statement.rolledBack = true
+    if (state === 'ok' && facts.warning) statement.warning = facts.warning
+    if (failure) statement.error = safeMessage(failure.error, facts)
     const code = codeOf(failure?.error)
     if (code !== undefined) statement.errorCode = code
   }
-  rememberSource(statement, execution)
+  rememberSource(statement, facts)
   return statement
 }
 
 export function transactionOf(transaction: OpenTransaction): Transaction {
-  const { last, caller, session } = transaction
+  const { last, caller, connection } = transaction
   const now = performance.now()
   return {
     id: idOf(transaction),
-    ...(session.backendPid !== undefined && { backendPid: session.backendPid }),
+    ...(connection.driver.backendPid !== undefined && { backendPid: connection.driver.backendPid }),
     source: caller.source,
     tags: { ...caller.scope?.tags },
     ageMs: now - transaction.startedAt,
@@ -81,19 +82,22 @@ export function transactionOf(transaction: OpenTransaction): Transaction {
   }
 }
 
-export function filledSqlOf(execution: Execution, maxLength: number): Filled {
-  const { style, maxValueLength } = execution.recorder.settings
-  const { timeZone, datesInUtc } = execution.session?.zone ?? UNKNOWN_ZONE
+export function filledSqlOf(
+  facts: Facts,
+  { style, maxValueLength }: Settings,
+  maxLength: number,
+): Filled {
+  const { timeZone, datesInUtc } = facts.connection?.driver.zone ?? UNKNOWN_ZONE
   const settings = {
     style,
     timeZone,
     datesInUtc,
     maxValueLength,
     maxLength,
-    decode: execution.decode,
+    decode: facts.decode,
   }
-  const filled = fill(execution.text.template, execution.values, settings)
-  const cut = filled.flaw ?? (execution.text.sql.length > maxLength ? 'the text is cut' : undefined)
+  const filled = fill(facts.text.template, facts.values, settings)
+  const cut = filled.flaw ?? (facts.text.sql.length > maxLength ? 'the text is cut' : undefined)
   if (cut === undefined) return filled
   return { sql: detach(`${filled.sql} /* not runnable: ${cut} */`), flaw: cut }
 }
@@ -106,7 +110,7 @@ export function redactedSql({ sql, template }: SqlText): string {
 }
 
 /** The values that redaction hides in a statement, or `undefined` if it hides none. */
-export function hiddenValues({ text, values }: Pick<Execution, 'text' | 'values'>) {
+export function hiddenValues({ text, values }: Pick<Facts, 'text' | 'values'>) {
   const { template } = text
   if (template.redaction === undefined) return undefined
   const secrets = secretsOf(template, values)
@@ -115,7 +119,7 @@ export function hiddenValues({ text, values }: Pick<Execution, 'text' | 'values'
 }
 
 /** An error's text, without the secrets that a server repeats in it. */
-export function safeMessage(error: unknown, statement: Pick<Execution, 'text' | 'values'>): string {
+export function safeMessage(error: unknown, statement: Pick<Facts, 'text' | 'values'>): string {
   const secrets = hiddenValues(statement)
   const message = messageOf(error)
   return cutMiddle(secrets ? maskMessage(message, secrets) : message, MAX_ERROR_LENGTH)

@@ -1,28 +1,37 @@
 import { outcomeOf } from '../errors.js'
 import { idOf } from '../ids.js'
+import type { Connection } from '../life/connection.js'
+import type { ServerDiagnosis } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
-import type { ServerDiagnosis, Session } from '../life/session.js'
+import type { InFlight } from '../life/in-flight.js'
 import { SqlText } from '../life/sql-text.js'
 import { redactedSql } from '../life/views.js'
+import type { Settings } from '../settings.js'
 import { within } from '../signals.js'
 import type { Blocker, Diagnosis } from '../types.js'
 
 const MAX_HOLDERS = 100
 
 /** Why a statement is not done yet. Never rejects. */
-export async function diagnose(execution: Execution): Promise<Diagnosis> {
-  const { session, recorder, text } = execution
-  if (!session || execution.state === 'waiting') return diagnoseWait(execution)
-  const { cancelTimeoutMs, redaction } = recorder.settings
+export async function diagnose(
+  execution: Execution,
+  inFlight: InFlight,
+  { cancelTimeoutMs, redaction }: Settings,
+): Promise<Diagnosis> {
+  const { connection, text } = execution
+  if (!connection || execution.state === 'waiting') return diagnoseWait(execution, inFlight)
   try {
     const found = await within(cancelTimeoutMs, async (signal) =>
-      session.diagnose?.(execution, signal),
+      connection.driver.diagnose?.(execution, signal),
     )
     if (!found) return { outcome: 'unsupported', reason: 'this database or driver shows no waits' }
     if (execution.ended) return ENDED
     // The PIDs of different servers overlap.
-    const { host, port } = session.address
-    const ours = holders(execution, ({ address }) => address.host === host && address.port === port)
+    const { host, port } = connection.driver.address ?? {}
+    const ours = holders(
+      inFlight,
+      ({ driver: { address } }) => address?.host === host && address?.port === port,
+    )
     const blockers = found.blockers.map((blocker): Blocker => {
       const own = ours.find(({ backendPid }) => backendPid === blocker.backendPid)
       const foreign = new SqlText(blocker.sql, text.dialect, redaction)
@@ -47,14 +56,14 @@ function summaryOf({ blockedBy, waitEventType, waitEvent }: ServerDiagnosis): st
 
 const ENDED: Diagnosis = { outcome: 'not-found', reason: 'the statement has ended' }
 
-function diagnoseWait(execution: Execution): Diagnosis {
-  const { session, pool } = execution
-  const blockers = holders(execution, (other) =>
-    session ? other === session : pool !== undefined && other.pool === pool,
+function diagnoseWait(execution: Execution, inFlight: InFlight): Diagnosis {
+  const { connection, pool } = execution
+  const blockers = holders(inFlight, (other) =>
+    connection ? other === connection : pool !== undefined && other.driver.pool === pool,
   ).slice(0, MAX_HOLDERS)
   return {
     outcome: 'ok',
-    summary: session
+    summary: connection
       ? 'Waits behind another statement on its connection.'
       : 'Waits for a connection, and has not reached the server.',
     waitEventType: 'Pool',
@@ -65,21 +74,24 @@ function diagnoseWait(execution: Execution): Diagnosis {
 }
 
 /** The monitor's running statements and idle transactions on the connections that `chosen` takes. */
-function holders({ recorder }: Execution, chosen: (session: Session) => boolean): Blocker[] {
-  const running = [...recorder.inFlight()].filter(({ sentAt }) => sentAt !== 0)
-  const idle = [...recorder.transactions].map(({ last }) => last).filter(({ ended }) => ended)
-  return [...idle, ...running].flatMap((execution): Blocker[] => {
-    const { session, text, ended, transaction } = execution
-    if (!session || !chosen(session)) return []
-    const blocker: Blocker = {
+function holders(inFlight: InFlight, chosen: (connection: Connection) => boolean): Blocker[] {
+  const running = [...inFlight.statements()].filter(
+    ({ sentAt, connection }) => sentAt !== 0 && connection && chosen(connection),
+  )
+  const idle = [...inFlight.transactions].filter(
+    ({ last, connection }) => last.ended && chosen(connection),
+  )
+  return [...idle.map(({ last }) => last), ...running].map((facts) => {
+    const { connection, text, ended, transaction } = facts
+    const backendPid = connection?.driver.backendPid
+    return {
       state: ended ? 'idle in transaction' : 'active',
       sql: redactedSql(text),
       shape: text.shape,
       blockedBy: [],
+      ...(backendPid !== undefined && { backendPid }),
+      ...(!ended && { statementId: idOf(facts) }),
+      ...(transaction && { transactionId: idOf(transaction) }),
     }
-    if (session.backendPid !== undefined) blocker.backendPid = session.backendPid
-    if (!ended) blocker.statementId = idOf(execution)
-    if (transaction) blocker.transactionId = idOf(transaction)
-    return [blocker]
   })
 }

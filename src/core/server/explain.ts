@@ -2,8 +2,9 @@ import { fill } from '../../sql/fill.js'
 import { maskLiterals } from '../../sql/mask.js'
 import { parseTemplate } from '../../sql/template.js'
 import { codeOf, outcomeOf } from '../errors.js'
+import { SqlText } from '../life/sql-text.js'
 import { hiddenValues, safeMessage } from '../life/views.js'
-import type { Recorder } from '../recorder.js'
+import type { Settings } from '../settings.js'
 import { within } from '../signals.js'
 import type { Plan } from '../types.js'
 import type { PlanSource } from './plan-source.js'
@@ -15,12 +16,12 @@ const EXACT = { style: 'exact', maxValueLength: 1_000_000, maxLength: 10_000_000
 
 /** A statement's plan for its real values. Never rejects, and never runs the statement. */
 export async function explain(
-  recorder: Recorder,
   source: PlanSource,
+  { redaction, cancelTimeoutMs }: Settings,
   showValues: boolean,
 ): Promise<Plan> {
   const { sql, dialect, values, decode, zone, explainer } = source
-  const text = recorder.texts.of(sql, dialect)
+  const text = new SqlText(sql, dialect, redaction)
   // MySQL runs what stands in /*! … */, where the check for several statements does not look.
   if (text.several || (dialect.name === 'mysql' && /\/\*M?!/.test(sql))) {
     return { outcome: 'refused', reason: 'the text may hold several statements' }
@@ -36,7 +37,6 @@ export async function explain(
   if (filled.flaw) return { outcome: 'refused', reason: filled.flaw }
 
   try {
-    const { cancelTimeoutMs } = recorder.settings
     const plan = await within(cancelTimeoutMs, (signal) =>
       explainer(filled.sql, signal, cancelTimeoutMs),
     )

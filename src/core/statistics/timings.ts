@@ -1,16 +1,9 @@
-import { detach } from '../../sql/text.js'
-import { epochOf } from '../clock.js'
-import { idOf } from '../ids.js'
-import type { Execution } from '../life/execution.js'
-import { filledSqlOf } from '../life/views.js'
-import { rememberSource } from '../server/plan-source.js'
 import type { Sample } from '../types.js'
 import { RecentActivity } from './activity.js'
-import { Backlog, type Outcome } from './backlog.js'
+import type { Outcome } from './outcome.js'
 import { addName, OTHER, ShapeStats } from './shape-stats.js'
 import { type Series, Totals } from './totals.js'
 
-const MAX_SAMPLE_LENGTH = 16_000
 const BYTES_PER_SHAPE = 10_000
 const MIN_BYTES = 2_000_000
 /** The share of the table kept for the most frequent shapes, and again for the most costly. */
@@ -19,56 +12,62 @@ const PROTECTED = 0.4
 const BATCH = 0.1
 
 class Row extends ShapeStats {
-  lastSerial = 0
-  lastOperation: string | undefined = undefined
+  lastSeen = 0
   bytes = 0
   series: Series | undefined = undefined
 }
 
 /** Statistics per shape, within a fixed number of rows and bytes. */
 export class Timings {
-  readonly #totals = new Totals()
-  readonly #activity = new RecentActivity()
-  readonly #backlog = new Backlog<Row>((row, outcome) => this.#count(row, outcome))
+  readonly totals = new Totals()
+  readonly activity = new RecentActivity()
   readonly #maxShapes: number
   readonly #maxBytes: number
   readonly #rows = new Map<string, Row>()
   #other: ShapeStats | undefined
   #bytes = 0
+  #added = 0
 
   constructor(maxShapes: number) {
     this.#maxShapes = maxShapes
     this.#maxBytes = Math.max(maxShapes * BYTES_PER_SHAPE, MIN_BYTES)
   }
 
-  add(execution: Execution): void {
-    const { text, caller } = execution
-    const row = this.#rows.get(text.fingerprint) ?? this.#admit(text.shape, text.fingerprint)
-    row.lastSerial = execution.serial
-    if (caller.operation !== row.lastOperation) {
-      row.lastOperation = caller.operation
-      addName(row.operations, caller.operation)
-    }
-    if (caller.callSite !== undefined) addName(row.callSites, caller.callSite)
-    this.#backlog.add(row, execution)
-    if (execution.sentAt !== 0 && (execution.durationMs > row.maxMs || !row.slowest)) {
-      this.#keepSample(row, execution)
-    }
+  /** Returns whether this is its shape's slowest statement, of which a sample is wanted. */
+  add(outcome: Outcome): boolean {
+    const { durationMs } = outcome
+    const row =
+      this.#rows.get(outcome.fingerprint) ?? this.#admit(outcome.shape, outcome.fingerprint)
+    row.lastSeen = ++this.#added
+    addName(row.operations, outcome.operation)
+    addName(row.callSites, outcome.callSite)
+    row.count++
+    if (outcome.failed) row.errors++
+    if (outcome.cancelled) row.cancelled++
+    row.rows += outcome.rows
+    row.waitMs += outcome.waitMs
+    row.series ??= this.totals.seriesFor(row)
+    this.totals.add(row.series, outcome)
+    this.activity.add(outcome.endedAt, durationMs, outcome.failed)
+    if (!outcome.sent) return false
+    row.totalMs += durationMs
+    row.histogram.record(durationMs)
+    if (durationMs < row.minMs) row.minMs = durationMs
+    if (durationMs <= row.maxMs && row.slowest) return false
+    row.maxMs = durationMs
+    return true
+  }
+
+  /** `hiddenBytes` is what the sample keeps alive beside its text. */
+  keepSample(fingerprint: string, sample: Sample, hiddenBytes: number): void {
+    const row = this.#rows.get(fingerprint)
+    if (!row) return
+    row.slowest = sample
+    this.#resize(row, bytesOf(row.sql) + bytesOf(sample.filledSql) + hiddenBytes)
   }
 
   all(): ShapeStats[] {
-    this.#backlog.flush()
     return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
-  }
-
-  get totals(): Totals {
-    this.#backlog.flush()
-    return this.#totals
-  }
-
-  get activity(): RecentActivity {
-    this.#backlog.flush()
-    return this.#activity
   }
 
   sample(id: string): Sample | undefined {
@@ -76,26 +75,9 @@ export class Timings {
   }
 
   reset(): void {
-    this.#backlog.flush()
     this.#rows.clear()
     this.#other = undefined
     this.#bytes = 0
-  }
-
-  #count(row: Row, outcome: Outcome): void {
-    const { durationMs } = outcome
-    row.count++
-    if (outcome.failed) row.errors++
-    if (outcome.cancelled) row.cancelled++
-    row.rows += outcome.rows
-    row.waitMs += outcome.waitMs
-    row.series ??= this.#totals.seriesFor(row)
-    this.#totals.add(row.series, outcome)
-    this.#activity.add(outcome.endedAt, durationMs, outcome.failed)
-    if (!outcome.sent) return
-    row.totalMs += durationMs
-    row.histogram.record(durationMs)
-    if (durationMs < row.minMs) row.minMs = durationMs
   }
 
   #admit(shape: string, fingerprint: string): Row {
@@ -109,19 +91,6 @@ export class Timings {
     return row
   }
 
-  #keepSample(row: Row, execution: Execution): void {
-    const { sql, flaw } = filledSqlOf(execution, MAX_SAMPLE_LENGTH)
-    row.maxMs = execution.durationMs
-    row.slowest = {
-      id: idOf(execution),
-      filledSql: detach(sql),
-      runnable: flaw === undefined,
-      durationMs: row.maxMs,
-      startedAt: epochOf(execution.startedAt),
-    }
-    this.#resize(row, bytesOf(row.sql) + bytesOf(sql) + rememberSource(row.slowest, execution))
-  }
-
   #resize(row: Row, bytes: number): void {
     this.#bytes += bytes - row.bytes
     row.bytes = bytes
@@ -133,7 +102,6 @@ export class Timings {
    * A new shape thus stays as long as it keeps coming, until it has earned its place.
    */
   #evict(spared?: Row): void {
-    this.#backlog.flush()
     const rows = [...this.#rows.values()].filter((row) => row !== spared)
     const rank = Math.floor(rows.length * PROTECTED)
     const threshold = (values: number[]) =>
@@ -144,7 +112,7 @@ export class Timings {
     const totalMs = threshold(rows.map((row) => row.totalMs))
     const victims = rows
       .filter((row) => row.count <= count && row.totalMs <= totalMs)
-      .sort((a, b) => a.lastSerial - b.lastSerial)
+      .sort((a, b) => a.lastSeen - b.lastSeen)
       .slice(0, Math.max(Math.floor(rows.length * BATCH), 1))
 
     this.#other ??= new ShapeStats('(other statements)', OTHER)

@@ -1,5 +1,5 @@
 import { cutMiddle } from '../../sql/text.js'
-import type { Outcome } from './backlog.js'
+import type { Outcome } from './outcome.js'
 import { OTHER, type ShapeStats } from './shape-stats.js'
 
 /** The bounds that OpenTelemetry's database conventions advise. */

@@ -1,39 +1,27 @@
 import type { Execution } from '../life/execution.js'
 import { abortedSignal } from '../life/scope.js'
-import { onAbort } from '../signals.js'
-import { cancel, dismiss } from './cancel.js'
+import type { Settings } from '../settings.js'
+import { after, onAbort } from '../signals.js'
+import { cancel } from './cancel.js'
 
-/** Ties a statement to its signals, its timeout and the slow threshold. */
-export function arm(execution: Execution): void {
-  const { recorder, caller, stoppable } = execution
-  const { slowMs } = recorder.settings
-  if (stoppable && abortedSignal(caller.scope)) {
-    dismiss(execution, 'signal')
-    return
+/** Ties a statement to its signals and its timeout. Returns a function that unties it. */
+export function guard(execution: Execution, settings: Settings): (() => void) | undefined {
+  const { scope } = execution.caller
+  if (!execution.stoppable) return undefined
+  if (abortedSignal(scope)) {
+    execution.dismiss('signal')
+    return undefined
   }
-
-  const signals = stoppable ? caller.scope?.signals : undefined
-  const timeoutMs = stoppable ? (caller.scope?.timeoutMs ?? recorder.settings.timeoutMs) : undefined
-  const stop = (reason: 'signal' | 'timeout') => cancel(execution, reason).catch(recorder.report)
-  const unsubscribe = signals?.length ? onAbort(signals, () => stop('signal')) : undefined
-  const timeout = after(timeoutMs, () => stop('timeout'))
-  let reportedSlow = execution.role === 'ignored' || execution.role === 'hidden'
-  const reportSlow = () => {
-    reportedSlow = true
-    recorder.listeners.emit('slow', execution)
-  }
-  const slow = after(reportedSlow ? undefined : slowMs, reportSlow)
-
-  const disarm = () => {
+  const stop = (reason: 'signal' | 'timeout') =>
+    cancel(execution, reason, settings.cancelTimeoutMs).catch((error) =>
+      execution.owner.report(error),
+    )
+  const unsubscribe = scope?.signals.length
+    ? onAbort(scope.signals, () => stop('signal'))
+    : undefined
+  const timer = after(scope?.timeoutMs ?? settings.timeoutMs, () => stop('timeout'))
+  return () => {
     unsubscribe?.()
-    clearTimeout(timeout)
-    clearTimeout(slow)
-    // A synchronous driver, or a busy event loop, gives the timer no chance.
-    const late = slowMs !== undefined && execution.endedAt - execution.startedAt >= slowMs
-    if (late && !reportedSlow) reportSlow()
+    clearTimeout(timer)
   }
-  execution.disarm = disarm
 }
-
-const after = (ms: number | undefined, action: () => void) =>
-  ms === undefined || ms === Number.POSITIVE_INFINITY ? undefined : setTimeout(action, ms).unref()

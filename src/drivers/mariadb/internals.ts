@@ -12,7 +12,7 @@ export interface Request {
 }
 
 /** The connection inside the promise API, which a pool shows in its `acquire` event. */
-export interface Connection extends EventEmitter {
+export interface Client extends EventEmitter {
   opts: { host?: string; port?: number; socketPath?: string }
   info: { status?: number }
   threadId: number
@@ -33,18 +33,18 @@ export interface Pool extends EventEmitter {
 export const isMariadbPool = (target: object): target is Pool =>
   typeof (target as Pool).taskQueueSize === 'function' && typeof (target as Pool).on === 'function'
 
-export const isMariadbConnection = (target: object): target is Connection =>
+export const isMariadbClient = (target: object): target is Client =>
   ['query', 'prepareExecute', 'fatalError'].every(
     (name) => typeof (target as Record<string, unknown>)[name] === 'function',
   )
 
-export function sideOpenerOf(connection: Connection): OpenSide {
+export function sideOpenerOf(connection: Client): OpenSide {
   // The options are an event emitter too, whose listeners belong to this connection alone.
   const options = Object.entries(connection.opts).filter(([name]) => !name.startsWith('_events'))
   return opener(
     connection.constructor as new (
       options: object,
-    ) => Connection,
+    ) => Client,
     Object.fromEntries(options),
     reuseCheck(connection.socket),
   )
@@ -62,7 +62,7 @@ const freshFrom = (given: Method, isTaken: (stream: unknown) => boolean) => (del
 
 const opener =
   (
-    Base: new (options: object) => Connection,
+    Base: new (options: object) => Client,
     options: { stream?: unknown },
     isTaken: (stream: unknown) => boolean,
   ): OpenSide =>

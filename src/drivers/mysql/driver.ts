@@ -1,12 +1,9 @@
 import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
+import { Connection } from '../../core/life/connection.js'
+import type { CancelRequest, Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import {
-  type Address,
-  type CancelRequest,
-  type Explainer,
-  Session,
-} from '../../core/life/session.js'
+import type { Address, Explainer, Facts } from '../../core/life/facts.js'
 import { writesWithoutRollback } from './engines.js'
 import { diagnoseThread } from './lock-waits.js'
 import { type Ask, explainerOn, type OpenSide, withSide } from './side-connection.js'
@@ -22,41 +19,43 @@ const KILL_REPLY_MS = 50
 const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.errno
 
 /** What MySQL and MariaDB connections can do, whichever driver holds them. */
-export abstract class MysqlSession extends Session {
+export abstract class MysqlDriver implements Driver {
+  readonly connection: Connection = new Connection(this)
   #explainer: Explainer | undefined
   /** The serial of the last killed statement whose table cannot roll back. */
   #irreversible: number | undefined
 
+  abstract get backendPid(): number | undefined
   protected abstract get config(): Address & { socketPath?: string }
   protected abstract get localPort(): number | undefined
   /** The result must not keep this connection alive. */
   protected abstract opener(): OpenSide
 
-  override get address(): Address {
+  get address(): Address {
     const { socketPath, host, port, database } = this.config
     return socketPath ? { host: socketPath, database } : { host, port, database }
   }
 
-  override get explainer(): Explainer {
+  get explainer(): Explainer {
     this.#explainer ??= explainerOn(this.opener())
     return this.#explainer
   }
 
-  override isCancelError(error: unknown): boolean {
+  isCancelError(error: unknown): boolean {
     return errnoOf(error) === QUERY_INTERRUPTED || errnoOf(error) === CONNECTION_KILLED
   }
 
-  override keepsChanges({ serial }: Execution): boolean {
+  keepsChanges({ serial }: Facts): boolean {
     return serial === this.#irreversible
   }
 
-  override cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
+  cancel({ subject, signal, sending, settled, stopped }: CancelRequest): Promise<void> {
     return withSide(this.opener(), signal, async (ask) => {
-      const thread = execution.ended ? undefined : await this.#thread(ask)
+      const thread = subject.ended ? undefined : await this.#thread(ask)
       // An idle thread has not got the statement yet, or is done with it.
-      if (!thread?.info || execution.ended || signal.aborted) return
-      await this.#confirm(thread, execution, signal)
-      if (execution.ended || signal.aborted) return
+      if (!thread?.info || subject.ended || signal.aborted) return
+      await this.#confirm(thread, subject, signal)
+      if (subject.ended || signal.aborted) return
       sending()
       await ask(`KILL QUERY ${this.backendPid}`).catch((error) => {
         // With a server error number, the KILL was refused. Without one, it may be on its way.
@@ -64,18 +63,18 @@ export abstract class MysqlSession extends Session {
         throw error
       })
       settled()
-      const { text, stopping, ended, endedAt } = execution
+      const { text, ended, endedAt } = subject
       const inTime = !ended || performance.now() - endedAt < KILL_REPLY_MS
-      if (stopping && inTime && text.effect === 'read' && SWALLOWS_KILL.test(text.shape)) {
-        stopping.stopped = true
+      if (inTime && text.effect === 'read' && SWALLOWS_KILL.test(text.shape)) {
+        stopped()
         // It may have got its lock after all, which only closing the connection gives back.
-        this.doomed ||= /\bget_lock\(/i.test(text.shape)
+        if (/\bget_lock\(/i.test(text.shape)) this.connection.doom()
       }
-      await this.#checkEngines(ask, thread, execution)
+      await this.#checkEngines(ask, thread, subject)
     })
   }
 
-  override terminate(subject: Execution, stillWanted: () => boolean, signal: AbortSignal) {
+  terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
     return withSide(this.opener(), signal, async (ask) => {
       const thread = await this.#thread(ask)
       await this.#confirm(thread, subject, signal)
@@ -86,7 +85,7 @@ export abstract class MysqlSession extends Session {
     })
   }
 
-  override diagnose(subject: Execution, signal: AbortSignal) {
+  diagnose(subject: Facts, signal: AbortSignal) {
     return withSide(this.opener(), signal, async (ask) => {
       const thread = await this.#thread(ask)
       await this.#confirm(thread, subject, signal)
@@ -95,10 +94,11 @@ export abstract class MysqlSession extends Session {
   }
 
   /** Ends a statement that succeeded. The server's status tells of the commits that DDL implies. */
-  protected succeed(execution: Execution, result: unknown, status: number | undefined): void {
+  protected answer(execution: Execution, result: unknown, status: number | undefined): void {
     const committed = status !== undefined && (status & IN_TRANSACTION) === 0
-    if (committed && this.transaction?.last === execution) this.endTransaction()
-    execution.succeed(rowsOf(result))
+    if (committed && this.connection.transaction?.last === execution)
+      this.connection.endTransaction()
+    execution.answered(rowsOf(result))
   }
 
   /** Keeps the end of the connection from becoming an unhandled error. */
@@ -109,7 +109,7 @@ export abstract class MysqlSession extends Session {
   }
 
   /** A balancer may lead to another server, where the same thread id is someone else's. */
-  async #confirm(thread: Thread, subject: Execution, signal: AbortSignal): Promise<void> {
+  async #confirm(thread: Thread, subject: Facts, signal: AbortSignal): Promise<void> {
     if (isDirect(thread, this.localPort, this.config.socketPath)) return
     const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
     if (!runsStatement(thread, subject)) throw unsupported(doubt)
@@ -118,7 +118,7 @@ export abstract class MysqlSession extends Session {
   }
 
   /** Follows the KILL, so as not to delay it. The statement's answer is held until this is over. */
-  async #checkEngines(ask: Ask, { db }: Thread, { text, serial }: Execution): Promise<void> {
+  async #checkEngines(ask: Ask, { db }: Thread, { text, serial }: Facts): Promise<void> {
     if (text.effect === 'read') return
     // Where the server does not answer, nothing says that the stop was clean.
     this.#irreversible = serial

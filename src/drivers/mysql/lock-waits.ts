@@ -1,4 +1,4 @@
-import type { ServerDiagnosis } from '../../core/life/session.js'
+import type { ServerDiagnosis } from '../../core/life/driver.js'
 import type { Ask, Row } from './side-connection.js'
 
 const TRANSACTIONS = `

@@ -1,4 +1,4 @@
-import type { Execution } from '../../core/life/execution.js'
+import type { Facts } from '../../core/life/facts.js'
 import { parseTemplate } from '../../sql/template.js'
 
 /** The server shows 65,535 bytes, so a text of this many characters may have been cut. */
@@ -9,7 +9,7 @@ const TRAILING_COMMENT = /\/\*(?:(?!\/\*).)*\*\/[\s;]*$/s
 const essence = (text: string) => text.replace(/[^!-~]|['"\\?;]/g, '')
 
 /** Whether the process list's `shown` is this statement, with its placeholders or with its values. */
-export function showsStatement(shown: string, execution: Execution): boolean {
+export function showsStatement(shown: string, execution: Facts): boolean {
   const { sql, several } = execution.text
   // Of several statements, the server shows one at a time.
   const onlyStart = several || shown.length >= MAYBE_CUT
@@ -21,7 +21,7 @@ export function showsStatement(shown: string, execution: Execution): boolean {
 }
 
 /** The statement with its values, split at each value whose spelling is up to the driver. */
-function piecesOf({ text: { sql, dialect }, values, decode }: Execution): string[] {
+function piecesOf({ text: { sql, dialect }, values, decode }: Facts): string[] {
   const pieces: string[] = []
   let piece = ''
   let at = 0

@@ -1,4 +1,4 @@
-import type { Explainer } from '../../core/life/session.js'
+import type { Explainer } from '../../core/life/facts.js'
 
 export type Row = Record<string, string | null>
 export type Ask = (sql: string) => Promise<Row[]>

@@ -1,5 +1,5 @@
 import { unsupported } from '../../core/errors.js'
-import type { Execution } from '../../core/life/execution.js'
+import type { Facts } from '../../core/life/facts.js'
 import { showsStatement } from './shown-text.js'
 import { type Ask, type OpenSide, withSide } from './side-connection.js'
 
@@ -33,7 +33,7 @@ export function isDirect(thread: Thread, localPort?: number, socketPath?: string
   return localPort !== undefined && thread.host?.endsWith(`:${localPort}`) === true
 }
 
-export function runsStatement({ info, time, time_ms }: Thread, subject: Execution): boolean {
+export function runsStatement({ info, time, time_ms }: Thread, subject: Facts): boolean {
   if (!info || subject.ended) return false
   const ours = subject.durationMs
   const theirs = time_ms ? Number(time_ms) : Number(time) * 1000

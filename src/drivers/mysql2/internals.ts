@@ -17,7 +17,8 @@ export interface Command extends EventEmitter {
   onResult?: Method | undefined
 }
 
-export interface Connection extends EventEmitter {
+/** mysql2's own `Connection`. */
+export interface Client extends EventEmitter {
   config: {
     host?: string
     port?: number
@@ -32,6 +33,7 @@ export interface Connection extends EventEmitter {
   _commands: Queue<Command>
   _pipelinedCount?: number
   _removeFromPool?(): void
+  release?(): void
   resume(): void
   addCommand(command: Command): Command
   query: Method
@@ -41,13 +43,13 @@ export interface Connection extends EventEmitter {
 export interface Pool extends EventEmitter {
   config: { connectionLimit: number }
   _closed: boolean
-  _allConnections: Queue<Connection>
-  _freeConnections: Queue<Connection>
+  _allConnections: Queue<Client>
+  _freeConnections: Queue<Client>
   _connectionQueue: Queue<Method>
 }
 
-export const isMysql2Connection = (target: object): target is Connection =>
-  typeof (target as Connection).addCommand === 'function' && '_commands' in target
+export const isMysql2Client = (target: object): target is Client =>
+  typeof (target as Client).addCommand === 'function' && '_commands' in target
 
 export const isMysql2Pool = (target: object): target is Pool =>
   '_allConnections' in target && '_freeConnections' in target && '_connectionQueue' in target
@@ -56,7 +58,7 @@ export const isMysql2Pool = (target: object): target is Pool =>
 export function unwrapPromiseApi(target: object): object {
   const { pool = target, connection = target } = target as { pool?: object; connection?: object }
   if (pool && isMysql2Pool(pool)) return unlessTooOld(pool, pool._connectionQueue)
-  if (!connection || !isMysql2Connection(connection)) return target
+  if (!connection || !isMysql2Client(connection)) return target
   return unlessTooOld(connection, connection._commands)
 }
 
@@ -70,16 +72,18 @@ function unlessTooOld(target: object, queue: Queue<unknown>): object {
 export const isStatement = (command: Command): boolean =>
   'values' in command || 'parameters' in command
 
-export function removeFrom<Item>(queue: Queue<Item>, item: Item): boolean {
-  for (let at = 0; at < queue.length; at++) {
-    if (queue.get(at) !== item) continue
-    queue.removeOne(at)
-    return true
+export function withdrawalOfNewest({ _connectionQueue: queue }: Pool): (error: unknown) => void {
+  const request = queue.get(queue.length - 1)
+  return (error) => {
+    for (let at = 0; at < queue.length; at++) {
+      if (queue.get(at) !== request) continue
+      queue.removeOne(at)
+      return request?.(error)
+    }
   }
-  return false
 }
 
-export function sideOpenerOf(connection: Connection): OpenSide {
+export function sideOpenerOf(connection: Client): OpenSide {
   const pooled = '_pool' in connection && '_removeFromPool' in connection
   const own = connection.constructor
   return opener(
@@ -91,7 +95,7 @@ export function sideOpenerOf(connection: Connection): OpenSide {
 
 const opener =
   (
-    Base: new (options: object) => Connection,
+    Base: new (options: object) => Client,
     original: object,
     isTaken: (stream: unknown) => boolean,
   ): OpenSide =>

@@ -1,163 +1,153 @@
 import { errorMonitor } from 'node:events'
+import type { Connection } from '../../core/life/connection.js'
+import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { CancelRequest, Zone } from '../../core/life/session.js'
+import type { Facts, Zone } from '../../core/life/facts.js'
 import { shared } from '../../core/shared.js'
-import type { Decoder } from '../../sql/fill.js'
-import { hasMethod, isDate } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
-import { MysqlSession } from '../mysql/driver.js'
+import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
-import { type Command, type Connection, isStatement, sideOpenerOf } from './internals.js'
+import { type Client, type Command, isStatement, sideOpenerOf } from './internals.js'
+import { asQueryWrites } from './values.js'
 
-const sessions = shared('mysql2.sessions', () => new WeakMap<Connection, Mysql2Session>())
+const taps = shared('mysql2.taps', () => new WeakMap<Client, Mysql2Tap>())
 
-export const isTapped = (connection: Connection): boolean => sessions.has(connection)
+export const isTapped = (client: Client): boolean => taps.has(client)
 
 /** Taps a connection. It behaves as before until a statement is handed to it. */
-export function sessionOf(connection: Connection): Mysql2Session {
-  let session = sessions.get(connection)
-  if (!session) {
-    session = new Mysql2Session(connection)
-    sessions.set(connection, session)
+export function connectionOf(client: Client): Connection {
+  let tap = taps.get(client)
+  if (!tap) {
+    tap = new Mysql2Tap(client)
+    taps.set(client, tap)
   }
-  return session
+  return tap.connection
 }
 
 function tapRelease(pool: object): void {
-  wrap(pool, 'releaseConnection', (release) => (connection: Connection) => {
-    const session = connection._pool ? sessions.get(connection) : undefined
-    if (session) session.giveBack(() => release.call(pool, connection))
-    else release.call(pool, connection)
+  wrap(pool, 'releaseConnection', (release) => (client: Client) => {
+    const tap = client._pool ? taps.get(client) : undefined
+    if (tap) tap.giveBack(() => release.call(pool, client))
+    else release.call(pool, client)
   })
 }
 
-/** `query` writes an object as its `toString()`, where `execute` sends JSON. */
-const asQueryWrites: Decoder = (value, index) => {
-  if (value instanceof Set || Array.isArray(value)) {
-    return { value: Array.from(value, (item) => asQueryWrites(item, index).value) }
-  }
-  const hasLiteral = isDate(value) || ArrayBuffer.isView(value) || hasMethod(value, 'toSqlString')
-  return {
-    value: typeof value === 'object' && value !== null && !hasLiteral ? String(value) : value,
-  }
-}
-
 /** Follows statements through `addCommand`, which every way of sending one ends in. */
-export class Mysql2Session extends MysqlSession {
-  override streamsAhead = true
-  readonly #connection: Connection
-  #holds = 0
-  #parked: (() => void)[] = []
+class Mysql2Tap extends MysqlDriver {
+  readonly streamsAhead = true
+  readonly pool: object | undefined
+  readonly #client: Client
+  readonly #parked: (() => void)[] = []
   /** The statements that mysql2 has taken and not answered. */
   readonly #open = new Set<Execution>()
   /** Each stream, with a function that drops the rest of its rows. */
-  readonly #streams = new Map<Execution, () => void>()
+  readonly #streams = new Map<Facts, () => void>()
 
-  constructor(connection: Connection) {
+  constructor(client: Client) {
     super()
-    this.#connection = connection
-    this.pool = connection._pool ?? undefined
-    wrap(connection, 'addCommand', (addCommand) => (command: Command) => {
+    const { connection } = this
+    this.#client = client
+    this.pool = client._pool ?? undefined
+    wrap(client, 'addCommand', (addCommand) => (command: Command) => {
       const { execution } = handoff
       if (execution && isStatement(command)) this.#claim(execution, command)
-      else if (this.#isUnseen(command)) this.loan.ranUnseen()
-      if (this.#holds === 0) return addCommand.call(connection, command)
-      this.#parked.push(() => connection.addCommand(command))
+      else if (this.#isUnseen(command)) connection.sendsUnseen()
+      if (!connection.held) return addCommand.call(client, command)
+      this.#parked.push(() => client.addCommand(command))
       return command
     })
     if (this.pool) tapRelease(this.pool)
-    connection.stream.once('close', () => {
-      this.endTransaction()
+    client.stream.once('close', () => {
+      connection.endTransaction()
       // A stream hears nothing when its connection dies, and after `destroy()` nor does anything else.
-      for (const execution of this.#open) execution.fail(new Error('The connection was lost.'))
+      for (const execution of this.#open) execution.failed(new Error('The connection was lost.'))
       this.#open.clear()
     })
   }
 
-  /** Gives the connection back to its pool, through `release`, once no cancel can reach it. */
-  giveBack(release: () => void): void {
-    if (this.#holds > 0) {
-      this.#parked.push(() => this.giveBack(release))
-      return
-    }
-    this.returnToPool()
-    // Closing has taken it out of the pool, which has served its next request.
-    if (this.#connection._pool) release()
+  get backendPid(): number | undefined {
+    return this.#client.threadId ?? undefined
   }
 
-  override get backendPid(): number | undefined {
-    return this.#connection.threadId ?? undefined
-  }
-
-  protected get config() {
-    return this.#connection.config
-  }
-
-  override get zone(): Zone {
-    const { timezone = 'local' } = this.#connection.config
+  get zone(): Zone {
+    const { timezone = 'local' } = this.#client.config
     return { timeZone: timezone === 'local' ? undefined : timezone }
   }
 
+  protected get config() {
+    return this.#client.config
+  }
+
   protected get localPort(): number | undefined {
-    return this.#connection.stream.localPort
+    return this.#client.stream.localPort
   }
 
   protected opener() {
-    return sideOpenerOf(this.#connection)
+    return sideOpenerOf(this.#client)
   }
 
   protected muffle(): void {
-    this.#connection.on('error', ignore)
+    this.#client.on('error', ignore)
   }
 
-  override isCrowded(): boolean {
-    return Boolean(this.#connection.config.pipelining) && this.#connection._commands.length > 0
+  isCrowded(): boolean {
+    return Boolean(this.#client.config.pipelining) && this.#client._commands.length > 0
   }
 
   override cancel(request: CancelRequest): Promise<void> {
     // The server's answer waits behind all the rows that it has sent, however slowly they are read.
-    if (request.execution.text.effect === 'read') this.#streams.get(request.execution)?.()
+    if (request.subject.text.effect === 'read') this.#streams.get(request.subject)?.()
     return super.cancel(request)
   }
 
-  override hold(): void {
-    const connection = this.#connection
-    this.#holds++
-    while (!this.isCrowded() && connection._commands.length > 0) {
-      const command = connection._commands.shift() as Command
-      this.#parked.push(() => connection.addCommand(command))
+  onHold(): void {
+    const client = this.#client
+    while (!this.isCrowded() && client._commands.length > 0) {
+      const command = client._commands.shift() as Command
+      this.#parked.push(() => client.addCommand(command))
     }
   }
 
-  override release(): void {
-    if (--this.#holds === 0) for (const resume of this.#parked.splice(0)) resume()
+  onResume(): void {
+    for (const resume of this.#parked.splice(0)) resume()
   }
 
-  override close(): void {
+  close(): void {
     this.muffle()
-    this.#connection._removeFromPool?.()
-    this.#connection.stream.destroy()
+    this.#client._removeFromPool?.()
+    this.#client.stream.destroy()
+  }
+
+  /** Gives the connection back to its pool, through `release`, once no cancel can reach it. */
+  giveBack(release: () => void): void {
+    if (this.connection.held) {
+      this.#parked.push(() => this.giveBack(release))
+      return
+    }
+    this.connection.returnToPool()
+    // Closing has taken it out of the pool, which has served its next request.
+    if (this.#client._pool) release()
   }
 
   /** What a watched connection's caller sends past the tap: a prepared statement, or a new user. */
   #isUnseen(command: Command): boolean {
-    if (this.settingUp > 0 || Object.hasOwn(command, 'start')) return false
+    if (this.connection.settingUp || Object.hasOwn(command, 'start')) return false
     const changesSession = isStatement(command) || 'currentConfig' in command
-    return changesSession && (watcherOf(this.pool) ?? watcherOf(this.#connection)) !== undefined
+    return changesSession && (watcherOf(this.pool) ?? watcherOf(this.#client)) !== undefined
   }
 
   #claim(execution: Execution, command: Command): void {
-    this.#open.add(execution)
+    const { connection } = this
     handoff.execution = undefined
-    execution.session = this
-    if ('values' in command && !('parameters' in command)) execution.decode ??= asQueryWrites
+    this.#open.add(execution)
+    if ('values' in command && !('parameters' in command)) execution.decodedBy(asQueryWrites)
     const { start, onResult } = command
     const starting: Method = (...args) => {
       // mysql2 skips a command that starts nothing.
       if (execution.ended) return null
-      execution.run(this)
+      execution.sent(connection)
       return start.apply(command, args)
     }
     command.start = starting
@@ -170,18 +160,18 @@ export class Mysql2Session extends MysqlSession {
       if (onResult) onResult.apply(command, args)
       else command.emit('error', args[0])
     }
-    const refuse = () => process.nextTick(answer, execution.rejection?.error ?? withdrawn())
+    const refuse = () => process.nextTick(answer, execution.errorForDriver(withdrawn()))
+    execution.queuedOn(connection, refuse)
     if (execution.ended) refuse()
     // A pipelined command may be on the wire before its turn.
-    else if (this.#connection.config.pipelining) execution.run(this)
-    else execution.withdraw = refuse
+    else if (this.#client.config.pipelining) execution.sent(connection)
 
     if (!onResult) this.#followStream(execution, command)
     else {
       const ending: Method = (error, result, ...rest) => {
-        if (error) execution.fail(error)
-        else this.succeed(execution, result, result?.serverStatus)
-        execution.deliver(() => answer(error, result, ...rest))
+        if (error) execution.failed(error)
+        else this.answer(execution, result, result?.serverStatus)
+        execution.whenSafe(() => answer(error, result, ...rest))
       }
       command.onResult = ending
     }
@@ -192,21 +182,19 @@ export class Mysql2Session extends MysqlSession {
     this.#streams.set(execution, () => {
       dropping = true
       command.removeAllListeners('result').on('error', ignore)
-      this.#connection.resume()
+      this.#client.resume()
     })
-    command.on('result', () => {
-      execution.rows = (execution.rows ?? 0) + 1
-    })
-    command.on(errorMonitor, (error) => execution.fail(error))
+    command.on('result', () => execution.receivedRows(1))
+    command.on(errorMonitor, (error) => execution.failed(error))
     command.prependOnceListener('end', () => {
       this.#streams.delete(execution)
       this.#open.delete(execution)
-      if (dropping && execution.stopping && !execution.ended) {
+      if (dropping && !execution.ended) {
         // Rows are missing, so the reader must not take this for the end.
-        execution.stopping.stopped = true
+        execution.stopReached('stopped')
         command.emit('error', withdrawn())
       }
-      execution.succeed()
+      execution.answered()
     })
   }
 }

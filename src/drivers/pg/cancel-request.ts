@@ -1,7 +1,7 @@
 import { Socket } from 'node:net'
 import { unsupported } from '../../core/errors.js'
-import type { CancelRequest } from '../../core/life/session.js'
-import type { Client, Connection, Pool } from './internals.js'
+import type { CancelRequest } from '../../core/life/driver.js'
+import type { Client, Pool, Wire } from './internals.js'
 import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
 
 /**
@@ -17,7 +17,7 @@ export function sendCancelRequest(client: Client, pool: Pool | undefined, reques
   const factory = socketFactoryOf(client, pool)
   if (!factory && isTunnelled(client)) throw lostTunnel()
   const stream = factory ?? socketTo(original.stream.remoteAddress)
-  const connection = new (original.constructor as new (config: object) => Connection)({
+  const connection = new (original.constructor as new (config: object) => Wire)({
     ssl,
     sslNegotiation,
     stream,
@@ -33,7 +33,7 @@ export function sendCancelRequest(client: Client, pool: Pool | undefined, reques
     }
     const giveUp = () => finish(request.signal.reason)
     const write = () => {
-      if (request.execution.ended) return finish()
+      if (request.subject.ended) return finish()
       sent = true
       request.sending()
       connection.cancel(processID, secretKey)

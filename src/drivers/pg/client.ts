@@ -1,17 +1,19 @@
+import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Caller } from '../../core/life/scope.js'
-import { Session } from '../../core/life/session.js'
+import type { Caller } from '../../core/life/facts.js'
 import type { Recorder } from '../../core/recorder.js'
 import type { Parameters } from '../../sql/fill.js'
 import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
 import { rollBackIfStopped, track, trackCallback } from '../track.js'
-import { watcherOf } from '../watchers.js'
+import { leases, watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import type { Client } from './internals.js'
-import { sessionOf } from './tap.js'
+import { connectionOf } from './tap.js'
 
-export const UNREACHABLE = new Session('this client is not one of pg’s JavaScript clients')
+export const UNREACHABLE = new Connection({
+  limitation: 'this client is not one of pg’s JavaScript clients',
+})
 
 interface Config {
   text?: unknown
@@ -24,29 +26,29 @@ interface Config {
 }
 
 /** Records the `query` calls of a client that is watched, or leased to a monitored transaction. */
-export function tapClient(client: Client): Session {
-  const session = sessionOf(client)
+export function tapClient(client: Client): Connection {
+  const connection = connectionOf(client)
   wrap(
     client,
     'query',
     (query) =>
       function (...args) {
         if (isHandedOver(args)) return query.apply(this, args)
-        const { lease } = session
-        const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(session.pool)
+        const lease = leases.get(connection)
+        const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(connection.driver.pool)
         const execution =
           recorder &&
-          begin(recorder, lease?.caller ?? recorder.callerOn(session, 'pg'), args, client)
+          begin(recorder, lease?.caller ?? recorder.callerOn(connection, 'pg'), args, client)
         if (!execution) return query.apply(this, args)
-        session.passWaitTo(execution)
-        if (execution.ended) session.interrupt(execution.recorder)
+        execution.takeWaitOf(connection)
+        execution.meantFor(connection)
 
         const result = call(execution, args, client, (given) => query.apply(this, given))
-        rollBackIfStopped(execution, session, () => client.query('ROLLBACK', ignore))
+        rollBackIfStopped(execution, connection, () => client.query('ROLLBACK', ignore))
         return asPromiseOf(client._Promise, result)
       },
   )
-  return session
+  return connection
 }
 
 /** pg answers with the class of promise that it was configured with. */
@@ -89,14 +91,7 @@ export function call(
   query: (args: unknown[]) => unknown,
 ): unknown {
   const [config, second, third] = args as [Config, unknown, unknown]
-  const start = (given: unknown[]) => {
-    try {
-      return send(execution, UNREACHABLE, () => query(given))
-    } catch (error) {
-      execution.fail(error)
-      throw error
-    }
-  }
+  const start = (given: unknown[]) => send(execution, UNREACHABLE, () => query(given))
 
   if (client && typeof config.submit === 'function') {
     const { rejection } = execution
@@ -106,7 +101,8 @@ export function call(
       return config
     }
     start(args)
-    if (execution.session === UNREACHABLE) execution.fail(new Error('pg refused the statement.'))
+    if (execution.connection === UNREACHABLE)
+      execution.failed(new Error('pg refused the statement.'))
     return config
   }
   const callback =

@@ -24,7 +24,8 @@ export interface Query {
   handleDataRow?: Method
 }
 
-export interface Connection extends EventEmitter {
+/** pg's own `Connection`, which speaks the protocol. */
+export interface Wire extends EventEmitter {
   stream: Socket
   ssl: unknown
   sslNegotiation?: string
@@ -35,7 +36,7 @@ export interface Connection extends EventEmitter {
 }
 
 export interface Client extends EventEmitter {
-  connection: Connection
+  connection: Wire
   connectionParameters: Record<string, unknown>
   host: string
   port: number
@@ -101,16 +102,11 @@ export function rowsOf({ _results: results, rowCount }: Query): number | undefin
   return results.reduce((sum, result) => sum + (result.rowCount ?? 0), 0)
 }
 
-/** Returns a function that takes the request just made out of the pool's queue, if it is in there. */
-export function withdrawalFrom(pool: Pool, lengthBefore: number, error: () => Error) {
-  const queue = pool._pendingQueue
-  const request = queue.length > lengthBefore ? queue[queue.length - 1] : undefined
-  if (!request) return undefined
-  return () => {
-    const at = queue.indexOf(request)
-    if (at < 0) return
-    queue.splice(at, 1)
-    request.callback(error())
+export function withdrawalOfNewest({ _pendingQueue: queue }: Pool): (error: unknown) => void {
+  const request = queue.at(-1)
+  return (error) => {
+    const at = request ? queue.indexOf(request) : -1
+    if (at >= 0) queue.splice(at, 1)[0]?.callback(error)
   }
 }
 

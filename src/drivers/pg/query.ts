@@ -6,18 +6,16 @@ import { type Client, type Query, queueOf, rowsOf } from './internals.js'
 /** Ends the statement when pg answers its query, and holds that answer back during a cancel. */
 export function follow(query: Query, execution: Execution): void {
   const { handleError, handleReadyForQuery } = query
-  const failing: Method = (error, connection) => {
-    execution.fail(error)
-    execution.deliver(() => handleError.call(query, errorFor(execution, error), connection))
+  const failing: Method = (error, wire) => {
+    execution.failed(error)
+    execution.whenSafe(() => handleError.call(query, execution.errorForDriver(error), wire))
   }
   query.handleError = failing
-  const ending: Method = (connection) => {
+  const ending: Method = (wire) => {
     if (execution.text.effect === 'commit' && query._result?.command === 'ROLLBACK') {
-      execution.rolledBack = true
-      execution.fail(new Error('The transaction had failed, so COMMIT became ROLLBACK.'))
-    } else if (!query._canceledDueToError) execution.succeed(rowsOf(query))
-    if (execution.stopping === undefined) handleReadyForQuery.call(query, connection)
-    else execution.deliver(handleReadyForQuery.bind(query, connection))
+      execution.commitRolledBack()
+    } else if (!query._canceledDueToError) execution.answered(rowsOf(query))
+    execution.whenSafe(() => handleReadyForQuery.call(query, wire))
   }
   query.handleReadyForQuery = ending
   if (query._results === undefined) countRows(query, execution)
@@ -27,24 +25,32 @@ function countRows(stream: Query, execution: Execution): void {
   const { handleDataRow } = stream
   if (!handleDataRow) return
   const counting: Method = (row) => {
-    execution.rows = (execution.rows ?? 0) + 1
+    execution.receivedRows(1)
     handleDataRow.call(stream, row)
   }
   stream.handleDataRow = counting
 }
 
-/** Lets a cancel take the query out of its client's queue. */
-export function makeWithdrawable(query: Query, execution: Execution, client: Client): void {
+/** Returns a function that takes the query out of its client's queue. */
+export const withdrawalOf = (query: Query, client: Client) => (): void => {
   const queue = queueOf(client)
-  const withdraw = () => {
-    const at = queue.indexOf(query)
-    if (at < 0) return
-    queue.splice(at, 1)
-    process.nextTick(() => query.handleError(withdrawn(), client.connection))
-  }
-  execution.withdraw = withdraw
+  const at = queue.indexOf(query)
+  if (at < 0) return
+  queue.splice(at, 1)
+  process.nextTick(() => query.handleError(withdrawn(), client.connection))
 }
 
-/** A cursor or a stream that was given straight to pg has no caller above it to tell. */
-const errorFor = (execution: Execution, error: unknown) =>
-  execution.rejection && !execution.reject ? execution.rejection.error : error
+type Notice = Partial<Record<'code' | 'file' | 'where' | 'message' | 'detail', string>>
+
+/** A cancel that reaches a commit's wait for a standby brings a warning, and then success. */
+export function hearNotice(execution: Execution | undefined, notice: Notice): void {
+  const { code, file, where, message, detail } = notice
+  // The words are in the server's language. A function's own warning says where it was raised.
+  const afterOurCancel = execution?.stopProgress === 'requested' && code === '01000' && !where
+  if (!execution || !(file === 'syncrep.c' || afterOurCancel)) return
+  const warning = detail ? `${message}: ${detail}` : `${message}`
+  execution.warned(warning)
+  execution.owner.report(
+    new Error(`sql-monitor: the server warns: ${warning} In: ${execution.text.shape}`),
+  )
+}

@@ -1,6 +1,6 @@
 // pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
 import type { Execution } from '../../core/life/execution.js'
-import type { Method } from '../wrap.js'
+import { ignore, type Method } from '../wrap.js'
 import type { Client } from './internals.js'
 
 /** How long a dropped client is kept open to hear its statement's end. */
@@ -38,9 +38,11 @@ export function releaseLingering(client: Client, release: () => void): boolean {
 export function limitLingering(client: Client, execution: Execution, close: () => void): void {
   const timer = setTimeout(() => {
     const doubt = 'The connection was closed, and the server may still complete the statement'
-    execution.fail(new Error(`${doubt}: it had outlived pg’s query_timeout by ${LINGER_MS} ms.`))
+    execution.failed(new Error(`${doubt}: it had outlived pg’s query_timeout by ${LINGER_MS} ms.`))
     close()
   }, LINGER_MS).unref()
+  // The pool's listener would report the end of a client that the pool no longer has.
+  client.removeAllListeners('error').on('error', ignore)
   client.connection.stream.unref?.()
   client.connection.once('end', () => clearTimeout(timer))
 }

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import { unsupported } from '../../core/errors.js'
 import { liveSocket, reuseCheck, underTls } from '../live-socket.js'
-import type { Client, Connection, Pool } from './internals.js'
+import type { Client, Pool, Wire } from './internals.js'
 
 export const lostTunnel = (): Error =>
   unsupported(
@@ -17,7 +17,7 @@ export function isTunnelled({ connection, host, port }: Client): boolean {
   if (remotePort !== undefined && (host.startsWith('/') || remotePort !== port)) return true
   const socket = ssl ? underTls(stream) : stream
   if (!socket) return false
-  const usual = new (connection.constructor as new (config: object) => Connection)({ ssl }).stream
+  const usual = new (connection.constructor as new (config: object) => Wire)({ ssl }).stream
   return socket.constructor !== usual.constructor || (socket as Socket).connect !== usual.connect
 }
 

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { codeOf, unsupported } from '../../core/errors.js'
-import type { Execution } from '../../core/life/execution.js'
-import type { ServerDiagnosis } from '../../core/life/session.js'
+import type { ServerDiagnosis } from '../../core/life/driver.js'
+import { type Facts, hasText } from '../../core/life/facts.js'
 import { ignore } from '../wrap.js'
 import { type Client, configOf, type Pool, queryOneStatement } from './internals.js'
 import { originOf } from './origin.js'
@@ -82,7 +82,7 @@ async function askAsLogin(ask: Ask, text: string, values: unknown[]): Promise<Ro
  * The backend behind a connection. A pooler makes up the handshake's PID, and a balancer may lead to
  * another server, so the backend must have our socket's port, or our statement and its start time.
  */
-export async function confirmBackend(ask: Ask, client: Client, subject: Execution): Promise<Row> {
+export async function confirmBackend(ask: Ask, client: Client, subject: Facts): Promise<Row> {
   const [backend] = await askAsLogin(
     ask,
     `select pid, client_port, query, wait_event_type, wait_event,
@@ -95,7 +95,7 @@ export async function confirmBackend(ask: Ask, client: Client, subject: Executio
   const samePort = Number(backend?.client_port) === client.connection.stream.localPort
   const sameText =
     !!backend?.query &&
-    (subject.text.sql.startsWith(backend.query) || subject.matches(backend.query))
+    (subject.text.sql.startsWith(backend.query) || hasText(subject, backend.query))
   const drift = Number(backend?.age_ms) - (performance.now() - subject.sentAt)
   if (backend && (samePort || (sameText && Math.abs(drift) < CLOCK_TOLERANCE_MS))) return backend
   throw unsupported(

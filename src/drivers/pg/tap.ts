@@ -1,12 +1,8 @@
 import { codeOf } from '../../core/errors.js'
+import { Connection } from '../../core/life/connection.js'
+import type { CancelRequest, Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import {
-  type Address,
-  type CancelRequest,
-  type Explainer,
-  Session,
-  type Zone,
-} from '../../core/life/session.js'
+import type { Address, Explainer, Facts, Zone } from '../../core/life/facts.js'
 import { shared } from '../../core/shared.js'
 import { hasMethod } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
@@ -15,7 +11,7 @@ import { ignore, wrap } from '../wrap.js'
 import { sendCancelRequest } from './cancel-request.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
 import { originOf } from './origin.js'
-import { follow, makeWithdrawable } from './query.js'
+import { follow, hearNotice, withdrawalOf } from './query.js'
 import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
 import {
   confirmBackend,
@@ -25,30 +21,28 @@ import {
   terminateBackend,
 } from './side-connection.js'
 
-const sessions = shared('pg.sessions', () => new WeakMap<Client, PgSession>())
+const taps = shared('pg.taps', () => new WeakMap<Client, PgTap>())
 const QUERY_CANCELED = '57014'
 const ADMIN_SHUTDOWN = '57P01'
 let defaults: { parseInputDatesAsUTC?: boolean } | undefined
 
-export const isTapped = (client: Client): boolean => sessions.has(client)
+export const isTapped = (client: Client): boolean => taps.has(client)
 
 /** Taps a client. It behaves as before until a statement is handed to it. */
-export function sessionOf(client: Client): PgSession {
-  let session = sessions.get(client)
-  if (!session) {
-    session = new PgSession(client)
-    sessions.set(client, session)
+export function connectionOf(client: Client): Connection {
+  let tap = taps.get(client)
+  if (!tap) {
+    tap = new PgTap(client)
+    taps.set(client, tap)
   }
-  return session
+  return tap.connection
 }
 
-type Notice = Partial<Record<'code' | 'file' | 'where' | 'message' | 'detail', string>>
-
-function tapRelease(pool: Pool): void {
+export function tapRelease(pool: Pool): void {
   if (!hasMethod(pool, '_release')) return
   wrap(pool, '_release', (release) => (client: Client, listener: unknown, error: unknown) => {
-    const session = sessions.get(client)
-    if (session) session.giveBack(error, () => release.call(pool, client, listener, error))
+    const tap = taps.get(client)
+    if (tap) tap.giveBack(error, () => release.call(pool, client, listener, error))
     else release.call(pool, client, listener, error)
   })
 }
@@ -57,107 +51,63 @@ function tapRelease(pool: Pool): void {
  * Follows statements through a client's queue. pg calls `_pulseQueryQueue` when it has queued one and
  * when it may send the next, so that one place sees every way of calling `query`, and can hold it.
  */
-export class PgSession extends Session {
+class PgTap implements Driver {
+  readonly connection = new Connection(this)
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
-  #holds = 0
   #explainer: Explainer | undefined
 
   constructor(client: Client) {
-    super()
+    const { connection } = this
     this.#client = client
     this.#origin = originOf(client)
-    this.pool = this.#origin.pool
     wrap(client, '_pulseQueryQueue', (pulse) => () => {
       if (handoff.execution !== undefined) this.#claim(handoff.execution)
-      if (this.#holds > 0) return
+      if (connection.held) return
       const queue = queueOf(client)
       if (!client.pipeline) {
-        if (client.readyForQuery) queue[0]?.[EXECUTION]?.run(this)
-      } else if (client._connected) for (const query of queue) query[EXECUTION]?.run(this)
+        if (client.readyForQuery) queue[0]?.[EXECUTION]?.sent(connection)
+      } else if (client._connected) for (const query of queue) query[EXECUTION]?.sent(connection)
       pulse.call(client)
     })
     // The server's word also covers a BEGIN or COMMIT among several statements in one text.
     client.connection.prependListener('readyForQuery', (message?: { status?: string }) => {
-      if (message?.status === 'I') return this.endTransaction()
-      const execution = this.transaction ? undefined : activeQueryOf(client)?.[EXECUTION]
-      if (execution) this.beginTransaction(execution)
+      if (message?.status === 'I') connection.endTransaction()
+      else if (!connection.transaction) this.#active?.beganTransaction()
     })
-    client.connection.once('end', () => this.endTransaction())
-    client.connection.on('notice', (notice: Notice) => this.#hear(notice))
-    if (this.#origin.pool) tapRelease(this.#origin.pool)
+    client.connection.once('end', () => connection.endTransaction())
+    client.connection.on('notice', (notice) => hearNotice(this.#active, notice))
+    if (this.pool) tapRelease(this.pool)
   }
 
-  /** Gives the client back to its pool, through `release`. */
-  giveBack(error: unknown, release: () => void): void {
-    const client = this.#client
-    const execution = activeQueryOf(client)?.[EXECUTION]
-    this.returnToPool()
-    const runsOn =
-      execution?.ended === false &&
-      !this.discarded &&
-      (execution.warning === OUTLIVED || this.outlives(execution, error))
-    if (!runsOn) release()
-    else if (releaseLingering(client, release)) {
-      this.doomed = true
-      // The pool's listener would report the end of a client that the pool no longer has.
-      client.removeAllListeners('error').on('error', ignore)
-      limitLingering(client, execution, () => this.discard())
-    }
+  get pool(): Pool | undefined {
+    return this.#origin.pool
   }
 
-  override outlives(execution: Execution, error: unknown): boolean {
-    const client = this.#client
-    if (!isReadTimeout(error) || client.pipeline) return false
-    if (activeQueryOf(client)?.[EXECUTION] !== execution) return false
-    execution.warning = OUTLIVED
-    return true
-  }
-
-  override get backendPid(): number | undefined {
+  get backendPid(): number | undefined {
     return this.#client.processID ?? undefined
   }
 
-  override get address(): Address {
+  get address(): Address {
     const { host, port, database } = this.#client
     return { host, port, database }
   }
 
-  override get zone(): Zone {
+  get zone(): Zone {
     defaults ??= loadPg()?.defaults ?? {}
     return { timeZone: this.#origin.timeZone, datesInUtc: defaults.parseInputDatesAsUTC }
   }
 
-  override get explainer(): Explainer {
+  get explainer(): Explainer {
     this.#explainer ??= explainerOn(this.#side())
     return this.#explainer
   }
 
-  override isCrowded(execution: Execution): boolean {
-    const client = this.#client
-    if (!client.pipeline) return false
-    const sent = [activeQueryOf(client), ...(client._sentQueryQueue ?? [])]
-    return sent.some((query) => query && query[EXECUTION] !== execution)
+  cancel(request: CancelRequest): Promise<void> {
+    return sendCancelRequest(this.#client, this.pool, request)
   }
 
-  override isCancelError(error: unknown): boolean {
-    const code = codeOf(error)
-    return code === QUERY_CANCELED || code === ADMIN_SHUTDOWN
-  }
-
-  override hold(): void {
-    this.#holds++
-  }
-
-  override release(): void {
-    if (--this.#holds === 0 && queueOf(this.#client).length > 0) this.#client._pulseQueryQueue()
-  }
-
-  override cancel(request: CancelRequest): Promise<void> {
-    return sendCancelRequest(this.#client, this.#origin.pool, request)
-  }
-
-  override terminate(subject: Execution, stillWanted: () => boolean, signal: AbortSignal) {
+  terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
     return this.#side()(signal, async (ask) => {
       const backend = await confirmBackend(ask, this.#client, subject)
       if (signal.aborted || !stillWanted()) return
@@ -166,33 +116,62 @@ export class PgSession extends Session {
     })
   }
 
-  override diagnose(subject: Execution, signal: AbortSignal) {
+  diagnose(subject: Facts, signal: AbortSignal) {
     return this.#side()(signal, async (ask) =>
       diagnoseBackend(ask, await confirmBackend(ask, this.#client, subject)),
     )
   }
 
-  override close(): void {
+  close(): void {
     // After end(), a pool drops the client when it comes back, instead of lending it out.
     this.#client.on('error', ignore).end(ignore)
     this.#client.connection.stream.destroy()
   }
 
-  /** A cancel that reaches a commit's wait for a standby brings a warning, and then success. */
-  #hear({ code, file, where, message, detail }: Notice): void {
-    const execution = activeQueryOf(this.#client)?.[EXECUTION]
-    // The words are in the server's language. A function's own warning says where it was raised.
-    const afterOurCancel = execution?.stopping?.requested && code === '01000' && !where
-    if (!execution || !(file === 'syncrep.c' || afterOurCancel)) return
-    execution.warning = detail ? `${message}: ${detail}` : `${message}`
-    const { recorder, text } = execution
-    recorder.report(
-      new Error(`sql-monitor: the server warns: ${execution.warning} In: ${text.shape}`),
-    )
+  onResume(): void {
+    if (queueOf(this.#client).length > 0) this.#client._pulseQueryQueue()
+  }
+
+  isCancelError(error: unknown): boolean {
+    const code = codeOf(error)
+    return code === QUERY_CANCELED || code === ADMIN_SHUTDOWN
+  }
+
+  isCrowded(subject: Facts): boolean {
+    const client = this.#client
+    if (!client.pipeline) return false
+    const sent = [activeQueryOf(client), ...(client._sentQueryQueue ?? [])]
+    return sent.some((query) => query && query[EXECUTION] !== subject)
+  }
+
+  outlives(subject: Facts, error: unknown): string | undefined {
+    return isReadTimeout(error) && !this.#client.pipeline && this.#active === subject
+      ? OUTLIVED
+      : undefined
+  }
+
+  /** Gives the client back to its pool, through `release`. */
+  giveBack(error: unknown, release: () => void): void {
+    const { connection } = this
+    const execution = this.#active
+    connection.returnToPool()
+    const runsOn =
+      execution?.ended === false &&
+      !connection.closed &&
+      (execution.warning ?? this.outlives(execution, error)) === OUTLIVED
+    if (!runsOn) release()
+    else if (releaseLingering(this.#client, release)) {
+      connection.doom()
+      limitLingering(this.#client, execution, () => connection.close())
+    }
+  }
+
+  get #active(): Execution | undefined {
+    return activeQueryOf(this.#client)?.[EXECUTION]
   }
 
   #side() {
-    return sideOf(this.#client, this.#origin.pool as Pool | undefined)
+    return sideOf(this.#client, this.pool)
   }
 
   #claim(execution: Execution): void {
@@ -202,10 +181,9 @@ export class PgSession extends Session {
     if (!query || query[EXECUTION]?.ended === false || !execution.matches(query.text)) return
     handoff.execution = undefined
     query[EXECUTION] = execution
-    execution.session = this
-
     follow(query, execution)
-    const sentAtOnce = this.#holds === 0 && client.readyForQuery && queue.length === 1
-    if (!sentAtOnce || client.pipeline) makeWithdrawable(query, execution, client)
+    const sentAtOnce =
+      !this.connection.held && client.readyForQuery && queue.length === 1 && !client.pipeline
+    execution.queuedOn(this.connection, sentAtOnce ? undefined : withdrawalOf(query, client))
   }
 }

@@ -1,29 +1,19 @@
-import { type CancelRequest, Session } from '../../core/life/session.js'
-import { type Connection, isBuiltIn, type Provide } from './interfaces.js'
+import type { Driver } from '../../core/life/driver.js'
+import { isBuiltIn, type KyselyConnection, type Provide } from './interfaces.js'
 
 /** A driver that only its Kysely dialect knows how to cancel. */
-export class CancelQuerySession extends Session {
-  readonly #connection: Connection
-  readonly #provide: Provide
-
-  constructor(connection: Connection, provide: Provide) {
-    super()
-    this.#connection = connection
-    this.#provide = provide
-  }
-
-  override async cancel({ execution, signal, sending, settled }: CancelRequest): Promise<void> {
-    const connection = this.#connection
-    if (isBuiltIn(connection)) await connection.collectSessionInfo?.()
-    if (execution.ended || signal.aborted) return
+export const cancelQueryDriver = (own: KyselyConnection, provide: Provide): Driver => ({
+  async cancel({ subject, signal, sending, settled }) {
+    if (isBuiltIn(own)) await own.collectSessionInfo?.()
+    if (subject.ended || signal.aborted) return
     sending()
     // The pool may lend a connection only when this one is back in use by someone else.
-    await connection.cancelQuery?.((consumer) =>
-      this.#provide(async (control) => {
+    await own.cancelQuery?.((consumer) =>
+      provide(async (control) => {
         signal.throwIfAborted()
         return consumer(control)
       }),
     )
     settled()
-  }
-}
+  },
+})

@@ -6,12 +6,12 @@ import { track, withdrawn } from '../../drivers/track.js'
 import { watcherOf } from '../../drivers/watchers.js'
 import { ignore, peek, wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
-import { type Compiler, type Connection, dialectOf } from './interfaces.js'
+import { type Compiler, dialectOf, type KyselyConnection } from './interfaces.js'
 import { type Database, linkTo } from './link.js'
 
 interface Driver {
-  acquireConnection(): Promise<Connection>
-  releaseConnection(connection: Connection): Promise<void>
+  acquireConnection(): Promise<KyselyConnection>
+  releaseConnection(connection: KyselyConnection): Promise<void>
 }
 
 export interface KyselyDialect {
@@ -36,7 +36,7 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
   const dialect = dialectOf(target.createQueryCompiler())
   const acquire = driver.acquireConnection.bind(driver)
   const release = driver.releaseConnection.bind(driver)
-  const leases = new WeakMap<Connection, () => void>()
+  const leases = new WeakMap<KyselyConnection, () => void>()
   const database: Database = {
     dialect,
     async provide(use) {
@@ -52,7 +52,7 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
   let first = true
   wrap(driver, 'acquireConnection', (acquireConnection) => (...args) => {
     const recorder = watcherOf(target)
-    const call = (): Promise<Connection> => acquiring(acquireConnection).apply(driver, args)
+    const call = (): Promise<KyselyConnection> => acquiring(acquireConnection).apply(driver, args)
     if (!recorder) return call()
     const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, ''))
     const start = async () => {
@@ -63,7 +63,7 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
         await release(connection)
         throw withdrawn()
       }
-      leases.set(connection, linkTo(connection, database).lease(recorder, recorder.dropWait(wait)))
+      leases.set(connection, linkTo(connection, database).lease(wait))
       return connection
     }
     return track(wait, start, { onResult: ignore })

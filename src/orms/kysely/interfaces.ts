@@ -15,10 +15,10 @@ export interface QueryResult {
 }
 
 export type Provide = <Result>(
-  consumer: (connection: Connection) => Promise<Result>,
+  consumer: (connection: KyselyConnection) => Promise<Result>,
 ) => Promise<Result>
 
-export interface Connection {
+export interface KyselyConnection {
   executeQuery(query: CompiledQuery, options?: unknown): Promise<QueryResult>
   streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<QueryResult>
   readonly cancelQuery?: ((provide: Provide) => Promise<void>) | undefined
@@ -27,8 +27,8 @@ export interface Connection {
 }
 
 /** One of Kysely's own connections, over pg or mysql2. */
-export const isBuiltIn = (connection: Connection): boolean =>
-  /^(?:Postgres|Mysql)Connection/.test(connection.constructor?.name)
+export const isBuiltIn = (connection: KyselyConnection): boolean =>
+  /^(?:Postgres|Mysql)KyselyConnection/.test(connection.constructor?.name)
 
 export interface Compiler {
   compileQuery(node: never, queryId: never): CompiledQuery

@@ -1,17 +1,18 @@
+import { Connection } from '../../core/life/connection.js'
+import type { Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import { Session } from '../../core/life/session.js'
-import type { Recorder } from '../../core/recorder.js'
+import { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { handoff, send } from '../../drivers/handoff.js'
-import { SqliteSession } from '../../drivers/sqlite.js'
+import { sqliteDriver } from '../../drivers/sqlite.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
-import { CancelQuerySession } from './cancel-query.js'
+import { cancelQueryDriver } from './cancel-query.js'
 import {
   type CompiledQuery,
-  type Connection,
   isBuiltIn,
+  type KyselyConnection,
   operationOf,
   type Provide,
   type QueryResult,
@@ -28,11 +29,11 @@ export interface Database {
   readonly provide: Provide
 }
 
-const links = shared('kysely.links', () => new WeakMap<Connection, Link>())
+const links = shared('kysely.links', () => new WeakMap<KyselyConnection, Link>())
 
-export const knownLink = (connection: Connection): Link | undefined => links.get(connection)
+export const knownLink = (connection: KyselyConnection): Link | undefined => links.get(connection)
 
-export function linkTo(connection: Connection, database: Database): Link {
+export function linkTo(connection: KyselyConnection, database: Database): Link {
   let link = links.get(connection)
   if (!link) {
     link = new Link(connection, database)
@@ -43,39 +44,34 @@ export function linkTo(connection: Connection, database: Database): Link {
 
 /** Sends statements through one of Kysely's connections, whatever driver is behind it. */
 export class Link {
-  readonly connection: Connection
+  readonly connection: KyselyConnection
   /** Records what is sent straight to the connection, as Kysely does with `begin` and `commit`. */
-  lessee: Recorder | undefined = undefined
+  #lessee: Recorder | undefined = undefined
   readonly #dialect: Dialect
   /** Stands in where no driver's tap takes a statement. */
-  readonly #fallback: Session
-  /** The driver's own session, once its tap has taken a statement. */
-  #session: Session | undefined
+  readonly #fallback: Connection
+  /** The driver's own connection, once its tap has taken a statement. */
+  #tapped: Connection | undefined
   #prepared: boolean
 
-  constructor(connection: Connection, { dialect, provide }: Database) {
+  constructor(connection: KyselyConnection, { dialect, provide }: Database) {
     this.connection = connection
     this.#dialect = dialect
     // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
     this.#prepared = !connection.collectSessionInfo || isBuiltIn(connection)
-    if (connection.cancelQuery) this.#fallback = new CancelQuerySession(connection, provide)
-    else if (dialect.name === 'sqlite') this.#fallback = new SqliteSession(querying(provide))
-    else
-      this.#fallback = new Session(
-        'this Kysely dialect has no cancelQuery, and its driver is unknown',
-      )
+    this.#fallback = new Connection(driverBehind(connection, dialect, provide))
   }
 
-  /** Starts to record for `recorder`, and returns a function that stops. */
-  lease(recorder: Recorder, waitedMs: number): () => void {
-    const previous = this.lessee
-    if (!previous) this.#fallback.loan.reset()
-    this.lessee = recorder
-    this.#fallback.waitedMs += waitedMs
+  /** Starts to record for the monitor of `wait`, which has got this connection. Returns a function that stops. */
+  lease(wait: Execution): () => void {
+    const previous = this.#lessee
+    this.#lessee = Recorder.of(wait)
+    if (!previous) this.#fallback.returnToPool()
+    wait.granted(this.#fallback)
     this.#tap()
     return () => {
-      this.lessee = previous
-      this.#fallback.waitedMs = 0
+      this.#lessee = previous
+      this.#fallback.takeWait()
       if (!previous) this.#fallback.endTransaction()
     }
   }
@@ -85,46 +81,40 @@ export class Link {
     if (forwarded) return endingWith(forwarded, execution)
     if (execution.ended) return Promise.reject(this.#refuse(execution))
     if (!this.#prepared) return this.#prepareAndExecute(execution, call)
-    const result = this.send(execution, call)
+    const result = this.#send(execution, call)
     this.#warnIfUntapped(execution)
-    return this.owns(execution) ? endingWith(result, execution) : result
+    return this.#owns(execution) ? endingWith(result, execution) : result
   }
 
-  send<Result>(execution: Execution, call: () => Result): Result {
-    this.#fallback.passWaitTo(execution)
-    if (!this.lessee) this.#fallback.loan.reset()
-    let result: Result
-    try {
-      result = send(execution, this.#fallback, call)
-    } catch (error) {
-      execution.fail(error)
-      throw error
-    }
-    if (!this.owns(execution)) this.#session = execution.session
+  #send<Result>(execution: Execution, call: () => Result): Result {
+    execution.takeWaitOf(this.#fallback)
+    if (!this.#lessee) this.#fallback.returnToPool()
+    const result = send(execution, this.#fallback, call)
+    if (!this.#owns(execution)) this.#tapped = execution.connection
     return result
   }
 
   /** Whether this link, rather than a driver's tap, has to say when the statement ends. */
-  owns(execution: Execution): boolean {
-    return execution.session === this.#fallback
+  #owns(execution: Execution): boolean {
+    return execution.connection === this.#fallback
   }
 
   /** Notes that a stopped statement was meant for this connection. Returns the error for Kysely. */
-  #refuse({ rejection, recorder }: Execution): Error {
-    if (rejection && this.lessee) (this.#session ?? this.#fallback).interrupt(recorder)
+  #refuse(execution: Execution): Error {
+    if (this.#lessee) execution.meantFor(this.#tapped ?? this.#fallback)
     return withdrawn()
   }
 
-  #warnIfUntapped({ recorder }: Execution): void {
+  #warnIfUntapped({ owner }: Execution): void {
     const { connection } = this
-    if (this.#session || this.#dialect.name === 'sqlite') return
+    if (this.#tapped || this.#dialect.name === 'sqlite') return
     if (isBuiltIn(connection)) {
-      recorder.warn(
+      owner.warn(
         'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
           'reliably. It may be another copy of pg or mysql2. Pass its pool to monitor.watch(pool).',
       )
     } else if (!connection.cancelQuery) {
-      recorder.warn(
+      owner.warn(
         'this Kysely dialect has no cancelQuery, so its running statements cannot be cancelled. ' +
           'If it uses a pg or mysql2 pool, pass that to monitor.watch(pool).',
       )
@@ -145,7 +135,7 @@ export class Link {
   #tap(): void {
     const { connection } = this
     const begin = (query: CompiledQuery) => {
-      const recorder = handoff.execution === undefined ? this.lessee : undefined
+      const recorder = handoff.execution === undefined ? this.#lessee : undefined
       if (!recorder || recorder.closed) return undefined
       const caller = recorder.caller('kysely', operationOf(query))
       const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
@@ -154,7 +144,7 @@ export class Link {
     }
     wrap(connection, 'executeQuery', (executeQuery) => (query: CompiledQuery, ...rest) => {
       // The server rolled back when the connection closed. An error here would hide the reason.
-      if (this.#session?.discarded && /^rollback$/i.test(query.sql))
+      if (this.#tapped?.closed && /^rollback$/i.test(query.sql))
         return Promise.resolve({ rows: [] })
       const execution = begin(query)
       const call = () => executeQuery.call(connection, query, ...rest)
@@ -163,7 +153,7 @@ export class Link {
     })
     wrap(connection, 'streamQuery', (streamQuery) => (query: CompiledQuery, ...rest) => {
       const open = () => streamQuery.call(connection, query, ...rest)
-      if (handoff.execution !== undefined || !this.lessee) return open()
+      if (handoff.execution !== undefined || !this.#lessee) return open()
       return trackStream(() => {
         const execution = begin(query)
         return { execution, chunks: execution ? this.stream(execution, open) : open() }
@@ -177,38 +167,44 @@ export class Link {
     let chunks: AsyncIterableIterator<QueryResult> | undefined
     try {
       // A stream sends its statement when it is first read.
-      let step = await this.send(execution, () => {
+      let step = await this.#send(execution, () => {
         chunks = open()
         return chunks.next()
       })
       // Not before: Kysely refuses a stream that has no `cursor` without reaching the driver.
       this.#warnIfUntapped(execution)
       while (!step.done && chunks) {
-        if (this.owns(execution)) execution.rows = (execution.rows ?? 0) + (rowsOf(step.value) ?? 0)
+        if (this.#owns(execution)) execution.receivedRows(rowsOf(step.value) ?? 0)
         yield step.value
         step = await chunks.next()
       }
     } catch (error) {
-      execution.fail(error)
+      execution.failed(error)
       throw error
     } finally {
       await chunks?.return?.()
-      if (this.owns(execution)) execution.succeed()
-      await new Promise<void>((resolve) => execution.deliver(resolve))
+      if (this.#owns(execution)) execution.answered()
+      await new Promise<void>((resolve) => execution.whenSafe(resolve))
     }
   }
+}
+
+function driverBehind(own: KyselyConnection, { name }: Dialect, provide: Provide): Driver {
+  if (own.cancelQuery) return cancelQueryDriver(own, provide)
+  if (name === 'sqlite') return sqliteDriver(querying(provide))
+  return { limitation: 'this Kysely dialect has no cancelQuery, and its driver is unknown' }
 }
 
 /** Ends a statement that no driver's tap follows. */
 const endingWith = (result: Promise<QueryResult>, execution: Execution): Promise<QueryResult> =>
   result.then(
     (value) => {
-      execution.succeed(rowsOf(value))
-      return new Promise((resolve) => execution.deliver(() => resolve(value)))
+      execution.answered(rowsOf(value))
+      return new Promise((resolve) => execution.whenSafe(() => resolve(value)))
     },
     (error) => {
-      execution.fail(error)
-      return new Promise((_, reject) => execution.deliver(() => reject(error)))
+      execution.failed(error)
+      return new Promise((_, reject) => execution.whenSafe(() => reject(error)))
     },
   )
 

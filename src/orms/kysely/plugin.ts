@@ -9,7 +9,6 @@ import {
 import type { Execution } from '../../core/life/execution.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
-import { dismiss } from '../../core/stopping/cancel.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { tapMysql2Prototypes } from '../../drivers/mysql2/pool.js'
 import { tapPgPrototypes } from '../../drivers/pg/pool.js'
@@ -20,8 +19,8 @@ import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import {
   type CompiledQuery,
   type Compiler,
-  type Connection,
   dialectOf,
+  type KyselyConnection,
   operationOf,
   type Provide,
 } from './interfaces.js'
@@ -35,7 +34,7 @@ interface Executor extends Compiler {
   provideConnection: Provide
 }
 
-type Consumer = (connection: Connection) => Promise<unknown>
+type Consumer = (connection: KyselyConnection) => Promise<unknown>
 
 const state = shared('kysely.plugin', () => ({
   /** What the `provideConnection` call that is about to be made is for. */
@@ -141,10 +140,8 @@ function begin(recorder: Recorder, executor: Executor, query: CompiledQuery): Ex
 /** Kysely's own signal rejects the caller while the server goes on, and so does the record. */
 const withOwnSignal = (signal: AbortSignal | undefined): Tracking<unknown> => ({
   onError(execution, error) {
-    if (!signal?.aborted) return execution.fail(error)
-    if (execution.session || execution.ended) return
-    execution.withdraw = undefined
-    dismiss(execution, 'orm')
+    if (!signal?.aborted) return execution.failed(error)
+    if (!execution.connection) execution.dismiss('orm')
   },
 })
 const WITHOUT_SIGNAL = withOwnSignal(undefined)
@@ -229,7 +226,7 @@ function provideLease(
   const lease: Consumer = (connection) => {
     takeHandoff()
     if (wait.ended) return Promise.reject(withdrawn())
-    const stop = linkTo(connection, database).lease(recorder, recorder.dropWait(wait))
+    const stop = linkTo(connection, database).lease(wait)
     return consumer(connection).finally(stop)
   }
   const start = () => handOver(wait, () => provide.call(executor, lease, options))

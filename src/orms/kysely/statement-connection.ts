@@ -1,10 +1,9 @@
 import type { Execution } from '../../core/life/execution.js'
-import { Stopping } from '../../core/life/stop.js'
-import type { CompiledQuery, Connection, Provide } from './interfaces.js'
+import type { CompiledQuery, KyselyConnection, Provide } from './interfaces.js'
 import type { Link } from './link.js'
 
 /** The connection as Kysely's executor sees it for the length of one statement. */
-export class StatementConnection implements Connection {
+export class StatementConnection implements KyselyConnection {
   private readonly link: Link
   private readonly execution: Execution
 
@@ -36,12 +35,12 @@ export class StatementConnection implements Connection {
     return this.noting('killSession', 'terminated')
   }
 
-  private noting(method: 'cancelQuery' | 'killSession', flag: 'requested' | 'terminated') {
+  private noting(method: 'cancelQuery' | 'killSession', progress: 'requested' | 'terminated') {
     const { connection } = this.link
     const stop = connection[method]
     if (!stop) return undefined
     return (provide: Provide) => {
-      Stopping.of(this.execution, 'orm')[flag] = true
+      this.execution.stopReached(progress, 'orm')
       return stop.call(connection, provide)
     }
   }

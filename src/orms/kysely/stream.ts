@@ -18,12 +18,12 @@ export async function* trackStream<Chunk>(
       const step = await track(execution, () => chunks.next(), tracking)
       reading = false
       if (step.done) return
-      execution.closeStream = close
+      execution.paused(close)
       yield step.value
-      execution.closeStream = undefined
+      execution.paused(undefined)
     }
   } finally {
-    execution.closeStream = undefined
+    execution.paused(undefined)
     // A read that was given up may still be pending, and closing waits for it.
     if (reading) close()
     else await chunks.return?.()

@@ -2,19 +2,20 @@
 // handed down to that client's adapter, so that the statement counts once and can be cancelled.
 import type { Execution } from '../../core/life/execution.js'
 import { contexts } from '../../core/life/scope.js'
+import { Recorder } from '../../core/recorder.js'
 import { hasMethod } from '../../sql/values.js'
 import { tapClient } from '../prisma/attach.js'
 import type { Client } from '../prisma/internals.js'
-import type { Connection } from './interfaces.js'
+import type { KyselyConnection } from './interfaces.js'
 
 /** Makes the call through the connection's Prisma client. `undefined` if it has none that can be followed. */
 export function throughPrisma<Result>(
-  connection: Connection,
+  connection: KyselyConnection,
   execution: Execution,
   call: () => Promise<Result>,
 ): Promise<Result> | undefined {
   const { prisma } = connection as { prisma?: unknown }
   if (!hasMethod(prisma, '$queryRawUnsafe')) return undefined
-  if (!tapClient(prisma as unknown as Client, execution.recorder)) return undefined
+  if (!tapClient(prisma as unknown as Client, Recorder.of(execution))) return undefined
   return contexts.run({ scope: execution.caller.scope, handed: execution }, call)
 }

@@ -1,12 +1,12 @@
-import { Session } from '../../core/life/session.js'
+import { Connection } from '../../core/life/connection.js'
 import { shared } from '../../core/shared.js'
 import { handoff } from '../../drivers/handoff.js'
 import { listPool } from '../../drivers/list-pool.js'
 import { isMariadbPool } from '../../drivers/mariadb/internals.js'
-import { tapMariadbPool } from '../../drivers/mariadb/tap.js'
+import { tapMariadbPool } from '../../drivers/mariadb/pool.js'
 import { isPgPool } from '../../drivers/pg/internals.js'
 import { tapPgPool } from '../../drivers/pg/pool.js'
-import { SqliteSession } from '../../drivers/sqlite.js'
+import { sqliteDriver } from '../../drivers/sqlite.js'
 import { watcherOf } from '../../drivers/watchers.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -118,12 +118,12 @@ function routeOf(adapter: Adapter): Route {
     unrecorded.add(own)
     return (await adapter.queryRaw(own)).rows
   }
-  const newSession = () =>
+  const driver =
     dialect.name === 'sqlite'
-      ? new SqliteSession(query)
-      : new Session(`sql-monitor does not know how to cancel through ${adapterName}`)
+      ? sqliteDriver(query)
+      : { limitation: `sql-monitor does not know how to cancel through ${adapterName}` }
   const queues = adapterName === '@prisma/adapter-libsql'
-  route = { adapter, dialect, queues, pool: tapPool(adapter), newSession, session: newSession() }
+  route = { adapter, dialect, queues, pool: tapPool(adapter), fallback: new Connection(driver) }
   routes.set(adapter, route)
   return route
 }

@@ -54,7 +54,7 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapFactory(factory)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
-  if (recorder.settings.callSites) noteCallSites(client)
+  if (recorder.wantsCallSites) noteCallSites(client)
   return true
 }
 

@@ -1,6 +1,7 @@
 import { StatementCancelledError } from '../../core/errors.js'
-import { abortedSignal, type Caller, EMPTY_SCOPE, type Scope } from '../../core/life/scope.js'
-import { onAbort } from '../../core/signals.js'
+import type { Caller, Scope } from '../../core/life/facts.js'
+import { abortedSignal, EMPTY_SCOPE } from '../../core/life/scope.js'
+import { after, onAbort } from '../../core/signals.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'
 
@@ -85,10 +86,7 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
     if (abortedSignal(scope)) aborted()
     const unsubscribe = onAbort(scope?.signals ?? [], aborted)
     const timedOut = () => leave(new StatementCancelledError('timeout', { confirmed: false }))
-    const timer = Number.isFinite(scope?.timeoutMs)
-      ? setTimeout(timedOut, scope?.timeoutMs)
-      : undefined
-    timer?.unref()
+    const timer = after(scope?.timeoutMs, timedOut)
     return () => {
       unsubscribe()
       clearTimeout(timer)
@@ -102,7 +100,7 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
 
 const longestTimeout = (members: readonly (Member | undefined)[]) =>
   members.reduce((longest, member) => {
-    const own = member?.caller.scope?.timeoutMs ?? member?.recorder.settings.timeoutMs
+    const own = member?.recorder.timeoutIn(member.caller.scope)
     return Math.max(longest, own ?? Number.POSITIVE_INFINITY)
   }, 0)
 

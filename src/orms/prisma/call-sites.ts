@@ -21,7 +21,7 @@ export function noteCallSites({ _originalClient: original, _engine: engine }: Cl
       function (this: Partial<Client> | undefined, start: Method, ...rest) {
         const recorder = this?._extensions && monitorOf(this._extensions, engine)
         // What an extension does for a call keeps that call's site.
-        const wanted = recorder?.settings.callSites && contexts.getStore()?.callSite === undefined
+        const wanted = recorder?.wantsCallSites && contexts.getStore()?.callSite === undefined
         if (!wanted) return create.call(this, start, ...rest)
         const site = callSite()
         return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), ...rest)

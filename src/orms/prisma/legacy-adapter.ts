@@ -1,6 +1,6 @@
 // Prisma 5's adapter is no factory, answers with a result object in place of throwing, and runs only
 // under the Rust engine.
-import { Session } from '../../core/life/session.js'
+import { Connection } from '../../core/life/connection.js'
 import { handoff } from '../../drivers/handoff.js'
 import { listPool } from '../../drivers/list-pool.js'
 import { loadPg } from '../../drivers/optional.cjs'
@@ -17,15 +17,15 @@ import { type Route, statement } from './statement.js'
 export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | undefined): void {
   callerless.add(adapter)
   const dialect = dialectOfProvider(adapter.provider)
-  const newSession = () =>
-    new Session(`sql-monitor does not know how to cancel through ${adapter.adapterName}`)
+  const fallback = new Connection({
+    limitation: `sql-monitor does not know how to cancel through ${adapter.adapterName}`,
+  })
   const route: Route = {
     adapter,
     dialect,
     pool: undefined,
     queues: false,
-    newSession,
-    session: newSession(),
+    fallback,
   }
 
   let pool: object | undefined

@@ -1,12 +1,6 @@
 import type { Execution } from '../../core/life/execution.js'
-import {
-  type Caller,
-  contexts,
-  currentScope,
-  EMPTY_SCOPE,
-  outsideScope,
-  type Scope,
-} from '../../core/life/scope.js'
+import type { Caller, Scope } from '../../core/life/facts.js'
+import { contexts, currentScope, EMPTY_SCOPE, outsideScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { recorderOf, watcherOf } from '../../drivers/watchers.js'
@@ -60,7 +54,7 @@ export function watchedOrigin(
   const caller = recorder.caller('prisma', undefined, '')
   const { scope } = caller
   if (!scope || (sql !== undefined && !GENERATED_SELECT.test(sql))) return { recorder, caller }
-  if (!scope.ignoredBy.includes(recorder)) {
+  if (!recorder.ignores(scope)) {
     recorder.warn(
       'through monitor.watch(adapter) alone, run() and capture() cannot tell whose reads and ' +
         'transactions Prisma sends, and leave them out. Use monitor.watch(prisma) or ' +

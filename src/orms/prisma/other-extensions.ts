@@ -55,7 +55,11 @@ export function followExtensions(client: Client, recorder: Recorder, watch: Watc
         const monitor = inspected.has(extensions) ? undefined : monitorOf(extensions, engine)
         if (monitor) {
           inspected.add(extensions)
-          monitor.attempt(() => watchReplicas(extensions, monitor, watch))
+          try {
+            watchReplicas(extensions, monitor, watch)
+          } catch (error) {
+            monitor.report(error)
+          }
         }
         return request.call(this, params)
       },

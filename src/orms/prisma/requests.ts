@@ -1,5 +1,8 @@
 // Follows each Prisma call from the request handler, through the queue that merges calls, to the engine.
+
+import type { Execution } from '../../core/life/execution.js'
 import { abortedSignal, contexts, inScope } from '../../core/life/scope.js'
+import { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
@@ -33,7 +36,8 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
 
   wrap(handler, 'request', (request) => (params: MonitoredRequest) => {
     const context = contexts.getStore()
-    const recorder = monitorOf(params.extensions, engine) ?? context?.handed?.recorder
+    const handed = context?.handed as Execution | undefined
+    const recorder = monitorOf(params.extensions, engine) ?? (handed && Recorder.of(handed))
     if (recorder === undefined) {
       noteUnmonitoredCall(engine)
       return request.call(handler, params)
@@ -44,7 +48,7 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
       caller: recorder.caller('prisma', operationOf(params), context?.callSite ?? ''),
       engine: gate,
       transactionId: itx?.id,
-      handed: context?.handed,
+      handed,
     }
     params[MEMBER] = member
     const start = () => request.call(handler, params)
@@ -75,7 +79,7 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
 function leavable(member: Member, start: () => Promise<unknown>): Promise<unknown> {
   const signal = abortedSignal(member.caller.scope)
   if (signal) {
-    heldConnections.get(member.transactionId)?.interrupt(member.recorder)
+    heldConnections.get(member.transactionId)?.interrupted(member.recorder)
     return Promise.reject(signal.reason)
   }
   return new Promise((resolve, reject) => {
@@ -101,7 +105,7 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
       noteUnmonitoredCall(this._engine)
       return gate.pass(undefined, () => original.call(this, params))
     }
-    const { callSites } = recorder.settings
+    const callSites = recorder.wantsCallSites
     const member = {
       recorder,
       caller: recorder.caller('prisma', '$transaction'),

@@ -1,8 +1,8 @@
+import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Caller } from '../../core/life/scope.js'
-import type { Session } from '../../core/life/session.js'
+import type { Caller } from '../../core/life/facts.js'
 import { send } from '../../drivers/handoff.js'
-import { needsRollback, type Tracking, track, withdrawn } from '../../drivers/track.js'
+import { type Tracking, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
 import { Aborted, type Queryable, type SqlQuery } from './internals.js'
 import type { Origin } from './origin.js'
@@ -14,19 +14,18 @@ export interface Route {
   readonly dialect: Dialect
   readonly pool: object | undefined
   /** Stands in where no driver's tap takes a statement. */
-  readonly session: Session
+  readonly fallback: Connection
   /** The connection that a transaction holds. */
-  readonly held?: Session
+  readonly held?: Connection
   /** The adapter makes statements wait for a lock of its own. */
   readonly queues: boolean
-  newSession(): Session
 }
 
 const COUNTING: Tracking<unknown> = {
   onResult(execution, result) {
     const rows =
       typeof result === 'number' ? result : (result as { rows?: [] } | undefined)?.rows?.length
-    execution.succeed(rows)
+    execution.answered(rows)
   },
 }
 
@@ -43,16 +42,17 @@ export function statement<Result>(
   const execution = fromKysely
     ? handed
     : recorder.begin(query.sql, query.args, route.dialect, caller, decode)
-  if (execution.ended) route.held?.interrupt(recorder)
+  if (route.held) execution.meantFor(route.held)
   const start = route.queues
-    ? () => call(startingWhenRead(query, execution, route.session))
-    : () => send(execution, route.session, () => call(query))
+    ? () => call(startingWhenRead(query, execution, route.fallback))
+    : () => send(execution, route.fallback, () => call(query))
   // Kysely's tap answers that statement's caller.
   if (fromKysely) return execution.ended ? Promise.reject(withdrawn()) : start()
   const result = track(execution, start, COUNTING as Tracking<Result>)
   if (!rollBack && !caller.scope?.signals.length) return result
   return result.catch(async (error) => {
-    if (needsRollback(execution)) await rollBack?.().catch(() => {})
+    const unsent = execution.state === 'cancelled' && execution.sentAt === 0
+    if (unsent && execution.text.effect === 'commit') await rollBack?.().catch(() => {})
     throw forPrisma(error, caller)
   })
 }
@@ -63,12 +63,12 @@ export function forPrisma(error: unknown, { scope }: Caller): unknown {
 }
 
 /** libsql's adapter queues behind a lock, and reads the text when the statement's turn has come. */
-function startingWhenRead(query: SqlQuery, execution: Execution, session: Session): SqlQuery {
+function startingWhenRead(query: SqlQuery, execution: Execution, connection: Connection): SqlQuery {
   return {
     ...query,
     get sql() {
       if (execution.ended) throw withdrawn()
-      execution.run(session)
+      execution.sent(connection)
       return query.sql
     },
   }

@@ -1,14 +1,15 @@
-import type { Session } from '../../core/life/session.js'
+import { Connection } from '../../core/life/connection.js'
 import { shared } from '../../core/shared.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
+import { leases } from '../../drivers/watchers.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import type { SqlQuery, Transaction } from './internals.js'
 import { carriedOrigin, type Origin } from './origin.js'
 import { forPrisma, type Route, statement } from './statement.js'
 
 /** The connections of the interactive transactions that have run a statement, by Prisma's id. */
-export const heldConnections = shared('prisma.held', () => new Map<unknown, Session>())
+export const heldConnections = shared('prisma.held', () => new Map<unknown, Connection>())
 
 const control = (sql: string): SqlQuery => ({ sql, args: [], argTypes: [] })
 
@@ -21,16 +22,14 @@ export function startTransaction(
   const { recorder, caller } = origin
   const wait = recorder.beginWait('BEGIN', route.dialect, caller)
   const lease = { recorder, caller }
-  let session: Session | undefined
+  let held: Connection | undefined
   // The adapter sends BEGIN itself, where only the driver's tap sees it.
-  const takeLease = (granted: Session) => {
-    session = granted
-    session.lease = lease
-    session.waitedMs = recorder.dropWait(wait)
-  }
-  wait.granted = takeLease
+  wait.whenGranted((connection) => {
+    held = connection
+    leases.set(connection, lease)
+  })
   const endLease = () => {
-    if (session?.lease === lease) session.lease = undefined
+    if (held && leases.get(held) === lease) leases.delete(held)
   }
 
   const begin = async () => {
@@ -39,11 +38,11 @@ export function startTransaction(
       await rollBack(transaction)
       throw withdrawn()
     }
-    const fallback = route.newSession()
-    const own = { ...route, session: fallback, held: session ?? fallback }
+    const fallback = new Connection(route.fallback.driver)
+    const own = { ...route, fallback, held: held ?? fallback }
     // With no driver's tap to see the BEGIN, the wait stands for it.
-    wait.run(own.session)
-    tapTransaction(transaction, origin, own, () => session?.discarded === true, endLease)
+    wait.sent(fallback)
+    tapTransaction(transaction, origin, own, () => held?.closed === true, endLease)
     return transaction
   }
   return track(wait, begin).catch((error) => {

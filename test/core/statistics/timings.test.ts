@@ -164,7 +164,7 @@ test('a table fits its width, and shows control characters as text', () => {
   expect(rest).toEqual([])
 })
 
-const stored = readFileSync(new URL('fixtures/snapshot-v1.json', import.meta.url), 'utf8')
+const stored = readFileSync(new URL('../../fixtures/snapshot-v1.json', import.meta.url), 'utf8')
 
 test('a stored version 1 snapshot opens whole, and merges with a new one', () => {
   expect(mergeSnapshots(`\ufeff${stored.replaceAll('\n', '\r\n')}`)).toEqual(JSON.parse(stored))

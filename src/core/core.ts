@@ -1,0 +1,23 @@
+import { InFlight } from './life/in-flight.js'
+import { Observers } from './observers.js'
+import { Pools } from './pools.js'
+import { Recorder, type RecorderParts } from './recorder.js'
+import { Reporter } from './report.js'
+import type { Settings } from './settings.js'
+import { timingObserver } from './statistics/observer.js'
+import { Timings } from './statistics/timings.js'
+
+/** The parts of one monitor. Only its methods and its metrics have them all; taps get the `recorder`. */
+export interface Core extends RecorderParts {
+  readonly recorder: Recorder
+  readonly timings: Timings
+}
+
+export function createCore(settings: Settings): Core {
+  const reporter = new Reporter(settings.report)
+  const observers = new Observers(settings, reporter)
+  const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
+  const timings = new Timings(settings.maxShapes)
+  observers.add(timingObserver(timings, settings))
+  return { ...parts, timings, recorder: new Recorder(parts) }
+}

@@ -1,0 +1,52 @@
+import type { Blocker, Diagnosed } from '../types.js'
+import type { Description, Facts } from './facts.js'
+
+/**
+ * What a driver provides for one connection. All of it is optional: without `cancel`, for one, a
+ * statement is still listed and timed, and a cancel answers `'unsupported'` with the `limitation`.
+ */
+export interface Driver extends Description {
+  readonly limitation?: string
+  /** The pool that lends it. Its tap must then call `Connection.returnToPool`. */
+  readonly pool?: object | undefined
+  /** A statement may be over when the call that sends it returns. */
+  readonly synchronous?: boolean
+  /** The server goes on with a stream while nobody reads it. */
+  readonly streamsAhead?: boolean
+
+  /** Sends one request to cancel what the connection runs. */
+  cancel?(request: CancelRequest): Promise<void>
+  /** Ends the server's session, unless `stillWanted` says no at the last moment. */
+  terminate?(subject: Facts, stillWanted: () => boolean, signal: AbortSignal): Promise<void>
+  diagnose?(subject: Facts, signal: AbortSignal): Promise<ServerDiagnosis>
+  /** Closes the socket, without an error that the application would have to listen for. */
+  close?(): void
+  /** While `Connection.held`, the tap sends no further statement. These say when that changes. */
+  onHold?(): void
+  onResume?(): void
+
+  /** Whether this is the server's answer to a cancel. Without it, any error is. */
+  isCancelError?(error: unknown): boolean
+  /** Other statements are already on the wire, and a cancel or a close could hit them. */
+  isCrowded?(subject: Facts): boolean
+  /** The statement was killed while it wrote to a table that cannot roll back. */
+  keepsChanges?(subject: Facts): boolean
+  /** If the server goes on with a statement though the driver gave this error, a warning that says so. */
+  outlives?(subject: Facts, error: unknown): string | undefined
+}
+
+export interface CancelRequest {
+  readonly subject: Facts
+  /** Aborts when the time for this cancel is up. */
+  readonly signal: AbortSignal
+  /** Call just before the request leaves: from then on it may hit the connection at any time. */
+  sending(): void
+  /** Call once the server has dealt with the request. */
+  settled(): void
+  /** Call if the statement is known to have stopped, though it may return normally. */
+  stopped(): void
+}
+
+export type ServerDiagnosis = Pick<Diagnosed, 'waitEventType' | 'waitEvent' | 'blockedBy'> & {
+  blockers: Omit<Blocker, 'shape'>[]
+}

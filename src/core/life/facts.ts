@@ -1,0 +1,103 @@
+// What can be read of a statement. Observers and drivers get only this, so they cannot change it.
+import type { AsyncResource } from 'node:async_hooks'
+import type { LiteralOptions } from '../../sql/dialect.js'
+import type { Decoder, Parameters } from '../../sql/fill.js'
+import type { StatementState, Tags } from '../types.js'
+import type { SqlText } from './sql-text.js'
+
+export interface Facts {
+  readonly serial: number
+  readonly text: SqlText
+  /** Empty once the statement's observers have heard of its end. */
+  readonly values: Parameters
+  readonly decode: Decoder | undefined
+  readonly caller: Caller
+  readonly state: StatementState
+  /** Its outcome is known. `state` follows once no stop is under way. */
+  readonly ended: boolean
+  /** By `performance.now()`. The last two are 0 until then. */
+  readonly startedAt: number
+  readonly sentAt: number
+  readonly endedAt: number
+  readonly waitMs: number
+  readonly durationMs: number
+  readonly connection: ConnectionFacts | undefined
+  readonly transaction: { readonly serial: number } | undefined
+  readonly rows: number | undefined
+  readonly failure: Thrown | undefined
+  readonly rolledBack: boolean
+  readonly warning: string | undefined
+}
+
+/** Anything can be thrown, `undefined` too. */
+export interface Thrown {
+  readonly error: unknown
+}
+
+/** Hears of statements. It must not keep their values. */
+export interface Observer {
+  /** It runs the user's code, in `Caller.resource`. */
+  readonly needsContext?: boolean
+  started?(statement: Facts): void
+  slow?(statement: Facts): void
+  ended(statement: Facts): void
+}
+
+/** Hears of one monitor's statements inside a scope. */
+export interface ScopeObserver extends Observer {
+  readonly monitor: symbol
+}
+
+/** What `run`, `ignore` and `capture` say about the statements made inside them. */
+export interface Scope {
+  readonly signals: readonly AbortSignal[]
+  /** `Infinity` lifts the monitor's own timeout. */
+  readonly timeoutMs: number | undefined
+  readonly tags: Tags
+  /** The monitors that leave these statements out. */
+  readonly ignoredBy: readonly symbol[]
+  readonly observers: readonly ScopeObserver[]
+}
+
+/** Who asked for a statement. */
+export interface Caller {
+  readonly source: string
+  readonly operation: string | undefined
+  readonly scope: Scope | undefined
+  readonly callSite: string | undefined
+  /** The async context that listeners run in. */
+  readonly resource: AsyncResource | undefined
+  readonly shared?: boolean
+  /** It prepares a connection for whoever comes next, so nothing stops it. */
+  readonly setUp?: boolean
+}
+
+export type Zone = Pick<LiteralOptions, 'timeZone' | 'datesInUtc'>
+
+export const UNKNOWN_ZONE: Zone = { timeZone: null }
+
+export interface Address {
+  readonly host?: string | undefined
+  readonly port?: number | undefined
+  readonly database?: string | undefined
+}
+
+/** Gets plans from a server. It holds no connection, so a sample may keep it. */
+export type Explainer = (sql: string, signal: AbortSignal, timeoutMs: number) => Promise<string>
+
+/** What a driver knows of a connection. */
+export interface Description {
+  readonly backendPid?: number | undefined
+  readonly address?: Address
+  readonly zone?: Zone
+  readonly explainer?: Explainer | undefined
+}
+
+export interface ConnectionFacts {
+  readonly driver: Description
+  readonly transaction: { readonly serial: number } | undefined
+}
+
+/** Whether a driver was given this statement's text. A tracer may have added a comment to it. */
+export const hasText = ({ text }: Facts, sql: string): boolean =>
+  sql === text.sql || sql.startsWith(text.sql)

@@ -1,0 +1,68 @@
+import { outcomeOf } from '../errors.js'
+import type { OpenTransaction } from '../life/connection.js'
+import type { Driver } from '../life/driver.js'
+import type { Execution } from '../life/execution.js'
+import { within } from '../signals.js'
+import type { CancelResult } from '../types.js'
+import { attemptStop, endingOf, refusal } from './attempt.js'
+import { cancel } from './cancel.js'
+
+const cannot = ({ limitation }: Driver) => refusal(limitation ?? 'this driver cannot terminate')
+
+/** Ends a statement's whole connection. Never rejects. */
+export async function terminateStatement(
+  execution: Execution,
+  timeoutMs: number,
+): Promise<CancelResult> {
+  const driver = execution.connection?.driver
+  if (!driver || execution.state === 'waiting') return cancel(execution, 'operator', timeoutMs)
+  if (!driver.terminate) return cannot(driver)
+  let sent = false
+  const stillWanted = () => {
+    sent = !execution.ended
+    if (sent) execution.stopReached('terminated')
+    return sent
+  }
+  const failure = await attemptStop(execution, 'operator', timeoutMs, {
+    async work(signal, pause) {
+      await driver.terminate?.(execution, stillWanted, signal)
+      await pause(timeoutMs)
+    },
+    mayStillHit: () => sent,
+  })
+  if (execution.ended) return endingOf(execution)
+  return failure ?? { outcome: 'failed', reason: 'the connection is still open' }
+}
+
+/** `running` is the transaction's statement, unless it is idle. Never rejects. */
+export async function terminateTransaction(
+  transaction: OpenTransaction,
+  running: Execution | undefined,
+  timeoutMs: number,
+): Promise<CancelResult> {
+  const { connection } = transaction
+  const { driver } = connection
+  const isOpen = () => connection.transaction === transaction
+  if (running && !running.ended) {
+    const result = await terminateStatement(running, timeoutMs)
+    if (result.outcome !== 'finished' || !isOpen()) return result
+  }
+  if (!driver.terminate) return cannot(driver)
+  let sent = false
+  const stillWanted = () => {
+    sent = isOpen()
+    return sent
+  }
+  connection.hold()
+  try {
+    await within(timeoutMs, async (signal) =>
+      driver.terminate?.(transaction.last, stillWanted, signal),
+    )
+    return { outcome: sent ? 'cancelled' : 'finished' }
+  } catch (error) {
+    return outcomeOf(error)
+  } finally {
+    if (sent) connection.close()
+    connection.resume()
+  }
+}

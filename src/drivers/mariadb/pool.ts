@@ -1,0 +1,68 @@
+import { Connection } from '../../core/life/connection.js'
+import type { PoolReader } from '../../core/pools.js'
+import { shared } from '../../core/shared.js'
+import { takeHandoff } from '../handoff.js'
+import { tapPoolEvents } from '../set-up.js'
+import { withdrawn } from '../track.js'
+import { leases } from '../watchers.js'
+import { type Method, wrap } from '../wrap.js'
+import { type Client, isMariadbClient, type Pool } from './internals.js'
+import { MariadbTap, waiting } from './tap.js'
+
+const { connections, pools } = shared('mariadb', () => ({
+  /** By `info`, which the promise API's connections share with the ones inside them. */
+  connections: new WeakMap<object, Connection>(),
+  pools: new WeakSet<Pool>(),
+}))
+const UNREACHABLE = new Connection({
+  limitation: 'this release of the mariadb connector is not known to sql-monitor',
+})
+
+export const readMariadbPool: PoolReader<Pool> = (pool) =>
+  pool.closed
+    ? undefined
+    : {
+        total: pool.totalConnections(),
+        idle: pool.idleConnections(),
+        waiting: pool.taskQueueSize(),
+      }
+
+/** Taps the pool of Prisma's MariaDB adapter. It cannot take a request out of its queue. */
+export function tapMariadbPool(pool: Pool): void {
+  if (pools.has(pool)) return
+  pools.add(pool)
+  let reachable = true
+  pool.prependListener('acquire', (client: Client) => {
+    reachable = isMariadbClient(client)
+    if (!reachable) return
+    const connection = connections.get(client.info) ?? new MariadbTap(client, pool).connection
+    connections.set(client.info, connection)
+    leases.delete(connection)
+  })
+  tapPoolEvents(pool, (shown) => connections.get((shown as Client).info))
+  const enter = () => {
+    const execution = takeHandoff()
+    execution?.queuedInPool(pool, readMariadbPool)
+    return execution
+  }
+  const statement = (original: Method): Method =>
+    function (options, ...rest) {
+      const execution = enter()
+      if (execution && reachable && typeof options === 'object') waiting.set(options, execution)
+      else execution?.sent(UNREACHABLE)
+      return original.call(this, options, ...rest)
+    }
+  wrap(pool, 'query', statement)
+  wrap(pool, 'execute', statement)
+  wrap(pool, 'getConnection', (getConnection) => async () => {
+    const wait = enter()
+    const lent = await getConnection.call(pool)
+    if (wait?.ended) {
+      await lent.release()
+      throw withdrawn()
+    }
+    const connection = connections.get(lent.info)
+    if (connection && wait?.awaitsGrant) wait.granted(connection)
+    return lent
+  })
+}

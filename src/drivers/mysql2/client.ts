@@ -1,0 +1,53 @@
+import { Connection } from '../../core/life/connection.js'
+import type { Recorder } from '../../core/recorder.js'
+import { mysql } from '../../sql/mysql.js'
+import { handOver, handoff, send } from '../handoff.js'
+import { rollBackIfStopped, trackCallback } from '../track.js'
+import { watcherOf } from '../watchers.js'
+import { ignore, type Method, wrap } from '../wrap.js'
+import type { Client } from './internals.js'
+import { connectionOf } from './tap.js'
+import { parametersOf } from './values.js'
+
+export const CLOSED = new Connection({ limitation: 'the connection is closed' })
+
+/** Records the calls on a connection that is watched, or whose pool is. */
+export function tapMysql2Client(client: Client): Connection {
+  const connection = connectionOf(client)
+  recordCalls(client, () => watcherOf(client) ?? watcherOf(connection.driver.pool), connection)
+  return connection
+}
+
+/** Records `query` and `execute`, of a connection or else of a pool. */
+export function recordCalls(
+  target: object,
+  watcher: () => Recorder | undefined,
+  connection?: Connection,
+): void {
+  const record = (original: Method): Method =>
+    function (...args) {
+      const [first, second] = args
+      const sql = typeof first === 'string' ? first : first?.sql
+      if (handoff.execution?.matches(sql)) return original.apply(this, args)
+      const recorder = watcher()
+      if (!recorder || typeof sql !== 'string')
+        return handOver(undefined, () => original.apply(this, args))
+      const given = second === undefined || typeof second === 'function' ? first.values : second
+      const caller = connection
+        ? recorder.callerOn(connection, 'mysql2')
+        : recorder.caller('mysql2')
+      const execution = recorder.begin(sql, parametersOf(sql, given), mysql, caller)
+      if (connection) execution.takeWaitOf(connection)
+      const tracked = args.map((arg) =>
+        typeof arg === 'function' ? trackCallback(execution, arg) : arg,
+      )
+      // mysql2 returns its command even for a stopped statement. The taps below keep it unsent.
+      const command = send(execution, CLOSED, () => original.apply(this, tracked))
+      if (execution.connection === CLOSED) execution.failed(new Error('The connection is closed.'))
+      if (connection)
+        rollBackIfStopped(execution, connection, () => (target as Client).query('ROLLBACK', ignore))
+      return command
+    }
+  wrap(target, 'query', record)
+  wrap(target, 'execute', record)
+}

@@ -1,0 +1,88 @@
+// The wait for a pool's connection, which is the same for every driver.
+import type { Connection } from '../core/life/connection.js'
+import type { Execution } from '../core/life/execution.js'
+import type { PoolReader } from '../core/pools.js'
+import type { Recorder } from '../core/recorder.js'
+import type { Dialect } from '../sql/dialect.js'
+import { track, trackCallback, withdrawn } from './track.js'
+import type { Method } from './wrap.js'
+
+/** What a driver provides for its pools. `Lent` is the driver's own connection. */
+export interface PoolDriver<Pool extends object, Lent> {
+  readonly source: string
+  readonly dialect: Dialect
+  readonly read: PoolReader<Pool>
+  queueLength(pool: Pool): number
+  /** Returns a function that takes the pool's newest request out of its queue, and fails it. */
+  withdrawalOfNewest(pool: Pool): (error: unknown) => void
+  /** Taps a connection that was lent, if it can. */
+  adopt(lent: Lent): Connection | undefined
+  giveBack(lent: Lent): void
+}
+
+/** Asks the pool for a connection. With no callback, it returns a promise. */
+export type Ask = (callback?: Method) => ReturnType<Method>
+
+/** Asks for a statement's connection, so that a stop can take the request back. */
+export function queue<Pool extends object, Lent>(
+  driver: PoolDriver<Pool, Lent>,
+  pool: Pool,
+  execution: Execution,
+  ask: Ask,
+  callback?: Method,
+) {
+  if (execution.ended) {
+    const error = execution.errorForDriver(withdrawn())
+    return callback ? process.nextTick(callback, error) : Promise.reject(error)
+  }
+  const before = driver.queueLength(pool)
+  const result = ask(callback)
+  const withdraw = driver.queueLength(pool) > before ? driver.withdrawalOfNewest(pool) : undefined
+  execution.queuedInPool(
+    pool,
+    driver.read,
+    withdraw && (() => withdraw(execution.errorForDriver(withdrawn()))),
+  )
+  return result
+}
+
+/** Gives a wait its connection. If the wait was stopped meanwhile, the connection goes back. */
+export function grant<Pool extends object, Lent>(
+  driver: PoolDriver<Pool, Lent>,
+  wait: Execution,
+  lent: Lent,
+): Lent {
+  if (wait.ended) {
+    driver.giveBack(lent)
+    throw withdrawn()
+  }
+  const connection = driver.adopt(lent)
+  if (connection) wait.granted(connection)
+  return lent
+}
+
+/** The application borrows from a watched pool: signals end the wait, and its first statement accounts for it. */
+export function connectWatched<Pool extends object, Lent>(
+  driver: PoolDriver<Pool, Lent>,
+  pool: Pool,
+  recorder: Recorder,
+  ask: Ask,
+  callback?: Method,
+) {
+  const wait = recorder.beginWait(
+    undefined,
+    driver.dialect,
+    recorder.caller(driver.source, undefined, ''),
+  )
+  if (!callback) {
+    return track(wait, () =>
+      queue(driver, pool, wait, ask).then((lent: Lent) => grant(driver, wait, lent)),
+    )
+  }
+  const answer = trackCallback(wait, callback)
+  return queue(driver, pool, wait, ask, (error, lent: Lent, ...rest) => {
+    if (!error && wait.ended) return driver.giveBack(lent)
+    if (!error) grant(driver, wait, lent)
+    answer(error, lent, ...rest)
+  })
+}
