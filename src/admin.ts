@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
+import { tokenOf } from './admin/access.js'
 import { ADMIN_RULES, type AdminOptions, SERVE_RULES, type ServeOptions } from './admin/options.js'
 import { createApp } from './admin/routes.js'
 import type { MonitorMethods } from './monitor/api.js'
@@ -19,8 +20,8 @@ export interface AdminHandler {
 export interface AdminServer {
   /** The bare origin, such as `http://127.0.0.1:4321`. */
   url: string
-  /** `undefined` only if `authorize` was given without a token. */
-  token: string | undefined
+  /** `undefined` if `authorize` was given without a token, or while its function gives none. */
+  readonly token: string | undefined
   close(): Promise<void>
 }
 
@@ -52,7 +53,9 @@ export async function serveAdmin(
   const address = server.address() as AddressInfo
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`,
-    token,
+    get token() {
+      return tokenOf({ token })
+    },
     close: () =>
       new Promise((resolve) => {
         server.close(() => resolve()).closeAllConnections()

@@ -3,6 +3,7 @@ import type { Recorder } from './core/recorder.js'
 import type { MonitorMethods, PrismaExtension } from './monitor/api.js'
 import { createMonitor } from './monitor/monitor.js'
 import type { MonitorOptions } from './monitor/options.js'
+import { isFromTappedCopy } from './orms/kysely/copies.js'
 import { tapKysely } from './orms/kysely/plugin.js'
 
 export * from './monitor/exports.js'
@@ -21,12 +22,12 @@ function pluginFor(recorder: Recorder): KyselyPlugin {
   if (!recorder.closed) tapKysely()
   return {
     transformQuery: ({ node }) => node,
-    transformResult({ result }) {
-      // A result that no tap has seen comes from an executor other than the one that is wrapped.
-      if (!result && !recorder.closed) {
+    transformResult({ result, queryId }) {
+      if (!recorder.closed && !isFromTappedCopy(queryId)) {
         recorder.warn(
-          'a Kysely instance ran a statement that this monitor did not see. It may use another copy ' +
-            'of Kysely, or a later monitor. Pass its dialect to monitor.watch(dialect).',
+          'a Kysely instance ran a statement that this monitor did not see: it comes from another copy ' +
+            'of Kysely. Call sqlMonitor({ name }) with one name beside each copy, as in each bundle of ' +
+            'Next.js, or pass its dialect to monitor.watch(dialect).',
         )
       }
       return Promise.resolve(result)

@@ -4,12 +4,18 @@ import type { AdminOptions } from './options.js'
 // Digests have one length, so that not even the token's length shows in the time taken.
 const digest = (text: string) => hash('sha256', text, 'buffer')
 
-export async function isAuthorized(request: Request, { token, authorize }: AdminOptions) {
+export function tokenOf({ token }: AdminOptions): string | undefined {
+  const now: unknown = typeof token === 'function' ? token() : token
+  return typeof now === 'string' && now !== '' ? now : undefined
+}
+
+export async function isAuthorized(request: Request, options: AdminOptions) {
+  const token = tokenOf(options)
   const given = /^Bearer +(\S+)$/i.exec(request.headers.get('authorization') ?? '')?.[1]
   if (token !== undefined && given !== undefined && timingSafeEqual(digest(given), digest(token))) {
     return true
   }
-  return (await authorize?.(request)) === true
+  return (await options.authorize?.(request)) === true
 }
 
 /** A browser sends the user's cookies along with another site's request, and says where it came from. */

@@ -10,8 +10,8 @@ export interface Action {
 }
 
 export interface AdminOptions {
-  /** Sent as `Authorization: Bearer`. */
-  token?: string | undefined
+  /** Sent as `Authorization: Bearer`. A function is asked at each request, and may give nothing. */
+  token?: string | (() => string | undefined) | undefined
   /** Lets a request in by returning `true`. With a token too, either is enough. */
   authorize?: ((request: Request) => boolean | Promise<boolean>) | undefined
   /** Where the handler is mounted, such as `'/admin/sql'`. */
@@ -35,8 +35,9 @@ export interface ServeOptions extends AdminOptions {
 
 export const ADMIN_RULES: Record<keyof AdminOptions, Rule> = {
   token: [
-    'a string of printable ASCII characters with no space',
-    (token: string) => typeof token === 'string' && /^[!-~]+$/.test(token),
+    'a string of printable ASCII characters with no space, or a function that gives one',
+    (token: unknown) =>
+      typeof token === 'function' || (typeof token === 'string' && /^[!-~]+$/.test(token)),
   ],
   authorize: FUNCTION,
   basePath: [

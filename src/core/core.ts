@@ -2,7 +2,7 @@ import { InFlight } from './life/in-flight.js'
 import { Observers } from './observers.js'
 import { Pools } from './pools.js'
 import { Recorder, type RecorderParts } from './recorder.js'
-import { Reporter } from './report.js'
+import type { Reporter } from './report.js'
 import type { Settings } from './settings.js'
 import { timingObserver } from './statistics/observer.js'
 import { Timings } from './statistics/timings.js'
@@ -13,8 +13,7 @@ export interface Core extends RecorderParts {
   readonly timings: Timings
 }
 
-export function createCore(settings: Settings): Core {
-  const reporter = new Reporter(settings.report)
+export function createCore(settings: Settings, reporter: Reporter): Core {
   const observers = new Observers(settings, reporter)
   const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
   const timings = new Timings(settings.maxShapes)

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Dialect } from '../sql/dialect.js'
 import type { Decoder, Parameters } from '../sql/fill.js'
-import { callSite } from './life/call-site.js'
+import { callSite, type Site } from './life/call-site.js'
 import type { Connection, OpenTransaction } from './life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from './life/execution.js'
 import type { Caller, Scope } from './life/facts.js'
@@ -50,12 +50,14 @@ export class Recorder implements Owner {
     return this.#parts.inFlight.transactions
   }
 
-  /** Describes whoever calls this. */
-  caller(source: string, operation?: string, site = this.wantsCallSites ? callSite() : ''): Caller {
+  /** Describes whoever calls this. With `known`, the stack is not asked for the site. */
+  caller(source: string, operation?: string, known?: Site | null): Caller {
     const resource = this.#parts.observers.needContext
       ? new AsyncResource('SqlStatement')
       : undefined
-    return { source, operation, scope: currentScope(), callSite: site || undefined, resource }
+    const site =
+      known === undefined && this.wantsCallSites ? callSite(this.caller) : (known ?? undefined)
+    return { source, operation, scope: currentScope(), site, resource }
   }
 
   /** The same on a connection, where the call may be its set-up. */

@@ -3,11 +3,13 @@ import { messageOf } from './errors.js'
 import { isThenable } from './life/scope.js'
 import { shared } from './shared.js'
 
+type OnError = (error: Error) => unknown
+
 const MAX_CAUSES = 100
 const warned = shared('warned', () => new Set<string>())
 
 /** A function that passes failures on, and never throws. */
-export function reporterFor(onError: ((error: Error) => unknown) | undefined) {
+export function reporterFor(onError: OnError | undefined) {
   return (thrown: unknown): void => {
     try {
       const error =
@@ -32,11 +34,17 @@ function warnOnce(error: unknown): void {
 
 /** Where one monitor's own failures and warnings go. Nothing here throws. */
 export class Reporter {
-  readonly report: (error: unknown) => void
   readonly #warned = new Set<string>()
+  #send: (error: unknown) => void
 
-  constructor(report: (error: unknown) => void) {
-    this.report = report
+  constructor(onError: OnError | undefined) {
+    this.#send = reporterFor(onError)
+  }
+
+  readonly report = (error: unknown): void => this.#send(error)
+
+  sendTo(onError: OnError): void {
+    this.#send = reporterFor(onError)
   }
 
   /** Says once what the monitor cannot do, and how to fix it. */

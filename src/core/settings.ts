@@ -12,6 +12,4 @@ export interface Settings {
   readonly maxValueLength: number
   readonly maxShapes: number
   readonly callSites: boolean
-  /** Never throws. */
-  readonly report: (error: unknown) => void
 }

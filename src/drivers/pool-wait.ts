@@ -72,7 +72,7 @@ export function connectWatched<Pool extends object, Lent>(
   const wait = recorder.beginWait(
     undefined,
     driver.dialect,
-    recorder.caller(driver.source, undefined, ''),
+    recorder.caller(driver.source, undefined, null),
   )
   if (!callback) {
     return track(wait, () =>

@@ -87,7 +87,7 @@ export function methodsOf(
       if (recorder.closed) return fn() as never
       const scope = nestedScope(options)
       if (!threshold) return inScope(scope, fn) as never
-      const caller = recorder.caller('', undefined, '')
+      const caller = recorder.caller('', undefined, null)
       return detectingNPlusOne(settings, threshold, scope, fn, (finding) =>
         listeners.emitFinding(finding, caller),
       ) as never

@@ -1,5 +1,7 @@
-import { createCore } from '../core/core.js'
+import { type Core, createCore } from '../core/core.js'
 import type { Recorder } from '../core/recorder.js'
+import { Reporter } from '../core/report.js'
+import { shared } from '../core/shared.js'
 import { CORE } from '../drivers/watchers.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
@@ -7,19 +9,81 @@ import { DEFAULT_THRESHOLD } from '../observers/repeats.js'
 import { extendPrisma } from '../orms/prisma/attach.js'
 import type { MonitorMethods } from './api.js'
 import { methodsOf } from './methods.js'
-import { type MonitorOptions, settingsOf } from './options.js'
+import { checkOptions, MONITOR_RULES, type MonitorOptions, settingsOf } from './options.js'
+import { TwinListeners } from './twin-listeners.js'
+
+/** All that the monitors with one name share. */
+interface Assembly {
+  readonly core: Core
+  readonly methods: MonitorMethods
+  readonly twins: TwinListeners
+  /** Takes the options of a later call. */
+  renew(options: MonitorOptions): void
+}
+
+const { named, unnamed } = shared('monitors', () => ({
+  named: new Map<string, Assembly>(),
+  unnamed: { count: 0 },
+}))
 
 /** A function, for `prisma.$extends`, that has the monitor's methods and those of `plugin`. */
 export function createMonitor(options: MonitorOptions, plugin: (recorder: Recorder) => object) {
-  const core = createCore(settingsOf(options))
-  const { recorder, settings, reporter, observers } = core
-  const listeners = new Listeners(settings, reporter, observers)
-  if (options.enabled === false) recorder.close()
-  else if (options.log) attachLog(listeners, options.log, settings.slowMs)
-  const threshold = options.nPlusOne === true ? DEFAULT_THRESHOLD : options.nPlusOne || undefined
-
+  checkOptions(options, MONITOR_RULES, 'sqlMonitor')
+  const { core, methods, twins } = assemblyFor(options)
+  const { recorder } = core
   const monitor = (client: unknown): unknown => extendPrisma(client, monitor, recorder)
   Object.defineProperty(monitor, CORE, { value: core })
-  Object.assign(monitor, methodsOf(core, listeners, threshold), plugin(recorder))
+  Object.assign(monitor, methods, plugin(recorder))
+  if (options.name !== undefined) Object.assign(monitor, { on: twins.subscriber(methods.on) })
   return monitor as unknown as MonitorMethods
 }
+
+function assemblyFor(options: MonitorOptions): Assembly {
+  const assembly = assemble(options)
+  const { name, enabled } = options
+  if (enabled === false) return assembly
+  if (name === undefined) {
+    if (process.env.NEXT_RUNTIME && ++unnamed.count > 1) {
+      assembly.core.recorder.warn(
+        'Next.js evaluates a module once per bundle, so this process has several monitors, and each ' +
+          'sees only a part. Give them one name: sqlMonitor({ name: "app" }).',
+      )
+    }
+    return assembly
+  }
+  const earlier = named.get(name)
+  if (!earlier || earlier.core.recorder.closed) named.set(name, assembly)
+  else earlier.renew(options)
+  return named.get(name) as Assembly
+}
+
+function assemble(first: MonitorOptions): Assembly {
+  const reporter = new Reporter(first.onError)
+  const core = createCore(settingsOf(first, reporter.report), reporter)
+  const { recorder, settings, observers } = core
+  const listeners = new Listeners(settings, reporter, observers)
+  const threshold = first.nPlusOne === true ? DEFAULT_THRESHOLD : first.nPlusOne || undefined
+  if (first.enabled === false) recorder.close()
+  let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, settings.slowMs)
+
+  const renew = ({ name, log, onError, enabled: _, ...rest }: MonitorOptions) => {
+    // After a hot reload, the first functions belong to code that is gone.
+    if (onError) reporter.sendTo(onError)
+    if (log !== undefined) {
+      if (detachLog) detachLog()
+      detachLog = log && attachLog(listeners, log, settings.slowMs)
+    }
+    const changed = Object.entries(rest).find(
+      ([option, value]) =>
+        value !== undefined && describe(value) !== describe(first[option as 'redact']),
+    )
+    if (!changed) return
+    recorder.warn(
+      `the monitor "${name}" keeps the "${changed[0]}" that it was first made with. Restart the process to change it.`,
+    )
+  }
+  return { core, methods: methodsOf(core, listeners, threshold), twins: new TwinListeners(), renew }
+}
+
+// Each bundle minifies a function in its own way.
+const describe = (value: unknown) => (typeof value === 'function' ? 'a function' : String(value))

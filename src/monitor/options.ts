@@ -1,4 +1,3 @@
-import { reporterFor } from '../core/report.js'
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
 import type { Log } from '../observers/log.js'
@@ -6,7 +5,9 @@ import { type Redaction, SECRET_COLUMN } from '../sql/secrets.js'
 import { hasMethod, isPlainObject } from '../sql/values.js'
 
 export interface MonitorOptions {
-  /** `true` for the console, a function, or a logger such as pino. */
+  /** Monitors with one name act as one in a process, across bundles and hot reloads. */
+  name?: string | undefined
+  /** `true` for the console, a function, or a pino or winston logger. */
   log?: Log | undefined
   /** `log` takes only slower or failed statements, and `'slow'` fires while one still runs. */
   slowMs?: number | undefined
@@ -66,7 +67,8 @@ export const atLeast = (min: number): Rule => [
   (value: number) => Number.isInteger(value) && value >= min,
 ]
 
-const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
+export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
+  name: TEXT,
   log: [
     'true, false, a function, or a logger with an info method',
     (log: unknown) =>
@@ -133,9 +135,7 @@ export function checkOptions(options: unknown, rules: Record<string, Rule>, owne
   }
 }
 
-export function settingsOf(options: MonitorOptions): Settings {
-  checkOptions(options, MONITOR_RULES, 'sqlMonitor')
-  const report = reporterFor(options.onError)
+export function settingsOf(options: MonitorOptions, report: (error: unknown) => void): Settings {
   return {
     monitor: Symbol('sql-monitor'),
     slowMs: options.slowMs,
@@ -146,13 +146,12 @@ export function settingsOf(options: MonitorOptions): Settings {
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
     callSites: options.callSites ?? false,
-    report,
   }
 }
 
 function redactionOf(
   redact: NonNullable<MonitorOptions['redact']>,
-  report: Settings['report'],
+  report: (error: unknown) => void,
 ): Redaction | undefined {
   if (redact === false || redact === 'all') return redact || undefined
   // Unlike test, search keeps no position between calls.

@@ -27,19 +27,23 @@ interface WinstonLogger {
 export type Log =
   boolean | Logger | WinstonLogger | ((line: string, statement: Statement) => unknown)
 
+/** Returns a function that detaches it. */
 export function attachLog(
   listeners: Listeners,
   log: Exclude<Log, false>,
   slowMs: number | undefined,
-): void {
+): () => void {
   const write = writerFor(log, slowMs)
   const listener = (statement: Statement) => write(lineOf(statement), statement)
   const inert = log === true
   const worthLogging = ({ state, waitMs, durationMs, warning }: Facts) =>
     slowMs === undefined || warning !== undefined || state !== 'ok' || waitMs + durationMs >= slowMs
-  listeners.add('end', { listener, inert, accepts: worthLogging })
-  if (slowMs === undefined) return
-  listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended })
+  const stops = [listeners.add('end', { listener, inert, accepts: worthLogging })]
+  if (slowMs !== undefined)
+    stops.push(listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended }))
+  return () => {
+    for (const stop of stops) stop()
+  }
 }
 
 function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {

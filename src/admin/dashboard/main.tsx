@@ -127,8 +127,8 @@ function Console({ tab, restart }: { tab: string; restart(): void }) {
 
 function App() {
   const [hash, setHash] = useState(location.hash)
-  const [session, setSession] = useState(0)
-  const restart = () => setSession((last) => last + 1)
+  const [signIn, setSignIn] = useState(0)
+  const restart = () => setSignIn((last) => last + 1)
   useEffect(() => {
     addEventListener('hashchange', () => {
       if (takeTokenFromLink()) restart()
@@ -136,7 +136,7 @@ function App() {
     })
   }, [])
   return (
-    <Console key={session} tab={hash === '#statements' ? 'statements' : 'now'} restart={restart} />
+    <Console key={signIn} tab={hash === '#statements' ? 'statements' : 'now'} restart={restart} />
   )
 }
 

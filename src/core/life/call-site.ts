@@ -1,42 +1,78 @@
-import { fileURLToPath } from 'node:url'
+import { type Frame, framesBelow, sourceLineOf } from './frames.js'
 
-const DEPTH = 40
-const FRAME = /^\s+at (?:async )?(?:(.*?) \()?(.+?):(\d+):\d+\)?$/
-const LIBRARY_FILE = /^node:|[\\/]node_modules[\\/]|^eval at |<anonymous>/
-// In a bundle that has no source map, only their names tell Kysely's frames from the application's.
-const KYSELY_FUNCTION =
-  /^_?(?:(?:Select|Insert|Update|Delete|Merge|\w+Merge)QueryBuilder|RawBuilder|(?:Create|Drop|Alter)\w+(?:Builder|Executor)|(?:Controlled)?Transaction(?:Builder)?|ConnectionBuilder|Kysely|\w*QueryExecutor\w*|NotCommitted\w+|\w+ConnectionProvider|RuntimeDriver|(?:Postgres|Mysql|Sqlite|Mssql)Driver)(?:Impl)?\d*\./
-
-/** The application's nearest `file:line` on the stack, or `undefined` if that cannot be told. */
-export function callSite(): string | undefined {
-  const frames = stack()
-    .split('\n')
-    .map((line) => FRAME.exec(line))
-    .filter((frame) => frame !== null)
-  // The first frame is in this file. Bundled with no source map, so is the application, which then
-  // cannot be told from this package and is skipped with it.
-  const ownFile = frames[0]?.[2] ?? ''
-  const own = /^(.*[\\/](?:src(?=[\\/]core[\\/])|dist)[\\/])(?:core[\\/])?[^\\/]+$/.exec(
-    ownFile,
-  )?.[1]
-  for (const [, name = '', file = '', line] of frames) {
-    if (file.startsWith(own ?? ownFile) || LIBRARY_FILE.test(file)) continue
-    if (KYSELY_FUNCTION.test(name)) continue
-    return `${file.startsWith('file:') ? fileURLToPath(file) : file}:${line}`
-  }
-  return undefined
+/** Where the application made a call, as `file:line`. */
+export interface Site {
+  readonly at: string
+  /** The application's line that led there, if it is near. It tells a helper's callers apart. */
+  readonly from: string | undefined
 }
 
-// The formatted text, because that is what source maps are applied to.
-function stack(): string {
-  const limit = Error.stackTraceLimit
-  try {
-    Reflect.set(Error, 'stackTraceLimit', DEPTH)
-    const text = new Error().stack
-    return typeof text === 'string' ? text : ''
-  } catch {
-    return ''
-  } finally {
-    Reflect.set(Error, 'stackTraceLimit', limit)
+/** Each frame costs, and these reach the application from nearly every call. */
+const FEW = 8
+const MANY = 40
+const MAX_KNOWN = 5000
+const LIBRARY_FILE =
+  /^$|^node:|^native$|^internal|[\\/]node_modules[\\/]|^[a-z-]{2,}:\/\/|^eval at |<anonymous>/
+/** What a framework has built. Unless a source map leads out of it, it has no line to show. */
+const BUILT_FILE = /[\\/]\.next[\\/]/
+/** `prisma-client-js` copies it into the folder that it generates. */
+const PRISMA_RUNTIME = /[\\/]runtime[\\/](?:client|library|wasm[\w-]*)\.m?js$/
+// In a bundle that has no source map, only their names tell Kysely's frames from the application's.
+const KYSELY_CLASS =
+  /^_?(?:(?:Select|Insert|Update|Delete|Merge|\w+Merge)QueryBuilder|RawBuilder|(?:Create|Drop|Alter)\w+(?:Builder|Executor)|(?:Controlled)?Transaction(?:Builder)?|ConnectionBuilder|Kysely|\w*QueryExecutor\w*|NotCommitted\w+|\w+ConnectionProvider|RuntimeDriver|(?:Postgres|Mysql|Sqlite|Mssql)Driver)(?:Impl)?\d*$/
+
+/** By file and position: the application's line, or `''` for a frame that is not the application's. */
+const known = new Map<string, Map<number, string>>()
+let knownCount = 0
+let ownPrefix: string | undefined
+
+/** The application's nearest line below `above`, or `undefined` if that cannot be told. */
+export function callSite(above: (...args: never[]) => unknown = callSite): Site | undefined {
+  const near = framesBelow(above, FEW)
+  return siteIn(near) ?? (near.length < FEW ? undefined : siteIn(framesBelow(above, MANY)))
+}
+
+function siteIn(frames: readonly Frame[]): Site | undefined {
+  let at = ''
+  for (const frame of frames) {
+    const line = lineOf(frame)
+    if (line !== '' && at !== '') return { at, from: line }
+    at ||= line
   }
+  return at === '' ? undefined : { at, from: undefined }
+}
+
+function lineOf(frame: Frame): string {
+  const file = frame.getFileName() ?? ''
+  if (file.startsWith('node:') || file.includes('/node_modules/')) return ''
+  const position = (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
+  let line = known.get(file)?.get(position)
+  if (line !== undefined) return line
+  line = judge(frame)
+  // A development server writes new code into the same files.
+  if (process.env.NODE_ENV === 'development' && BUILT_FILE.test(file)) return line
+  if (++knownCount > MAX_KNOWN) {
+    known.clear()
+    knownCount = 1
+  }
+  known.set(file, (known.get(file) ?? new Map()).set(position, line))
+  return line
+}
+
+function judge(frame: Frame): string {
+  if (PRISMA_RUNTIME.test(frame.getFileName() ?? '')) return ''
+  const { file, line } = sourceLineOf(frame)
+  ownPrefix ??= ownPlace()
+  const foreign = LIBRARY_FILE.test(file) || BUILT_FILE.test(file) || file.startsWith(ownPrefix)
+  return foreign || KYSELY_CLASS.test(frame.getTypeName() ?? '') ? '' : `${file}:${line}`
+}
+
+/**
+ * This package's folder. Bundled with no source map it is the bundle's file, and the application in
+ * there cannot be told from this package, so it is skipped with it.
+ */
+function ownPlace(): string {
+  const [frame] = framesBelow(framesBelow, 1)
+  const file = frame ? sourceLineOf(frame).file : ''
+  return /^(.*[\\/](?:src[\\/](?=core[\\/])|dist[\\/](?=[^\\/]+$)))/.exec(file)?.[1] ?? file
 }

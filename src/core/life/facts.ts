@@ -1,8 +1,10 @@
 // What can be read of a statement. Observers and drivers get only this, so they cannot change it.
+
 import type { AsyncResource } from 'node:async_hooks'
 import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import type { StatementState, Tags } from '../types.js'
+import type { Site } from './call-site.js'
 import type { SqlText } from './sql-text.js'
 
 export interface Facts {
@@ -64,7 +66,7 @@ export interface Caller {
   readonly source: string
   readonly operation: string | undefined
   readonly scope: Scope | undefined
-  readonly callSite: string | undefined
+  readonly site: Site | undefined
   /** The async context that listeners run in. */
   readonly resource: AsyncResource | undefined
   readonly shared?: boolean

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { shared } from '../shared.js'
 import type { Tags } from '../types.js'
+import type { Site } from './call-site.js'
 import type { Scope } from './facts.js'
 
 export const EMPTY_SCOPE: Scope = {
@@ -17,8 +18,8 @@ export interface Context {
   readonly carried?: unknown
   /** A statement that Kysely has recorded, on its way through a Prisma client. */
   readonly handed?: unknown
-  /** Where the application made the Prisma call that runs in this context. */
-  readonly callSite?: string | undefined
+  /** Where the application made the Prisma call that runs in this context; `null` if unknown. */
+  readonly site?: Site | null
 }
 
 // Before Node 24, each storage in use slows every promise in the process. So there is one, and it

@@ -52,7 +52,7 @@ export function statementOf(facts: Facts, settings: Settings): Statement {
   if (backendPid !== undefined) statement.backendPid = backendPid
   if (caller.operation !== undefined) statement.operation = caller.operation
   if (transaction) statement.transactionId = idOf(transaction)
-  if (caller.callSite !== undefined) statement.callSite = caller.callSite
+  if (caller.site) statement.callSite = caller.site.at
   if (caller.shared) statement.shared = true
   if (state === 'ok' || state === 'error' || state === 'cancelled') {
     statement.durationMs = durationMs

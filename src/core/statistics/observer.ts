@@ -39,7 +39,7 @@ const outcomeOf = ({
   shape: text.shape,
   fingerprint: text.fingerprint,
   operation: caller.operation,
-  callSite: caller.callSite,
+  callSite: caller.site?.at,
   failed: state === 'error',
   cancelled: state === 'cancelled',
   sent: sentAt !== 0,

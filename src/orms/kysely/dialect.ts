@@ -54,7 +54,7 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
     const recorder = watcherOf(target)
     const call = (): Promise<KyselyConnection> => acquiring(acquireConnection).apply(driver, args)
     if (!recorder) return call()
-    const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, ''))
+    const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, null))
     const start = async () => {
       const lent = first ? findingPool(dialect, foundPool, call) : call()
       first = false

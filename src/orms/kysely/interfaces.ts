@@ -6,6 +6,7 @@ import { dialects } from '../../sql/dialects.js'
 export interface CompiledQuery {
   readonly sql: string
   readonly parameters: readonly unknown[]
+  readonly queryId?: object
   readonly query?: { readonly kind?: string }
 }
 

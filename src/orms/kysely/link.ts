@@ -9,6 +9,7 @@ import { track, withdrawn } from '../../drivers/track.js'
 import { wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
 import { cancelQueryDriver } from './cancel-query.js'
+import { noteTappedCopy } from './copies.js'
 import {
   type CompiledQuery,
   isBuiltIn,
@@ -137,6 +138,7 @@ export class Link {
     const begin = (query: CompiledQuery) => {
       const recorder = handoff.execution === undefined ? this.#lessee : undefined
       if (!recorder || recorder.closed) return undefined
+      noteTappedCopy(query.queryId)
       const caller = recorder.caller('kysely', operationOf(query))
       const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
       if (execution.ended) this.#refuse(execution)

@@ -16,6 +16,7 @@ import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track, withdrawn } from '../../drivers/track.js'
 import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
+import { noteTappedCopy } from './copies.js'
 import {
   type CompiledQuery,
   type Compiler,
@@ -150,6 +151,8 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
   function (this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
     const recorder = recorderIn(this)
     if (recorder === undefined) return executeQuery.call(this, query, options)
+    // Before 0.28 the id is the last argument.
+    noteTappedCopy(query.queryId ?? options)
     const execution = begin(recorder, this, query)
     const start = () => withPurpose(execution, executeQuery, this, query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of
@@ -168,6 +171,7 @@ const wrapStream = (stream: Method): Method =>
     const recorder = recorderIn(this)
     const chunks = stream.call(this, query, size, options)
     if (recorder === undefined) return chunks
+    noteTappedCopy(query.queryId ?? options)
     return trackStream(() => {
       const execution = begin(recorder, this, query)
       const { next } = chunks

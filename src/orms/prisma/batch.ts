@@ -20,7 +20,7 @@ export function runBatch(
   const first = members.find((member) => member !== undefined)
   if (!first) return load()
   const { recorder } = first
-  const nobody = { ...first.caller, operation: undefined, scope: undefined, callSite: undefined }
+  const nobody = { ...first.caller, operation: undefined, scope: undefined, site: undefined }
   let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
   const sameScope = callers.every(({ scope }) => scope === first.caller.scope)
   const mergeable = requests.every(isMergeable)
@@ -39,17 +39,11 @@ export function runBatch(
     }))
   }
 
-  const agreed = <Field extends 'operation' | 'callSite'>(field: Field) =>
-    members.every((each) => !each || each.caller[field] === first.caller[field])
-      ? first.caller[field]
-      : undefined
-  const merged = {
-    ...first.caller,
-    operation: agreed('operation'),
-    callSite: agreed('callSite'),
-    scope,
-    shared: true,
-  }
+  const agreed = (read: (caller: Caller) => unknown) =>
+    members.every((each) => !each || read(each.caller) === read(first.caller))
+  const operation = agreed((each) => each.operation) ? first.caller.operation : undefined
+  const site = agreed((each) => each.site?.at) ? first.caller.site : undefined
+  const merged = { ...first.caller, operation, site, scope, shared: true }
   // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
   const unknown = {
     ...merged,

@@ -1,4 +1,4 @@
-import { callSite } from '../../core/life/call-site.js'
+import { callSite, type Site } from '../../core/life/call-site.js'
 import { contexts } from '../../core/life/scope.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
 import { hasMethod } from '../../sql/values.js'
@@ -21,7 +21,7 @@ export function noteCallSites({ _originalClient: original, _engine: engine }: Cl
       function (this: Partial<Client> | undefined, start: Method, ...rest) {
         const recorder = this?._extensions && monitorOf(this._extensions, engine)
         // What an extension does for a call keeps that call's site.
-        const wanted = recorder?.wantsCallSites && contexts.getStore()?.callSite === undefined
+        const wanted = recorder?.wantsCallSites && contexts.getStore()?.site === undefined
         if (!wanted) return create.call(this, start, ...rest)
         const site = callSite()
         return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), ...rest)
@@ -49,8 +49,8 @@ const modelWithCallSites = (model: object) =>
     },
   })
 
-const at = (site: string | undefined, call: () => unknown) =>
-  contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), callSite: site ?? '' }, call)
+const at = (site: Site | undefined, call: () => unknown) =>
+  contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), site: site ?? null }, call)
 
 const noting = (method: Method): Method =>
   function (...args) {

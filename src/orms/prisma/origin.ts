@@ -49,9 +49,9 @@ export function watchedOrigin(
 ): Origin {
   if (callerless.has(watched)) {
     warnOfLostScope(recorder, currentScope())
-    return { recorder, caller: outsideScope(() => recorder.caller('prisma', undefined, '')) }
+    return { recorder, caller: outsideScope(() => recorder.caller('prisma', undefined, null)) }
   }
-  const caller = recorder.caller('prisma', undefined, '')
+  const caller = recorder.caller('prisma', undefined, null)
   const { scope } = caller
   if (!scope || (sql !== undefined && !GENERATED_SELECT.test(sql))) return { recorder, caller }
   if (!recorder.ignores(scope)) {

@@ -45,7 +45,7 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     const itx = params.transaction?.kind === 'itx' ? params.transaction : undefined
     const member: Member = {
       recorder,
-      caller: recorder.caller('prisma', operationOf(params), context?.callSite ?? ''),
+      caller: recorder.caller('prisma', operationOf(params), context?.site ?? null),
       engine: gate,
       transactionId: itx?.id,
       handed,
