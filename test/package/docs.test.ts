@@ -79,3 +79,17 @@ test('the README’s examples run, and print what it shows', async () => {
   const printed = untimed(log.mock.calls.map(([line]) => `${line}\n`).join(''))
   for (const shown of blocks('README.md', 'sql')) expect(printed).toContain(untimed(shown))
 })
+
+test('each line of a recipe is one that a stack or a test runs', () => {
+  const sources = readdirSync('stacks', { recursive: true })
+    .filter((name) => /\.[cm]?[jt]s$/.test(name))
+    .map((name) => `stacks/${name}`)
+    .concat('test/orms/prisma-in-place.test.ts')
+    .map((file) => readFileSync(file, 'utf8'))
+  const lines = blocks('docs/recipes.md', 'js').flatMap((code) => code.split('\n'))
+  const code = lines
+    .map((line) => line.trim())
+    .filter((line) => line !== '' && !line.startsWith('//'))
+  expect(code.length).toBeGreaterThan(20)
+  expect(code.filter((line) => !sources.some((source) => source.includes(line)))).toEqual([])
+})

@@ -1,0 +1,12 @@
+import { Injectable } from '@nestjs/common'
+import { PrismaPg } from '@prisma/adapter-pg'
+import { PrismaClient } from './generated/client.js'
+import { monitor } from './monitor.js'
+
+@Injectable()
+export class PrismaService extends PrismaClient {
+  constructor() {
+    super({ adapter: new PrismaPg({ connectionString: process.env.DATABASE_URL }) })
+    monitor.watch(this)
+  }
+}

@@ -1,0 +1,3 @@
+import { heard } from '../../lib/heard'
+
+export const GET = () => Response.json(heard)
