@@ -25,6 +25,6 @@ export default defineConfig([
       },
     ],
   }),
-  build(['admin', 'redis', 'metrics', 'vitest', 'jest']),
+  build(['admin', 'http', 'redis', 'metrics', 'vitest', 'jest']),
   build(['cli'], { format: 'esm', dts: false }),
 ])

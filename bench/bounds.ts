@@ -14,8 +14,38 @@ const times = (count: number, action: (index: number) => void) => {
   return count
 }
 
-/** Each case returns its size. Those with `log` also fill every statement. */
-const CASES: Record<string, { log?: true; run(feed: Feed, scale: number): number }> = {
+type Request = (route: string, work: () => void) => Promise<void>
+interface Case {
+  /** It also fills every statement. */
+  log?: true
+  /** It has requests, and so the higher bound. */
+  routes?: true
+  /** Returns its size. */
+  run(feed: Feed, scale: number, request: Request): number | Promise<number>
+}
+
+let skippedMs = 0
+const { now } = Date
+Date.now = () => now() + skippedMs
+
+/** Over an hour in which every table is full: wide shapes, long values, all durations, errors and loops. */
+async function fullHour(feed: Feed, scale: number, request: Request) {
+  const perMinute = Math.max(250 * scale, 250)
+  const columns = wide.slice(0, wide.indexOf(', "colonne_30'))
+  for (let i = 0; i < 65 * perMinute; i++) {
+    if (i % perMinute === 0) skippedMs += 60_000
+    await request(`GET /${'a'.repeat(150)}/${i % 211}`, () => {
+      times(6, (n) => {
+        const sql = `select ${columns} from t${(4 * i + Math.min(n, 3)) % 997} where a = $1`
+        const error = n === 0 && i % 10 === 0 ? new Error(`${i}`.padEnd(2000, '表')) : undefined
+        feed(sql, 1.3 ** ((i + 7 * n) % 50) / 100, [`${i}.${n}`.padEnd(3000, '表')], error)
+      })
+    })
+  }
+  return 65 * perMinute * 6
+}
+
+const CASES: Record<string, Case> = {
   'statements that differ in literals': {
     run: (feed, scale) =>
       times(1e6 * scale, (i) => feed(`select * from users where id = ${i} and name = 'n${i}'`)),
@@ -58,6 +88,37 @@ const CASES: Record<string, { log?: true; run(feed: Feed, scale: number): number
       return 200 * MB * scale
     },
   },
+  'statements in an hour that fills every table, with no routes': {
+    run: (feed, scale) => fullHour(feed, scale, async (_, work) => work()),
+  },
+  'statements in an hour that fills every table': { routes: true, run: fullHour },
+  'different routes': {
+    routes: true,
+    async run(feed, scale, request) {
+      for (let i = 0; i < 1e6 * scale; i++)
+        await request(`GET /${i}`, () => feed('select * from t where id = $1', 1, [i]))
+      return 1e6 * scale
+    },
+  },
+  'statements in one request': {
+    routes: true,
+    async run(feed, scale, request) {
+      await request('job', () =>
+        times(1e6 * scale, (i) => feed(`select * from t${i % 5000} where id = $1`, 1, [i])),
+      )
+      return 1e6 * scale
+    },
+  },
+  'requests with a value of 10 MB': {
+    routes: true,
+    async run(feed, scale, request) {
+      for (let i = 0; i < 50 * scale; i++) {
+        const value = Buffer.alloc(10 * MB, `${i}`).toString('latin1')
+        await request(`POST /${i}`, () => feed(`insert into t${i} values ($1)`, 1, [value]))
+      }
+      return 50 * scale
+    },
+  },
 }
 
 async function retained(): Promise<number> {
@@ -73,11 +134,14 @@ async function measure(name: string, scale: number) {
   const before = await retained()
   const { monitor, feed } = fedMonitor({ log: CASES[name].log && (() => {}) })
   const started = process.cpuUsage()
-  const size = CASES[name].run(feed, scale)
+  const request: Request = (route, work) => monitor.run({ tags: { route } }, async () => work())
+  const size = await CASES[name].run(feed, scale, request)
   const { user, system } = process.cpuUsage(started)
   const ms = (user + system) / 1000
   const megabytes = Math.max((await retained()) - before, 0) / MB
-  assert(monitor.timings().length > 0 && megabytes < 20, `${name}: ${megabytes} MB are retained`)
+  console.error(`${name}, at ${scale}: ${megabytes.toFixed(1)} MB`)
+  const bound = CASES[name].routes ? 32 : 20
+  assert(monitor.timings().length > 0 && megabytes < bound, `${name}: ${megabytes} MB are retained`)
   return [`${Math.round(size).toLocaleString('en')} ${name}`, megabytes.toFixed(1), ms.toFixed(0)]
 }
 

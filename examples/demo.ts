@@ -28,6 +28,18 @@ try {
   console.log(`monitor.cancel('${id}') →`, await monitor.cancel(id))
   console.log(`Its caller got ${await report}`)
   console.log(`In flight now: ${monitor.inFlight().length}`)
+
+  console.log('\n4. What did one request run?\n')
+  await monitor.run({ tags: { route: 'GET /customers' } }, async () => {
+    for (const { id } of await shop.prisma.user.findMany({ select: { id: true }, take: 3 })) {
+      await shop.db.selectFrom('orders').selectAll().where('user_id', '=', id).execute()
+    }
+  })
+  const [request] = monitor.requests()
+  console.log(`${request.route}: ${request.statementCount} statements`)
+  for (const each of request.statements)
+    console.log(`  ${each.durationMs.toFixed(1)} ms  ${each.filledSql}`)
+  for (const { count, sql } of request.nPlusOne) console.log(`N+1: ${count} × ${sql}`)
 } finally {
   await shop.close()
 }

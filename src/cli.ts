@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util'
 import { createClient, EXIT, Failure } from './admin/cli/client.js'
 import { COMMANDS } from './admin/cli/commands.js'
+import { diff } from './admin/cli/diff.js'
 import { messageOf } from './core/errors.js'
 import { escapeControls } from './sql/text.js'
 
@@ -14,6 +15,7 @@ Commands
   why ID          what a statement waits for, and who blocks it
   cancel ID       stop a statement
   terminate ID    end the connection of a statement or a transaction
+  diff A B        compare two snapshot files; it needs no server
 
 Options
   --url URL       the admin's address, with its base path (or SQL_MONITOR_URL)
@@ -23,15 +25,17 @@ Options
   --limit N       timings: only the first N
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes
+  --fail-on LIST  diff: exit with 1 for slower (default), faster, added, removed, or none
   -h, --help      this text
 
 Exit codes
-  0 done, 1 not stopped or not found, 2 wrong usage, 3 no admin at that address,
-  4 wrong token or read-only`
+  0 done, 1 not stopped, not found or slower, 2 wrong usage or a bad file,
+  3 no admin at that address, 4 wrong token or read-only`
 
 const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
+  'fail-on': text,
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const
@@ -52,6 +56,10 @@ async function main(): Promise<number> {
   if (flags.help || name === undefined) {
     console[flags.help ? 'log' : 'error'](HELP)
     return flags.help ? EXIT.ok : EXIT.usage
+  }
+  if (name === 'diff') {
+    if (ids.length !== 2) throw misuse('diff takes two files: the snapshots before and after.')
+    return diff(ids, flags.json, flags['fail-on'])
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
   if (!command) throw misuse(`There is no command "${name}".`)

@@ -1,6 +1,5 @@
-import type { Core } from './core/core.js'
-import { coreOf } from './drivers/watchers.js'
 import type { MonitorMethods } from './monitor/api.js'
+import { internalOf } from './monitor/internal.js'
 import { type Meter, recordDurations } from './observers/opentelemetry.js'
 import { prometheusTextOf } from './observers/prometheus.js'
 
@@ -8,20 +7,14 @@ export type { Meter }
 
 /** Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route. */
 export function prometheusText(monitor: MonitorMethods): string {
-  return prometheusTextOf(checkedCore(monitor, 'prometheusText'))
+  return prometheusTextOf(internalOf(monitor, 'prometheusText').core)
 }
 
 /** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
 export function recordMetrics(monitor: MonitorMethods, meter: Meter): () => void {
-  const { observers } = checkedCore(monitor, 'recordMetrics')
+  const { observers } = internalOf(monitor, 'recordMetrics').core
   if (typeof meter?.createHistogram !== 'function') {
     throw new TypeError('sql-monitor: recordMetrics needs a meter, as from metrics.getMeter(name).')
   }
   return recordDurations(observers, meter)
-}
-
-function checkedCore(monitor: MonitorMethods, caller: string): Core {
-  const core = coreOf(monitor)
-  if (!core) throw new TypeError(`sql-monitor: ${caller} needs what sqlMonitor() returned.`)
-  return core
 }

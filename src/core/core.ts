@@ -5,12 +5,14 @@ import { Recorder, type RecorderParts } from './recorder.js'
 import type { Reporter } from './report.js'
 import type { Settings } from './settings.js'
 import { timingObserver } from './statistics/observer.js'
+import { Routes } from './statistics/routes.js'
 import { Timings } from './statistics/timings.js'
 
 /** The parts of one monitor. Only its methods and its metrics have them all; taps get the `recorder`. */
 export interface Core extends RecorderParts {
   readonly recorder: Recorder
   readonly timings: Timings
+  readonly routes: Routes
 }
 
 export function createCore(settings: Settings, reporter: Reporter): Core {
@@ -18,5 +20,5 @@ export function createCore(settings: Settings, reporter: Reporter): Core {
   const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
   const timings = new Timings(settings.maxShapes)
   observers.add(timingObserver(timings, settings))
-  return { ...parts, timings, recorder: new Recorder(parts) }
+  return { ...parts, timings, routes: new Routes(), recorder: new Recorder(parts) }
 }

@@ -1,15 +1,23 @@
+/** What the monitor needs of an `AbortSignal`. */
+export interface Signal {
+  readonly aborted: boolean
+  readonly reason: unknown
+  addEventListener(type: 'abort', listener: () => void): void
+  removeEventListener(type: 'abort', listener: () => void): void
+}
+
 interface Subscription {
   readonly handlers: Set<() => void>
   readonly listener: () => void
 }
 
-const subscriptions = new WeakMap<AbortSignal, Subscription>()
+const subscriptions = new WeakMap<Signal, Subscription>()
 
 /**
  * Calls `handler` when one of the signals aborts, and returns a function that unsubscribes. A signal
  * has one listener however many statements hang on it, and none when they have ended.
  */
-export function onAbort(signals: readonly AbortSignal[], handler: () => void): () => void {
+export function onAbort(signals: readonly Signal[], handler: () => void): () => void {
   for (const signal of signals) subscriptionTo(signal).handlers.add(handler)
   return () => {
     for (const signal of signals) {
@@ -21,7 +29,7 @@ export function onAbort(signals: readonly AbortSignal[], handler: () => void): (
   }
 }
 
-function subscriptionTo(signal: AbortSignal): Subscription {
+function subscriptionTo(signal: Signal): Subscription {
   let subscription = subscriptions.get(signal)
   if (!subscription) {
     const handlers = new Set<() => void>()

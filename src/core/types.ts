@@ -90,6 +90,13 @@ export interface Sample {
   startedAt: number
 }
 
+export interface LastError {
+  message: string
+  code?: string
+  /** In milliseconds since 1970. */
+  at: number
+}
+
 /** The statistics of one shape. */
 export interface Timing {
   sql: string
@@ -109,6 +116,11 @@ export interface Timing {
   waitMs: number
   operations: string[]
   callSites: string[]
+  /** The routes that spent the most time in it. Absent in a snapshot from before routes were kept. */
+  routes?: string[]
+  /** When it last ran, in milliseconds since 1970. */
+  lastSeenAt?: number
+  lastError?: LastError
   /** Absent if no execution reached the server. */
   slowest?: Sample
   /** Only on the row that sums up evicted shapes: how many were evicted. */
@@ -133,6 +145,43 @@ export interface Finding {
   totalMs: number
   callSite?: string
   sample: Statement
+}
+
+/** What one request ran. */
+export interface RequestRecord {
+  id: string
+  route: string
+  tags: Tags
+  startedAt: number
+  durationMs: number
+  /** Its statements' execution added up, and their wait for a connection. */
+  sqlMs: number
+  waitMs: number
+  statementCount: number
+  /** How many statements failed. */
+  errors: number
+  nPlusOne: Finding[]
+  /** In the order they started. */
+  statements: Statement[]
+  /** How many more it ran. */
+  omitted: number
+}
+
+/** The statistics of one route. */
+export interface RouteTiming {
+  route: string
+  /** Requests that have ended. */
+  count: number
+  statementCount: number
+  sqlMs: number
+  /** Of one request's time in SQL. */
+  p95SqlMs: number
+  /** How many statements failed. */
+  errors: number
+  /** How many requests had an N+1. */
+  nPlusOne: number
+  /** Only on the row that sums up evicted routes: how many were evicted. */
+  droppedRoutes?: number
 }
 
 export interface Blocker {

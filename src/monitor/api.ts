@@ -5,6 +5,8 @@ import type {
   Diagnosis,
   Plan,
   Pool,
+  RequestRecord,
+  RouteTiming,
   Statement,
   Timing,
   TimingOrder,
@@ -12,22 +14,36 @@ import type {
 } from '../core/types.js'
 import type { Capture } from '../observers/capture.js'
 import type { Events } from '../observers/listeners.js'
+import type { RequestFilter } from '../observers/requests/store.js'
 import type { RunOptions } from './options.js'
 
 /** What a function returns, with a lazy Prisma promise started. */
 export type Started<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result
 
+export interface TimingOptions {
+  limit?: number | undefined
+  /** Up to an hour. It is rounded up to whole minutes of the clock. */
+  lastMs?: number | undefined
+  route?: string | undefined
+}
+
 export interface MonitorMethods {
-  /** Statistics per shape, worst first. */
-  timings(by?: TimingOrder, options?: { limit?: number | undefined }): Timing[]
-  /** Clears the timings. */
+  /** Statistics per shape, worst first: of all time or the last `lastMs`, of all routes or one. */
+  timings(by?: TimingOrder, options?: TimingOptions): Timing[]
+  /** Statistics per route, most time in SQL first. */
+  routes(options?: { lastMs?: number | undefined }): RouteTiming[]
+  /** Recent requests with their statements, newest first. */
+  requests(options?: RequestFilter): RequestRecord[]
+  /** The latest statements that failed, newest first. */
+  errors(options?: { limit?: number | undefined }): Statement[]
+  /** Clears the timings, routes, requests and errors. */
   reset(): void
   /** The timings in a versioned form that `mergeSnapshots` adds up. */
   snapshot(): Snapshot
   /** Throughput and latency for each second of the last five minutes in which a statement ended. */
   activity(): Activity[]
   /** The statements that have not ended, oldest first. */
-  inFlight(): Statement[]
+  inFlight(options?: { limit?: number | undefined }): Statement[]
   transactions(): Transaction[]
   pools(): Pool[]
   /** Stops a statement on the server. Never rejects. */

@@ -1,5 +1,6 @@
 // What `sql-monitor` and `sql-monitor/kysely` both export.
 export { StatementCancelledError } from '../core/errors.js'
+export { type Change, type Comparison, compareSnapshots } from '../core/statistics/compare.js'
 export type { SnapshotTiming } from '../core/statistics/shape-stats.js'
 export { mergeSnapshots, type Snapshot } from '../core/statistics/snapshot.js'
 export type {
@@ -9,8 +10,11 @@ export type {
   CancelResult,
   Diagnosis,
   Finding,
+  LastError,
   Plan,
   Pool,
+  RequestRecord,
+  RouteTiming,
   Sample,
   Statement,
   StatementState,

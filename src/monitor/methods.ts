@@ -1,32 +1,54 @@
 import type { Core } from '../core/core.js'
 import { outcomeOf } from '../core/errors.js'
 import { idOf } from '../core/ids.js'
-import { currentScope, EMPTY_SCOPE, inScope, nestedScope } from '../core/life/scope.js'
+import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf, transactionOf } from '../core/life/views.js'
 import { diagnose } from '../core/server/diagnose.js'
 import { explain } from '../core/server/explain.js'
 import { rememberedSource, sourceOf } from '../core/server/plan-source.js'
-import { isTimingOrder, sortTimings, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
+import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
+import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
 import { cancel } from '../core/stopping/cancel.js'
 import { terminateStatement, terminateTransaction } from '../core/stopping/terminate.js'
+import type { Statement } from '../core/types.js'
 import { capture } from '../observers/capture.js'
 import { EVENT_NAMES, type Listeners } from '../observers/listeners.js'
-import { detectingNPlusOne } from '../observers/n-plus-one.js'
-import { DEFAULT_THRESHOLD } from '../observers/repeats.js'
+import type { RecentErrors } from '../observers/requests/errors.js'
+import type { RequestStore } from '../observers/requests/store.js'
+import { isPlainObject } from '../sql/values.js'
 import type { MonitorMethods } from './api.js'
-import { atLeast, checkOptions, RUN_RULES, TEXT } from './options.js'
+import { atLeast, BOOLEAN, checkOptions, LAST_MS, RUN_RULES, TEXT } from './options.js'
+import type { ScopeOpener } from './scopes.js'
 import { watch } from './watch.js'
 
 const NOT_FOUND = { outcome: 'not-found', reason: 'nothing in flight has this id' } as const
 
-export function methodsOf(
-  core: Core,
-  listeners: Listeners,
-  threshold: number | undefined,
-): MonitorMethods {
-  const { settings, recorder, inFlight, timings, pools } = core
+/** All that one monitor's methods work on. */
+export interface Parts {
+  readonly core: Core
+  readonly listeners: Listeners
+  readonly requests: RequestStore
+  readonly errors: RecentErrors
+  readonly openScope: ScopeOpener
+  readonly threshold: number
+}
+
+const LIMIT = atLeast(0)
+const sinceOf = (lastMs: number | undefined) => lastMs && Date.now() - lastMs
+
+export function methodsOf({
+  core,
+  listeners,
+  requests,
+  errors,
+  openScope,
+  threshold,
+}: Parts): MonitorMethods {
+  const { settings, recorder, inFlight, timings, routes, pools } = core
   const { cancelTimeoutMs } = settings
+  const kept = (id: string) =>
+    timings.sample(id) ?? requests.statement(id) ?? errors.list().find((each) => each.id === id)
 
   return {
     timings(by = 'total', options = {}) {
@@ -34,17 +56,44 @@ export function methodsOf(
         const orders = Object.keys(TIMING_ORDERS).join(', ')
         throw new TypeError(`sql-monitor: timings sorts by one of ${orders}, not ${String(by)}.`)
       }
-      checkOptions(options, { limit: atLeast(0) }, 'timings')
-      const rows = timings.all().map((shape) => shape.toTiming())
-      return sortTimings(rows, by).slice(0, options.limit)
+      checkOptions(options, { limit: LIMIT, lastMs: LAST_MS, route: TEXT }, 'timings')
+      const selection = { since: sinceOf(options.lastMs), route: options.route }
+      return selectShapes(core, selection, by, options.limit).map((shape) => shape.toTiming())
     },
-    reset: () => timings.reset(),
-    snapshot: () => snapshotOf(timings.all()),
+    routes(options = {}) {
+      checkOptions(options, { lastMs: LAST_MS }, 'routes')
+      requests.endIdle()
+      return selectRoutes(core, sinceOf(options.lastMs)).map(({ histogram: _, ...route }) => route)
+    },
+    requests(options = {}) {
+      checkOptions(
+        options,
+        { route: TEXT, id: TEXT, limit: LIMIT, statements: BOOLEAN },
+        'requests',
+      )
+      return requests.list(options)
+    },
+    errors(options = {}) {
+      checkOptions(options, { limit: LIMIT }, 'errors')
+      return errors.list(options.limit)
+    },
+    reset() {
+      for (const table of [timings, routes]) table.reset()
+      for (const list of [requests, errors]) list.clear()
+    },
+    snapshot: () => snapshotOf(selectShapes(core, {})),
     activity: () => timings.activity.list(),
-    inFlight: () =>
-      Array.from(inFlight.statements(), (each) => statementOf(each, settings)).sort(
-        (a, b) => a.startedAt - b.startedAt,
-      ),
+    inFlight(given) {
+      // It took no argument at first, so a caller may pass one by accident, as `then` does.
+      const options = isPlainObject(given) ? given : {}
+      checkOptions(options, { limit: LIMIT }, 'inFlight')
+      const statements: Statement[] = []
+      for (const execution of inFlight.statements()) {
+        if (statements.length === options.limit) break
+        statements.push(statementOf(execution, settings))
+      }
+      return statements.sort((a, b) => a.startedAt - b.startedAt)
+    },
     transactions: () => (recorder.closed ? [] : Array.from(inFlight.transactions, transactionOf)),
     pools: () => pools.list(),
 
@@ -75,7 +124,7 @@ export function methodsOf(
       const execution = inFlight.statement(id)
       const source = execution
         ? sourceOf(execution)
-        : (rememberedSource(target) ?? rememberedSource(timings.sample(id)))
+        : (rememberedSource(target) ?? rememberedSource(kept(id)))
       if (source) return explain(source, settings, showValues)
       const reason = 'the statement is not in flight, and its values were not kept'
       return { outcome: 'not-found', reason }
@@ -84,13 +133,8 @@ export function methodsOf(
     run(options, fn) {
       checkOptions(options, RUN_RULES, 'run')
       assertFunction(fn, 'run')
-      if (recorder.closed) return fn() as never
-      const scope = nestedScope(options)
-      if (!threshold) return inScope(scope, fn) as never
-      const caller = recorder.caller('', undefined, null)
-      return detectingNPlusOne(settings, threshold, scope, fn, (finding) =>
-        listeners.emitFinding(finding, caller),
-      ) as never
+      const scope = openScope(options)
+      return (scope ? scope.run(fn) : fn()) as never
     },
     ignore(fn) {
       assertFunction(fn, 'ignore')
@@ -101,7 +145,7 @@ export function methodsOf(
     async capture(fn, options = {}) {
       assertFunction(fn, 'capture')
       checkOptions(options, { threshold: atLeast(2) }, 'capture')
-      return capture(settings, fn, options.threshold ?? threshold ?? DEFAULT_THRESHOLD) as never
+      return capture(settings, fn, options.threshold ?? threshold) as never
     },
 
     on(event, listener) {

@@ -1,20 +1,23 @@
-import { type Core, createCore } from '../core/core.js'
+import { createCore } from '../core/core.js'
 import type { Recorder } from '../core/recorder.js'
 import { Reporter } from '../core/report.js'
 import { shared } from '../core/shared.js'
 import { CORE } from '../drivers/watchers.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
-import { DEFAULT_THRESHOLD } from '../observers/repeats.js'
+import { DEFAULT_THRESHOLD } from '../observers/loops.js'
+import { RecentErrors } from '../observers/requests/errors.js'
+import { RequestStore } from '../observers/requests/store.js'
 import { extendPrisma } from '../orms/prisma/attach.js'
 import type { MonitorMethods } from './api.js'
+import { INTERNAL, type Internal } from './internal.js'
 import { methodsOf } from './methods.js'
 import { checkOptions, MONITOR_RULES, type MonitorOptions, settingsOf } from './options.js'
+import { scopeOpener } from './scopes.js'
 import { TwinListeners } from './twin-listeners.js'
 
 /** All that the monitors with one name share. */
-interface Assembly {
-  readonly core: Core
+interface Assembly extends Internal {
   readonly methods: MonitorMethods
   readonly twins: TwinListeners
   /** Takes the options of a later call. */
@@ -29,10 +32,11 @@ const { named, unnamed } = shared('monitors', () => ({
 /** A function, for `prisma.$extends`, that has the monitor's methods and those of `plugin`. */
 export function createMonitor(options: MonitorOptions, plugin: (recorder: Recorder) => object) {
   checkOptions(options, MONITOR_RULES, 'sqlMonitor')
-  const { core, methods, twins } = assemblyFor(options)
+  const { core, openScope, methods, twins } = assemblyFor(options)
   const { recorder } = core
   const monitor = (client: unknown): unknown => extendPrisma(client, monitor, recorder)
   Object.defineProperty(monitor, CORE, { value: core })
+  Object.defineProperty(monitor, INTERNAL, { value: { core, openScope } })
   Object.assign(monitor, methods, plugin(recorder))
   if (options.name !== undefined) Object.assign(monitor, { on: twins.subscriber(methods.on) })
   return monitor as unknown as MonitorMethods
@@ -62,7 +66,13 @@ function assemble(first: MonitorOptions): Assembly {
   const core = createCore(settingsOf(first, reporter.report), reporter)
   const { recorder, settings, observers } = core
   const listeners = new Listeners(settings, reporter, observers)
-  const threshold = first.nPlusOne === true ? DEFAULT_THRESHOLD : first.nPlusOne || undefined
+  const threshold = typeof first.nPlusOne === 'number' ? first.nPlusOne : DEFAULT_THRESHOLD
+  const requests = new RequestStore(settings)
+  const errors = new RecentErrors(settings)
+  observers.add(errors)
+  const requestParts = { settings, requests, routes: core.routes, threshold }
+  const openScope = scopeOpener(core, requestParts, listeners, Boolean(first.nPlusOne))
+  const methods = methodsOf({ core, listeners, requests, errors, openScope, threshold })
   if (first.enabled === false) recorder.close()
   let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, settings.slowMs)
 
@@ -82,7 +92,7 @@ function assemble(first: MonitorOptions): Assembly {
       `the monitor "${name}" keeps the "${changed[0]}" that it was first made with. Restart the process to change it.`,
     )
   }
-  return { core, methods: methodsOf(core, listeners, threshold), twins: new TwinListeners(), renew }
+  return { core, openScope, methods, twins: new TwinListeners(), renew }
 }
 
 // Each bundle minifies a function in its own way.

@@ -62,6 +62,10 @@ export const DURATION: Rule = [
   `a number of milliseconds above 0, up to ${MAX_TIMER_MS}`,
   (ms: number) => isDuration(ms) && ms > 0,
 ]
+export const LAST_MS: Rule = [
+  'a number of milliseconds above 0, up to an hour',
+  (ms: number) => typeof ms === 'number' && ms > 0 && ms <= 3_600_000,
+]
 export const atLeast = (min: number): Rule => [
   `a whole number, ${min} or more`,
   (value: number) => Number.isInteger(value) && value >= min,

@@ -1,4 +1,5 @@
 import type { Statement } from '../core/types.js'
+import { BOOLEAN, checkOptions } from '../monitor/options.js'
 import { dialects } from '../sql/dialects.js'
 import { oneLine } from '../sql/one-line.js'
 import { escapeControls } from '../sql/text.js'
@@ -12,7 +13,8 @@ export interface CaptureMatchers<Result> {
   toHaveStatementCount(expected: number | { max: number }): Result
   /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
   toHaveRunSql(expected: string | RegExp): Result
-  toHaveNoNPlusOne(): Result
+  /** With `writes`, a write that is made in a loop fails it too. */
+  toHaveNoNPlusOne(options?: { writes?: boolean | undefined }): Result
 }
 
 export const matchers = {
@@ -42,15 +44,18 @@ export const matchers = {
     return verdict(pass, `a statement that matches ${expected}`, pass ? found : statements)
   },
 
-  toHaveNoNPlusOne(received: unknown) {
-    const { statements, nPlusOne } = captureIn(received)
-    if (nPlusOne.length === 0) return verdict(true, 'a capture free of N+1', statements)
-    const repeated = new Set(nPlusOne.map(({ fingerprint }) => fingerprint))
-    return verdict(
-      false,
-      'no N+1, but these were read again and again. Load each with one join, include or IN list',
-      statements.filter(({ fingerprint }) => repeated.has(fingerprint)),
-    )
+  toHaveNoNPlusOne(received: unknown, options: { writes?: boolean | undefined } = {}) {
+    const { statements, nPlusOne, repeatedWrites } = captureIn(received)
+    checkOptions(options, { writes: BOOLEAN }, 'toHaveNoNPlusOne')
+    const findings = [...nPlusOne, ...(options.writes ? repeatedWrites : [])]
+    if (findings.length === 0) return verdict(true, 'a capture free of N+1', statements)
+    const advice =
+      nPlusOne.length > 0
+        ? 'read again and again. Load each with one join, include or IN list'
+        : 'written again and again. Write each with one statement for all rows'
+    const repeated = ({ fingerprint, callSite }: Statement) =>
+      findings.some((each) => each.fingerprint === fingerprint && each.callSite === callSite)
+    return verdict(false, `no N+1, but these were ${advice}`, statements.filter(repeated))
   },
 }
 

@@ -50,3 +50,6 @@ export function assertSql(sql: unknown): asserts sql is string {
     throw new TypeError(`sql-monitor: the SQL must be a string, not ${typeof sql}.`)
   }
 }
+
+/** The bytes that V8 needs for a string. */
+export const sizeOf = (text: string): number => (/[\u0100-\uffff]/.test(text) ? 2 : 1) * text.length

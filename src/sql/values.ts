@@ -67,3 +67,29 @@ export function shrink(value: unknown, budget: Budget): unknown {
   }
   return budget.left < 0 ? Object.fromEntries(entries) : value
 }
+
+/**
+ * A copy that the value's owner cannot change, and that keeps no larger string alive. It is of no use
+ * if the budget has run out, which it also does for a class that cannot be copied.
+ */
+export function copyOf<Value>(value: Value, budget: Budget): Value {
+  budget.left -= typeof value === 'string' ? value.length + 1 : 4
+  if (budget.left < 0) return value
+  // V8 may hold a string as a slice of a longer one. Joining it to another makes it whole.
+  if (typeof value === 'string') return (value.length < 13 ? value : ` ${value}`.slice(1)) as Value
+  if (typeof value !== 'object' || value === null || isDecimal(value)) return value
+  if (isDate(value)) return new Date(value) as Value
+  if (Array.isArray(value) && value.length <= budget.left) {
+    return value.map((item) => copyOf(item, budget)) as Value
+  }
+  if (ArrayBuffer.isView(value)) {
+    budget.left -= value.byteLength
+    // Buffer.from would take a slice of a shared 8 kB.
+    return budget.left < 0 ? value : (bytesOf(new Uint8Array(bytesOf(value))) as Value)
+  }
+  if (isPlainObject(value) && !Object.values(value).some((each) => typeof each === 'function')) {
+    return Object.fromEntries(copyOf(Object.entries(value), budget)) as Value
+  }
+  budget.left = -1
+  return value
+}

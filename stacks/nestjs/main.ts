@@ -1,7 +1,8 @@
 import 'reflect-metadata'
 import assert from 'node:assert/strict'
-import { Inject, Injectable, Module } from '@nestjs/common'
+import { Controller, Get, Inject, Injectable, Module } from '@nestjs/common'
 import { NestFactory } from '@nestjs/core'
+import { requestScope } from 'sql-monitor/http'
 import { checks, heard, monitor } from './monitor.js'
 import { PrismaService } from './prisma.service.js'
 
@@ -18,11 +19,22 @@ class Users {
   }
 }
 
-@Module({ providers: [PrismaService, Users] })
+@Controller('users')
+class UsersController {
+  @Inject(Users) readonly users!: Users
+
+  @Get(':name')
+  async sleep() {
+    await this.users.sleep().catch(() => {})
+  }
+}
+
+@Module({ controllers: [UsersController], providers: [PrismaService, Users] })
 class AppModule {}
 
 const nest = await NestFactory.create(AppModule, { logger: ['error'] })
-await nest.init()
+nest.use(requestScope(monitor))
+await nest.listen(0, '127.0.0.1')
 const users = nest.get(Users)
 const app = {
   monitor,
@@ -32,6 +44,14 @@ const app = {
 }
 await checks.mainJob(app)
 await checks.scopes(app)
+
+const client = new AbortController()
+fetch(`${await nest.getUrl()}/users/ann`, { signal: client.signal }).catch(() => {})
+await checks.until('the statement', () => monitor.inFlight()[0]?.state === 'running')
+client.abort()
+await checks.until('the request', () => monitor.requests({ route: 'GET /users/:name' })[0])
+assert.equal(monitor.requests()[0]?.statements[0]?.state, 'cancelled')
+
 assert.equal(typeof users.prisma.$on, 'function')
 await users.prisma.$disconnect()
 await nest.close()

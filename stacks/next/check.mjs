@@ -59,6 +59,18 @@ async function everywhere() {
   return ended.filter(({ sql }) => sql.includes('users')).map(({ callSite }) => callSite)
 }
 
+async function clientLeaves() {
+  const client = new AbortController()
+  const response = call('/orders/first?token=x', { signal: client.signal }).catch(() => {})
+  const timing = async (text) => (await admin('timings')).find(({ sql }) => sql.includes(text))
+  await checks.until('the statement', async () => (await admin('statements')).length > 0)
+  client.abort()
+  await response
+  await checks.until('the cancel', async () => (await timing('in_request'))?.cancelled === 1)
+  assert.deepEqual((await timing('in_request')).routes, ['GET /orders/:id'])
+  await checks.until('after()', async () => (await timing('afterwards'))?.rows === 1)
+}
+
 function assertSourceLines(sites) {
   const source = readFileSync('lib/work.js', 'utf8').split('\n')
   for (const site of sites) {
@@ -80,9 +92,10 @@ async function serving(args, env, check) {
 }
 
 execFileSync('node', [NEXT, 'build'], { stdio: 'inherit' })
-await serving(['start'], {}, async () =>
-  assert.deepEqual([...new Set(await everywhere())], [undefined]),
-)
+await serving(['start'], {}, async () => {
+  assert.deepEqual([...new Set(await everywhere())], [undefined])
+  await clientLeaves()
+})
 await serving(['start'], { NODE_OPTIONS: '--enable-source-maps' }, async () =>
   assertSourceLines(await everywhere()),
 )

@@ -59,10 +59,10 @@ test.for(everywhere)('$name: finds N+1 and duplicates, each for what it is', asy
 test('redacted values are told apart, and tracing comments are not', async () => {
   const { monitor, feed } = fedMonitor()
   const found = await monitor.capture(() => {
-    for (const n of [1, 2, 3]) feed('select 1 where token = $1', 1, [n])
+    for (const n of [1, 2, 3]) feed('select 1 from t where token = $1', 1, [n])
     for (const n of [1, 2, 3]) feed(`select a from b /* trace ${n} */`)
   })
-  expect(found.nPlusOne).toMatchObject([{ sql: 'select ? where token = ?' }])
+  expect(found.nPlusOne).toMatchObject([{ sql: 'select ? from t where token = ?' }])
   expect(found.duplicates).toMatchObject([{ sql: 'select a from b' }])
 })
 
@@ -129,7 +129,7 @@ test('an N+1 is still found in a scope with thousands of shapes', async () => {
   monitor.on('nPlusOne', (finding) => findings.push(finding))
   await monitor.run({}, async () => {
     for (let i = 0; i < 3000; i++) feed(`select * from t${i}`)
-    for (let i = 0; i < 3000; i++) feed('select $1', 1, [i])
+    for (let i = 0; i < 3000; i++) feed('select $1 from t', 1, [i])
   })
   expect(findings).toMatchObject([{ count: 3000 }])
 })

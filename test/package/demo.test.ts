@@ -19,6 +19,7 @@ test('the demo logs, times, lists and cancels on its own server', async () => {
     'errors  sql',
     'pg_sleep(600)',
     "outcome: 'cancelled'",
+    'N+1: 3 × select * from "orders"',
   ]) {
     expect(stdout).toContain(part)
   }

@@ -43,7 +43,7 @@ const TYPES = `
 import { Kysely } from 'kysely'
 import { sqlMonitor } from 'sql-monitor'
 import { sqlMonitor as kyselyMonitor } from 'sql-monitor/kysely'
-import { prisma } from '../prisma.js'
+import { prisma } from './prisma.js'
 
 const both = prisma.$extends(kyselyMonitor()).$extends({ client: { own: () => 1 } })
 new Kysely({ dialect: undefined as never, plugins: [both.$monitor] })

@@ -63,6 +63,7 @@ test('the root import loads no ORM, driver or HTTP library, and exports only its
   expect(JSON.parse((await node(['--input-type=commonjs', '-e', script])).stdout)).toEqual([
     [
       'StatementCancelledError',
+      'compareSnapshots',
       'fillParameters',
       'formatTimings',
       'mergeSnapshots',

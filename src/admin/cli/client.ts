@@ -1,6 +1,6 @@
 import { messageOf } from '../../core/errors.js'
 
-export const EXIT = { ok: 0, notStopped: 1, usage: 2, unreachable: 3, denied: 4 } as const
+export const EXIT = { ok: 0, negative: 1, usage: 2, unreachable: 3, denied: 4 } as const
 
 /** A failure with a message for the user, and the exit code that goes with it. */
 export class Failure extends Error {

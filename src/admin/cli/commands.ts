@@ -9,6 +9,8 @@ import {
   missingLines,
   paint,
   poolLines,
+  print,
+  printJson,
   statementLines,
   transactionLines,
   width,
@@ -24,9 +26,6 @@ export interface Flags {
 
 type Command = (client: Client, flags: Flags, id: string) => Promise<number>
 
-const print = (lines: string[]) => console.log(lines.join('\n'))
-// JSON leaves some control characters as they are, and a terminal would obey them.
-const printJson = (value: unknown) => console.log(escapeControls(JSON.stringify(value)))
 const hasOutcome = ({ outcome }: { outcome?: unknown }) => typeof outcome === 'string'
 const overview = (client: Client) =>
   client<Overview>('GET', 'overview', ({ statements }: Overview) => Array.isArray(statements))
@@ -111,7 +110,7 @@ const stop =
     const text = escapeControls(`${result.outcome}: ${result.reason ?? MEANINGS[result.outcome]}`)
     if (json) printJson(result)
     else console.log(paint(over ? 'green' : 'red', text))
-    return over ? EXIT.ok : EXIT.notStopped
+    return over ? EXIT.ok : EXIT.negative
   }
 
 const why: Command = async (client, { json }, id) => {
@@ -136,7 +135,7 @@ const why: Command = async (client, { json }, id) => {
     )
     print([escapeControls(found.summary), ...(found.blockers.length > 0 ? blockers : [])])
   }
-  return found.outcome === 'ok' ? EXIT.ok : EXIT.notStopped
+  return found.outcome === 'ok' ? EXIT.ok : EXIT.negative
 }
 
 export const COMMANDS: Record<string, { run: Command; takesId?: true }> = {

@@ -10,6 +10,12 @@ export const width = (): number => stdout.columns || Number(env.COLUMNS) || 160
 export const paint = (style: 'bold' | 'red' | 'yellow' | 'green' | 'dim', text: string): string =>
   stdout.isTTY && !env.NO_COLOR && env.TERM !== 'dumb' ? styleText(style, text) : text
 
+export const print = (lines: string[]): void => console.log(lines.join('\n'))
+
+// JSON leaves some control characters as they are, and a terminal would obey them.
+export const printJson = (value: unknown): void =>
+  console.log(escapeControls(JSON.stringify(value)))
+
 const brief = (sql: string) => foldColumns(sql.replace(/\s+/g, ' '))
 
 function section<Row extends { member?: string }>(rows: Row[], columns: Column<Row>[]): string[] {

@@ -1,4 +1,4 @@
-import { type Frame, framesBelow, sourceLineOf } from './frames.js'
+import { type Frame, fileOf, framesBelow, sourceLineOf } from './frames.js'
 
 /** Where the application made a call, as `file:line`. */
 export interface Site {
@@ -43,7 +43,7 @@ function siteIn(frames: readonly Frame[]): Site | undefined {
 }
 
 function lineOf(frame: Frame): string {
-  const file = frame.getFileName() ?? ''
+  const file = fileOf(frame)
   if (file.startsWith('node:') || file.includes('/node_modules/')) return ''
   const position = (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
   let line = known.get(file)?.get(position)
@@ -60,7 +60,7 @@ function lineOf(frame: Frame): string {
 }
 
 function judge(frame: Frame): string {
-  if (PRISMA_RUNTIME.test(frame.getFileName() ?? '')) return ''
+  if (PRISMA_RUNTIME.test(fileOf(frame))) return ''
   const { file, line } = sourceLineOf(frame)
   ownPrefix ??= ownPlace()
   const foreign = LIBRARY_FILE.test(file) || BUILT_FILE.test(file) || file.startsWith(ownPrefix)

@@ -3,6 +3,7 @@
 import type { AsyncResource } from 'node:async_hooks'
 import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
+import type { Signal } from '../signals.js'
 import type { StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { SqlText } from './sql-text.js'
@@ -48,14 +49,19 @@ export interface Observer {
 /** Hears of one monitor's statements inside a scope. */
 export interface ScopeObserver extends Observer {
   readonly monitor: symbol
+  /** What it does, while it keeps scopes inside its own from doing the same. */
+  readonly role?: 'request' | 'n-plus-one' | undefined
 }
 
 /** What `run`, `ignore` and `capture` say about the statements made inside them. */
 export interface Scope {
-  readonly signals: readonly AbortSignal[]
+  readonly signals: readonly Signal[]
   /** `Infinity` lifts the monitor's own timeout. */
   readonly timeoutMs: number | undefined
+  /** Read them through `tagsOf`. */
   readonly tags: Tags
+  /** The request's route, where a framework knows that only later. */
+  readonly lateRoute: (() => string) | undefined
   /** The monitors that leave these statements out. */
   readonly ignoredBy: readonly symbol[]
   readonly observers: readonly ScopeObserver[]

@@ -31,9 +31,13 @@ export function framesBelow(above: (...args: never[]) => unknown, count: number)
   }
 }
 
+/** Code that a development server has reloaded is evaluated, and names its file in a comment. */
+export const fileOf = (frame: Frame): string =>
+  frame.getFileName() ?? frame.getScriptNameOrSourceURL() ?? ''
+
 /** A frame's place in the source, by whatever source map the process has. */
 export function sourceLineOf(frame: Frame): Line {
-  const own = { file: frame.getFileName() ?? '', line: frame.getLineNumber() ?? 0 }
+  const own = { file: fileOf(frame), line: frame.getLineNumber() ?? 0 }
   try {
     const { file, line } = mappedByNode(frame, own) ?? mappedByTestRunner(frame) ?? own
     return { file: pathOf(file), line }

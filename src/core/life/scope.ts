@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { shared } from '../shared.js'
+import type { Signal } from '../signals.js'
 import type { Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { Scope } from './facts.js'
@@ -8,6 +9,7 @@ export const EMPTY_SCOPE: Scope = {
   signals: [],
   timeoutMs: undefined,
   tags: {},
+  lateRoute: undefined,
   ignoredBy: [],
   observers: [],
 }
@@ -28,13 +30,19 @@ export const contexts = shared('contexts', () => new AsyncLocalStorage<Context |
 
 export const currentScope = (): Scope | undefined => contexts.getStore()?.scope
 
-/** The current scope, narrowed: all signals count, the shorter timeout, and the inner tags. */
-export function nestedScope(options: {
-  signal?: AbortSignal | undefined
+export interface ScopeOptions {
+  signal?: Signal | undefined
   timeoutMs?: number | false | undefined
   inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
-}): Scope {
+  lateRoute?: Scope['lateRoute']
+}
+
+export const tagsOf = (scope: Scope | undefined): Tags =>
+  scope?.lateRoute ? { route: scope.lateRoute(), ...scope.tags } : { ...scope?.tags }
+
+/** The current scope, narrowed: all signals count, the shorter timeout, and the inner tags. */
+export function nestedScope(options: ScopeOptions): Scope {
   const around = currentScope() ?? EMPTY_SCOPE
   // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
   const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
@@ -47,12 +55,13 @@ export function nestedScope(options: {
         ? Number.POSITIVE_INFINITY
         : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
     tags: given ? { ...outer.tags, ...(Object.fromEntries(given) as Tags) } : outer.tags,
+    lateRoute: outer.lateRoute ?? options.lateRoute,
     ignoredBy: outer.ignoredBy,
     observers: outer.observers,
   }
 }
 
-export const abortedSignal = (scope: Scope | undefined): AbortSignal | undefined =>
+export const abortedSignal = (scope: Scope | undefined): Signal | undefined =>
   scope?.signals.find((signal) => signal.aborted)
 
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>

@@ -7,7 +7,7 @@ import { type Residue, residueOf } from '../../sql/residue.js'
 import type { Redaction } from '../../sql/secrets.js'
 import { shapeOf } from '../../sql/shape.js'
 import { parseTemplate, type Template } from '../../sql/template.js'
-import { cutMiddle, detach } from '../../sql/text.js'
+import { cutMiddle, detach, sizeOf } from '../../sql/text.js'
 
 const MAX_SHAPE_LENGTH = 16_000
 /** The most SQL that a list, an event or a log line holds. */
@@ -31,6 +31,7 @@ export class SqlText {
   readonly cleansUp: boolean
   readonly #redaction: Redaction | undefined
   #template: Template | undefined
+  #bytes: number | undefined
   #residue: Residue | undefined
 
   constructor(sql: string, dialect: Dialect, redaction: Redaction | undefined) {
@@ -45,6 +46,12 @@ export class SqlText {
     this.several = several
     this.cleansUp = cleansUp
     this.#redaction = redaction
+  }
+
+  /** Roughly the bytes that it holds, with its template. */
+  get bytes(): number {
+    this.#bytes ??= weighSql(this.sql) + 3 * (sizeOf(this.sql) - this.sql.length)
+    return this.#bytes
   }
 
   get residue(): Residue {

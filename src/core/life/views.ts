@@ -11,6 +11,7 @@ import type { Settings } from '../settings.js'
 import type { Statement, Transaction } from '../types.js'
 import type { OpenTransaction } from './connection.js'
 import { type Facts, UNKNOWN_ZONE } from './facts.js'
+import { tagsOf } from './scope.js'
 import { MAX_SQL_LENGTH, type SqlText } from './sql-text.js'
 
 const MAX_ERROR_LENGTH = 2000
@@ -28,8 +29,15 @@ export const isControl = (text: SqlText): boolean => KINDS[text.effect] === 'tra
 
 /** A copy for users: plain data, redacted and bounded. */
 export function statementOf(facts: Facts, settings: Settings): Statement {
+  const statement = plainStatementOf(facts, settings, MAX_SQL_LENGTH)
+  rememberSource(statement, facts)
+  return statement
+}
+
+/** The same with at most `maxLength` characters of filled SQL, and nothing for `explain`. */
+export function plainStatementOf(facts: Facts, settings: Settings, maxLength: number): Statement {
   const { text, caller, connection, state, failure } = facts
-  const { sql: filledSql, flaw } = filledSqlOf(facts, settings, MAX_SQL_LENGTH)
+  const { sql: filledSql, flaw } = filledSqlOf(facts, settings, maxLength)
   const { waitMs, durationMs } = facts
   const statement: Statement = {
     id: idOf(facts),
@@ -45,7 +53,7 @@ export function statementOf(facts: Facts, settings: Settings): Statement {
     elapsedMs: waitMs + durationMs,
     waitMs,
     source: caller.source,
-    tags: { ...caller.scope?.tags },
+    tags: tagsOf(caller.scope),
   }
   const transaction = facts.transaction ?? (facts.ended ? undefined : connection?.transaction)
   const backendPid = connection?.driver.backendPid
@@ -63,7 +71,6 @@ export function statementOf(facts: Facts, settings: Settings): Statement {
     const code = codeOf(failure?.error)
     if (code !== undefined) statement.errorCode = code
   }
-  rememberSource(statement, facts)
   return statement
 }
 
@@ -74,7 +81,7 @@ export function transactionOf(transaction: OpenTransaction): Transaction {
     id: idOf(transaction),
     ...(connection.driver.backendPid !== undefined && { backendPid: connection.driver.backendPid }),
     source: caller.source,
-    tags: { ...caller.scope?.tags },
+    tags: tagsOf(caller.scope),
     ageMs: now - transaction.startedAt,
     idleMs: last.ended ? now - last.endedAt : 0,
     lastSql: redactedSql(last.text),

@@ -9,6 +9,9 @@ const PER_LOG = 1 / Math.log(GROWTH)
 /** `[bucket, count]` for each bucket that is not empty, in order. */
 export type Buckets = [number, number][]
 
+export const bucketOf = (ms: number): number =>
+  ms > SMALLEST_MS ? Math.min(Math.floor(Math.log(ms / SMALLEST_MS) * PER_LOG), LAST_BUCKET) : 0
+
 /** The duration that stands for a bucket. */
 export const bucketMs = (bucket: number): number => SMALLEST_MS * GROWTH ** (bucket + 0.5)
 
@@ -17,11 +20,6 @@ export class Histogram {
   size = 0
   #first = 0
   #counts: number[] = []
-
-  record(ms: number): void {
-    const bucket = ms > SMALLEST_MS ? Math.floor(Math.log(ms / SMALLEST_MS) * PER_LOG) : 0
-    this.add(Math.min(bucket, LAST_BUCKET), 1)
-  }
 
   add(bucket: number, count: number): void {
     if (bucket < this.#first || bucket >= this.#first + this.#counts.length) this.#widen(bucket)

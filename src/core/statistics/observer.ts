@@ -1,14 +1,17 @@
-import { detach } from '../../sql/text.js'
+import { cutMiddle, detach } from '../../sql/text.js'
 import { epochOf } from '../clock.js'
+import { codeOf } from '../errors.js'
 import { idOf } from '../ids.js'
 import type { Facts, Observer } from '../life/facts.js'
-import { filledSqlOf } from '../life/views.js'
+import { filledSqlOf, safeMessage } from '../life/views.js'
 import { rememberSource } from '../server/plan-source.js'
 import type { Settings } from '../settings.js'
+import type { LastError } from '../types.js'
 import type { Outcome } from './outcome.js'
 import type { Timings } from './timings.js'
 
 const MAX_SAMPLE_LENGTH = 16_000
+const MAX_MESSAGE_LENGTH = 300
 
 /** Feeds the timings: each statement's outcome, and a sample of each shape's slowest. */
 export const timingObserver = (timings: Timings, settings: Settings): Observer => ({
@@ -26,25 +29,28 @@ export const timingObserver = (timings: Timings, settings: Settings): Observer =
   },
 })
 
-const outcomeOf = ({
-  text,
-  caller,
-  state,
-  sentAt,
-  rows,
-  waitMs,
-  durationMs,
-  endedAt,
-}: Facts): Outcome => ({
-  shape: text.shape,
-  fingerprint: text.fingerprint,
-  operation: caller.operation,
-  callSite: caller.site?.at,
-  failed: state === 'error',
-  cancelled: state === 'cancelled',
-  sent: sentAt !== 0,
-  rows: rows ?? 0,
-  waitMs,
-  durationMs,
-  endedAt,
-})
+export function outcomeOf(statement: Facts): Outcome {
+  const { text, caller, state, failure } = statement
+  const at = Date.now()
+  return {
+    shape: text.shape,
+    fingerprint: text.fingerprint,
+    operation: caller.operation,
+    callSite: caller.site?.at,
+    failed: state === 'error',
+    cancelled: state === 'cancelled',
+    sent: statement.sentAt !== 0,
+    rows: statement.rows ?? 0,
+    waitMs: statement.waitMs,
+    durationMs: statement.durationMs,
+    endedAt: statement.endedAt,
+    at,
+    error: state === 'error' ? lastErrorOf(statement, failure?.error, at) : undefined,
+  }
+}
+
+function lastErrorOf(statement: Facts, error: unknown, at: number): LastError {
+  const message = detach(cutMiddle(safeMessage(error, statement), MAX_MESSAGE_LENGTH))
+  const code = codeOf(error)?.slice(0, 100)
+  return { message, ...(code !== undefined && { code }), at }
+}

@@ -1,4 +1,6 @@
-/** All that the statistics get of a statement that has ended. It holds no value. */
+import type { LastError } from '../types.js'
+
+/** All that the statistics get of a statement that has ended. It holds no parameter. */
 export interface Outcome {
   readonly shape: string
   readonly fingerprint: string
@@ -13,4 +15,8 @@ export interface Outcome {
   readonly durationMs: number
   /** By `performance.now()`. */
   readonly endedAt: number
+  /** The same, in milliseconds since 1970. */
+  readonly at: number
+  /** With its secrets hidden. */
+  readonly error: LastError | undefined
 }

@@ -1,5 +1,6 @@
-import type { Sample, Timing, TimingOrder } from '../types.js'
+import type { LastError, Sample, Timing, TimingOrder } from '../types.js'
 import { type Buckets, Histogram } from './histogram.js'
+import { Tally } from './tally.js'
 
 /** A timing, with the buckets that its percentiles come from. */
 export interface SnapshotTiming extends Timing {
@@ -8,56 +9,60 @@ export interface SnapshotTiming extends Timing {
 
 /** The fingerprint of the row that sums up evicted shapes. */
 export const OTHER = 'other'
+export const OTHER_SQL = '(other statements)'
 const MAX_NAMES = 10
 
-/** The running statistics of one shape. */
-export class ShapeStats {
+/** The statistics of one shape. */
+export class ShapeStats extends Tally<Histogram> {
   readonly sql: string
   readonly fingerprint: string
-  count = 0
-  errors = 0
-  cancelled = 0
-  rows = 0
-  totalMs = 0
-  minMs = Number.POSITIVE_INFINITY
-  maxMs = 0
-  waitMs = 0
   droppedShapes = 0
   readonly operations: string[] = []
   readonly callSites: string[] = []
-  readonly histogram = new Histogram()
+  routes: string[] | undefined = undefined
   slowest: Sample | undefined = undefined
+  lastSeenAt = 0
+  lastError: LastError | undefined = undefined
 
   constructor(sql: string, fingerprint: string) {
+    super(new Histogram())
     this.sql = sql
     this.fingerprint = fingerprint
   }
 
+  /** A statement that was never sent has no duration to average. */
+  get avgMs(): number {
+    return this.histogram.size > 0 ? this.totalMs / this.histogram.size : 0
+  }
+
+  get p95Ms(): number {
+    return this.percentile(95)
+  }
+
+  get p99Ms(): number {
+    return this.percentile(99)
+  }
+
+  percentile(percent: number): number {
+    return Math.min(Math.max(this.histogram.percentile(percent), this.minMs), this.maxMs)
+  }
+
   merge(timing: SnapshotTiming): void {
-    this.count += timing.count
-    this.errors += timing.errors
-    this.cancelled += timing.cancelled
-    this.rows += timing.rows
-    this.totalMs += timing.totalMs
-    this.waitMs += timing.waitMs
+    this.addUp(timing, timing.histogram)
     this.droppedShapes += timing.droppedShapes ?? 0
-    if (timing.histogram.length > 0) this.minMs = Math.min(this.minMs, timing.minMs)
-    this.maxMs = Math.max(this.maxMs, timing.maxMs)
-    for (const [bucket, count] of timing.histogram) this.histogram.add(bucket, count)
+    this.lastSeenAt = Math.max(this.lastSeenAt, timing.lastSeenAt ?? 0)
+    if (timing.routes) this.routes ??= []
     if (this.fingerprint === OTHER) return
     for (const operation of timing.operations) addName(this.operations, operation)
     for (const site of timing.callSites) addName(this.callSites, site)
+    for (const route of timing.routes ?? []) addName(this.routes ?? [], route)
     if ((timing.slowest?.durationMs ?? -1) > (this.slowest?.durationMs ?? -1)) {
       this.slowest = timing.slowest
     }
+    if ((timing.lastError?.at ?? -1) > (this.lastError?.at ?? -1)) this.lastError = timing.lastError
   }
 
   toTiming(): Timing {
-    // A statement that was never sent has no duration to average.
-    const { size } = this.histogram
-    const minMs = size > 0 ? this.minMs : 0
-    const percentile = (percent: number) =>
-      Math.min(Math.max(this.histogram.percentile(percent), minMs), this.maxMs)
     const timing: Timing = {
       sql: this.sql,
       fingerprint: this.fingerprint,
@@ -66,16 +71,19 @@ export class ShapeStats {
       cancelled: this.cancelled,
       rows: this.rows,
       totalMs: this.totalMs,
-      avgMs: size > 0 ? this.totalMs / size : 0,
-      minMs,
+      avgMs: this.avgMs,
+      minMs: this.histogram.size > 0 ? this.minMs : 0,
       maxMs: this.maxMs,
-      p50Ms: percentile(50),
-      p95Ms: percentile(95),
-      p99Ms: percentile(99),
+      p50Ms: this.percentile(50),
+      p95Ms: this.p95Ms,
+      p99Ms: this.p99Ms,
       waitMs: this.waitMs,
       operations: [...this.operations],
       callSites: [...this.callSites],
     }
+    if (this.routes) timing.routes = [...this.routes]
+    if (this.lastSeenAt > 0) timing.lastSeenAt = this.lastSeenAt
+    if (this.lastError) timing.lastError = { ...this.lastError }
     if (this.slowest) timing.slowest = { ...this.slowest }
     if (this.fingerprint === OTHER) timing.droppedShapes = this.droppedShapes
     return timing
@@ -104,10 +112,14 @@ export const isTimingOrder = (by: unknown): by is TimingOrder =>
   typeof by === 'string' && Object.hasOwn(TIMING_ORDERS, by)
 
 /** Worst first. The row of evicted shapes is no statement to fix, so it comes last. */
-export function sortTimings<Row extends Timing>(timings: Row[], by: TimingOrder): Row[] {
+export function sortTimings<
+  Row extends Pick<Timing, 'fingerprint' | (typeof TIMING_ORDERS)[TimingOrder]>,
+>(timings: Row[], by: TimingOrder): Row[] {
   const field = TIMING_ORDERS[by]
-  const isOther = (timing: Timing) => Number(timing.fingerprint === OTHER)
-  return timings.sort(
-    (a, b) => isOther(a) - isOther(b) || b[field] - a[field] || b.totalMs - a.totalMs,
-  )
+  const isOther = (timing: Row) => Number(timing.fingerprint === OTHER)
+  // A percentile is worked out each time that it is read.
+  return timings
+    .map((row) => ({ row, other: isOther(row), figure: row[field] }))
+    .sort((a, b) => a.other - b.other || b.figure - a.figure || b.row.totalMs - a.row.totalMs)
+    .map(({ row }) => row)
 }

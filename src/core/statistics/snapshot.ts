@@ -21,7 +21,7 @@ export function mergeSnapshots(
 ): Snapshot {
   const shapes = new Map<string, ShapeStats>()
   snapshots.flat().forEach((given, index) => {
-    for (const timing of read(given, `snapshot ${index + 1}`).timings) {
+    for (const timing of readSnapshot(given, `snapshot ${index + 1}`).timings) {
       const shape = shapes.get(timing.fingerprint) ?? new ShapeStats(timing.sql, timing.fingerprint)
       shapes.set(timing.fingerprint, shape)
       shape.merge(timing)
@@ -62,10 +62,18 @@ const RULES: Record<string, Rule> = {
   callSites: NAMES,
   histogram: ['[bucket, count] pairs', (value) => Array.isArray(value) && value.every(isBucket)],
   slowest: ['a sample, or absent', (value) => value === undefined || isSample(value)],
+  routes: ['an array of strings, or absent', (value) => value === undefined || NAMES[1](value)],
+  lastSeenAt: ['a time, or absent', (value) => value === undefined || isAmount(value)],
+  lastError: [
+    'a message and a time, or absent',
+    (value) =>
+      value === undefined || (isObject(value) && isText(value.message) && isAmount(value.at)),
+  ],
   droppedShapes: ['a whole number, or absent', (value) => value === undefined || isCount(value)],
 }
 
-function read(given: unknown, name: string): Snapshot {
+/** Checks a snapshot or its JSON text. `name` is what an error calls it. */
+export function readSnapshot(given: unknown, name: string): Snapshot {
   const invalid = (problem: string) => new TypeError(`sql-monitor: ${name} ${problem}.`)
   let snapshot = given
   if (typeof given === 'string') {

@@ -1,7 +1,9 @@
+import { sizeOf } from '../../sql/text.js'
 import type { Sample } from '../types.js'
 import { RecentActivity } from './activity.js'
+import { Minutes } from './minutes.js'
 import type { Outcome } from './outcome.js'
-import { addName, OTHER, ShapeStats } from './shape-stats.js'
+import { addName, OTHER, OTHER_SQL, ShapeStats } from './shape-stats.js'
 import { type Series, Totals } from './totals.js'
 
 const BYTES_PER_SHAPE = 10_000
@@ -11,7 +13,9 @@ const PROTECTED = 0.4
 /** The share evicted at a time, which spreads the cost of ranking. */
 const BATCH = 0.1
 
-class Row extends ShapeStats {
+export class Row extends ShapeStats {
+  /** Stands for it in the minutes. */
+  key = 0
   lastSeen = 0
   bytes = 0
   series: Series | undefined = undefined
@@ -21,14 +25,20 @@ class Row extends ShapeStats {
 export class Timings {
   readonly totals = new Totals()
   readonly activity = new RecentActivity()
+  readonly minutes: Minutes
   readonly #maxShapes: number
   readonly #maxBytes: number
   readonly #rows = new Map<string, Row>()
-  #other: ShapeStats | undefined
+  #other: Row | undefined
   #bytes = 0
   #added = 0
 
   constructor(maxShapes: number) {
+    this.minutes = new Minutes({
+      keys: maxShapes,
+      entries: Math.max(12 * maxShapes, 12_000),
+      otherOf: () => 0,
+    })
     this.#maxShapes = maxShapes
     this.#maxBytes = Math.max(maxShapes * BYTES_PER_SHAPE, MIN_BYTES)
   }
@@ -41,21 +51,15 @@ export class Timings {
     row.lastSeen = ++this.#added
     addName(row.operations, outcome.operation)
     addName(row.callSites, outcome.callSite)
-    row.count++
-    if (outcome.failed) row.errors++
-    if (outcome.cancelled) row.cancelled++
-    row.rows += outcome.rows
-    row.waitMs += outcome.waitMs
+    const slowest = outcome.sent && (durationMs > row.maxMs || !row.slowest)
     row.series ??= this.totals.seriesFor(row)
+    row.add(outcome)
+    row.lastSeenAt = outcome.at
+    row.lastError = outcome.error ?? row.lastError
     this.totals.add(row.series, outcome)
     this.activity.add(outcome.endedAt, durationMs, outcome.failed)
-    if (!outcome.sent) return false
-    row.totalMs += durationMs
-    row.histogram.record(durationMs)
-    if (durationMs < row.minMs) row.minMs = durationMs
-    if (durationMs <= row.maxMs && row.slowest) return false
-    row.maxMs = durationMs
-    return true
+    this.minutes.add(row.key, outcome, outcome.at)
+    return slowest
   }
 
   /** `hiddenBytes` is what the sample keeps alive beside its text. */
@@ -63,11 +67,15 @@ export class Timings {
     const row = this.#rows.get(fingerprint)
     if (!row) return
     row.slowest = sample
-    this.#resize(row, bytesOf(row.sql) + bytesOf(sample.filledSql) + hiddenBytes)
+    this.#resize(row, sizeOf(row.sql) + sizeOf(sample.filledSql) + hiddenBytes)
   }
 
-  all(): ShapeStats[] {
+  all(): Row[] {
     return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
+  }
+
+  row(fingerprint: string): Row | undefined {
+    return fingerprint === OTHER ? this.#other : this.#rows.get(fingerprint)
   }
 
   sample(id: string): Sample | undefined {
@@ -76,6 +84,7 @@ export class Timings {
 
   reset(): void {
     this.#rows.clear()
+    this.minutes.clear()
     this.#other = undefined
     this.#bytes = 0
   }
@@ -86,8 +95,9 @@ export class Timings {
       this.#evict()
     }
     const row = new Row(shape, fingerprint)
+    row.key = ++this.#added
     this.#rows.set(fingerprint, row)
-    this.#resize(row, bytesOf(shape))
+    this.#resize(row, sizeOf(shape))
     return row
   }
 
@@ -115,14 +125,13 @@ export class Timings {
       .sort((a, b) => a.lastSeen - b.lastSeen)
       .slice(0, Math.max(Math.floor(rows.length * BATCH), 1))
 
-    this.#other ??= new ShapeStats('(other statements)', OTHER)
+    this.#other ??= new Row(OTHER_SQL, OTHER)
     for (const row of victims) {
       this.#other.merge(row.toSnapshot())
       this.#other.droppedShapes++
       this.#rows.delete(row.fingerprint)
+      this.minutes.drop(row.key)
       this.#bytes -= row.bytes
     }
   }
 }
-
-const bytesOf = (text: string) => (/[\u0100-\uffff]/.test(text) ? 2 : 1) * text.length

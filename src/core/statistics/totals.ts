@@ -1,6 +1,6 @@
 import { cutMiddle } from '../../sql/text.js'
 import type { Outcome } from './outcome.js'
-import { OTHER, type ShapeStats } from './shape-stats.js'
+import { OTHER, OTHER_SQL, type ShapeStats } from './shape-stats.js'
 
 /** The bounds that OpenTelemetry's database conventions advise. */
 export const BOUNDS_SECONDS: readonly number[] = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10]
@@ -31,14 +31,14 @@ export class Series {
 /** Counters for metrics. Neither eviction nor `reset` lowers them. */
 export class Totals {
   waitSeconds = 0
-  readonly #other = new Series(OTHER, '(other statements)')
+  readonly #other = new Series(OTHER, OTHER_SQL)
   readonly #series = new Map<string, Series>()
 
-  /** A shape's own series, if it has one or has earned one. */
+  /** A shape's own series, if it has one or has earned one before this statement. */
   seriesFor({ fingerprint, sql, count, totalMs }: ShapeStats): Series | undefined {
     const { size } = this.#series
-    let series = count === 1 ? this.#series.get(fingerprint) : undefined
-    const earned = size < OPEN_SERIES || count >= FREQUENT_COUNT || totalMs >= COSTLY_MS
+    let series = count === 0 ? this.#series.get(fingerprint) : undefined
+    const earned = size < OPEN_SERIES || count + 1 >= FREQUENT_COUNT || totalMs >= COSTLY_MS
     if (!series && earned && size < MAX_SERIES) {
       series = new Series(fingerprint, cutMiddle(sql, MAX_LABEL_LENGTH))
       this.#series.set(fingerprint, series)

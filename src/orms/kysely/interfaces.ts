@@ -29,7 +29,7 @@ export interface KyselyConnection {
 
 /** One of Kysely's own connections, over pg or mysql2. */
 export const isBuiltIn = (connection: KyselyConnection): boolean =>
-  /^(?:Postgres|Mysql)KyselyConnection/.test(connection.constructor?.name)
+  /^(?:Postgres|Mysql)Connection/.test(connection.constructor?.name)
 
 export interface Compiler {
   compileQuery(node: never, queryId: never): CompiledQuery

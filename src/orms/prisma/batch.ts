@@ -1,6 +1,6 @@
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
-import { abortedSignal, EMPTY_SCOPE } from '../../core/life/scope.js'
+import { abortedSignal, EMPTY_SCOPE, tagsOf } from '../../core/life/scope.js'
 import { after, onAbort } from '../../core/signals.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'
@@ -101,9 +101,10 @@ const longestTimeout = (members: readonly (Member | undefined)[]) =>
 /** What all the callers agree on. Each of their captures gets the statement. */
 function commonScope(callers: readonly Caller[]): Scope {
   const scopes = callers.map(({ scope }) => scope ?? EMPTY_SCOPE)
-  const [{ tags, ignoredBy } = EMPTY_SCOPE] = scopes
+  const [{ ignoredBy } = EMPTY_SCOPE] = scopes
+  const [tags = {}, ...others] = scopes.map(tagsOf)
   const agreed = Object.entries(tags).filter(([name, value]) =>
-    scopes.every((scope) => scope.tags[name] === value),
+    others.every((each) => each[name] === value),
   )
   return {
     ...EMPTY_SCOPE,

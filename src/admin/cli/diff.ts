@@ -1,0 +1,76 @@
+import { readFileSync } from 'node:fs'
+import { messageOf } from '../../core/errors.js'
+import { type Change, type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
+import { readSnapshot, type Snapshot } from '../../core/statistics/snapshot.js'
+import { duration, foldColumns, table } from '../../terminal/table.js'
+import { EXIT, Failure } from './client.js'
+import { paint, print, printJson, width } from './screens.js'
+
+const KINDS = ['slower', 'faster', 'added', 'removed'] as const
+
+/** JSON starts with an ASCII character, so UTF-16 shows with a byte-order mark or without. */
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : 'utf-8'
+}
+
+function snapshotIn(file: string): Snapshot {
+  const refusal = (cause: string) => new Failure(EXIT.usage, `${file} ${cause}`)
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(file)
+  } catch (error) {
+    throw refusal(`cannot be read: ${messageOf(error)}.`)
+  }
+  let text: string | undefined
+  try {
+    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
+  } catch {
+    // The next line says so.
+  }
+  if (text === undefined || text.includes('\0'))
+    throw refusal('is neither UTF-8 nor UTF-16. Save it as one of those.')
+  if (text.trim() === '') throw refusal('is empty. Write JSON.stringify(monitor.snapshot()) to it.')
+  try {
+    return readSnapshot(text, file)
+  } catch (error) {
+    throw new Failure(EXIT.usage, messageOf(error).replace(/^sql-monitor: /, ''))
+  }
+}
+
+function linesOf(comparison: Comparison): string[] {
+  const lines = KINDS.filter((kind) => comparison[kind].length > 0).flatMap((kind) => {
+    const figure = (title: string, cell: (change: Change) => string | number | undefined) =>
+      ({ title, cell, align: 'right' }) as const
+    const rows = table(
+      comparison[kind],
+      [
+        figure('avg before', ({ before }) => before && duration(before.avgMs)),
+        figure('avg after', ({ after }) => after && duration(after.avgMs)),
+        figure('calls', ({ before, after }) => (after ?? before)?.count),
+        { title: 'sql', cell: ({ sql }) => foldColumns(sql) },
+      ],
+      width(),
+    )
+    return ['', paint('bold', `${kind}: ${comparison[kind].length}`), ...rows]
+  })
+  return lines.length > 0 ? lines.slice(1) : ['No shape got slower or faster, appeared or went.']
+}
+
+/** Compares two snapshot files. It needs no server. */
+export function diff(
+  [before = '', after = '']: string[],
+  json?: boolean,
+  failOn = 'slower',
+): number {
+  const failing = failOn === 'none' ? [] : failOn.split(',')
+  if (!failing.every((kind) => KINDS.includes(kind as never))) {
+    throw new Failure(EXIT.usage, `--fail-on takes none, or some of ${KINDS.join(',')}.`)
+  }
+  const comparison = compareSnapshots(snapshotIn(before), snapshotIn(after))
+  if (json) printJson(comparison)
+  else print(linesOf(comparison))
+  return KINDS.some((kind) => failing.includes(kind) && comparison[kind].length > 0)
+    ? EXIT.negative
+    : EXIT.ok
+}

@@ -1,0 +1,130 @@
+import type { Buckets } from './histogram.js'
+import { bucketIn, countIn } from './sparse-histogram.js'
+import { type Counted, FIGURES, type Figures, smallTally, type Tally } from './tally.js'
+
+export const MINUTE_MS = 60_000
+export const HOUR_MS = 3_600_000
+
+export const minuteOf = (time: number): number => Math.floor(time / MINUTE_MS)
+
+export interface MinuteLimits {
+  /** How many keys a past minute keeps apart. Those with the least time go to their `otherOf`. */
+  readonly keys: number
+  /** How many histogram entries it has for all of them. */
+  readonly entries: number
+  otherOf(key: number): number
+}
+
+/** A minute that is over, packed into numbers. */
+interface Packed {
+  readonly minute: number
+  readonly keys: Float64Array
+  /** Per key, its figures and then where its entries end. */
+  readonly figures: Float32Array
+  readonly entries: Uint32Array
+}
+
+export type Visit = (key: number, minute: number, figures: Figures, buckets: Buckets) => void
+
+const WIDTH = FIGURES.length + 1
+
+/** Tallies by key for each minute of the last hour. A minute ends with the first statement after it. */
+export class Minutes {
+  readonly #limits: MinuteLimits
+  #past: Packed[] = []
+  #live = new Map<number, Tally>()
+  #minute = 0
+
+  constructor(limits: MinuteLimits) {
+    this.#limits = limits
+  }
+
+  add(key: number, counted: Counted, now: number): void {
+    if (minuteOf(now) !== this.#minute) this.#turnTo(minuteOf(now))
+    this.#tallyOf(key).add(counted)
+  }
+
+  /** The key is gone from its table, so this minute keeps it apart no longer. */
+  drop(key: number, into = this.#limits.otherOf(key)): void {
+    const tally = this.#live.get(key)
+    if (!tally) return
+    this.#live.delete(key)
+    this.#tallyOf(into).addUp(tally, tally.histogram.buckets())
+  }
+
+  clear(): void {
+    this.#past = []
+    this.#live.clear()
+  }
+
+  /** Visits the `wanted` keys in each minute that reaches into the time from `since` on. */
+  read(since: number, wanted: (key: number) => boolean, visit: Visit): void {
+    const first = minuteOf(since)
+    for (const { minute, keys, figures, entries } of this.#past) {
+      if (minute < first) continue
+      keys.forEach((key, index) => {
+        if (!wanted(key)) return
+        const at = index * WIDTH
+        const buckets: Buckets = []
+        for (const entry of entries.subarray(figures[at - 1] ?? 0, figures[at + WIDTH - 1])) {
+          buckets.push([bucketIn(entry), countIn(entry)])
+        }
+        visit(key, minute, figuresAt(figures, at), buckets)
+      })
+    }
+    if (this.#minute < first) return
+    for (const [key, tally] of this.#live) {
+      if (wanted(key)) visit(key, this.#minute, tally, tally.histogram.buckets())
+    }
+  }
+
+  #tallyOf(key: number): Tally {
+    let tally = this.#live.get(key)
+    if (!tally) {
+      tally = smallTally()
+      this.#live.set(key, tally)
+    }
+    return tally
+  }
+
+  #turnTo(minute: number): void {
+    if (this.#live.size > 0) this.#past.push(this.#pack())
+    // The wall clock may also have been set back, so the number is bounded as well as the age.
+    this.#past = this.#past.filter((each) => each.minute >= minute - 60).slice(-60)
+    this.#live = new Map()
+    this.#minute = minute
+  }
+
+  #pack(): Packed {
+    const { keys: maxKeys, entries: maxEntries } = this.#limits
+    const byTime = [...this.#live].sort(([, a], [, b]) => b.totalMs - a.totalMs)
+    for (const [key] of byTime.slice(maxKeys)) this.drop(key)
+    const tallies = [...this.#live.values()]
+    const size = () => tallies.reduce((sum, { histogram }) => sum + histogram.entries.length, 0)
+    for (let each = 48; each > 1 && size() > maxEntries; each = Math.floor(each * 0.75)) {
+      for (const { histogram } of tallies) histogram.shrinkTo(each)
+    }
+    let end = 0
+    const figures = tallies.flatMap((tally) => {
+      end += tally.histogram.entries.length
+      return [...FIGURES.map((name) => tally[name]), end]
+    })
+    return {
+      minute: this.#minute,
+      keys: Float64Array.from(this.#live.keys()),
+      figures: Float32Array.from(figures),
+      entries: Uint32Array.from(tallies.flatMap(({ histogram }) => histogram.entries)),
+    }
+  }
+}
+
+const figuresAt = (numbers: Float32Array, at: number): Figures => ({
+  count: numbers[at] as number,
+  errors: numbers[at + 1] as number,
+  cancelled: numbers[at + 2] as number,
+  rows: numbers[at + 3] as number,
+  totalMs: numbers[at + 4] as number,
+  waitMs: numbers[at + 5] as number,
+  minMs: numbers[at + 6] as number,
+  maxMs: numbers[at + 7] as number,
+})

@@ -1,0 +1,143 @@
+// Reads the tables for a time and a route. What the tables have evicted is summed up in one row.
+import type { RouteTiming, TimingOrder } from '../types.js'
+import type { Buckets } from './histogram.js'
+import { MINUTE_MS, minuteOf } from './minutes.js'
+import { OTHER_ROUTES, type Pair, type Routes, routeKeyOf } from './routes.js'
+import { OTHER, OTHER_SQL, ShapeStats, sortTimings } from './shape-stats.js'
+import type { Figures } from './tally.js'
+import type { Timings } from './timings.js'
+
+export interface Tables {
+  readonly timings: Timings
+  readonly routes: Routes
+}
+
+export interface Selection {
+  /** Only the minutes that reach into the time from then on. */
+  readonly since?: number | undefined
+  readonly route?: string | undefined
+}
+
+const MAIN_ROUTES = 5
+
+/** Visits the figures of each shape in each minute. `minute` is 0 for those of all time. */
+export function visitShapes(
+  { timings, routes }: Tables,
+  { since, route: name }: Selection,
+  visit: (fingerprint: string, minute: number, figures: Figures, buckets: Buckets) => void,
+  only?: string,
+): void {
+  const route = name === undefined ? undefined : routes.all().find((each) => each.name === name)
+  if (name !== undefined && !route) return
+  const members = route ? [...route.pairs.values()] : timings.all()
+  const fingerprints = new Map(
+    members.map(({ key, fingerprint }) => [key, timings.row(fingerprint) ? fingerprint : OTHER]),
+  )
+  const fingerprintOf = (key: number) => fingerprints.get(key) ?? OTHER
+  const wanted = (key: number) =>
+    (!route || routeKeyOf(key) === route.key) && (only === undefined || fingerprintOf(key) === only)
+  if (since !== undefined) {
+    const minutes = route ? routes.pairMinutes : timings.minutes
+    minutes.read(since, wanted, (key, ...rest) => visit(fingerprintOf(key), ...rest))
+    return
+  }
+  for (const member of members.filter(({ key }) => wanted(key))) {
+    const tally = 'tally' in member ? member.tally : member
+    visit(fingerprintOf(member.key), 0, tally, tally.histogram.buckets())
+  }
+}
+
+/** The worst shapes by `by`, each with what is known of it in that selection. */
+export function selectShapes(
+  tables: Tables,
+  selection: Selection,
+  by: TimingOrder = 'total',
+  limit?: number,
+): ShapeStats[] {
+  const whole = selection.since === undefined && selection.route === undefined
+  const shapes = sortTimings(whole ? tables.timings.all() : summed(tables, selection), by).slice(
+    0,
+    limit,
+  )
+  const pairs = new Map(shapes.map(({ fingerprint }) => [fingerprint, [] as Pair[]]))
+  for (const route of tables.routes.all()) {
+    if ((selection.route ?? route.name) !== route.name) continue
+    for (const pair of route.pairs.values()) pairs.get(pair.fingerprint)?.push(pair)
+  }
+  const since = minuteOf(selection.since ?? 0) * MINUTE_MS
+  for (const shape of shapes) {
+    const own = pairs.get(shape.fingerprint)?.filter(({ lastSeenAt }) => lastSeenAt >= since) ?? []
+    own.sort((a, b) => b.tally.totalMs - a.tally.totalMs)
+    shape.routes = own.slice(0, MAIN_ROUTES).map(({ route }) => route.name)
+    const row = tables.timings.row(shape.fingerprint)
+    if (whole || !row) continue
+    const { lastSeenAt, lastError } = selection.route === undefined ? row : (own[0] ?? shape)
+    Object.assign(shape, { lastSeenAt, operations: row.operations, callSites: row.callSites })
+    if (shape.fingerprint === OTHER) shape.droppedShapes = row.droppedShapes
+    if (lastError && lastError.at >= since) shape.lastError = lastError
+    // The one sample is the slowest of all time and of any route.
+    const { slowest } = row
+    if (slowest && Math.abs(slowest.durationMs / shape.maxMs - 1) < 1e-6) shape.slowest = slowest
+  }
+  return shapes
+}
+
+function summed(tables: Tables, selection: Selection): ShapeStats[] {
+  const shapes = new Map<string, ShapeStats>()
+  visitShapes(tables, selection, (fingerprint, _, figures, buckets) => {
+    const shape =
+      shapes.get(fingerprint) ??
+      new ShapeStats(tables.timings.row(fingerprint)?.sql ?? OTHER_SQL, fingerprint)
+    shapes.set(fingerprint, shape)
+    shape.addUp(figures, buckets)
+  })
+  return [...shapes.values()]
+}
+
+/** A route's figures, with the buckets that its percentile comes from. */
+export type RouteSnapshot = RouteTiming & { histogram: Buckets }
+
+/** Most time in SQL first. */
+export function selectRoutes({ routes }: Tables, since: number | undefined): RouteSnapshot[] {
+  const names = new Map(routes.all().map(({ key, name }) => [key, name]))
+  const sums = new Map<string, Record<'requests' | 'statements', ShapeStats>>()
+  const adding =
+    (part: 'requests' | 'statements') =>
+    (key: number, _: number, figures: Figures, buckets: Buckets) => {
+      const name = names.get(routeKeyOf(key)) ?? OTHER_ROUTES
+      const sum = sums.get(name) ?? {
+        requests: new ShapeStats('', ''),
+        statements: new ShapeStats('', ''),
+      }
+      sums.set(name, sum)
+      sum[part].addUp(figures, part === 'requests' ? buckets : [])
+    }
+  if (since !== undefined) {
+    routes.requestMinutes.read(since, () => true, adding('requests'))
+    routes.pairMinutes.read(since, () => true, adding('statements'))
+  } else {
+    for (const { key, requests, pairs } of routes.all()) {
+      adding('requests')(key, 0, requests, requests.histogram.buckets())
+      for (const { tally } of pairs.values()) adding('statements')(key, 0, tally, [])
+    }
+  }
+  return sortRoutes(
+    Array.from(sums, ([route, { requests, statements }]) => ({
+      route,
+      count: requests.count,
+      statementCount: statements.count,
+      sqlMs: statements.totalMs,
+      p95SqlMs: requests.p95Ms,
+      errors: statements.errors,
+      nPlusOne: requests.errors,
+      ...(route === OTHER_ROUTES && { droppedRoutes: routes.dropped }),
+      histogram: requests.histogram.buckets(),
+    })),
+  )
+}
+
+export const sortRoutes = <Row extends RouteTiming>(rows: Row[]): Row[] =>
+  rows.sort(
+    (a, b) =>
+      Number(a.route === OTHER_ROUTES) - Number(b.route === OTHER_ROUTES) || b.sqlMs - a.sqlMs,
+  )

@@ -1,0 +1,161 @@
+import type { LastError } from '../types.js'
+import { Minutes } from './minutes.js'
+import type { Outcome } from './outcome.js'
+import { OTHER } from './shape-stats.js'
+import { smallTally, type Tally } from './tally.js'
+
+export const OTHER_ROUTES = '(other routes)'
+const MAX_ROUTES = 200
+const MAX_PAIRS = 2000
+/** The share evicted at a time, which spreads the cost of ranking. */
+const BATCH = 0.1
+/** A pair's key is its route's key plus a number below this. With 0, it sums up the route's evicted pairs. */
+const STRIDE = 2 ** 20
+
+export const routeKeyOf = (pairKey: number): number => pairKey - (pairKey % STRIDE)
+
+/** One shape within one route. */
+export interface Pair {
+  readonly key: number
+  readonly route: RouteRow
+  readonly fingerprint: string
+  readonly tally: Tally
+  lastSeenAt: number
+  lastError: LastError | undefined
+}
+
+export interface RouteRow {
+  readonly key: number
+  readonly name: string
+  /** Each request's time in SQL. A request with an N+1 counts as failed. */
+  readonly requests: Tally
+  readonly pairs: Map<string, Pair>
+  lastSeen: number
+}
+
+/** Statistics per route, and per shape within each, in a fixed number of rows. */
+export class Routes {
+  readonly requestMinutes = new Minutes({ keys: MAX_ROUTES, entries: 2000, otherOf: () => 0 })
+  readonly pairMinutes = new Minutes({ keys: 600, entries: 5000, otherOf: routeKeyOf })
+  readonly #rows = new Map<string, RouteRow>()
+  readonly #pairs = new Set<Pair>()
+  #other: RouteRow | undefined
+  #dropped = 0
+  #serial = 0
+
+  /** How many routes were evicted. */
+  get dropped(): number {
+    return this.#dropped
+  }
+
+  addStatement(name: string, outcome: Outcome, now: number): void {
+    const route = this.#routeFor(name)
+    const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)
+    pair.tally.add(outcome)
+    pair.lastSeenAt = now
+    pair.lastError = outcome.error ?? pair.lastError
+    this.pairMinutes.add(pair.key, outcome, now)
+  }
+
+  addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
+    const route = this.#routeFor(name)
+    const counted = {
+      failed: hasNPlusOne,
+      cancelled: false,
+      sent: true,
+      rows: 0,
+      waitMs: 0,
+      durationMs: sqlMs,
+    }
+    route.requests.add(counted)
+    this.requestMinutes.add(route.key, counted, now)
+  }
+
+  all(): RouteRow[] {
+    return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
+  }
+
+  reset(): void {
+    for (const each of [this.#rows, this.#pairs, this.requestMinutes, this.pairMinutes])
+      each.clear()
+    this.#other = undefined
+    this.#dropped = 0
+  }
+
+  #routeFor(name: string): RouteRow {
+    let route = this.#rows.get(name)
+    if (!route) {
+      if (this.#rows.size >= MAX_ROUTES) this.#evictRoutes()
+      route = newRoute((++this.#serial % 2 ** 32) * STRIDE || STRIDE, name)
+      this.#rows.set(name, route)
+    }
+    route.lastSeen = ++this.#serial
+    return route
+  }
+
+  #admitPair(route: RouteRow, fingerprint: string): Pair {
+    if (this.#pairs.size >= MAX_PAIRS) {
+      const victims = leastWorth(
+        [...this.#pairs],
+        ({ tally }) => tally.totalMs,
+        (pair) => pair.lastSeenAt,
+      )
+      for (const pair of victims) this.#fold(pair, pair.route)
+    }
+    const pair = newPair(route, fingerprint, route.key + 1 + (++this.#serial % (STRIDE - 1)))
+    this.#pairs.add(pair)
+    return pair
+  }
+
+  /** Sums a pair up in the other statements of a route. */
+  #fold(pair: Pair, into: RouteRow): void {
+    const { tally } = into.pairs.get(OTHER) ?? newPair(into, OTHER, into.key)
+    tally.addUp(pair.tally, pair.tally.histogram.buckets())
+    this.pairMinutes.drop(pair.key, into.key)
+    pair.route.pairs.delete(pair.fingerprint)
+    this.#pairs.delete(pair)
+  }
+
+  #evictRoutes(): void {
+    this.#other ??= newRoute(0, OTHER_ROUTES)
+    const victims = leastWorth(
+      [...this.#rows.values()],
+      ({ requests }) => requests.count,
+      (row) => row.lastSeen,
+    )
+    for (const route of victims) {
+      for (const pair of route.pairs.values()) this.#fold(pair, this.#other)
+      this.#other.requests.addUp(route.requests, route.requests.histogram.buckets())
+      this.requestMinutes.drop(route.key)
+      this.#rows.delete(route.name)
+      this.#dropped++
+    }
+  }
+}
+
+/** Of the half that is worth less, those that were not seen for longest. */
+function leastWorth<Row>(
+  rows: Row[],
+  worth: (row: Row) => number,
+  seen: (row: Row) => number,
+): Row[] {
+  return rows
+    .sort((a, b) => worth(a) - worth(b) || seen(a) - seen(b))
+    .slice(0, rows.length / 2)
+    .sort((a, b) => seen(a) - seen(b))
+    .slice(0, rows.length * BATCH)
+}
+
+const newRoute = (key: number, name: string): RouteRow => ({
+  key,
+  name,
+  requests: smallTally(),
+  pairs: new Map(),
+  lastSeen: 0,
+})
+
+function newPair(route: RouteRow, fingerprint: string, key: number): Pair {
+  const pair = { key, route, fingerprint, tally: smallTally(), lastSeenAt: 0, lastError: undefined }
+  route.pairs.set(fingerprint, pair)
+  return pair
+}

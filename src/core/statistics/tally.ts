@@ -1,0 +1,70 @@
+import { type Buckets, bucketOf } from './histogram.js'
+import type { Outcome } from './outcome.js'
+import { SparseHistogram } from './sparse-histogram.js'
+
+export const FIGURES = [
+  'count',
+  'errors',
+  'cancelled',
+  'rows',
+  'totalMs',
+  'waitMs',
+  'minMs',
+  'maxMs',
+] as const
+
+export type Figures = Readonly<Record<(typeof FIGURES)[number], number>>
+
+export type Counted = Pick<
+  Outcome,
+  'failed' | 'cancelled' | 'sent' | 'rows' | 'waitMs' | 'durationMs'
+>
+
+interface Bucketed {
+  add(bucket: number, count: number): void
+  buckets(): Buckets
+}
+
+/** The counts and durations of some statements. */
+export class Tally<Histogram extends Bucketed = SparseHistogram> {
+  count = 0
+  errors = 0
+  cancelled = 0
+  rows = 0
+  totalMs = 0
+  waitMs = 0
+  minMs = Number.POSITIVE_INFINITY
+  maxMs = 0
+  readonly histogram: Histogram
+
+  constructor(histogram: Histogram) {
+    this.histogram = histogram
+  }
+
+  add({ failed, cancelled, sent, rows, waitMs, durationMs }: Counted): void {
+    this.count++
+    if (failed) this.errors++
+    if (cancelled) this.cancelled++
+    this.rows += rows
+    this.waitMs += waitMs
+    if (!sent) return
+    this.totalMs += durationMs
+    this.histogram.add(bucketOf(durationMs), 1)
+    if (durationMs < this.minMs) this.minMs = durationMs
+    if (durationMs > this.maxMs) this.maxMs = durationMs
+  }
+
+  addUp(figures: Figures, buckets: Buckets): void {
+    this.count += figures.count
+    this.errors += figures.errors
+    this.cancelled += figures.cancelled
+    this.rows += figures.rows
+    this.totalMs += figures.totalMs
+    this.waitMs += figures.waitMs
+    this.maxMs = Math.max(this.maxMs, figures.maxMs)
+    if (buckets.length > 0) this.minMs = Math.min(this.minMs, figures.minMs)
+    for (const [bucket, count] of buckets) this.histogram.add(bucket, count)
+  }
+}
+
+export const smallTally = (): Tally => new Tally(new SparseHistogram())

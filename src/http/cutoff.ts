@@ -1,0 +1,34 @@
+import type { Signal } from '../core/signals.js'
+
+/**
+ * The signal of one request. Unlike an `AbortSignal`, it stops applying once the handler is done, so
+ * that a timer which the handler started can go on using the database.
+ */
+export class Cutoff implements Signal {
+  reason: unknown
+  #state: 'serving' | 'client left' | 'done' = 'serving'
+  #listeners: (() => void)[] = []
+
+  get aborted(): boolean {
+    return this.#state === 'client left'
+  }
+
+  addEventListener(_: 'abort', listener: () => void): void {
+    this.#listeners.push(listener)
+  }
+
+  removeEventListener(_: 'abort', listener: () => void): void {
+    this.#listeners = this.#listeners.filter((each) => each !== listener)
+  }
+
+  clientLeft(): void {
+    if (this.#state !== 'serving') return
+    this.#state = 'client left'
+    this.reason = new DOMException('The client closed the connection.', 'AbortError')
+    for (const listener of this.#listeners) listener()
+  }
+
+  done(): void {
+    this.#state = 'done'
+  }
+}

@@ -1,0 +1,81 @@
+// Hono, and handlers that take a Request: Next.js, Bun and Deno.
+import type { MonitorMethods } from '../monitor/api.js'
+import { type Params, patternOf, UNMATCHED } from './patterns.js'
+import { type HttpOptions, type Serving, server } from './serving.js'
+
+/** Wraps a handler, so that it opens a scope for each request. */
+export function withScope<Given extends Request, Rest extends unknown[], Result>(
+  monitor: MonitorMethods,
+  handler: (request: Given, ...rest: Rest) => Result,
+  options: HttpOptions<Given> = {},
+): (request: Given, ...rest: Rest) => Promise<Awaited<Result>> {
+  const serve = server(monitor, options, 'withScope')
+  if (typeof handler !== 'function') {
+    throw new TypeError(`sql-monitor: withScope needs a handler, not ${typeof handler}.`)
+  }
+  return async (request, ...rest): Promise<Awaited<Result>> => {
+    // Next.js passes the path's values beside the request, as a promise. Bun puts them on it.
+    const given =
+      (rest[0] as { params?: unknown } | undefined)?.params ?? Reflect.get(request, 'params')
+    const params = (await given) as Params
+    const { method } = request
+    const serving = serve(request, method, () => `${method} ${patternOf(request.url, params)}`)
+    return await handle(serving, request, () => handler(request, ...rest))
+  }
+}
+
+/** The parts of Hono's context that are used. */
+export interface HonoContext {
+  readonly req: {
+    readonly raw: Request
+    readonly method: string
+    readonly routeIndex: number
+    readonly matchedRoutes: readonly { readonly method: string; readonly path: string }[]
+  }
+  readonly finalized: boolean
+  readonly res: Response
+}
+
+/** A Hono middleware that opens a scope for each request. The options' functions get the `Request`. */
+export function honoScope(
+  monitor: MonitorMethods,
+  options: HttpOptions<Request> = {},
+): (context: HonoContext, next: () => Promise<void>) => Promise<void> {
+  const serve = server(monitor, options, 'honoScope')
+  return (context, next) => {
+    const { raw, method } = context.req
+    return handle(
+      serve(raw, method, () => honoPattern(context)),
+      raw,
+      next,
+    )
+  }
+}
+
+function honoPattern(context: HonoContext): string {
+  const { method, matchedRoutes, routeIndex } = context.req
+  const ahead = matchedRoutes.slice(routeIndex)
+  // A middleware is a route for all methods, with a path that ends in a star.
+  const own = ahead.find((each) => each.method !== 'ALL' || !each.path.endsWith('*'))
+  const found = context.finalized && context.res.status !== 404
+  const path = own?.path ?? (found ? ahead[0]?.path : undefined)
+  return path === undefined || (!own && path === '/*') ? UNMATCHED : `${method} ${path}`
+}
+
+async function handle<Result>(
+  serving: Serving | undefined,
+  request: Request,
+  handler: () => Result,
+): Promise<Awaited<Result>> {
+  if (!serving) return await handler()
+  // Some servers make a request's signal only when it is read.
+  const signal = serving.stoppable ? request.signal : undefined
+  if (signal?.aborted) serving.clientLeft()
+  signal?.addEventListener('abort', serving.clientLeft)
+  try {
+    return await serving.enter(handler)
+  } finally {
+    signal?.removeEventListener('abort', serving.clientLeft)
+    serving.end()
+  }
+}

@@ -1,0 +1,33 @@
+import type { Facts, Observer } from '../../core/life/facts.js'
+import type { Settings } from '../../core/settings.js'
+import type { Statement } from '../../core/types.js'
+import { type Bounded, boundedStatementOf, copyOfStatement } from './kept.js'
+import { Shelf } from './shelf.js'
+
+/** The latest statements that failed. */
+export class RecentErrors implements Observer {
+  readonly #settings: Settings
+  readonly #shelf = new Shelf<number, Bounded>(100, 500_000)
+
+  constructor(settings: Settings) {
+    this.#settings = settings
+  }
+
+  ended(facts: Facts): void {
+    if (facts.state === 'error')
+      this.#shelf.put(facts.serial, boundedStatementOf(facts, this.#settings))
+  }
+
+  /** Newest first. */
+  list(limit?: number): Statement[] {
+    return this.#shelf
+      .items()
+      .reverse()
+      .slice(0, limit)
+      .map(({ statement }) => copyOfStatement(statement))
+  }
+
+  clear(): void {
+    this.#shelf.clear()
+  }
+}

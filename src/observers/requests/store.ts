@@ -1,0 +1,134 @@
+import { idOf, serialOf } from '../../core/ids.js'
+import type { Settings } from '../../core/settings.js'
+import { HOUR_MS } from '../../core/statistics/minutes.js'
+import type { RequestRecord, Statement } from '../../core/types.js'
+import { copyOfStatement, type KeptStatement } from './kept.js'
+import { Shelf } from './shelf.js'
+
+/** A request that has ended. */
+export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitted'> {
+  readonly serial: number
+  readonly bytes: number
+  readonly kept: readonly KeptStatement[]
+}
+
+/** A request whose end cannot be seen. */
+export interface Endless {
+  /** How long it has had no statement. */
+  readonly idleMs: number
+  /** As it stands. */
+  served(): Served
+  end(): void
+}
+
+export interface RequestFilter {
+  route?: string | undefined
+  id?: string | undefined
+  limit?: number | undefined
+  /** `false` leaves the statements out, and counts them all in `omitted`. */
+  statements?: boolean | undefined
+}
+
+const MAX_ENDLESS = 100
+const IDLE_MS = 2000
+
+/** The requests that are kept. Ordinary ones cannot push the slowest or the faulty ones out. */
+export class RequestStore {
+  readonly #settings: Settings
+  readonly #ordinary = new Shelf<number, Served>(200, 2_000_000)
+  readonly #faulty = new Shelf<number, Served>(100, 1_500_000)
+  readonly #slowest = new Shelf<string, Served>(200, 2_000_000)
+  readonly #withoutSql = new Shelf<number, Served>(50, 100_000)
+  readonly #endless = new Set<Endless>()
+
+  constructor(settings: Settings) {
+    this.#settings = settings
+  }
+
+  add(request: Served): void {
+    const { serial, route, startedAt, durationMs } = request
+    if (request.statementCount === 0) {
+      this.#withoutSql.put(serial, request)
+      return
+    }
+    const faulty = request.errors > 0 || request.nPlusOne.length > 0
+    ;(faulty ? this.#faulty : this.#ordinary).put(serial, request)
+    const slowest = this.#slowest.get(route)
+    const outdone =
+      !slowest || durationMs > slowest.durationMs || startedAt > slowest.startedAt + HOUR_MS
+    // Putting the same one back keeps a route in use from being the oldest.
+    this.#slowest.put(route, outdone ? request : slowest)
+  }
+
+  /** It counts as ended once it has been idle for a while, or to make room. No timer looks for that. */
+  addEndless(request: Endless): void {
+    this.#endless.add(request)
+    for (const oldest of this.#endless) {
+      if (this.#endless.size <= MAX_ENDLESS && oldest.idleMs < IDLE_MS) break
+      this.#end(oldest)
+    }
+  }
+
+  endIdle(): void {
+    for (const request of this.#endless) if (request.idleMs >= IDLE_MS) this.#end(request)
+  }
+
+  /** Newest first. */
+  list({ route, id, limit, statements = true }: RequestFilter): RequestRecord[] {
+    const serial = serialOf(id)
+    return this.#all()
+      .filter(
+        (each) =>
+          (route ?? each.route) === each.route && (id === undefined || each.serial === serial),
+      )
+      .sort((a, b) => b.serial - a.serial)
+      .slice(0, limit)
+      .map((each) => this.#view(each, statements))
+  }
+
+  statement(id: string): Statement | undefined {
+    const serial = serialOf(id)
+    for (const { kept, tags } of this.#all()) {
+      const found = kept.find((each) => each.serial === serial)
+      if (found) return found.view(this.#settings, tags)
+    }
+    return undefined
+  }
+
+  clear(): void {
+    for (const each of [...this.#shelves(), this.#endless]) each.clear()
+  }
+
+  #end(request: Endless): void {
+    this.#endless.delete(request)
+    request.end()
+  }
+
+  #shelves() {
+    return [this.#ordinary, this.#faulty, this.#slowest, this.#withoutSql]
+  }
+
+  #all(): Served[] {
+    this.endIdle()
+    const ended = new Set(this.#shelves().flatMap((shelf) => shelf.items()))
+    return [...ended, ...Array.from(this.#endless, (request) => request.served())]
+  }
+
+  #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
+    const { tags, nPlusOne, statementCount } = request
+    const statements = withStatements
+      ? kept.flatMap((each) => each.view(this.#settings, tags) ?? [])
+      : []
+    return {
+      id: idOf({ serial }),
+      ...request,
+      tags: { ...tags },
+      nPlusOne: nPlusOne.map((finding) => ({
+        ...finding,
+        sample: copyOfStatement(finding.sample),
+      })),
+      statements,
+      omitted: statementCount - statements.length,
+    }
+  }
+}

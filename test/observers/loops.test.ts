@@ -1,0 +1,78 @@
+import 'sql-monitor/vitest'
+import { describe, expect, test } from 'vitest'
+import { onPostgres, open } from '../support/app.js'
+
+const [, viaPrisma] = onPostgres
+const range = (length) => Array.from({ length }, (_, index) => index + 1)
+const counts = (findings) => findings.map(({ count }) => count)
+
+describe.for(onPostgres)('$name', (target) => {
+  const LOOPS = {
+    'calls that read no table': [3, (n) => ['select set_config(?, ?, true)', ['app.a', `${n}`]]],
+    'pages by offset': [5, (n) => ['select * from users order by id limit 10 offset ?', [n * 10]]],
+    'pages by key': [5, (n) => ['select * from users where id > ? order by id limit 10', [n * 10]]],
+    'ids in chunks of 25': [
+      5,
+      (n) => [
+        `select * from users where id in (${range(25).fill('?')})`,
+        range(25).map((id) => id + n * 25),
+      ],
+    ],
+  }
+  test.for(Object.keys(LOOPS))('%s are no N+1', async (name) => {
+    const { monitor, query } = await open(target)
+    const [length, statement] = LOOPS[name]
+    const capture = await monitor.capture(async () => {
+      for (const n of range(length)) await query(...statement(n))
+    })
+    expect(capture.statements).toHaveLength(length)
+    expect(capture).toHaveNoNPlusOne({ writes: true })
+  })
+
+  test('forty look-ups that share two parents are one', async () => {
+    const { monitor, query } = await open(target, { nPlusOne: true })
+    const heard = []
+    monitor.on('nPlusOne', (finding) => heard.push(finding))
+    await monitor.run({}, async () => {
+      for (const n of range(40)) await query('select * from users where id = ?', [n % 2])
+    })
+    expect(counts(heard)).toEqual([40])
+  })
+})
+
+test('a loop is one call site, also through a helper', async () => {
+  const { monitor, prisma } = await open(viaPrisma, { callSites: true })
+  const helper = async (id) => await prisma.user.findUnique({ where: { id } })
+  const found = async (work) => counts((await monitor.capture(work)).nPlusOne)
+  const threeLines = async () => {
+    await prisma.user.findUnique({ where: { id: 1 } })
+    await prisma.user.findUnique({ where: { id: 2 } })
+    await prisma.user.findUnique({ where: { id: 3 } })
+  }
+  const helperThrice = async () => {
+    await helper(1)
+    await helper(2)
+    await helper(3)
+  }
+  const helperInLoop = async () => {
+    for (const id of range(3)) await helper(id)
+  }
+  expect([await found(threeLines), await found(helperThrice), await found(helperInLoop)]).toEqual([
+    [],
+    [],
+    [3],
+  ])
+})
+
+test('upserts in a loop are repeated writes, and fail the matcher only on request', async () => {
+  const { monitor, prisma } = await open(viaPrisma)
+  const capture = await monitor.capture(async () => {
+    for (const n of range(30)) {
+      const user = { email: `${n}@shop.test`, name: 'a' }
+      await prisma.user.upsert({ where: { email: user.email }, create: user, update: user })
+    }
+  })
+  expect(counts(capture.repeatedWrites)).toEqual([30])
+  expect(capture).toHaveNoNPlusOne()
+  expect(() => expect(capture).toHaveNoNPlusOne({ writes: true })).toThrow(/insert into/i)
+})
