@@ -12,6 +12,10 @@ Commands
   ps              open transactions and statements in flight
   top             the same with the pools, refreshing
   timings         statistics per statement, worst first
+  routes          statistics per route, most time in SQL first
+  requests [ID]   recent requests, or the statements of one
+  errors          the latest statements that failed
+  explain ID      a statement's plan, and the indexes that it lacks
   why ID          what a statement waits for, and who blocks it
   cancel ID       stop a statement
   terminate ID    end the connection of a statement or a transaction
@@ -22,7 +26,9 @@ Options
   --token TOKEN   its token (or SQL_MONITOR_TOKEN)
   --json          print JSON
   --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
-  --limit N       timings: only the first N
+  --limit N       only the first N; ps and top list 100, and count the rest
+  --last TIME     timings, routes: only the last 5m, 1h or, with history, 7d
+  --route ROUTE   timings, requests: only this route
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes
   --fail-on LIST  diff: exit with 1 for slower (default), faster, added, removed, or none
@@ -35,7 +41,7 @@ Exit codes
 const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
-  'fail-on': text,
+  ...{ last: text, route: text, 'fail-on': text },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const
@@ -63,8 +69,8 @@ async function main(): Promise<number> {
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
   if (!command) throw misuse(`There is no command "${name}".`)
-  if (ids.length !== (command.takesId ? 1 : 0)) {
-    throw misuse(`${name} takes ${command.takesId ? 'one id, as ps shows it' : 'no argument'}.`)
+  if (ids.length > (command.id ? 1 : 0) || (command.id === 'needed' && ids.length === 0)) {
+    throw misuse(`${name} takes ${command.id ? 'one id, as ps shows it' : 'no argument'}.`)
   }
   const { SQL_MONITOR_URL, SQL_MONITOR_TOKEN } = process.env
   const client = createClient(flags.url ?? SQL_MONITOR_URL, flags.token ?? SQL_MONITOR_TOKEN)

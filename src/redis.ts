@@ -1,10 +1,15 @@
 import { hostname } from 'node:os'
-import type { RedisClient } from './admin/fleet/bus.js'
-import { createFleet, type Fleet, responder } from './admin/fleet/fleet.js'
+import { Bus, type RedisClient } from './admin/fleet/bus.js'
+import { createFleet, type Fleet } from './admin/fleet/fleet.js'
 import { Peers } from './admin/fleet/peers.js'
-import { sourceOf } from './admin/source.js'
+import { responder } from './admin/fleet/responder.js'
+import { HistoryReader } from './admin/history/reader.js'
+import { HistoryWriter } from './admin/history/writer.js'
+import { sourceOf } from './admin/local/source.js'
+import { sharing } from './admin/sharing.js'
 import type { MonitorMethods } from './monitor/api.js'
-import { BOOLEAN, checkOptions, DURATION, TEXT } from './monitor/options.js'
+import { internalOf } from './monitor/internal.js'
+import { BOOLEAN, checkOptions, DURATION, type Rule, TEXT } from './monitor/options.js'
 
 export type { Member } from './admin/source.js'
 export type { Fleet, RedisClient }
@@ -20,14 +25,23 @@ export interface FleetOptions {
   readOnly?: boolean | undefined
   /** How long a member may take to answer before it counts as missing. Default: 1000. */
   timeoutMs?: number | undefined
+  /** Also keeps the timings in Redis, for a week. */
+  history?: boolean | undefined
+  /** The version of the application, by which the history compares. Default: `'unnamed'`. */
+  release?: string | undefined
 }
 
-const RULES = {
+const RULES: Record<keyof FleetOptions, Rule> = {
   name: TEXT,
   channel: TEXT,
   showValues: BOOLEAN,
   readOnly: BOOLEAN,
   timeoutMs: DURATION,
+  history: BOOLEAN,
+  release: [
+    'one line of 1 to 100 characters',
+    (release: unknown) => typeof release === 'string' && /^.{1,100}$/.test(release),
+  ],
 }
 
 /** Joins this process to the others on a Redis channel. Pass the result to the admin as `fleet`. */
@@ -46,7 +60,22 @@ export function joinFleet(
     channel = 'sql-monitor',
     timeoutMs = 1000,
   } = options
-  const { showValues = false, readOnly = false } = options
-  const respond = responder(local, { showValues, readOnly })
-  return createFleet(local, new Peers(redis, { name, channel, timeoutMs }, respond))
+  const { showValues = false, readOnly = false, history = false, release = 'unnamed' } = options
+  const { core } = internalOf(monitor, 'joinFleet')
+  const bus = new Bus(redis, (message) => core.reporter.warn(message))
+  const peers = new Peers(
+    bus,
+    { name, channel, timeoutMs },
+    responder(local, { showValues, readOnly }),
+  )
+  const writer = history ? new HistoryWriter(core, bus, channel, release) : undefined
+  return sharing({
+    ...createFleet(local, peers),
+    history: history ? new HistoryReader(bus, channel) : undefined,
+    async close() {
+      await writer?.close()
+      await peers.leave()
+      await bus.close()
+    },
+  })
 }

@@ -1,12 +1,14 @@
 import { BOOLEAN, FUNCTION, type Rule, TEXT } from '../monitor/options.js'
 import { hasMethod } from '../sql/values.js'
-import type { Source } from './source.js'
+import type { Fleet } from './fleet/fleet.js'
 
 export interface Action {
   action: 'cancel' | 'terminate' | 'reset'
   /** A statement's or a transaction's id, or `'timings'`. */
   target: string
   outcome: string
+  /** Why the outcome is `'unknown'`. */
+  reason?: string
 }
 
 export interface AdminOptions {
@@ -21,7 +23,7 @@ export interface AdminOptions {
   /** Shows values and inline literals, as far as `redact` allows. Default: `false`. */
   showValues?: boolean | undefined
   /** What `joinFleet` returned. */
-  fleet?: Source | undefined
+  fleet?: Fleet | undefined
   /** Hears of each action. Default: `console.warn`. */
   log?: ((line: string, action: Action) => unknown) | undefined
 }
@@ -46,7 +48,7 @@ export const ADMIN_RULES: Record<keyof AdminOptions, Rule> = {
   ],
   readOnly: BOOLEAN,
   showValues: BOOLEAN,
-  fleet: ['what joinFleet returned', (fleet: unknown) => hasMethod(fleet, 'overview')],
+  fleet: ['what joinFleet returned', (fleet: unknown) => hasMethod(fleet, 'glance')],
   log: FUNCTION,
 }
 

@@ -1,12 +1,14 @@
 import { type Context, Hono } from 'hono'
 import { reporterFor } from '../core/report.js'
-import { isTimingOrder, sortTimings, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { prometheusText } from '../metrics.js'
 import type { MonitorMethods } from '../monitor/api.js'
+import { escapeControls } from '../sql/text.js'
 import { isAuthorized, isCrossSite, isOversized } from './access.js'
+import { sourceOf } from './local/source.js'
 import type { Action, AdminOptions } from './options.js'
 import { PAGE, PAGE_POLICY } from './page.generated.js'
-import { sourceOf } from './source.js'
+import { Refusal } from './query.js'
+import { viewsOf } from './views.js'
 
 const ID = /^[\w-]{1,64}$/
 const report = reporterFor(undefined)
@@ -15,7 +17,7 @@ type Handler = (context: Context) => Response | Promise<Response>
 
 const problem = (
   context: Context,
-  status: 400 | 401 | 403 | 404 | 405 | 413 | 500,
+  status: 400 | 401 | 403 | 404 | 405 | 413 | 500 | 503,
   error: string,
 ) => context.json({ error }, status)
 
@@ -67,65 +69,32 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
     (action: Action['action']): Handler =>
     async (context) => {
       const target = idOf(context)
-      const note = (outcome: string) =>
+      const note = ({ outcome, reason }: { outcome: string; reason?: string }) => {
+        const doubt = outcome === 'unknown' && reason !== undefined && { reason }
+        const line = `sql-monitor admin: ${action} ${target}: ${outcome}${doubt ? ` (${escapeControls(doubt.reason)})` : ''}`
         Promise.resolve()
-          .then(() =>
-            log(`sql-monitor admin: ${action} ${target}: ${outcome}`, { action, target, outcome }),
-          )
+          .then(() => log(line, { action, target, outcome, ...doubt }))
           .catch(report)
+      }
       if (readOnly || isCrossSite(context.req.raw)) {
-        note('refused')
+        note({ outcome: 'refused' })
         const why = readOnly
           ? 'This admin is read-only.'
           : 'Another site’s page cannot make actions.'
         return problem(context, 403, why)
       }
       const result = await (action === 'reset' ? source.reset() : source[action](target))
-      note(result.outcome)
+      note(result)
       return answer(context, result)
     }
 
   route('/', { GET: (context) => context.html(PAGE) })
-  route('/api/overview', {
-    GET: async (context) =>
-      context.json({
-        ...(await source.overview(showValues)),
-        now: Date.now(),
-        readOnly,
-        showValues,
-      }),
-  })
-  for (const list of ['statements', 'transactions', 'pools', 'members'] as const) {
-    route(`/api/${list}`, {
-      GET: async (context) => context.json((await source.overview(showValues))[list]),
+  for (const [path, view] of Object.entries(viewsOf(source, options))) {
+    route(`/api/${path}`, {
+      ...(path === 'timings' && { DELETE: act('reset') }),
+      GET: async (context) => context.json(await view(context, idOf(context))),
     })
   }
-  route('/api/timings', {
-    DELETE: act('reset'),
-    async GET(context) {
-      const { by = 'total', limit } = context.req.query()
-      if (!isTimingOrder(by)) {
-        return problem(
-          context,
-          400,
-          `"by" must be one of ${Object.keys(TIMING_ORDERS).join(', ')}.`,
-        )
-      }
-      if (limit !== undefined && !/^\d+$/.test(limit)) {
-        return problem(context, 400, '"limit" must be a whole number.')
-      }
-      const { timings } = await source.snapshot(showValues)
-      const rows = sortTimings(timings, by).slice(0, Number(limit ?? timings.length))
-      return context.json(rows.map(({ histogram: _, ...timing }) => timing))
-    },
-  })
-  route('/api/timings/:id', {
-    async GET(context) {
-      const { timings } = await source.snapshot(showValues)
-      const timing = timings.find(({ fingerprint }) => fingerprint === idOf(context))
-      return timing ? context.json(timing) : problem(context, 404, 'No shape has this fingerprint.')
-    },
-  })
   route('/api/statements/:id/cancel', { POST: act('cancel') })
   route('/api/statements/:id/terminate', { POST: act('terminate') })
   route('/api/statements/:id/diagnosis', {
@@ -133,6 +102,9 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   })
   route('/api/statements/:id/plan', {
     GET: async (context) => answer(context, await source.explain(idOf(context), showValues)),
+  })
+  route('/api/statements/:id/advice', {
+    GET: async (context) => answer(context, await source.advise(idOf(context), showValues)),
   })
   route('/metrics', {
     GET: (context) =>
@@ -143,6 +115,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
 
   app.notFound((context) => problem(context, 404, 'There is no such route. Is basePath set?'))
   app.onError((error, context) => {
+    if (error instanceof Refusal) return problem(context, error.status, error.message)
     report(error)
     return problem(context, 500, 'The request failed; the process’s warnings say why.')
   })

@@ -1,14 +1,21 @@
+// What the admin serves: one monitor, or a fleet. Without `showValues`, no answer holds a value.
+import type { RouteSnapshot } from '../core/statistics/queries.js'
+import type { Summable } from '../core/statistics/shape-stats.js'
 import type { Snapshot } from '../core/statistics/snapshot.js'
 import type {
   Activity,
+  Advice,
+  Blocker,
   CancelResult,
   Diagnosis,
   Plan,
   Pool,
+  RequestRecord,
   Statement,
+  StatementState,
+  TimingOrder,
   Transaction,
 } from '../core/types.js'
-import type { MonitorMethods } from '../monitor/api.js'
 
 /** With a fleet, each item says whose it is. */
 export type Owned<Item> = Item & { member?: string }
@@ -20,6 +27,8 @@ export interface Member {
   pid: number
   /** It did not answer the last request. */
   missing: boolean
+  /** When a missing member was last heard. */
+  lastSeenAt?: number
 }
 
 export interface Overview {
@@ -30,59 +39,93 @@ export interface Overview {
   members: Member[]
 }
 
-/** What the admin serves: one monitor, or a fleet. Without `showValues`, no answer holds a value. */
+export interface Listed extends Owned<Omit<Statement, 'state'>> {
+  /** `'unknown'` once its member is silent. */
+  state: StatementState | 'unknown'
+  lastSeenAt?: number
+  /** Present if it waits for a lock. */
+  lock?: { blockedBy: number[]; root?: Pick<Blocker, 'backendPid' | 'state'> }
+  /** It has run for a while, and the server could not be asked why. */
+  unasked?: true
+}
+
+/** The statements of one shape and state that are not listed. */
+export interface Group extends Pick<Listed, 'shape' | 'fingerprint' | 'state'> {
+  count: number
+  oldestMs: number
+}
+
+/** The head of a blocking chain. */
+export interface Root extends Owned<Blocker> {
+  /** How many statements wait behind it. */
+  blocks: number
+}
+
+/** An overview of bounded size: the oldest items with their SQL cut, and counts of the rest. */
+export interface Glance extends Omit<Overview, 'statements'> {
+  statements: Listed[]
+  groups: Group[]
+  counts: Record<'running' | 'waiting' | 'blocked' | 'unknown' | 'transactions', number>
+  roots: Root[]
+  /** Why the server could not be asked about stuck statements, and for how many. */
+  unasked: Owned<{ reason: string; count: number }>[]
+  /** The event loop's longest delay in each second that had one. */
+  loopDelay: { at: number; maxMs: number }[]
+}
+
+export interface Range {
+  lastMs?: number | undefined
+  route?: string | undefined
+  /** By recorder, the last minute that the history holds. */
+  written?: Record<string, number> | undefined
+}
+
+/** Just enough of a shape to rank it. `percentileMs` is the one that was asked for. */
+export type Rank = [
+  fingerprint: string,
+  count: number,
+  errors: number,
+  sent: number,
+  totalMs: number,
+  maxMs: number,
+  percentileMs: number,
+]
+
+/** One shape in the minute or the hour that starts `at`. */
+export type Point = Activity
+
+/** Each of these reads gives a list, so that a fleet only has to join its members' lists. */
+export interface Reads {
+  ranks: [Range & { by: TimingOrder; search?: string | undefined }, Rank]
+  shapes: [Range & { fingerprints: string[]; brief?: boolean | undefined }, Summable]
+  series: [Range & { fingerprint: string }, Point]
+  routes: [Pick<Range, 'lastMs'>, RouteSnapshot]
+  requests: [{ route?: string | undefined; id?: string; limit: number }, Owned<RequestRecord>]
+  errors: [{ limit: number }, Owned<Statement>]
+  statement: [{ id: string }, Owned<Statement>]
+}
+
+export interface Reading<Item> {
+  items: Item[]
+  /** The members whose part is not in it. */
+  without: string[]
+}
+
+export type ResetResult = { outcome: 'reset' | 'failed' | 'unknown'; reason?: string }
+
 export interface Source {
   overview(showValues: boolean): Promise<Overview>
+  glance(limit: number, showValues: boolean): Promise<Glance>
   snapshot(showValues: boolean): Promise<Snapshot>
-  reset(): Promise<{ outcome: 'reset' | 'failed'; reason?: string }>
+  read<Name extends keyof Reads>(
+    name: Name,
+    query: Reads[Name][0],
+    showValues: boolean,
+  ): Promise<Reading<Reads[Name][1]>>
+  reset(): Promise<ResetResult>
   cancel(id: string): Promise<CancelResult>
   terminate(id: string): Promise<CancelResult>
   diagnose(id: string, showValues: boolean): Promise<Diagnosis>
   explain(id: string, showValues: boolean): Promise<Plan>
-}
-
-export function sourceOf(monitor: MonitorMethods, caller: string): Source {
-  if (typeof monitor?.inFlight !== 'function') {
-    throw new TypeError(`sql-monitor: ${caller} needs what sqlMonitor() returned.`)
-  }
-  return {
-    async overview(showValues) {
-      const statements = monitor.inFlight()
-      const transactions = monitor.transactions()
-      if (!showValues) {
-        for (const each of statements) {
-          Object.assign(each, { sql: each.shape, filledSql: each.shape, runnable: false })
-        }
-        for (const each of transactions) each.lastSql = each.lastShape
-      }
-      return {
-        statements,
-        transactions,
-        pools: monitor.pools(),
-        activity: monitor.activity(),
-        members: [],
-      }
-    },
-    async snapshot(showValues) {
-      const snapshot = monitor.snapshot()
-      for (const { slowest, sql } of snapshot.timings) {
-        if (slowest && !showValues) Object.assign(slowest, { filledSql: sql, runnable: false })
-      }
-      return snapshot
-    },
-    async reset() {
-      monitor.reset()
-      return { outcome: 'reset' }
-    },
-    cancel: (id) => monitor.cancel(id),
-    terminate: (id) => monitor.terminate(id),
-    async diagnose(id, showValues) {
-      const diagnosis = await monitor.diagnose(id)
-      if (diagnosis.outcome === 'ok' && !showValues) {
-        for (const blocker of diagnosis.blockers) blocker.sql = blocker.shape
-      }
-      return diagnosis
-    },
-    explain: (id, showValues) => monitor.explain(id, { showValues }),
-  }
+  advise(id: string, showValues: boolean): Promise<Advice>
 }

@@ -50,7 +50,9 @@ export interface Statement {
   warning?: string
 }
 
-export type CancelOutcome = 'cancelled' | 'finished' | 'not-found' | 'unsupported' | 'failed'
+/** `'unknown'` comes only from a fleet, whose member fell silent after it was asked. */
+export type CancelOutcome =
+  'cancelled' | 'finished' | 'not-found' | 'unsupported' | 'failed' | 'unknown'
 
 export interface CancelResult {
   outcome: CancelOutcome
@@ -198,6 +200,7 @@ export interface Blocker {
   /** Set where the connection is one of this monitor's. */
   statementId?: string
   transactionId?: string
+  tags?: Tags
 }
 
 export interface Unanswered {
@@ -219,4 +222,21 @@ export interface Diagnosed {
 
 export type Diagnosis = Diagnosed | Unanswered
 
-export type Plan = { outcome: 'ok'; plan: string } | Unanswered
+/** `warning` says what may differ from the session that the statement ran in. */
+export type Plan = { outcome: 'ok'; plan: string; warning?: string } | Unanswered
+
+/** An index that a statement lacks. */
+export interface Index {
+  /** With its schema, quoted where it must be. */
+  table: string
+  /** Columns or expressions, in order. */
+  columns: string[]
+  sql: string
+  reason: string
+  /** The planner used it, as a hypothetical index of HypoPG. */
+  verified: boolean
+  costBefore?: number
+  costAfter?: number
+}
+
+export type Advice = { outcome: 'ok'; indexes: Index[]; warning?: string } | Unanswered

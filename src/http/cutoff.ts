@@ -1,4 +1,10 @@
-import type { Signal } from '../core/signals.js'
+import { after, type Signal } from '../core/signals.js'
+
+/**
+ * Next.js starts `after()` as soon as the client leaves, while the handler is still winding up, and in
+ * the same scope. So there, new statements are refused only if the handler goes on for longer than this.
+ */
+const NEXT_LULL_MS = 500
 
 /**
  * The signal of one request. Unlike an `AbortSignal`, it stops applying once the handler is done, so
@@ -21,11 +27,14 @@ export class Cutoff implements Signal {
     this.#listeners = this.#listeners.filter((each) => each !== listener)
   }
 
-  clientLeft(): void {
+  clientLeft(lull = Boolean(process.env.NEXT_RUNTIME)): void {
     if (this.#state !== 'serving') return
     this.#state = 'client left'
     this.reason = new DOMException('The client closed the connection.', 'AbortError')
     for (const listener of this.#listeners) listener()
+    if (!lull) return
+    this.#state = 'serving'
+    after(NEXT_LULL_MS, () => this.clientLeft(false))
   }
 
   done(): void {

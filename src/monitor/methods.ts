@@ -3,7 +3,7 @@ import { outcomeOf } from '../core/errors.js'
 import { idOf } from '../core/ids.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf, transactionOf } from '../core/life/views.js'
-import { diagnose } from '../core/server/diagnose.js'
+import { diagnose, NOT_IN_FLIGHT } from '../core/server/diagnose.js'
 import { explain } from '../core/server/explain.js'
 import { rememberedSource, sourceOf } from '../core/server/plan-source.js'
 import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
@@ -21,8 +21,6 @@ import type { MonitorMethods } from './api.js'
 import { atLeast, BOOLEAN, checkOptions, LAST_MS, RUN_RULES, TEXT } from './options.js'
 import type { ScopeOpener } from './scopes.js'
 import { watch } from './watch.js'
-
-const NOT_FOUND = { outcome: 'not-found', reason: 'nothing in flight has this id' } as const
 
 /** All that one monitor's methods work on. */
 export interface Parts {
@@ -117,7 +115,7 @@ export function methodsOf({
     },
     async diagnose(id) {
       const execution = inFlight.statement(id)
-      return execution ? diagnose(execution, inFlight, settings) : { ...NOT_FOUND }
+      return execution ? diagnose(execution, inFlight, settings) : { ...NOT_IN_FLIGHT }
     },
     async explain(target, { showValues = true } = {}) {
       const id = typeof target === 'string' ? target : target?.id

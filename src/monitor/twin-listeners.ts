@@ -17,7 +17,8 @@ function areTwins(a: Subscription, b: Subscription): boolean {
   if (a.evaluation === b.evaluation || a.event !== b.event) return false
   const bound = a.source.includes('[native code]')
   if (a.file === b.file) return a.position === b.position || (!bound && a.source === b.source)
-  return withoutNames(a.source) === withoutNames(b.source)
+  // Nothing shows what a bound function does, and it is better heard twice than dropped.
+  return !bound && withoutNames(a.source) === withoutNames(b.source)
 }
 
 /** A module that is evaluated again adds its listeners again. Each then replaces its older twin. */

@@ -83,6 +83,7 @@ async function callers({ monitor, prisma, sleep }, plain) {
     await prisma.user.count()
     await prisma.$transaction((tx) => tx.order.count())
   })
+  assert.ok(capture.statements.length >= 2)
   for (const { callSite } of capture.statements)
     assert.match(callSite, /prisma-client-engine.mjs:\d+$/)
   const loadInvoice = async () => await sleep()

@@ -1,4 +1,5 @@
 import { messageOf } from '../../core/errors.js'
+import { escapeControls } from '../../sql/text.js'
 
 export const EXIT = { ok: 0, negative: 1, usage: 2, unreachable: 3, denied: 4 } as const
 
@@ -20,6 +21,28 @@ export type Client = <Reply>(
   path: string,
   isReply: (body: never) => boolean,
 ) => Promise<Reply>
+
+export interface Flags {
+  json?: boolean
+  by?: string
+  limit?: string
+  last?: string
+  route?: string
+  interval?: string
+  count?: string
+}
+
+export type Command = (client: Client, flags: Flags, id: string) => Promise<number>
+
+export const hasOutcome = ({ outcome }: { outcome?: unknown }): boolean =>
+  typeof outcome === 'string'
+
+export function queryOf(fields: Record<string, string | undefined>): string {
+  const given = Object.entries(fields).filter(
+    (field): field is [string, string] => field[1] !== undefined,
+  )
+  return given.length > 0 ? `?${new URLSearchParams(given)}` : ''
+}
 
 export function createClient(address: string | undefined, given: string | undefined): Client {
   if (!address)
@@ -46,6 +69,8 @@ export function createClient(address: string | undefined, given: string | undefi
       })
     } catch (error) {
       const why = messageOf((error as Error).cause ?? error)
+      if (method === 'POST' && (error as Error).name === 'TimeoutError')
+        throw new Failure(EXIT.negative, 'unknown: the admin did not answer, and may have done it.')
       throw new Failure(EXIT.unreachable, `Cannot reach ${base}: ${why}. Check --url.`)
     }
     const body = await response.json().catch(() => undefined)
@@ -53,7 +78,11 @@ export function createClient(address: string | undefined, given: string | undefi
       const what = token ? 'The token was refused. Check' : 'A token is needed. Give it with'
       throw new Failure(EXIT.denied, `${what} --token or SQL_MONITOR_TOKEN.`)
     }
+    for (const name of response.headers.get('x-sql-monitor-without')?.split(', ') ?? [])
+      console.error(`missing: ${escapeControls(decodeURIComponent(name))} is not in this answer`)
     if (body && isReply(body as never)) return body
+    if (response.status === 404 && /^No /.test(body?.error))
+      throw new Failure(EXIT.negative, body.error)
     if (typeof body?.error === 'string' && (response.status === 400 || response.status === 403)) {
       throw new Failure(response.status === 400 ? EXIT.usage : EXIT.denied, body.error)
     }

@@ -1,34 +1,40 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { CancelResult, Diagnosis, Timing } from '../../core/types.js'
+import type { CancelResult, Diagnosis } from '../../core/types.js'
 import { escapeControls } from '../../sql/text.js'
-import { formatTimings } from '../../terminal/format-timings.js'
 import { table } from '../../terminal/table.js'
-import type { Member, Overview } from '../source.js'
-import { type Client, EXIT, Failure } from './client.js'
+import { rootsOf } from '../roots.js'
+import type { Member } from '../source.js'
+import {
+  type Client,
+  type Command,
+  EXIT,
+  Failure,
+  type Flags,
+  hasOutcome,
+  queryOf,
+} from './client.js'
+import { errors, explain, requests, routes, timings } from './reports.js'
 import {
   missingLines,
   paint,
   poolLines,
   print,
   printJson,
+  rootLines,
+  type Seen,
   statementLines,
   transactionLines,
+  troubleLines,
   width,
 } from './screens.js'
 
-export interface Flags {
-  json?: boolean
-  by?: string
-  limit?: string
-  interval?: string
-  count?: string
-}
+const LISTED = '100'
 
-type Command = (client: Client, flags: Flags, id: string) => Promise<number>
-
-const hasOutcome = ({ outcome }: { outcome?: unknown }) => typeof outcome === 'string'
-const overview = (client: Client) =>
-  client<Overview>('GET', 'overview', ({ statements }: Overview) => Array.isArray(statements))
+/** JSON is for programs, which get every statement unless they give a limit. */
+const overview = (client: Client, { json, limit = json ? undefined : LISTED }: Flags) =>
+  client<Seen>('GET', `overview${queryOf({ limit })}`, ({ statements }: Seen) =>
+    Array.isArray(statements),
+  )
 
 function warnOfMissing(members: Member[]): void {
   for (const line of missingLines({ members })) console.error(line)
@@ -40,15 +46,17 @@ function positive(flag: string, text: string | undefined, otherwise: number): nu
   throw new Failure(EXIT.usage, `--${flag} must be a number above 0.`)
 }
 
-const ps: Command = async (client, { json }) => {
-  const now = await overview(client)
+const ps: Command = async (client, flags) => {
+  const { json } = flags
+  const now = await overview(client, flags)
   warnOfMissing(now.members)
   if (json) printJson(now.statements)
-  else print([...transactionLines(now), ...statementLines(now)])
+  else print([...troubleLines(now), ...transactionLines(now), ...statementLines(now)])
   return EXIT.ok
 }
 
-const top: Command = async (client, { json, interval, count }) => {
+const top: Command = async (client, flags) => {
+  const { json, interval, count } = flags
   const pauseMs = positive('interval', interval, 1) * 1000
   const rounds = positive('count', count, Number.POSITIVE_INFINITY)
   const { isTTY } = process.stdout
@@ -56,13 +64,14 @@ const top: Command = async (client, { json, interval, count }) => {
     if (round > 0) await sleep(pauseMs)
     let lines: string[]
     try {
-      const now = await overview(client)
+      const now = await overview(client, flags)
       if (json) {
         printJson(now)
         continue
       }
       lines = [
         ...missingLines(now),
+        ...troubleLines(now),
         ...poolLines(now),
         '',
         ...transactionLines(now),
@@ -81,15 +90,6 @@ const top: Command = async (client, { json, interval, count }) => {
     )
     print([(isTTY ? '\u001b[H\u001b[J' : '') + title, ...lines.slice(0, height), ...more])
   }
-  return EXIT.ok
-}
-
-const timings: Command = async (client, { json, by = 'total', limit }) => {
-  const query = new URLSearchParams({ by, ...(limit !== undefined && { limit }) })
-  const rows = await client<Timing[]>('GET', `timings?${query}`, Array.isArray)
-  warnOfMissing(await client<Member[]>('GET', 'members', Array.isArray))
-  if (json) printJson(rows)
-  else console.log(formatTimings(rows, { width: width() }))
   return EXIT.ok
 }
 
@@ -133,16 +133,25 @@ const why: Command = async (client, { json }, id) => {
       ],
       width(),
     )
-    print([escapeControls(found.summary), ...(found.blockers.length > 0 ? blockers : [])])
+    const roots = found.waitEventType === 'Pool' ? [] : rootsOf(found)
+    print([
+      ...roots.flatMap((root) => rootLines(root, 'Root')),
+      escapeControls(found.summary),
+      ...(found.blockers.length > 0 ? blockers : []),
+    ])
   }
   return found.outcome === 'ok' ? EXIT.ok : EXIT.negative
 }
 
-export const COMMANDS: Record<string, { run: Command; takesId?: true }> = {
+export const COMMANDS: Record<string, { run: Command; id?: 'needed' | 'optional' }> = {
   ps: { run: ps },
   top: { run: top },
   timings: { run: timings },
-  why: { run: why, takesId: true },
-  cancel: { run: stop('cancel'), takesId: true },
-  terminate: { run: stop('terminate'), takesId: true },
+  routes: { run: routes },
+  requests: { run: requests, id: 'optional' },
+  errors: { run: errors },
+  explain: { run: explain, id: 'needed' },
+  why: { run: why, id: 'needed' },
+  cancel: { run: stop('cancel'), id: 'needed' },
+  terminate: { run: stop('terminate'), id: 'needed' },
 }

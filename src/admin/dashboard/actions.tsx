@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks'
 import type { CancelResult } from '../../core/types.js'
-import { request } from './api.js'
+import { Refused, request, SignedOut } from './api.js'
 import { Dialog } from './parts.js'
 import { BriefSql } from './sql.js'
 
@@ -24,6 +24,7 @@ const OUTCOMES: Record<CancelResult['outcome'], string> = {
   'not-found': 'Not found: it had already ended',
   unsupported: 'Not supported',
   failed: 'Failed',
+  unknown: 'Not known whether it stopped',
 }
 const SHOWN_MS = 8000
 const MAX_NOTICES = 4
@@ -41,11 +42,11 @@ export function useActions() {
       'POST',
     ).catch(
       (error): CancelResult => ({
-        outcome: 'failed',
+        outcome: error instanceof Refused || error instanceof SignedOut ? 'failed' : 'unknown',
         reason: error.message || 'you are signed out',
       }),
     )
-    const good = outcome !== 'failed' && outcome !== 'unsupported'
+    const good = outcome === 'cancelled' || outcome === 'finished' || outcome === 'not-found'
     const title =
       action === 'terminate' && outcome === 'cancelled' ? 'Terminated' : OUTCOMES[outcome]
     const notice = { text: good ? title : `${title}: ${reason}`, good, target }

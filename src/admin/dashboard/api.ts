@@ -1,12 +1,20 @@
 import { useEffect, useState } from 'preact/hooks'
-import type { Overview } from '../source.js'
+import type { Glance } from '../source.js'
 
-export type View = Overview & { now: number; readOnly: boolean; showValues: boolean }
+export type View = Glance & {
+  now: number
+  readOnly: boolean
+  showValues: boolean
+  history: boolean
+}
 
 const TOKEN = 'sql-monitor.token'
 const base = `${location.pathname.replace(/\/+$/, '')}/api/`
 
 export class SignedOut extends Error {}
+
+/** The admin answered, and said what is wrong. */
+export class Refused extends Error {}
 
 export const hasToken = () => sessionStorage.getItem(TOKEN) !== null
 export const setToken = (token: string) => sessionStorage.setItem(TOKEN, token)
@@ -20,21 +28,25 @@ export function takeTokenFromLink(): boolean {
   return true
 }
 
-export async function request<Reply>(path: string, method = 'GET'): Promise<Reply> {
+export const request = async <Reply>(path: string, method = 'GET'): Promise<Reply> =>
+  (await exchange<Reply>(path, method)).body
+
+async function exchange<Reply>(path: string, method: string) {
   const token = sessionStorage.getItem(TOKEN)
   if (token && !/^[!-~]+$/.test(token)) throw new SignedOut()
   const response = await fetch(base + path, {
     method,
     headers: token ? { authorization: `Bearer ${token}` } : {},
-    signal: AbortSignal.timeout(path === 'overview' ? 5000 : 70_000),
+    signal: AbortSignal.timeout(path.startsWith('overview') ? 5000 : 70_000),
   })
   if (response.status === 401) throw new SignedOut()
   const body = await response.json()
-  if (!response.ok && !body.outcome) throw new Error(body.error)
-  return body
+  if (!response.ok && !body.outcome) throw new Refused(body.error)
+  const without = response.headers.get('x-sql-monitor-without')?.split(', ') ?? []
+  return { body: body as Reply, without: without.map(decodeURIComponent) }
 }
 
-export interface Polled<Data> {
+interface Polled<Data> {
   data?: Data
   /** When `data` came, by `performance.now()`. */
   at: number
@@ -68,4 +80,31 @@ export function usePoll<Data>(
     }
   }, [key])
   return state
+}
+
+export interface Read<Data> {
+  data: Data | undefined
+  /** The members whose part is missing. */
+  without: string[]
+  /** Why there is no data, or no new data. */
+  problem: string | undefined
+}
+
+/** Keeps reading one route. With `keep`, the last data stays while that of a new path loads. */
+export function useRead<Data>(
+  path: string,
+  everyMs: number,
+  { keep = false, again = 0 } = {},
+): Read<Data> {
+  const { data, error } = usePoll(path + again, everyMs, async () => ({
+    path,
+    ...(await exchange<Data>(path, 'GET')),
+  }))
+  const current = data?.path === path || (keep && !error) ? data : undefined
+  const problem = error instanceof Refused ? error.message : 'The process does not answer.'
+  return {
+    data: current?.body,
+    without: current?.without ?? [],
+    problem: error ? problem : undefined,
+  }
 }

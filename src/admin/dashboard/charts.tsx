@@ -1,96 +1,170 @@
 import { type Buckets, bucketMs } from '../../core/statistics/histogram.js'
 import type { Activity } from '../../core/types.js'
 import { duration } from '../../terminal/table.js'
-import { count } from './parts.js'
+import type { View } from './api.js'
+import { clock, count } from './parts.js'
 
 const SECONDS = 120
 const HEIGHT = 60
 const BARS = 36
 
-/** The last whole seconds, by the server's clock, with the quiet ones filled in. */
-function recent(activity: readonly Activity[], now: number): Activity[] {
-  const bySecond = new Map(activity.map((second) => [second.at, second]))
-  const end = Math.floor(now / 1000) * 1000
-  return Array.from({ length: SECONDS }, (_, index) => {
-    const at = end - (SECONDS - index) * 1000
-    return bySecond.get(at) ?? { at, count: 0, errors: 0, totalMs: 0, maxMs: 0 }
+/** The periods up to the one that holds `last`, by the server's clock, with the quiet ones filled in. */
+function filledIn(
+  points: readonly Activity[],
+  last: number,
+  stepMs: number,
+  length: number,
+): Activity[] {
+  const known = new Map(points.map((point) => [point.at, point]))
+  return Array.from({ length }, (_, index) => {
+    const at = (Math.floor(last / stepMs) - length + index + 1) * stepMs
+    return known.get(at) ?? { at, count: 0, errors: 0, totalMs: 0, maxMs: 0 }
   })
 }
 
 interface Line {
   name: string
-  values: number[]
+  /** `undefined` where there is nothing to measure, which is not the same as 0. */
+  values: (number | undefined)[]
   tone: 'main' | 'second' | 'bad'
 }
 
-function Chart({
-  title,
-  lines,
-  format,
-}: {
+interface ChartProps {
   title: string
   lines: Line[]
+  axis: string[]
   format(value: number): string
-}) {
-  const peak = Math.max(...lines.flatMap(({ values }) => values))
-  const points = (values: number[]) =>
-    values.map((value, x) => `${x},${(HEIGHT * (1 - value / (peak || 1))).toFixed(1)}`).join(' ')
+  /** In place of the last value, where there is none. */
+  none?: string
+}
+
+function Chart({ title, lines, axis, format, none = '–' }: ChartProps) {
+  const known = lines.flatMap(({ values }) => values.filter((value) => value !== undefined))
+  const peak = Math.max(...known, 0)
+  const width = Math.max((lines[0]?.values.length ?? 0) - 1, 1)
+  // A point between two gaps is a line of no length, which a round cap makes a dot.
+  const path = (values: Line['values']) =>
+    values
+      .map((value, x) => {
+        if (value === undefined) return ''
+        const point = `${x},${(HEIGHT * (1 - value / (peak || 1))).toFixed(1)}`
+        return values[x - 1] === undefined ? `M${point}h0` : `L${point}`
+      })
+      .join('')
   return (
     <figure class="card chart">
       <figcaption>
         <h2>{title}</h2>
-        {lines.map(({ name, values, tone }) => (
-          <span key={name} class={`legend ${tone}`}>
-            {name} <b>{format(values.at(-1) ?? 0)}</b>
-          </span>
-        ))}
+        {lines.map(({ name, values, tone }, at) => {
+          const last = values.at(-1)
+          return (
+            <span key={name} class={`legend ${tone}`}>
+              {name} <b>{last !== undefined ? format(last) : at === 0 ? none : '–'}</b>
+            </span>
+          )
+        })}
       </figcaption>
-      <span class="scale">{format(peak)}</span>
-      <svg viewBox={`0 -2 ${SECONDS - 1} ${HEIGHT + 3}`} preserveAspectRatio="none" role="img">
-        <title>{`${title}, last two minutes`}</title>
-        <polygon
-          points={`0,${HEIGHT} ${points(lines[0]?.values ?? [])} ${SECONDS - 1},${HEIGHT}`}
-        />
+      <span class="scale">{peak > 0 ? format(peak) : '\u00a0'}</span>
+      <svg viewBox={`0 -2 ${width} ${HEIGHT + 3}`} preserveAspectRatio="none" role="img">
+        <title>{`${title} since ${axis[0]}`}</title>
         {lines
           .toReversed()
-          .map(({ name, values, tone }) =>
-            values.some(Boolean) ? (
-              <polyline key={name} class={tone} points={points(values)} />
-            ) : null,
+          .map(
+            ({ name, values, tone }) =>
+              values.some(Boolean) && <path key={name} class={tone} d={path(values)} />,
           )}
       </svg>
       <div class="axis">
-        <span>2 min ago</span>
-        <span>1 min ago</span>
-        <span>now</span>
+        {axis.map((label) => (
+          <span key={label}>{label}</span>
+        ))}
       </div>
     </figure>
   )
 }
 
-export function ActivityCharts({ activity, now }: { activity: readonly Activity[]; now: number }) {
-  const seconds = recent(activity, now)
-  const line = (name: string, tone: Line['tone'], value: (second: Activity) => number) => ({
+interface PairProps extends Pick<ChartProps, 'axis' | 'none'> {
+  periods: Activity[]
+  title: string
+  unit: string
+  more?: Line[]
+}
+
+function CallsAndLatency({ periods, title, unit, more = [], ...rest }: PairProps) {
+  const line = (
+    name: string,
+    tone: Line['tone'],
+    value: (period: Activity) => number | undefined,
+  ) => ({
     name,
     tone,
-    values: seconds.map(value),
+    values: periods.map(value),
   })
   return (
     <div class="charts">
       <Chart
-        title="Throughput"
-        format={(value) => `${count(value)}/s`}
-        lines={[line('statements', 'main', (s) => s.count), line('errors', 'bad', (s) => s.errors)]}
+        title={title}
+        axis={rest.axis}
+        format={(value) => `${count(value)}/${unit}`}
+        lines={[
+          line('statements', 'main', (each) => each.count),
+          line('errors', 'bad', (each) => each.errors),
+        ]}
       />
       <Chart
         title="Latency"
+        {...rest}
         format={duration}
         lines={[
-          line('average', 'main', (s) => s.totalMs / (s.count || 1)),
-          line('slowest', 'second', (s) => s.maxMs),
+          line('average', 'main', (each) =>
+            each.count > 0 ? each.totalMs / each.count : undefined,
+          ),
+          line('slowest', 'second', (each) => (each.count > 0 ? each.maxMs : undefined)),
+          ...more,
         ]}
       />
     </div>
+  )
+}
+
+export function ActivityCharts({ view: { activity, loopDelay, now, statements } }: { view: View }) {
+  const seconds = filledIn(activity, now - 1000, 1000, SECONDS)
+  const delays = new Map(loopDelay.map(({ at, maxMs }) => [at, maxMs]))
+  const stalled = (statements[0]?.elapsedMs ?? 0) > 1000
+  return (
+    <CallsAndLatency
+      periods={seconds}
+      title="Throughput"
+      unit="s"
+      axis={['2 min ago', '1 min ago', 'now']}
+      none={stalled ? 'none ends' : '–'}
+      more={[
+        { name: 'event loop', tone: 'bad', values: seconds.map(({ at }) => delays.get(at) ?? 0) },
+      ]}
+    />
+  )
+}
+
+export function SeriesCharts({
+  points,
+  stepMs,
+  lastMs,
+  now,
+}: {
+  points: Activity[]
+  stepMs: number
+  lastMs: number
+  now: number
+}) {
+  const periods = filledIn(points, now, stepMs, Math.ceil(lastMs / stepMs) + 1)
+  const axis = [clock(periods[0]?.at ?? now), 'now']
+  return (
+    <CallsAndLatency
+      periods={periods}
+      title="Calls"
+      unit={stepMs > 60_000 ? 'h' : 'min'}
+      axis={axis}
+    />
   )
 }
 

@@ -1,16 +1,14 @@
-import { useState } from 'preact/hooks'
-import type { Diagnosed, Diagnosis, Statement } from '../../core/types.js'
 import { duration } from '../../terminal/table.js'
-import type { Owned } from '../source.js'
-import { request, usePoll } from './api.js'
-import { type Diagnoses, rootOf } from './blocking.js'
-import type { NowProps } from './now-props.js'
-import { Age, count, Dialog, Empty, Facts, PlanSection, tagList } from './parts.js'
-import { BriefSql, CopyButton, FullSql } from './sql.js'
+import type { Listed } from '../source.js'
+import type { PageProps } from './page-props.js'
+import { Age, clock, count, Empty, tagList } from './parts.js'
+import { BriefSql } from './sql.js'
+import { RunningDetails } from './statement.js'
 import { useSteady } from './steady.js'
 
-export function InFlight({ view, since, actions, diagnoses }: NowProps & { diagnoses: Diagnoses }) {
-  const [opened, setOpened] = useState<Owned<Statement>>()
+export function InFlight({ view, place, since, actions }: PageProps) {
+  const { running, waiting, unknown } = view.counts
+  const opened = place.fields.statement
   const { rows, held, holding } = useSteady(view.statements, ({ id }) => id, {
     joins: ({ elapsedMs }) => elapsedMs > 500,
   })
@@ -18,7 +16,7 @@ export function InFlight({ view, since, actions, diagnoses }: NowProps & { diagn
     <section class="card" aria-label="Statements in flight" {...holding}>
       <div class="heading">
         <h2>
-          In flight <span class="muted">{count(view.statements.length)}</span>
+          In flight <span class="muted">{count(running + waiting + unknown)}</span>
         </h2>
         <span class="muted">
           {held ? 'Rows stay in place while you are in this list' : 'Oldest first'}
@@ -30,10 +28,11 @@ export function InFlight({ view, since, actions, diagnoses }: NowProps & { diagn
       <ul class="rows">
         {rows.map(({ key, item, gone }) => {
           const { id, filledSql, backendPid, operation, source, member, tags } = item
-          const diagnosis = gone ? undefined : diagnoses.get(id)
-          const state = gone ? 'ended' : diagnosis?.blockedBy.length ? 'blocked' : item.state
+          const state = gone ? goneState(view.groups, item) : item.lock ? 'blocked' : item.state
+          const unsure = item.unasked && state === 'running'
           const target = { id, sql: filledSql, backendPid }
-          const off = gone || since === undefined || actions.busy.has(id)
+          const still = gone || state === 'unknown'
+          const off = still || since === undefined || actions.busy.has(id)
           const facts = [
             operation ?? source,
             backendPid && `pid ${backendPid}`,
@@ -42,12 +41,22 @@ export function InFlight({ view, since, actions, diagnoses }: NowProps & { diagn
           ]
           return (
             <li key={key} class={gone ? 'statement gone' : 'statement'}>
-              <span class={`state ${state}`}>{state}</span>
-              <Age ms={item.elapsedMs} since={gone ? undefined : since} />
-              <button type="button" class="opener" title="Details" onClick={() => setOpened(item)}>
+              <span class={unsure ? 'state warn' : `state ${state}`}>
+                {unsure ? 'running?' : state}
+              </span>
+              <Age ms={item.elapsedMs} since={still ? undefined : since} />
+              <button
+                type="button"
+                class="opener"
+                title="Details"
+                onClick={() => place.change({ statement: id })}
+              >
                 <BriefSql sql={filledSql} />
                 <span class="meta">
-                  {diagnosis && <BlockedBy diagnosis={diagnosis} />}
+                  {item.lock && !gone && <BlockedBy {...item.lock} />}
+                  {item.lastSeenAt && (
+                    <span class="warn">Last seen at {clock(item.lastSeenAt)} · </span>
+                  )}
                   {facts.filter(Boolean).join(' · ')}
                 </span>
               </button>
@@ -69,66 +78,39 @@ export function InFlight({ view, since, actions, diagnoses }: NowProps & { diagn
             </li>
           )
         })}
+        {view.groups.map(({ fingerprint, state, shape, count: size, oldestMs }) => (
+          <li key={state + fingerprint} class="statement group">
+            <span class={`state ${state}`}>{state}</span>
+            <span class="age">{duration(oldestMs)}</span>
+            <span class="opener">
+              <BriefSql sql={shape} />
+              <strong class="meta">{count(size)} more of this shape</strong>
+            </span>
+          </li>
+        ))}
       </ul>
-      {opened && <Details statement={opened} onClose={() => setOpened(undefined)} />}
+      {opened && (
+        <RunningDetails
+          key={opened}
+          id={opened}
+          onClose={() => place.change({ statement: undefined })}
+        />
+      )}
     </section>
   )
 }
 
-function BlockedBy({ diagnosis }: { diagnosis: Diagnosed }) {
-  const root = rootOf(diagnosis)
-  if (!root) return null
-  const direct = diagnosis.blockedBy.includes(root.backendPid ?? -1)
-  const via = direct ? '' : `pid ${diagnosis.blockedBy[0]}, behind `
-  return <span class="bad">{`Blocked by ${via}pid ${root.backendPid} (${root.state}) · `}</span>
-}
+/** A row also leaves the list when older ones push it into a group. */
+const goneState = (groups: PageProps['view']['groups'], { fingerprint, state }: Listed) =>
+  state === 'unknown'
+    ? 'unknown'
+    : groups.some((each) => each.fingerprint === fingerprint)
+      ? 'not listed'
+      : 'ended'
 
-function Details({ statement, onClose }: { statement: Owned<Statement>; onClose(): void }) {
-  const { id, filledSql } = statement
-  const { data: diagnosis } = usePoll(id, 5000, () =>
-    request<Diagnosis>(`statements/${id}/diagnosis`),
-  )
-  const blockers = diagnosis?.outcome === 'ok' ? diagnosis.blockers : []
-  return (
-    <Dialog title="Statement" kind="drawer" onClose={onClose}>
-      <section>
-        <div class="heading">
-          <h3>SQL</h3>
-          <CopyButton text={filledSql} />
-        </div>
-        <FullSql sql={filledSql} />
-      </section>
-      <Facts
-        facts={{
-          Id: id,
-          Started: new Date(statement.startedAt).toLocaleTimeString(),
-          Waited: duration(statement.waitMs),
-          Operation: statement.operation ?? statement.source,
-          PID: statement.backendPid,
-          Transaction: statement.transactionId,
-          Member: statement.member,
-          Tags: tagList(statement.tags).join(', '),
-          'Call site': statement.callSite,
-        }}
-      />
-      <section>
-        <h3>What it waits for</h3>
-        <p>
-          {!diagnosis
-            ? 'Asking the server…'
-            : diagnosis.outcome === 'ok'
-              ? diagnosis.summary
-              : `No answer: ${diagnosis.reason}.`}
-        </p>
-        {blockers.map(({ backendPid, state, blockedBy, applicationName, sql }) => (
-          <div key={backendPid} class="blocker">
-            <strong>pid {backendPid}</strong> {[state, applicationName].filter(Boolean).join(' · ')}
-            {blockedBy.length > 0 && ` · blocked by pid ${blockedBy.join(', ')}`}
-            {sql && <FullSql sql={sql} />}
-          </div>
-        ))}
-      </section>
-      <PlanSection id={id} />
-    </Dialog>
-  )
+function BlockedBy({ blockedBy, root }: NonNullable<Listed['lock']>) {
+  if (!root)
+    return <span class="bad">Waits for a lock whose holder the server does not name · </span>
+  const via = blockedBy.includes(root.backendPid ?? -1) ? '' : `pid ${blockedBy[0]}, behind `
+  return <span class="bad">{`Blocked by ${via}pid ${root.backendPid} (${root.state}) · `}</span>
 }

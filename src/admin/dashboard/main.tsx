@@ -11,12 +11,26 @@ import {
   usePoll,
   type View,
 } from './api.js'
+import { Culprits } from './culprits.js'
+import { Errors } from './errors.js'
 import { Now } from './now.js'
 import { Empty, plural } from './parts.js'
+import { usePlace } from './place.js'
+import { Releases } from './releases.js'
+import { Requests } from './requests.js'
+import { Routes } from './routes.js'
 import { Shapes } from './shapes.js'
 
 const THEME = 'sql-monitor.theme'
-const TABS = { now: 'Now', statements: 'Statements' }
+const LISTED = 100
+const PAGES = {
+  now: ['Now', Now],
+  statements: ['Statements', Shapes],
+  routes: ['Routes', Routes],
+  requests: ['Requests', Requests],
+  errors: ['Errors', Errors],
+  releases: ['Releases', Releases],
+} as const
 
 function applyTheme(): void {
   document.documentElement.style.colorScheme = localStorage.getItem(THEME) ?? ''
@@ -64,8 +78,15 @@ function SignIn({ onSubmit }: { onSubmit(): void }) {
 }
 
 /** One sign-in: a new one starts with nothing of the last. */
-function Console({ tab, restart }: { tab: string; restart(): void }) {
-  const { data: view, at, error } = usePoll(undefined, 1000, () => request<View>('overview'))
+function Console({ restart }: { restart(): void }) {
+  const place = usePlace()
+  const tab = (Object.hasOwn(PAGES, place.page) ? place.page : 'now') as keyof typeof PAGES
+  const [, Page] = PAGES[tab]
+  const {
+    data: view,
+    at,
+    error,
+  } = usePoll(undefined, 1000, () => request<View>(`overview?limit=${LISTED}`))
   const { actions, overlay } = useActions()
   const signedOut = error instanceof SignedOut
   const missing = view?.members.filter((member) => member.missing).length ?? 0
@@ -75,37 +96,46 @@ function Console({ tab, restart }: { tab: string; restart(): void }) {
   }
   return (
     <>
+      {view && !signedOut && (
+        <Culprits view={view} place={place} since={error ? undefined : at} actions={actions} />
+      )}
       <header>
         <h1>sql-monitor</h1>
-        <nav class="grow">
-          {Object.entries(signedOut ? {} : TABS).map(([name, title]) => (
-            <a key={name} href={`#${name}`} aria-current={name === tab ? 'page' : undefined}>
-              {title}
-            </a>
-          ))}
+        <nav>
+          {Object.entries(signedOut ? {} : PAGES)
+            .filter(([name]) => name !== 'releases' || view?.history)
+            .map(([name, [title]]) => (
+              <a key={name} href={`#${name}`} aria-current={name === tab ? 'page' : undefined}>
+                {title}
+              </a>
+            ))}
         </nav>
-        {view && !signedOut && (
-          <>
-            {missing > 0 && <span class="state blocked">{plural(missing, 'member')} missing</span>}
-            {view.readOnly && <span class="state">read-only</span>}
-            {!view.showValues && <span class="state">values hidden</span>}
-            {error ? (
-              <span class="state blocked" role="alert">
-                Disconnected: this is old data. Retrying…
-              </span>
-            ) : (
-              <span class="state running">live</span>
-            )}
-          </>
-        )}
-        <button type="button" onClick={switchTheme}>
-          Theme
-        </button>
-        {hasToken() && !signedOut && (
-          <button type="button" onClick={signOut}>
-            Sign out
+        <span class="status">
+          {view && !signedOut && (
+            <>
+              {error ? (
+                <span class="state blocked" role="alert">
+                  Disconnected: this is old data
+                </span>
+              ) : (
+                <span class="state running">live</span>
+              )}
+              {missing > 0 && (
+                <span class="state blocked">{plural(missing, 'member')} missing</span>
+              )}
+              {view.readOnly && <span class="state">read-only</span>}
+              {!view.showValues && <span class="state">values hidden</span>}
+            </>
+          )}
+          <button type="button" onClick={switchTheme}>
+            Theme
           </button>
-        )}
+          {hasToken() && !signedOut && (
+            <button type="button" onClick={signOut}>
+              Sign out
+            </button>
+          )}
+        </span>
       </header>
       <main class={error && view && !signedOut ? 'stale' : ''}>
         {signedOut ? (
@@ -114,10 +144,8 @@ function Console({ tab, restart }: { tab: string; restart(): void }) {
           <Empty
             title={error ? 'Disconnected: the process does not answer. Retrying…' : 'Loading…'}
           />
-        ) : tab === 'statements' ? (
-          <Shapes readOnly={view.readOnly} showValues={view.showValues} />
         ) : (
-          <Now view={view} since={error ? undefined : at} actions={actions} />
+          <Page view={view} place={place} since={error ? undefined : at} actions={actions} />
         )}
       </main>
       {overlay}
@@ -126,18 +154,12 @@ function Console({ tab, restart }: { tab: string; restart(): void }) {
 }
 
 function App() {
-  const [hash, setHash] = useState(location.hash)
   const [signIn, setSignIn] = useState(0)
   const restart = () => setSignIn((last) => last + 1)
   useEffect(() => {
-    addEventListener('hashchange', () => {
-      if (takeTokenFromLink()) restart()
-      setHash(location.hash)
-    })
+    addEventListener('hashchange', () => takeTokenFromLink() && restart())
   }, [])
-  return (
-    <Console key={signIn} tab={hash === '#statements' ? 'statements' : 'now'} restart={restart} />
-  )
+  return <Console key={signIn} restart={restart} />
 }
 
 takeTokenFromLink()

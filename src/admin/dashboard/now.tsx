@@ -1,40 +1,48 @@
-import { useDiagnoses } from './blocking.js'
 import { ActivityCharts } from './charts.js'
 import { InFlight } from './in-flight.js'
-import type { NowProps } from './now-props.js'
-import { count } from './parts.js'
+import type { PageProps } from './page-props.js'
+import { count, plural } from './parts.js'
 import { Members, Pools, Transactions } from './resources.js'
 
-export function Now(props: NowProps) {
+export function Now(props: PageProps) {
   const { view } = props
-  const { statements, transactions } = view
-  const diagnoses = useDiagnoses(statements)
-  const waiting = statements.filter(({ state }) => state === 'waiting').length
-  const blocked = statements.filter(({ id }) => diagnoses.get(id)?.blockedBy.length).length
+  const { running, blocked, waiting, transactions } = view.counts
+  const unsure = view.unasked.length > 0
   const tiles = [
-    ['Running', statements.length - waiting, ''],
-    ['Blocked by a lock', blocked, 'bad'],
-    ['Waiting for a connection', waiting, 'warn'],
-    ['Open transactions', transactions.length, ''],
+    ['Running', running, count(running), ''],
+    [
+      'Blocked by a lock',
+      blocked + Number(unsure),
+      !unsure ? count(blocked) : blocked > 0 ? `${count(blocked)}+` : 'unknown',
+      'bad',
+    ],
+    ['Waiting for a connection', waiting, count(waiting), 'warn'],
+    ['Open transactions', transactions, count(transactions), ''],
   ] as const
   return (
     <>
+      {view.unasked.slice(0, 3).map(({ reason, count, member }) => (
+        <p key={`${member} ${reason}`} class="card note warn" role="status">
+          The server cannot be asked about {plural(count, 'stuck statement')}
+          {member && ` of ${member}`}: {reason}.
+        </p>
+      ))}
       <div class="summary">
         <dl class="card tiles">
-          {tiles.map(([name, value, tone]) => (
+          {tiles.map(([name, value, shown, tone]) => (
             <div key={name}>
               <dt>{name}</dt>
-              <dd class={value > 0 ? tone : 'muted'}>{count(value)}</dd>
+              <dd class={value > 0 ? tone : 'muted'}>{shown}</dd>
             </div>
           ))}
         </dl>
-        <ActivityCharts activity={view.activity} now={view.now} />
+        <ActivityCharts view={view} />
       </div>
       <div class="columns">
-        <InFlight {...props} diagnoses={diagnoses} />
+        <InFlight {...props} />
         <aside>
           <Pools pools={view.pools} />
-          <Transactions {...props} diagnoses={diagnoses} />
+          <Transactions {...props} />
           {view.members.length > 0 && <Members members={view.members} />}
         </aside>
       </div>

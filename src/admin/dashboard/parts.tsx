@@ -1,8 +1,9 @@
 import type { ComponentChildren } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
-import type { Plan, Tags } from '../../core/types.js'
+import type { Tags } from '../../core/types.js'
 import { duration } from '../../terminal/table.js'
-import { request } from './api.js'
+import type { Read } from './api.js'
+import type { Place } from './place.js'
 
 export const count = (value: number) => value.toLocaleString('en')
 
@@ -11,6 +12,14 @@ export const plural = (value: number, noun: string) =>
 
 export const tagList = (tags: Tags) =>
   Object.entries(tags).map(([name, value]) => `${name}=${value}`)
+
+/** With its day, unless that is today. */
+export function clock(at: number): string {
+  const date = new Date(at)
+  return date.toDateString() === new Date().toDateString()
+    ? date.toLocaleTimeString()
+    : date.toLocaleString()
+}
 
 const tickers = new Set<(now: number) => void>()
 setInterval(() => {
@@ -88,30 +97,72 @@ export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
   )
 }
 
-/** A plan opens a connection, so it is fetched only when asked for. */
-export function PlanSection({ id }: { id: string }) {
-  const [plan, setPlan] = useState<Plan | 'loading'>()
-  const load = () => {
-    setPlan('loading')
-    request<Plan>(`statements/${id}/plan`).then(setPlan, () =>
-      setPlan({ outcome: 'failed', reason: 'the process did not answer' }),
-    )
-  }
+/** Says what a list lacks: some members' part, or everything. */
+export function Gaps({ without, problem }: Pick<Read<unknown>, 'without' | 'problem'>) {
+  const text = problem ?? (without.length > 0 && `Not included: ${without.join(', ')}.`)
+  return text ? (
+    <p class="note warn" role="status">
+      {text}
+    </p>
+  ) : null
+}
+
+const RANGES = [
+  ['', 'Since start'],
+  [300_000, 'Last 5 minutes'],
+  [900_000, 'Last 15 minutes'],
+  [3_600_000, 'Last hour'],
+  [86_400_000, 'Last 24 hours'],
+  [604_800_000, 'Last 7 days'],
+] as const
+
+export function RangePicker({ place, history = false }: { place: Place; history?: boolean }) {
   return (
-    <section>
-      <div class="heading">
-        <h3>Plan</h3>
-        <button type="button" onClick={load}>
-          Explain
-        </button>
-      </div>
-      {typeof plan !== 'object' ? (
-        <p class="muted">{plan ? 'Asking the server…' : 'The statement is planned, not run.'}</p>
-      ) : plan.outcome === 'ok' ? (
-        <pre class="plan">{plan.plan}</pre>
-      ) : (
-        <p class="muted">No plan: {plan.reason}.</p>
-      )}
-    </section>
+    <select
+      aria-label="Time range"
+      value={place.fields.last ?? ''}
+      onChange={({ currentTarget }) => place.change({ last: currentTarget.value })}
+    >
+      {RANGES.slice(0, history ? undefined : 4).map(([ms, title]) => (
+        <option key={ms} value={ms}>
+          {title}
+        </option>
+      ))}
+    </select>
   )
 }
+
+export const RouteFilter = ({ place }: { place: Place }) =>
+  place.fields.route ? (
+    <a class="state main" title="Show all routes" href={place.with({ route: undefined })}>
+      {place.fields.route} ×
+    </a>
+  ) : null
+
+/** A cell whose title shows beside it on a phone. */
+export const Figure = ({
+  title,
+  alarm,
+  children,
+}: {
+  title: string
+  alarm?: boolean
+  children: ComponentChildren
+}) => (
+  <td class={alarm ? 'figure bad' : 'figure'} data-title={title}>
+    {children}
+  </td>
+)
+
+export const Titles = ({ first, figures }: { first: string; figures: readonly string[] }) => (
+  <thead>
+    <tr>
+      <th>{first}</th>
+      {figures.map((title) => (
+        <th key={title} class="figure">
+          {title}
+        </th>
+      ))}
+    </tr>
+  </thead>
+)

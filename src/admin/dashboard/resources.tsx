@@ -1,8 +1,7 @@
 import type { Pool } from '../../core/types.js'
 import type { Member, Owned } from '../source.js'
-import type { Diagnoses } from './blocking.js'
-import type { NowProps } from './now-props.js'
-import { Age, Bar, count, Empty, plural, tagList } from './parts.js'
+import type { PageProps } from './page-props.js'
+import { Age, Bar, clock, count, Empty, plural, tagList } from './parts.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'
 
@@ -33,24 +32,17 @@ export function Pools({ pools }: { pools: Owned<Pool>[] }) {
   )
 }
 
-export function Transactions({
-  view,
-  since,
-  actions,
-  diagnoses,
-}: NowProps & { diagnoses: Diagnoses }) {
+export function Transactions({ view, since, actions }: PageProps) {
   const { rows, holding } = useSteady(view.transactions, ({ id }) => id, {
     joins: ({ ageMs }) => ageMs > 500,
   })
-  // Another member's transaction is known to the blocked statement only by its PID.
-  const blockedBy = (pid: number | undefined) =>
-    view.statements.filter(({ id }) =>
-      diagnoses.get(id)?.blockers.some(({ backendPid }) => backendPid === pid),
-    ).length
   return (
     <section class="card" aria-label="Open transactions" {...holding}>
       <div class="heading">
         <h2>Open transactions</h2>
+        {view.counts.transactions > view.transactions.length && (
+          <span class="muted">The oldest of {count(view.counts.transactions)}</span>
+        )}
       </div>
       {rows.length === 0 && <Empty title="None is open" />}
       <ul class="rows">
@@ -60,17 +52,18 @@ export function Transactions({
             item: { id, backendPid, ageMs, idleMs, lastSql, member, source, tags },
             gone,
           }) => {
-            const blocks = gone ? 0 : blockedBy(backendPid)
-            const clock = gone ? undefined : since
+            const blocks =
+              (!gone && view.roots.find((root) => root.transactionId === id)?.blocks) || 0
+            const ticking = gone ? undefined : since
             return (
               <li key={key} class={gone ? 'transaction gone' : 'transaction'}>
                 <div class="heading">
                   <span class="meta">
                     <strong>{backendPid === undefined ? source : `pid ${backendPid}`}</strong> open{' '}
-                    <Age ms={ageMs} since={clock} />
+                    <Age ms={ageMs} since={ticking} />
                     {idleMs > 0 && (
                       <>
-                        , idle <Age ms={idleMs} since={clock} />
+                        , idle <Age ms={idleMs} since={ticking} />
                       </>
                     )}
                   </span>
@@ -78,7 +71,7 @@ export function Transactions({
                     <button
                       type="button"
                       class="danger"
-                      disabled={clock === undefined || actions.busy.has(id)}
+                      disabled={ticking === undefined || actions.busy.has(id)}
                       onClick={() => actions.terminate({ id, sql: lastSql, backendPid })}
                     >
                       Terminate
@@ -106,10 +99,11 @@ export function Members({ members }: { members: Member[] }) {
         <h2>Members</h2>
       </div>
       <ul class="rows">
-        {members.map(({ id, name, host, pid, missing }) => (
+        {members.map(({ id, name, host, pid, missing, lastSeenAt }) => (
           <li key={id} class="heading">
             <span class="meta">
-              <strong>{name}</strong> {host}, process {pid}
+              <strong>{name}</strong>{' '}
+              {lastSeenAt ? `last seen at ${clock(lastSeenAt)}` : `${host}, process ${pid}`}
             </span>
             <span class={missing ? 'state blocked' : 'state running'}>
               {missing ? 'missing' : 'answers'}

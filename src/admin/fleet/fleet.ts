@@ -1,63 +1,77 @@
-import { processOf } from '../../core/ids.js'
-import { mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
-import type { Activity } from '../../core/types.js'
-import type { Member, Overview, Source } from '../source.js'
-import type { Peers, Question } from './peers.js'
+import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
+import type { HistoryReader } from '../history/reader.js'
+import { briefShape, ranksOf } from '../shapes.js'
+import { Readings } from '../sharing.js'
+import type { Glance, Member, Overview, Reads, Source } from '../source.js'
+import { actionsOf } from './actions.js'
+import { asUnknown, claim, glanceOfOverview, mergeGlances, mergeOverviews } from './merge.js'
+import type { Peers } from './peers.js'
 
 export interface Fleet extends Source {
+  /** Present with the option `history`. */
+  readonly history: HistoryReader | undefined
   /** Asks all members now, this one first. */
   members(): Promise<Member[]>
-  /** Says goodbye and closes the fleet's own Redis connection. The client given stays open. */
+  /** Writes the last of the history, says goodbye and closes the fleet's own Redis connection. */
   close(): Promise<void>
 }
 
-export interface Permissions {
-  showValues: boolean
-  readOnly: boolean
-}
+/** The first release has only whole answers, which cost it much. */
+const WHOLE_MS = 1000
+const OWNED: (keyof Reads)[] = ['requests', 'errors', 'statement']
+const CLAIMED = 200
 
-/** How this member answers the others: only as far as its own options allow. */
-export const responder =
-  (local: Source, allowed: Permissions) =>
-  async ({ method, id = '', showValues: asked }: Question): Promise<unknown> => {
-    const showValues = allowed.showValues && asked === true
-    if (method === 'ping') return true
-    if (method === 'overview' || method === 'snapshot') return local[method](showValues)
-    if (method === 'diagnose' || method === 'explain') return local[method](id, showValues)
-    if (allowed.readOnly) return { outcome: 'unsupported', reason: 'its member is read-only' }
-    if (method === 'cancel' || method === 'terminate') return local[method](id)
-    return method === 'reset'
-      ? local.reset()
-      : { outcome: 'unsupported', reason: 'unknown request' }
-  }
+export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' | 'close'> {
+  const wholes = new Readings()
+  const lastSeen = new Map<string, { glance: Glance; at: number; showValues: boolean }>()
+  const { question, ...actions } = actionsOf(local, peers)
+  const whole = <Answer>(method: string, id: string, showValues: boolean) =>
+    wholes.get([method, id, showValues], WHOLE_MS, async () =>
+      (await peers.ask<Answer>({ method, showValues }, id)).get(id),
+    )
 
-export function createFleet(local: Source, peers: Peers): Fleet {
-  const members = async () => {
-    await peers.ask({ method: 'ping' })
-    return peers.members()
-  }
-
-  /** An id starts with its process, and so does a member's. */
-  async function route<Answer extends { outcome: string }>(
-    question: Question,
-    own: Promise<Answer>,
-  ) {
-    let answer = await own
-    if (answer.outcome !== 'not-found') return answer
-    const owns = ({ id }: Member) =>
-      id !== peers.self.id && processOf(id) === processOf(question.id)
-    const known = peers.members().filter(owns)
-    for (const { id, name } of known.length > 0 ? known : (await members()).filter(owns)) {
-      const silence = { outcome: 'failed', reason: `its member, ${name}, does not answer` }
-      answer = (await peers.ask<Answer>(question, id)).get(id) ?? (silence as unknown as Answer)
-      if (answer.outcome !== 'not-found') break
+  async function glance(limit: number, showValues: boolean): Promise<Glance> {
+    const [answers, own] = await Promise.all([
+      peers.ask<Glance>({ method: 'glance', query: limit, showValues }),
+      local.glance(limit, showValues),
+    ])
+    const older = [...answers].filter(([, answer]) => 'outcome' in answer)
+    await Promise.all(
+      older.map(async ([id]) => {
+        const overview = await whole<Overview>('overview', id, showValues)
+        if (overview) answers.set(id, glanceOfOverview(overview))
+        else answers.delete(id)
+      }),
+    )
+    const members = peers.members()
+    for (const [id, glance] of answers) lastSeen.set(id, { glance, at: Date.now(), showValues })
+    for (const [id, last] of lastSeen) {
+      if (!members.some((member) => member.id === id)) lastSeen.delete(id)
+      else if (!answers.has(id) && (showValues || !last.showValues))
+        answers.set(id, asUnknown(last.glance, last.at))
     }
-    return answer
+    return mergeGlances(answers.set(peers.self.id, own), members, limit)
+  }
+
+  /** What a member of the first release can give of a read: the timings since its start. */
+  async function readOlder(id: string, name: keyof Reads, query: object, showValues: boolean) {
+    const asked = query as Reads['ranks'][0] & Reads['shapes'][0]
+    if (name === 'statement') {
+      const overview = await whole<Overview>('overview', id, showValues)
+      return overview?.statements.filter((each) => each.id === Reflect.get(query, 'id'))
+    }
+    if ((name !== 'ranks' && name !== 'shapes') || asked.lastMs || asked.route) return undefined
+    const timings = (await whole<Snapshot>('snapshot', id, showValues))?.timings
+    if (name === 'ranks') return timings && ranksOf(addUpShapes(timings).values(), asked)
+    const wanted = new Set(asked.fingerprints)
+    return timings
+      ?.filter((each) => wanted.has(each.fingerprint))
+      .map((each) => (asked.brief ? briefShape(each) : each))
   }
 
   return {
-    members,
-    close: () => peers.leave(),
+    ...actions,
+    glance,
     async overview(showValues) {
       const answers = await peers.ask<Overview>({ method: 'overview', showValues })
       answers.set(peers.self.id, await local.overview(showValues))
@@ -67,50 +81,35 @@ export function createFleet(local: Source, peers: Peers): Fleet {
       const answers = await peers.ask<Snapshot>({ method: 'snapshot', showValues })
       return mergeSnapshots(await local.snapshot(showValues), ...answers.values())
     },
-    async reset() {
-      await local.reset()
-      const answers = await peers.ask<{ outcome: string }>({ method: 'reset' })
-      const left = peers
-        .members()
-        .slice(1)
-        .filter(({ id }) => answers.get(id)?.outcome !== 'reset')
-      if (left.length === 0) return { outcome: 'reset' }
+    async read(name, query, showValues) {
+      const answers = await peers.ask<unknown>({ method: name, query, showValues })
+      answers.set(peers.self.id, (await local.read(name, query, showValues)).items)
+      const without: string[] = []
+      const lists = peers.members().map(async ({ id, name: member }) => {
+        const answer = answers.get(id)
+        const items = (
+          Array.isArray(answer) ? answer : answer && (await readOlder(id, name, query, showValues))
+        ) as object[] | undefined
+        if (!items) without.push(member)
+        return (OWNED.includes(name) ? items?.map((item) => ({ ...item, member })) : items) ?? []
+      })
+      return { items: (await Promise.all(lists)).flat() as never, without }
+    },
+    async diagnose(id, showValues) {
+      const diagnosis = await question(
+        { method: 'diagnose', id, showValues },
+        local.diagnose(id, showValues),
+      )
+      if (diagnosis.outcome !== 'ok' || diagnosis.blockers.length === 0) return diagnosis
+      const all = await glance(CLAIMED, showValues)
       return {
-        outcome: 'failed',
-        reason: `all were reset but ${left.map(({ name }) => name).join(', ')}`,
+        ...diagnosis,
+        blockers: diagnosis.blockers.map((each) => ({ ...each, ...claim(each, all) })),
       }
     },
-    cancel: (id) => route({ method: 'cancel', id }, local.cancel(id)),
-    terminate: (id) => route({ method: 'terminate', id }, local.terminate(id)),
-    diagnose: (id, showValues) =>
-      route({ method: 'diagnose', id, showValues }, local.diagnose(id, showValues)),
     explain: (id, showValues) =>
-      route({ method: 'explain', id, showValues }, local.explain(id, showValues)),
-  }
-}
-
-function mergeOverviews(answers: Map<string, Overview>, members: Member[]): Overview {
-  const owned = <Item>(pick: (overview: Overview) => Item[]) =>
-    members.flatMap(({ id, name }) => {
-      const overview = answers.get(id)
-      return overview ? pick(overview).map((item) => ({ ...item, member: name })) : []
-    })
-  const seconds = new Map<number, Activity>()
-  for (const second of [...answers.values()].flatMap(({ activity }) => activity)) {
-    const sum = seconds.get(second.at)
-    seconds.set(second.at, {
-      at: second.at,
-      count: second.count + (sum?.count ?? 0),
-      errors: second.errors + (sum?.errors ?? 0),
-      totalMs: second.totalMs + (sum?.totalMs ?? 0),
-      maxMs: Math.max(second.maxMs, sum?.maxMs ?? 0),
-    })
-  }
-  return {
-    statements: owned(({ statements }) => statements).sort((a, b) => b.elapsedMs - a.elapsedMs),
-    transactions: owned(({ transactions }) => transactions).sort((a, b) => b.ageMs - a.ageMs),
-    pools: owned(({ pools }) => pools),
-    activity: [...seconds.values()].sort((a, b) => a.at - b.at),
-    members,
+      question({ method: 'explain', id, showValues }, local.explain(id, showValues)),
+    advise: (id, showValues) =>
+      question({ method: 'advise', id, showValues }, local.advise(id, showValues)),
   }
 }

@@ -3,74 +3,76 @@ import { hostname } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { processOf } from '../../core/ids.js'
 import type { Member } from '../source.js'
-import { Bus, type RedisClient } from './bus.js'
+import type { Bus } from './bus.js'
+import { type Identity, Roster } from './roster.js'
 
 export interface Question {
   method: string
   id?: string
   showValues?: boolean
+  query?: unknown
+  /** An action is void from this time on, by the clock that its member gave in answer to a ping. */
+  notAfter?: number
 }
 
-type Identity = Omit<Member, 'missing'>
-
+/** The first release ignores the fields and the types that it does not know, so this is still protocol 1. */
 interface Message {
   protocol: typeof PROTOCOL
   from: Identity
-  /** `working` promises an answer that takes longer. */
-  type: 'hello' | 'welcome' | 'bye' | 'question' | 'working' | 'answer'
+  /** `working` promises an answer that takes longer. Each `part` holds some of a long answer's JSON. */
+  type: 'hello' | 'welcome' | 'bye' | 'question' | 'working' | 'answer' | 'part'
   serial?: number | undefined
   question?: Question
+  /** The asker takes an answer in parts. */
+  parts?: true
   answer?: unknown
+  text?: string
+  /** How many parts follow. */
+  left?: number
 }
 
 const PROTOCOL = 1
 const SLOW_ANSWER_MS = 60_000
-const FORGET_MS = 600_000
-const MAX_PEERS = 1000
+/** At three bytes a character, a message stays under 1 MB. */
+const PART_LENGTH = 300_000
 
-/** The other members of a fleet: who they are, and asking them. Idle members send nothing. */
+/** Asking the other members of a fleet, and answering them. Idle members send nothing. */
 export class Peers {
   readonly self: Identity
+  readonly timeoutMs: number
   readonly #channel: string
-  readonly #timeoutMs: number
   readonly #respond: (question: Question) => Promise<unknown>
   readonly #bus: Bus
   readonly #ready: Promise<void>
-  readonly #known = new Map<string, Identity & { missingSince?: number }>()
+  readonly #roster = new Roster()
   readonly #pending = new Map<number, (message: Message) => void>()
   #serial = 0
 
   constructor(
-    client: RedisClient,
+    bus: Bus,
     { name, channel, timeoutMs }: { name: string; channel: string; timeoutMs: number },
     respond: (question: Question) => Promise<unknown>,
   ) {
     const id = `${processOf()}-${randomBytes(3).toString('hex')}`
     this.self = { id, name, host: hostname(), pid: process.pid }
+    this.timeoutMs = timeoutMs
     this.#channel = channel
-    this.#timeoutMs = timeoutMs
     this.#respond = respond
-    let subscribed = () => {}
-    const subscription = new Promise<void>((resolve) => {
-      subscribed = resolve
-    })
+    this.#bus = bus
+    const subscription = new Promise<void>((subscribed) =>
+      bus.listen([channel, `${channel}:${id}`], {
+        hear: (text) => void this.#hear(text).catch(() => {}),
+        ready: () => {
+          this.#send(undefined, { type: 'hello' })
+          subscribed()
+        },
+      }),
+    )
     this.#ready = Promise.race([subscription, this.#timeout()])
-    const hear = (text: string) => void this.#hear(text).catch(() => {})
-    this.#bus = new Bus(client, [channel, `${channel}:${id}`], hear, () => {
-      this.#send(undefined, { type: 'hello' })
-      subscribed()
-    })
   }
 
   members(): Member[] {
-    for (const [id, { missingSince }] of this.#known) {
-      if (Date.now() - (missingSince ?? Date.now()) > FORGET_MS) this.#known.delete(id)
-    }
-    const others = Array.from(this.#known.values(), ({ missingSince, ...identity }) => ({
-      ...identity,
-      missing: missingSince !== undefined,
-    }))
-    return [{ ...this.self, missing: false }, ...others]
+    return [{ ...this.self, missing: false }, ...this.#roster.list()]
   }
 
   /** Asks one member, or all the others. Returns the answers that came, by member id. */
@@ -78,43 +80,47 @@ export class Peers {
     await this.#ready
     const serial = ++this.#serial
     const answers = new Map<string, Answer>()
-    const working = new Set<string>()
-    const asked = to === undefined ? [...this.#known.keys()] : [to]
-    const expected = asked.filter((id) => this.#known.get(id)?.missingSince === undefined)
+    /** The parts so far, of each member whose answer is under way. */
+    const working = new Map<string, string>()
+    const asked = this.#roster.list().filter(({ id }) => (to ?? id) === id)
     let listeners = Number.POSITIVE_INFINITY
     let check = () => {}
-    const complete = new Promise<void>((resolve) => {
-      check = () => {
-        // Redis Cluster counts only one node's subscribers, so the known members are awaited too.
-        if (answers.size >= listeners && expected.every((id) => answers.has(id))) resolve()
-      }
-      this.#send(to, { type: 'question', serial, question }).then((count) => {
-        if (count === undefined) return resolve()
-        listeners = to === undefined ? count - 1 : count
+    const until = (done: () => boolean) =>
+      new Promise<void>((resolve) => {
+        check = () => done() && resolve()
         check()
       })
-    })
-    this.#pending.set(serial, ({ type, from, answer }) => {
-      if (type === 'working') working.add(from.id)
-      else answers.set(from.id, answer as Answer)
+    this.#pending.set(serial, ({ type, from: { id }, answer, text = '', left }) => {
+      const all = (working.get(id) ?? '') + text
+      if (type === 'working' || left) working.set(id, all)
+      else {
+        working.delete(id)
+        answers.set(id, type === 'part' ? JSON.parse(all) : answer)
+      }
       check()
     })
-    await Promise.race([complete, this.#timeout()])
-    if (working.size > answers.size) await Promise.race([complete, this.#timeout(SLOW_ANSWER_MS)])
+    let sent = true
+    this.#send(to, { type: 'question', serial, question, parts: true }).then((count) => {
+      sent = count !== undefined
+      listeners = (count ?? 0) - Number(to === undefined)
+      check()
+    })
+    // Redis Cluster counts only one node's subscribers, so the known members are awaited too.
+    const complete = () =>
+      !sent ||
+      (answers.size >= listeners && asked.every(({ id, missing }) => missing || answers.has(id)))
+    await Promise.race([until(complete), this.#timeout()])
+    await Promise.race([until(() => working.size === 0), this.#timeout(SLOW_ANSWER_MS)])
     this.#pending.delete(serial)
-    for (const id of asked) {
-      const peer = this.#known.get(id)
-      if (peer && !answers.has(id)) peer.missingSince ??= Date.now()
-    }
+    for (const { id } of asked) if (!answers.has(id)) this.#roster.missed(id)
     return answers
   }
 
   async leave(): Promise<void> {
     await Promise.race([this.#send(undefined, { type: 'bye' }), this.#timeout()])
-    await this.#bus.close()
   }
 
-  #timeout(ms = this.#timeoutMs): Promise<void> {
+  #timeout(ms = this.timeoutMs): Promise<void> {
     return sleep(ms, undefined, { ref: false })
   }
 
@@ -127,15 +133,21 @@ export class Peers {
     const message: Message = JSON.parse(text)
     const { protocol, from, type, serial, question } = message
     if (protocol !== PROTOCOL || typeof from.id !== 'string' || from.id === this.self.id) return
-    const { id, name, host, pid } = from
-    if (type === 'bye') this.#known.delete(id)
-    else if (this.#known.has(id) || this.#known.size < MAX_PEERS) {
-      this.#known.set(id, { id, name: String(name), host: String(host), pid: Number(pid) })
+    if (type === 'bye') this.#roster.left(from.id)
+    else this.#roster.heard(from)
+    if (type === 'hello') await this.#send(from.id, { type: 'welcome' })
+    else if (type === 'question' && question) await this.#answer(message, question)
+    else if (serial !== undefined) this.#pending.get(serial)?.(message)
+  }
+
+  async #answer({ from: { id }, serial, parts }: Message, question: Question): Promise<void> {
+    if (question.id !== undefined) this.#send(id, { type: 'working', serial })
+    const answer = await this.#respond(question)
+    if (!parts) return void (await this.#send(id, { type: 'answer', serial, answer }))
+    const all = JSON.stringify(answer)
+    for (let at = 0; at < all.length; at += PART_LENGTH) {
+      const left = Math.ceil((all.length - at) / PART_LENGTH) - 1
+      await this.#send(id, { type: 'part', serial, text: all.slice(at, at + PART_LENGTH), left })
     }
-    if (type === 'hello') await this.#send(id, { type: 'welcome' })
-    else if (type === 'question' && question) {
-      if (question.id !== undefined) this.#send(id, { type: 'working', serial })
-      await this.#send(id, { type: 'answer', serial, answer: await this.#respond(question) })
-    } else if (serial !== undefined) this.#pending.get(serial)?.(message)
   }
 }

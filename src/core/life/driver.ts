@@ -18,7 +18,7 @@ export interface Driver extends Description {
   cancel?(request: CancelRequest): Promise<void>
   /** Ends the server's session, unless `stillWanted` says no at the last moment. */
   terminate?(subject: Facts, stillWanted: () => boolean, signal: AbortSignal): Promise<void>
-  diagnose?(subject: Facts, signal: AbortSignal): Promise<ServerDiagnosis>
+  diagnose?(subject: Facts, inquiry: Inquiry): Promise<ServerDiagnosis>
   /** Closes the socket, without an error that the application would have to listen for. */
   close?(): void
   /** While `Connection.held`, the tap sends no further statement. These say when that changes. */
@@ -33,6 +33,13 @@ export interface Driver extends Description {
   keepsChanges?(subject: Facts): boolean
   /** If the server goes on with a statement though the driver gave this error, a warning that says so. */
   outlives?(subject: Facts, error: unknown): string | undefined
+}
+
+export interface Inquiry {
+  /** Aborts when the time for an answer is up. */
+  readonly signal: AbortSignal
+  /** How long the side connection may stay open for the next question. */
+  readonly keepMs: number
 }
 
 export interface CancelRequest {

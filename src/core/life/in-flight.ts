@@ -7,6 +7,7 @@ export class InFlight {
   readonly transactions = new Set<OpenTransaction>()
   /** Each with the function that clears its timers and abort listeners. */
   readonly #statements = new Map<Execution, (() => void) | undefined>()
+  #sent: readonly Execution[] | undefined
 
   add(execution: Execution, release?: () => void): void {
     this.#statements.set(execution, release)
@@ -26,6 +27,18 @@ export class InFlight {
   *statements(): Generator<Execution> {
     for (const execution of this.#statements.keys())
       if (execution.role !== 'hidden') yield execution
+  }
+
+  /** Those that the server has. One pass serves all callers of a turn, since thousands may be waiting. */
+  sent(): readonly Execution[] {
+    if (this.#sent) return this.#sent
+    const sent: Execution[] = []
+    for (const execution of this.statements()) if (execution.sentAt !== 0) sent.push(execution)
+    this.#sent = sent
+    process.nextTick(() => {
+      this.#sent = undefined
+    })
+    return sent
   }
 
   statement(id: unknown): Execution | undefined {

@@ -4,6 +4,7 @@ import type { Connection } from '../life/connection.js'
 import type { ServerDiagnosis } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
 import type { InFlight } from '../life/in-flight.js'
+import { tagsOf } from '../life/scope.js'
 import { SqlText } from '../life/sql-text.js'
 import { redactedSql } from '../life/views.js'
 import type { Settings } from '../settings.js'
@@ -11,32 +12,38 @@ import { within } from '../signals.js'
 import type { Blocker, Diagnosis } from '../types.js'
 
 const MAX_HOLDERS = 100
+export const NOT_IN_FLIGHT = {
+  outcome: 'not-found',
+  reason: 'nothing in flight has this id',
+} as const
 
-/** Why a statement is not done yet. Never rejects. */
+/** Why a statement is not done yet. Never rejects. `keepMs` is for a caller that will soon ask again. */
 export async function diagnose(
   execution: Execution,
   inFlight: InFlight,
   { cancelTimeoutMs, redaction }: Settings,
+  keepMs = 0,
 ): Promise<Diagnosis> {
   const { connection, text } = execution
   if (!connection || execution.state === 'waiting') return diagnoseWait(execution, inFlight)
   try {
     const found = await within(cancelTimeoutMs, async (signal) =>
-      connection.driver.diagnose?.(execution, signal),
+      connection.driver.diagnose?.(execution, { signal, keepMs }),
     )
     if (!found) return { outcome: 'unsupported', reason: 'this database or driver shows no waits' }
     if (execution.ended) return ENDED
+    const pids = new Set(found.blockers.map(({ backendPid }) => backendPid))
     // The PIDs of different servers overlap.
     const { host, port } = connection.driver.address ?? {}
     const ours = holders(
       inFlight,
-      ({ driver: { address } }) => address?.host === host && address?.port === port,
+      ({ driver: { address, backendPid } }) =>
+        pids.has(backendPid) && address?.host === host && address?.port === port,
     )
     const blockers = found.blockers.map((blocker): Blocker => {
       const own = ours.find(({ backendPid }) => backendPid === blocker.backendPid)
-      const foreign = new SqlText(blocker.sql, text.dialect, redaction)
       // MySQL shows our own statements with their values written in, and an idle one not at all.
-      const words = own ?? { sql: redactedSql(foreign), shape: foreign.shape }
+      const words = own ?? wordsOf(new SqlText(blocker.sql, text.dialect, redaction))
       return { ...own, ...blocker, sql: words.sql, shape: words.shape }
     })
     return { outcome: 'ok', summary: summaryOf(found), ...found, blockers }
@@ -44,6 +51,8 @@ export async function diagnose(
     return execution.ended ? ENDED : outcomeOf(error)
   }
 }
+
+const wordsOf = (text: SqlText) => ({ sql: redactedSql(text), shape: text.shape })
 
 function summaryOf({ blockedBy, waitEventType, waitEvent }: ServerDiagnosis): string {
   if (blockedBy.length > 0) return `Waits for a lock, behind connection ${blockedBy.join(', ')}.`
@@ -75,19 +84,17 @@ function diagnoseWait(execution: Execution, inFlight: InFlight): Diagnosis {
 
 /** The monitor's running statements and idle transactions on the connections that `chosen` takes. */
 function holders(inFlight: InFlight, chosen: (connection: Connection) => boolean): Blocker[] {
-  const running = [...inFlight.statements()].filter(
-    ({ sentAt, connection }) => sentAt !== 0 && connection && chosen(connection),
-  )
+  const running = inFlight.sent().filter(({ connection }) => connection && chosen(connection))
   const idle = [...inFlight.transactions].filter(
     ({ last, connection }) => last.ended && chosen(connection),
   )
   return [...idle.map(({ last }) => last), ...running].map((facts) => {
-    const { connection, text, ended, transaction } = facts
+    const { connection, text, ended, transaction, caller } = facts
     const backendPid = connection?.driver.backendPid
     return {
       state: ended ? 'idle in transaction' : 'active',
-      sql: redactedSql(text),
-      shape: text.shape,
+      ...wordsOf(text),
+      tags: tagsOf(caller.scope),
       blockedBy: [],
       ...(backendPid !== undefined && { backendPid }),
       ...(!ended && { statementId: idOf(facts) }),

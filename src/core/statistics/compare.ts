@@ -1,7 +1,7 @@
 import type { Timing } from '../types.js'
 import type { Buckets } from './histogram.js'
-import { OTHER, ShapeStats } from './shape-stats.js'
-import { readSnapshot, type Snapshot } from './snapshot.js'
+import { OTHER, type ShapeStats } from './shape-stats.js'
+import { addUpShapes, readSnapshot, type Snapshot } from './snapshot.js'
 
 export interface Change {
   sql: string
@@ -28,8 +28,8 @@ const TAIL = { percent: 90, factor: 2.5, minMs: 5, minCount: 100 }
 
 /** Which shapes got slower or faster, appeared or went. A difference that may be noise is left out. */
 export function compareSnapshots(before: Snapshot | string, after: Snapshot | string): Comparison {
-  const old = shapesIn(readSnapshot(before, 'the snapshot "before"'))
-  const now = shapesIn(readSnapshot(after, 'the snapshot "after"'))
+  const old = addUpShapes(readSnapshot(before, 'the snapshot "before"').timings)
+  const now = addUpShapes(readSnapshot(after, 'the snapshot "after"').timings)
   const comparison: Comparison = { slower: [], faster: [], added: [], removed: [] }
   for (const [fingerprint, { sql }] of new Map([...old, ...now])) {
     if (fingerprint === OTHER) continue
@@ -49,16 +49,6 @@ export function compareSnapshots(before: Snapshot | string, after: Snapshot | st
   for (const changes of Object.values(comparison) as Change[][])
     changes.sort((a, b) => atStake(b) - atStake(a))
   return comparison
-}
-
-function shapesIn({ timings }: Snapshot): Map<string, ShapeStats> {
-  const shapes = new Map<string, ShapeStats>()
-  for (const timing of timings) {
-    const shape = shapes.get(timing.fingerprint) ?? new ShapeStats(timing.sql, timing.fingerprint)
-    shapes.set(timing.fingerprint, shape)
-    shape.merge(timing)
-  }
-  return shapes
 }
 
 /** A table that was full may hold the shape in its row of other statements. */

@@ -16,6 +16,10 @@ export interface Selection {
   /** Only the minutes that reach into the time from then on. */
   readonly since?: number | undefined
   readonly route?: string | undefined
+  /** Only these shapes. */
+  readonly only?: ReadonlySet<string> | undefined
+  /** The minutes up to this one are counted elsewhere. */
+  readonly afterMinute?: number | undefined
 }
 
 const MAIN_ROUTES = 5
@@ -23,9 +27,8 @@ const MAIN_ROUTES = 5
 /** Visits the figures of each shape in each minute. `minute` is 0 for those of all time. */
 export function visitShapes(
   { timings, routes }: Tables,
-  { since, route: name }: Selection,
+  { since, route: name, only, afterMinute = -1 }: Selection,
   visit: (fingerprint: string, minute: number, figures: Figures, buckets: Buckets) => void,
-  only?: string,
 ): void {
   const route = name === undefined ? undefined : routes.all().find((each) => each.name === name)
   if (name !== undefined && !route) return
@@ -35,10 +38,11 @@ export function visitShapes(
   )
   const fingerprintOf = (key: number) => fingerprints.get(key) ?? OTHER
   const wanted = (key: number) =>
-    (!route || routeKeyOf(key) === route.key) && (only === undefined || fingerprintOf(key) === only)
+    (!route || routeKeyOf(key) === route.key) && (only?.has(fingerprintOf(key)) ?? true)
   if (since !== undefined) {
     const minutes = route ? routes.pairMinutes : timings.minutes
-    minutes.read(since, wanted, (key, ...rest) => visit(fingerprintOf(key), ...rest))
+    const from = Math.max(since, (afterMinute + 1) * MINUTE_MS)
+    minutes.read(from, wanted, (key, ...rest) => visit(fingerprintOf(key), ...rest))
     return
   }
   for (const member of members.filter(({ key }) => wanted(key))) {
@@ -55,10 +59,7 @@ export function selectShapes(
   limit?: number,
 ): ShapeStats[] {
   const whole = selection.since === undefined && selection.route === undefined
-  const shapes = sortTimings(whole ? tables.timings.all() : summed(tables, selection), by).slice(
-    0,
-    limit,
-  )
+  const shapes = sortTimings(shapesIn(tables, selection), by).slice(0, limit)
   const pairs = new Map(shapes.map(({ fingerprint }) => [fingerprint, [] as Pair[]]))
   for (const route of tables.routes.all()) {
     if ((selection.route ?? route.name) !== route.name) continue
@@ -82,8 +83,15 @@ export function selectShapes(
   return shapes
 }
 
-function summed(tables: Tables, selection: Selection): ShapeStats[] {
+/** The figures alone, in no order. */
+export function shapesIn(tables: Tables, selection: Selection): ShapeStats[] {
+  const { since, route, only, afterMinute } = selection
+  const rows = only ? [...only].flatMap((each) => tables.timings.row(each) ?? []) : undefined
+  if (since === undefined && route === undefined) return rows ?? tables.timings.all()
   const shapes = new Map<string, ShapeStats>()
+  // History has no routes, samples or errors, so a shape that is counted there gets a row for those.
+  for (const { sql, fingerprint } of (afterMinute !== undefined && rows) || [])
+    shapes.set(fingerprint, new ShapeStats(sql, fingerprint))
   visitShapes(tables, selection, (fingerprint, _, figures, buckets) => {
     const shape =
       shapes.get(fingerprint) ??

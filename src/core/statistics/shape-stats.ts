@@ -7,6 +7,9 @@ export interface SnapshotTiming extends Timing {
   histogram: Buckets
 }
 
+/** Without what is worked out from the rest. */
+export type Summable = Omit<SnapshotTiming, 'avgMs' | 'p50Ms' | 'p95Ms' | 'p99Ms'>
+
 /** The fingerprint of the row that sums up evicted shapes. */
 export const OTHER = 'other'
 export const OTHER_SQL = '(other statements)'
@@ -47,7 +50,7 @@ export class ShapeStats extends Tally<Histogram> {
     return Math.min(Math.max(this.histogram.percentile(percent), this.minMs), this.maxMs)
   }
 
-  merge(timing: SnapshotTiming): void {
+  merge(timing: Summable): void {
     this.addUp(timing, timing.histogram)
     this.droppedShapes += timing.droppedShapes ?? 0
     this.lastSeenAt = Math.max(this.lastSeenAt, timing.lastSeenAt ?? 0)

@@ -1,5 +1,5 @@
 import { LAST_BUCKET } from './histogram.js'
-import { ShapeStats, type SnapshotTiming, sortTimings } from './shape-stats.js'
+import { ShapeStats, type SnapshotTiming, type Summable, sortTimings } from './shape-stats.js'
 
 const VERSION = 1
 
@@ -19,15 +19,21 @@ export function snapshotOf(shapes: Iterable<ShapeStats>): Snapshot {
 export function mergeSnapshots(
   ...snapshots: (Snapshot | string | readonly (Snapshot | string)[])[]
 ): Snapshot {
+  const timings = snapshots
+    .flat()
+    .flatMap((given, index) => readSnapshot(given, `snapshot ${index + 1}`).timings)
+  return snapshotOf(addUpShapes(timings).values())
+}
+
+/** By fingerprint. A shape keeps the text of its first row. */
+export function addUpShapes(timings: Iterable<Summable>): Map<string, ShapeStats> {
   const shapes = new Map<string, ShapeStats>()
-  snapshots.flat().forEach((given, index) => {
-    for (const timing of readSnapshot(given, `snapshot ${index + 1}`).timings) {
-      const shape = shapes.get(timing.fingerprint) ?? new ShapeStats(timing.sql, timing.fingerprint)
-      shapes.set(timing.fingerprint, shape)
-      shape.merge(timing)
-    }
-  })
-  return snapshotOf(shapes.values())
+  for (const timing of timings) {
+    const shape = shapes.get(timing.fingerprint) ?? new ShapeStats(timing.sql, timing.fingerprint)
+    shapes.set(timing.fingerprint, shape)
+    shape.merge(timing)
+  }
+  return shapes
 }
 
 type Fields = Record<string, unknown>

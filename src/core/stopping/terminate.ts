@@ -47,6 +47,11 @@ export async function terminateTransaction(
     const result = await terminateStatement(running, timeoutMs)
     if (result.outcome !== 'finished' || !isOpen()) return result
   }
+  // The server rolls back once the socket is gone, and may have no connection to spare for us.
+  if (driver.close && isOpen() && transaction.last.ended) {
+    connection.close()
+    return { outcome: 'cancelled' }
+  }
   if (!driver.terminate) return cannot(driver)
   let sent = false
   const stillWanted = () => {

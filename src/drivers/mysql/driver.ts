@@ -1,13 +1,21 @@
 import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
 import { Connection } from '../../core/life/connection.js'
-import type { CancelRequest, Driver } from '../../core/life/driver.js'
+import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Address, Explainer, Facts } from '../../core/life/facts.js'
+import { SharedSides } from '../shared-side.js'
 import { writesWithoutRollback } from './engines.js'
-import { diagnoseThread } from './lock-waits.js'
+import { diagnoseThread, lockWaits } from './lock-waits.js'
 import { type Ask, explainerOn, type OpenSide, withSide } from './side-connection.js'
-import { findThread, isDirect, isOnlyServer, runsStatement, type Thread } from './thread.js'
+import {
+  findThreads,
+  isDirect,
+  isOnlyServer,
+  runsStatement,
+  type Thread,
+  threadIn,
+} from './thread.js'
 
 const QUERY_INTERRUPTED = 1317
 const CONNECTION_KILLED = 1927
@@ -18,6 +26,11 @@ const KILL_REPLY_MS = 50
 
 const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.errno
 
+const sides = new SharedSides(async (ask: Ask, ids) => ({
+  threads: await findThreads(ask, ids),
+  ...(await lockWaits(ask)),
+}))
+
 /** What MySQL and MariaDB connections can do, whichever driver holds them. */
 export abstract class MysqlDriver implements Driver {
   readonly connection: Connection = new Connection(this)
@@ -25,6 +38,7 @@ export abstract class MysqlDriver implements Driver {
   /** The serial of the last killed statement whose table cannot roll back. */
   #irreversible: number | undefined
 
+  abstract readonly pool: object | undefined
   abstract get backendPid(): number | undefined
   protected abstract get config(): Address & { socketPath?: string }
   protected abstract get localPort(): number | undefined
@@ -85,12 +99,19 @@ export abstract class MysqlDriver implements Driver {
     })
   }
 
-  diagnose(subject: Facts, signal: AbortSignal) {
-    return withSide(this.opener(), signal, async (ask) => {
-      const thread = await this.#thread(ask)
-      await this.#confirm(thread, subject, signal)
-      return diagnoseThread(ask, Number(this.backendPid), thread.state)
-    })
+  async diagnose(subject: Facts, inquiry: Inquiry) {
+    const id = Number(this.backendPid)
+    const open = this.opener()
+    const reading = await sides.ask(
+      this.pool ?? this,
+      (signal, use) => withSide(open, signal, use),
+      id,
+      inquiry,
+    )
+    const thread = threadIn(reading.threads, id)
+    // It harms nobody, so it does not open the two further connections that rule out a twin server.
+    if (!this.#isDirect(thread) && !runsStatement(thread, subject)) throw unsupported(this.#doubt)
+    return diagnoseThread(reading, id, thread.state)
   }
 
   /** Ends a statement that succeeded. The server's status tells of the commits that DDL implies. */
@@ -104,17 +125,25 @@ export abstract class MysqlDriver implements Driver {
   /** Keeps the end of the connection from becoming an unhandled error. */
   protected abstract muffle(): void
 
-  #thread(ask: Ask): Promise<Thread> {
-    return findThread(ask, Number(this.backendPid))
+  async #thread(ask: Ask): Promise<Thread> {
+    const id = Number(this.backendPid)
+    return threadIn(await findThreads(ask, [id]), id)
+  }
+
+  #isDirect(thread: Thread): boolean {
+    return isDirect(thread, this.localPort, this.config.socketPath)
+  }
+
+  get #doubt(): string {
+    return `cannot confirm that thread ${this.backendPid} is this connection`
   }
 
   /** A balancer may lead to another server, where the same thread id is someone else's. */
   async #confirm(thread: Thread, subject: Facts, signal: AbortSignal): Promise<void> {
-    if (isDirect(thread, this.localPort, this.config.socketPath)) return
-    const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
-    if (!runsStatement(thread, subject)) throw unsupported(doubt)
+    if (this.#isDirect(thread)) return
+    if (!runsStatement(thread, subject)) throw unsupported(this.#doubt)
     if (await isOnlyServer(thread, this.opener(), signal)) return
-    throw unsupported(`${doubt}: its address leads to several servers`)
+    throw unsupported(`${this.#doubt}: its address leads to several servers`)
   }
 
   /** Follows the KILL, so as not to delay it. The statement's answer is held until this is over. */

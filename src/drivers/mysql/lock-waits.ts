@@ -13,17 +13,21 @@ const MYSQL_WAITS = `SELECT requesting_engine_lock_id AS wanted, blocking_engine
 /** The states of a thread that waits for a lock outside InnoDB. */
 const LOCK_STATE = /^(?:Waiting for .*\b(?:lock|flush)|User lock)$/i
 
-export async function diagnoseThread(
-  ask: Ask,
-  thread: number,
-  state: string | null | undefined,
-): Promise<ServerDiagnosis> {
+type LockWaits = Record<'waits' | 'transactions', Row[]>
+
+export async function lockWaits(ask: Ask): Promise<LockWaits> {
   // InnoDB gives a transaction's start in the host's zone, whatever the session's is.
   await ask("SET SESSION time_zone = 'SYSTEM'")
   const [server] = await ask('SELECT VERSION() AS version')
   const waits = await ask(/mariadb/i.test(server?.version ?? '') ? MARIADB_WAITS : MYSQL_WAITS)
-  const transactions = await ask(TRANSACTIONS)
+  return { waits, transactions: await ask(TRANSACTIONS) }
+}
 
+export function diagnoseThread(
+  { waits, transactions }: LockWaits,
+  thread: number,
+  state: string | null | undefined,
+): ServerDiagnosis {
   const blocking = (waiter: Row | undefined) => (waiter ? holders(waiter, waits, transactions) : [])
   const threads = (rows: Row[]) => rows.map((row) => Number(row.thread))
   const own = transactions.find((row) => Number(row.thread) === thread)

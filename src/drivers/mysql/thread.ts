@@ -5,7 +5,10 @@ import { type Ask, type OpenSide, withSide } from './side-connection.js'
 
 /** A row of the process list, with the server that gave it. Only MariaDB has `time_ms`. */
 export type Thread = Partial<
-  Record<'host' | 'db' | 'state' | 'info' | 'time' | 'time_ms' | 'server' | 'socket', string | null>
+  Record<
+    'id' | 'host' | 'db' | 'state' | 'info' | 'time' | 'time_ms' | 'server' | 'socket',
+    string | null
+  >
 >
 
 /** How long a statement may take to reach the server, and the process list to come back. */
@@ -16,11 +19,14 @@ const CLOCK_DRIFT = 1.001
 const SERVER = `CONCAT_WS(' ', @@hostname, @@port, @@server_id, HEX(@@datadir)
   /*!50700 , @@server_uuid */) AS server`
 
-export async function findThread(ask: Ask, id: number): Promise<Thread> {
-  const [thread] = await ask(
+export const findThreads = (ask: Ask, ids: number[]): Promise<Thread[]> =>
+  ask(
     `SELECT p.*, ${SERVER}, @@socket AS socket FROM information_schema.processlist p
-     WHERE id = ${id} AND id <> CONNECTION_ID()`,
+     WHERE id IN (${ids.join(', ')}) AND id <> CONNECTION_ID()`,
   )
+
+export function threadIn(threads: Thread[], id: number): Thread {
+  const thread = threads.find((each) => Number(each.id) === id)
   if (thread) return thread
   throw unsupported(
     `the server has no thread ${id}; a proxy may have made that id up, or led to another server`,

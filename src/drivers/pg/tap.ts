@@ -1,6 +1,6 @@
 import { codeOf } from '../../core/errors.js'
 import { Connection } from '../../core/life/connection.js'
-import type { CancelRequest, Driver } from '../../core/life/driver.js'
+import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Address, Explainer, Facts, Zone } from '../../core/life/facts.js'
 import { shared } from '../../core/shared.js'
@@ -8,18 +8,13 @@ import { hasMethod } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
 import { ignore, wrap } from '../wrap.js'
+import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
 import { sendCancelRequest } from './cancel-request.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
 import { originOf } from './origin.js'
 import { follow, hearNotice, withdrawalOf } from './query.js'
 import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
-import {
-  confirmBackend,
-  diagnoseBackend,
-  explainerOn,
-  sideOf,
-  terminateBackend,
-} from './side-connection.js'
+import { explainerOn, sideOf } from './side-connection.js'
 
 const taps = shared('pg.taps', () => new WeakMap<Client, PgTap>())
 const QUERY_CANCELED = '57014'
@@ -116,10 +111,9 @@ class PgTap implements Driver {
     })
   }
 
-  diagnose(subject: Facts, signal: AbortSignal) {
-    return this.#side()(signal, async (ask) =>
-      diagnoseBackend(ask, await confirmBackend(ask, this.#client, subject)),
-    )
+  diagnose(subject: Facts, inquiry: Inquiry) {
+    const route = { client: this.#client, pool: this.pool, side: this.#side() }
+    return diagnoseBackend(route, subject, inquiry)
   }
 
   close(): void {

@@ -1,0 +1,59 @@
+// The forms that lists take, so that their size does not depend on the SQL in them.
+import type { Statement, Tags, Transaction } from '../core/types.js'
+import { cutMiddle } from '../sql/text.js'
+import { foldColumns } from '../terminal/table.js'
+import type { Group, Listed } from './source.js'
+
+export const BRIEF_LENGTH = 600
+const MAX_GROUPS = 20
+const MAX_TAGS = 10
+
+export const briefSql = (sql: string, length = BRIEF_LENGTH): string =>
+  sql.length <= length ? sql : cutMiddle(foldColumns(cutMiddle(sql, 20 * length)), length)
+
+const briefTags = ({ route, ...others }: Tags): Tags =>
+  Object.fromEntries(
+    Object.entries({ ...(route !== undefined && { route }), ...others })
+      .slice(0, MAX_TAGS)
+      .map(([name, value]) => [name, typeof value === 'string' ? cutMiddle(value, 200) : value]),
+  )
+
+export function briefStatement<Item extends Statement | Listed>(statement: Item): Item {
+  const { sql, shape, filledSql, runnable, tags } = statement
+  return {
+    ...statement,
+    sql: briefSql(sql),
+    shape: briefSql(shape),
+    filledSql: briefSql(filledSql),
+    runnable: runnable && filledSql.length <= BRIEF_LENGTH,
+    tags: briefTags(tags),
+  }
+}
+
+export const briefTransaction = <Item extends Transaction>(transaction: Item): Item => ({
+  ...transaction,
+  lastSql: briefSql(transaction.lastSql),
+  lastShape: briefSql(transaction.lastShape),
+  tags: briefTags(transaction.tags),
+})
+
+/** Adds up the groups of one shape and state. Beyond the largest, they are summed up by state. */
+export function largestGroups(groups: Iterable<Group>): Group[] {
+  const sum = (all: Iterable<Group>) => {
+    const sums = new Map<string, Group>()
+    for (const group of all) {
+      const key = group.state + group.fingerprint
+      const known = sums.get(key)
+      if (!known) sums.set(key, { ...group })
+      else {
+        known.count += group.count
+        known.oldestMs = Math.max(known.oldestMs, group.oldestMs)
+      }
+    }
+    return [...sums.values()].sort((a, b) => b.count - a.count)
+  }
+  const other = { fingerprint: 'other', shape: '(other statements)' }
+  return sum(
+    sum(groups).map((group, at) => (at < MAX_GROUPS ? group : { ...group, ...other })),
+  ).map((group) => ({ ...group, shape: briefSql(group.shape) }))
+}

@@ -1,0 +1,43 @@
+// Each view has its own address: #statements?last=300000&shape=…
+import { useEffect, useState } from 'preact/hooks'
+
+export type Fields = Record<string, string | number | undefined>
+
+export const queryOf = (fields: Fields): string => {
+  const given = Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined || value === '' ? [] : [[name, String(value)]],
+  )
+  return given.length > 0 ? `?${new URLSearchParams(given)}` : ''
+}
+
+export const link = (page: string, fields: Fields = {}): string => `#${page}${queryOf(fields)}`
+
+export interface Place {
+  page: string
+  fields: Record<string, string | undefined>
+  /** The link to this page with some fields changed. */
+  with(changes: Fields): string
+  /** Goes there without a step in the browser's history. */
+  change(changes: Fields): void
+}
+
+export function usePlace(): Place {
+  const [hash, setHash] = useState(location.hash)
+  useEffect(() => {
+    const follow = () => setHash(location.hash)
+    addEventListener('hashchange', follow)
+    return () => removeEventListener('hashchange', follow)
+  }, [])
+  const [, page = '', query] = /^#?([^?]*)\??(.*)/.exec(hash) ?? []
+  const fields = Object.fromEntries(new URLSearchParams(query))
+  const to = (changes: Fields) => link(page || 'now', { ...fields, ...changes })
+  return {
+    page,
+    fields,
+    with: to,
+    change(changes) {
+      history.replaceState(null, '', to(changes))
+      setHash(location.hash)
+    },
+  }
+}

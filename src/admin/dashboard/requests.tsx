@@ -1,0 +1,71 @@
+import { useState } from 'preact/hooks'
+import type { RequestRecord } from '../../core/types.js'
+import { duration } from '../../terminal/table.js'
+import type { Owned } from '../source.js'
+import { useRead } from './api.js'
+import type { PageProps } from './page-props.js'
+import { clock, count, Figure, Gaps, RouteFilter, Titles } from './parts.js'
+import { link, queryOf } from './place.js'
+import { NoRequests } from './routes.js'
+import { useSteady } from './steady.js'
+import { Waterfall } from './waterfall.js'
+
+export const Requests = ({ place }: PageProps) =>
+  place.fields.id ? <Waterfall id={place.fields.id} place={place} /> : <List place={place} />
+
+function List({ place }: Pick<PageProps, 'place'>) {
+  const { route } = place.fields
+  const [limit, setLimit] = useState(50)
+  const read = useRead<Owned<RequestRecord>[]>(`requests${queryOf({ route, limit })}`, 3000)
+  const { rows, holding } = useSteady(read.data ?? [], ({ id }) => id, {
+    order: `${route} ${!read.data}`,
+    joins: () => false,
+  })
+  return (
+    <section class="card" aria-label="Requests">
+      <div class="heading tools">
+        <h2 class="grow">Recent requests, newest first</h2>
+        <RouteFilter place={place} />
+      </div>
+      <Gaps {...read} />
+      <div class="scroll">
+        <table>
+          <Titles
+            first="Request"
+            figures={['Took', 'In SQL', 'Pool wait', 'Statements', 'N+1', 'Errors']}
+          />
+          <tbody {...holding}>
+            {rows.map(({ key: id, item }) => (
+              <tr key={id}>
+                <td>
+                  <a class="brief" href={link('requests', { id })}>
+                    {item.route}
+                  </a>
+                  <span class="meta">
+                    {[clock(item.startedAt), item.member].filter(Boolean).join(' · ')}
+                  </span>
+                </td>
+                <Figure title="Took">{duration(item.durationMs)}</Figure>
+                <Figure title="In SQL">{duration(item.sqlMs)}</Figure>
+                <Figure title="Pool wait">{duration(item.waitMs)}</Figure>
+                <Figure title="Statements">{count(item.statementCount)}</Figure>
+                <Figure title="N+1" alarm={item.nPlusOne.length > 0}>
+                  {item.nPlusOne.length}
+                </Figure>
+                <Figure title="Errors" alarm={item.errors > 0}>
+                  {count(item.errors)}
+                </Figure>
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+      {read.data?.length === 0 && <NoRequests />}
+      {read.data?.length === limit && (
+        <button type="button" class="more" onClick={() => setLimit(limit + 250)}>
+          Show older ones, with each route’s slowest
+        </button>
+      )}
+    </section>
+  )
+}

@@ -1,0 +1,109 @@
+import type { SnapshotTiming } from '../../core/statistics/shape-stats.js'
+import type { Activity } from '../../core/types.js'
+import { duration } from '../../terminal/table.js'
+import { useRead } from './api.js'
+import { Histogram, SeriesCharts } from './charts.js'
+import type { PageProps } from './page-props.js'
+import { clock, count, Dialog, Facts, Gaps } from './parts.js'
+import { link, queryOf } from './place.js'
+import { PlanSection } from './plan.js'
+import { CopyButton, FullSql } from './sql.js'
+
+const HOUR_MS = 3_600_000
+
+type Props = Pick<PageProps, 'view' | 'place'> & { fingerprint: string }
+
+export function ShapeDetails({ fingerprint, view, place }: Props) {
+  const { last, route } = place.fields
+  const path = `timings/${encodeURIComponent(fingerprint)}`
+  const lastMs = Number(last ?? HOUR_MS)
+  const read = useRead<SnapshotTiming>(path + queryOf({ lastMs: last, route }), 5000)
+  const { data: series } = useRead<{ stepMs: number; points: Activity[] }>(
+    `${path}/series${queryOf({ lastMs, route })}`,
+    10_000,
+  )
+  const timing = read.data
+  return (
+    <Dialog
+      title="Statement shape"
+      kind="drawer"
+      onClose={() => place.change({ shape: undefined })}
+    >
+      <Gaps {...read} />
+      {timing && (
+        <>
+          <FullSql sql={timing.sql} />
+          <Facts
+            facts={{
+              Calls: count(timing.count),
+              Rows: count(timing.rows),
+              Errors: count(timing.errors),
+              Cancelled: count(timing.cancelled),
+              Median: duration(timing.p50Ms),
+              p95: duration(timing.p95Ms),
+              p99: duration(timing.p99Ms),
+              'Pool wait, total': duration(timing.waitMs),
+            }}
+          />
+          {series && <SeriesCharts {...series} lastMs={lastMs} now={view.now} />}
+          <section>
+            <h3>Latency</h3>
+            <Histogram buckets={timing.histogram} />
+          </section>
+          <Senders {...timing} />
+          {timing.lastError && (
+            <section>
+              <h3>Last error, at {clock(timing.lastError.at)}</h3>
+              <p class="bad">
+                {[timing.lastError.code, timing.lastError.message].filter(Boolean).join(': ')}
+              </p>
+            </section>
+          )}
+          {timing.slowest ? (
+            <>
+              <section>
+                <div class="heading">
+                  <h3>
+                    Slowest: {duration(timing.slowest.durationMs)}, at{' '}
+                    {clock(timing.slowest.startedAt)}
+                  </h3>
+                  <CopyButton text={timing.slowest.filledSql} />
+                </div>
+                <FullSql sql={timing.slowest.filledSql} />
+                {!view.showValues && (
+                  <p class="muted">Values are hidden. The option showValues shows them.</p>
+                )}
+              </section>
+              <PlanSection id={timing.slowest.id} />
+            </>
+          ) : (
+            (last || route) && (
+              <a href={link('statements', { shape: fingerprint })}>
+                Its slowest call since the start, and its plan
+              </a>
+            )
+          )}
+        </>
+      )}
+    </Dialog>
+  )
+}
+
+const Senders = ({ routes = [], operations, callSites }: SnapshotTiming) => (
+  <section>
+    <h3>Who sends it</h3>
+    <ul class="names">
+      {routes.map((route) => (
+        <li key={route}>
+          <a href={link('requests', { route })}>{route}</a>
+        </li>
+      ))}
+      {[...operations, ...callSites].map((name) => (
+        <li key={name}>{name}</li>
+      ))}
+    </ul>
+    {callSites.length === 0 && (
+      <p class="muted">With the option callSites, files and lines show here.</p>
+    )}
+  </section>
+)

@@ -1,0 +1,87 @@
+// One statement in full, while it runs or afterwards.
+import type { ComponentChildren } from 'preact'
+import type { Diagnosis, Statement } from '../../core/types.js'
+import { duration } from '../../terminal/table.js'
+import type { Owned } from '../source.js'
+import { useRead } from './api.js'
+import { clock, Dialog, Facts, tagList } from './parts.js'
+import { link } from './place.js'
+import { PlanSection } from './plan.js'
+import { CopyButton, FullSql } from './sql.js'
+
+interface Props {
+  statement: Owned<Statement> | undefined
+  onClose(): void
+  children?: ComponentChildren
+}
+
+export function StatementDetails({ statement, onClose, children }: Props) {
+  return (
+    <Dialog title="Statement" kind="drawer" onClose={onClose}>
+      {statement && (
+        <>
+          <section>
+            <div class="heading">
+              <h3>SQL</h3>
+              <CopyButton text={statement.filledSql} />
+            </div>
+            <FullSql sql={statement.filledSql} />
+            {statement.error && (
+              <p class="bad">{[statement.errorCode, statement.error].filter(Boolean).join(': ')}</p>
+            )}
+            {statement.warning && <p class="warn">{statement.warning}</p>}
+            <a href={link('statements', { shape: statement.fingerprint })}>
+              All statements of this shape
+            </a>
+          </section>
+          <Facts
+            facts={{
+              Id: statement.id,
+              Started: clock(statement.startedAt),
+              Waited: duration(statement.waitMs),
+              Took: statement.durationMs && duration(statement.durationMs),
+              Rows: statement.rows,
+              Operation: statement.operation ?? statement.source,
+              PID: statement.backendPid,
+              Transaction: statement.transactionId,
+              Member: statement.member,
+              Tags: tagList(statement.tags).join(', '),
+              'Call site': statement.callSite,
+            }}
+          />
+        </>
+      )}
+      {children}
+      {statement && <PlanSection id={statement.id} />}
+    </Dialog>
+  )
+}
+
+export function RunningDetails({ id, onClose }: { id: string; onClose(): void }) {
+  const path = `statements/${encodeURIComponent(id)}`
+  const { data: statement } = useRead<Owned<Statement>>(path, 60_000)
+  const { data: diagnosis, problem } = useRead<Diagnosis>(`${path}/diagnosis`, 5000)
+  const blockers = diagnosis?.outcome === 'ok' ? diagnosis.blockers : []
+  return (
+    <StatementDetails statement={statement} onClose={onClose}>
+      <section>
+        <h3>What it waits for</h3>
+        <p>
+          {!diagnosis
+            ? (problem ?? 'Asking the server…')
+            : diagnosis.outcome === 'ok'
+              ? diagnosis.summary
+              : `No answer: ${diagnosis.reason}.`}
+        </p>
+        {blockers.map(({ backendPid, state, blockedBy, applicationName, tags, sql }) => (
+          <div key={backendPid} class="blocker">
+            <strong>pid {backendPid}</strong>{' '}
+            {[state, tags?.route, applicationName].filter(Boolean).join(' · ')}
+            {blockedBy.length > 0 && ` · blocked by pid ${blockedBy.join(', ')}`}
+            {sql && <FullSql sql={sql} />}
+          </div>
+        ))}
+      </section>
+    </StatementDetails>
+  )
+}

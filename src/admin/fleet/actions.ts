@@ -1,0 +1,72 @@
+// Takes an action or a question about an id to the member that owns it.
+import { processOf } from '../../core/ids.js'
+import type { Member, ResetResult, Source } from '../source.js'
+import type { Peers, Question } from './peers.js'
+import type { Pong } from './responder.js'
+
+interface Answer {
+  outcome: string
+  reason?: string
+}
+
+const silent = ({ name }: Member): Answer => ({
+  outcome: 'failed',
+  reason: `its member, ${name}, does not answer`,
+})
+
+export function actionsOf(local: Source, peers: Peers) {
+  const members = async () => {
+    await peers.ask({ method: 'ping' })
+    return peers.members()
+  }
+
+  const ask = async (question: Question, member: Member) =>
+    (await peers.ask<Answer>(question, member.id)).get(member.id)
+
+  /**
+   * Redis would hold an action for a frozen member, which would take it whenever it wakes. So it goes only
+   * to a member that has just answered, and expires on that member's own clock before we stop waiting.
+   */
+  async function act(question: Question, member: Member): Promise<Answer> {
+    const pong = (await peers.ask<Pong>({ method: 'ping' }, member.id)).get(member.id)
+    if (!pong) return silent(member)
+    const expiry = pong !== true && { notAfter: pong.clock + peers.timeoutMs }
+    const reason = `its member, ${member.name}, fell silent after it was asked, and may have done it`
+    return (await ask({ ...question, ...expiry }, member)) ?? { outcome: 'unknown', reason }
+  }
+
+  /** An id starts with its process, and so does a member's. */
+  const routing =
+    (send: typeof act) =>
+    async <Result extends Answer>(question: Question, own: Promise<Result>): Promise<Result> => {
+      let answer = await own
+      if (answer.outcome !== 'not-found') return answer
+      const owns = ({ id }: Member) =>
+        id !== peers.self.id && processOf(id) === processOf(question.id)
+      const known = peers.members().filter(owns)
+      for (const member of known.length > 0 ? known : (await members()).filter(owns)) {
+        answer = (await send(question, member)) as Result
+        if (answer.outcome !== 'not-found') break
+      }
+      return answer
+    }
+  const action = routing(act)
+
+  return {
+    members,
+    question: routing(async (question, member) => (await ask(question, member)) ?? silent(member)),
+    cancel: (id: string) => action({ method: 'cancel', id }, local.cancel(id)),
+    terminate: (id: string) => action({ method: 'terminate', id }, local.terminate(id)),
+    async reset(): Promise<ResetResult> {
+      await local.reset()
+      const others = (await members()).slice(1)
+      const answers = await Promise.all(others.map((member) => act({ method: 'reset' }, member)))
+      const left = others.filter((_, at) => answers[at]?.outcome !== 'reset')
+      if (left.length === 0) return { outcome: 'reset' }
+      return {
+        outcome: answers.some(({ outcome }) => outcome === 'unknown') ? 'unknown' : 'failed',
+        reason: `all were reset but ${left.map(({ name }) => name).join(', ')}`,
+      }
+    },
+  }
+}

@@ -1,0 +1,120 @@
+import { type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
+import { HOUR_MS, MINUTE_MS } from '../../core/statistics/minutes.js'
+import { ShapeStats, type Summable } from '../../core/statistics/shape-stats.js'
+import { snapshotOf } from '../../core/statistics/snapshot.js'
+import type { Bus } from '../fleet/bus.js'
+import { Readings } from '../sharing.js'
+import type { Point } from '../source.js'
+import { keyOf, parseRow, READ, WEEK_MS } from './format.js'
+
+const KEEP_MS = 30_000
+/** A writer that catches up reaches no further back than so many hours. */
+const OPEN_HOURS = 3
+const HOURS_PER_READ = 4
+
+export interface Release {
+  release: string
+  /** The starts of its first and its last period. */
+  firstAt: number
+  lastAt: number
+  count: number
+}
+
+/** What the history holds of one range. Members add the minutes after `written`, so it need not be fresh. */
+export class Past {
+  readonly written: Record<string, number> = {}
+  readonly shapes = new Map<string, ShapeStats>()
+  readonly series = new Map<string, Point[]>()
+  readonly releases = new Map<string, Release & { shapes: Map<string, ShapeStats> }>()
+
+  add(at: number, hash: string[]): void {
+    for (const [field, text] of pairs(hash)) {
+      const cut = field.lastIndexOf('\n')
+      if (cut < 0) continue
+      const [release, row] = [field.slice(0, cut), parseRow(field.slice(cut + 1), text)]
+      const { fingerprint, count, errors, totalMs, maxMs } = row
+      const point = { at, count, errors, totalMs, maxMs }
+      if (!this.series.get(fingerprint)?.push(point)) this.series.set(fingerprint, [point])
+      const known = this.releases.get(release)
+      const own = known ?? { release, firstAt: at, lastAt: at, count: 0, shapes: new Map() }
+      this.releases.set(release, own)
+      own.firstAt = Math.min(own.firstAt, at)
+      own.lastAt = Math.max(own.lastAt, at)
+      own.count += count
+      for (const shapes of [this.shapes, own.shapes]) addTo(shapes, row)
+    }
+  }
+}
+
+function addTo(shapes: Map<string, ShapeStats>, row: Summable): void {
+  const shape = shapes.get(row.fingerprint) ?? new ShapeStats(row.sql, row.fingerprint)
+  shapes.set(row.fingerprint, shape)
+  shape.merge(row)
+}
+
+function* pairs(hash: string[]): Generator<[string, string]> {
+  for (let at = 0; at < hash.length; at += 2) yield [hash[at] as string, hash[at + 1] as string]
+}
+
+export class HistoryReader {
+  readonly #bus: Bus
+  readonly #channel: string
+  readonly #readings = new Readings()
+
+  constructor(bus: Bus, channel: string) {
+    this.#bus = bus
+    this.#channel = channel
+  }
+
+  /** Rejects if Redis does not answer. */
+  past(lastMs: number): Promise<Past> {
+    const stepMs = lastMs > HOUR_MS ? HOUR_MS : MINUTE_MS
+    const [first, last] = [Date.now() - lastMs, Date.now()].map((at) =>
+      Math.floor(at / stepMs),
+    ) as [number, number]
+    return this.#readings.get([stepMs, first, last], KEEP_MS, () => this.#read(stepMs, first, last))
+  }
+
+  /** The latest first. */
+  async releases(): Promise<Release[]> {
+    const { releases } = await this.past(WEEK_MS)
+    // Within an hour, only the minutes tell which came first.
+    const recent = (await this.past(HOUR_MS)).releases
+    return Array.from(releases.values(), ({ shapes: _, ...each }) => {
+      const { firstAt = 0, lastAt = 0 } = recent.get(each.release) ?? {}
+      const sameHour = firstAt - each.firstAt < HOUR_MS && firstAt > 0
+      return { ...each, firstAt: sameHour ? firstAt : each.firstAt, lastAt: lastAt || each.lastAt }
+    })
+      .filter(({ release }) => release !== '')
+      .sort((a, b) => b.lastAt - a.lastAt || b.firstAt - a.firstAt)
+  }
+
+  /** `undefined` if the history lacks one of them. */
+  async compare(before: string, after: string): Promise<Comparison | undefined> {
+    const { releases } = await this.past(WEEK_MS)
+    const [old, now] = [releases.get(before), releases.get(after)]
+    return (
+      old &&
+      now &&
+      compareSnapshots(snapshotOf(old.shapes.values()), snapshotOf(now.shapes.values()))
+    )
+  }
+
+  async #read(stepMs: number, first: number, last: number): Promise<Past> {
+    const past = new Past()
+    const periods = Array.from({ length: last - first + 1 }, (_, back) => last - back)
+    const read = async (count: number) => {
+      const some = periods.splice(0, count)
+      const names = ['written', ...some.map((each) => `${stepMs === HOUR_MS ? 'h' : 'm'}:${each}`)]
+      const keys = names.map((name) => keyOf(this.#channel, name))
+      const [written = [], ...hashes] = (await this.#bus.run(READ, keys, [])) as string[][]
+      for (const [at, period] of some.entries()) past.add(period * stepMs, hashes[at] ?? [])
+      return written
+    }
+    // What can still change is read at the same moment as how far each writer has got.
+    const written = await read(stepMs === HOUR_MS ? OPEN_HOURS : periods.length)
+    for (const [writer, minute] of pairs(written)) past.written[writer] = Number(minute)
+    while (periods.length > 0) await read(HOURS_PER_READ)
+    return past
+  }
+}

@@ -1,0 +1,15 @@
+import type { Blocker, Diagnosed } from '../core/types.js'
+
+/** The blockers at the head of the queue, which are the ones to stop. In a deadlock, any one will do. */
+export function rootsOf({ blockers }: Pick<Diagnosed, 'blockers'>): Blocker[] {
+  const heads = blockers.filter(({ blockedBy }) => blockedBy.length === 0)
+  return heads.length > 0 ? heads : blockers.slice(0, 1)
+}
+
+/** Cancelling a statement inside a transaction would leave that transaction's locks, on MySQL. */
+export const stopFor = ({ statementId, transactionId }: Blocker) =>
+  transactionId !== undefined
+    ? ({ action: 'terminate', id: transactionId } as const)
+    : statementId !== undefined
+      ? ({ action: 'cancel', id: statementId } as const)
+      : undefined
