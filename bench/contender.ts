@@ -1,132 +1,133 @@
-// One contender, in a process of its own. It runs primary-key selects when its parent says so.
+// One contender, in a process of its own. It runs its load when its parent says so.
 import assert from 'node:assert/strict'
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { once } from 'node:events'
 import { createRequire } from 'node:module'
-import { MemorySocket } from './memory-socket.js'
-import { sketchAdapter, sketched, sketchKysely, sketchOperations } from './sketch.js'
+import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 
-const CALLERS = 5
 const require = createRequire(import.meta.url)
-const [orm, name, url] = process.argv.slice(2)
-const config = url === 'memory' ? { stream: () => new MemorySocket() } : { connectionString: url }
+const [load, name, connectionString] = process.argv.slice(2)
+const { orm, work } = LOADS[load]
+const config = { connectionString, idleTimeoutMillis: 3_600_000 }
 
 /** How many statements the contender has recorded, by its own account. */
 let recorded: (() => number) | undefined
-let tally = 0
-const counting = (_?: unknown) => {
-  tally++
-}
+/** Runs one request in whatever the contender puts around it. */
+let around = (handler: () => Promise<unknown>) => handler()
 
 if (name === 'opentelemetry') {
   const { NodeTracerProvider } = require('@opentelemetry/sdk-trace-node')
   const statement = orm === 'kysely' ? /^pg\.query/ : /db_query/
-  const onEnd = (span: { name: string }) => statement.test(span.name) && counting()
-  new NodeTracerProvider({ spanProcessors: [{ onStart() {}, onEnd }] }).register()
+  let spans = 0
+  const onEnd = (span: { name: string }) => statement.test(span.name) && spans++
+  const provider = new NodeTracerProvider({ spanProcessors: [{ onStart() {}, onEnd }] })
+  provider.register()
   const { PgInstrumentation } = require('@opentelemetry/instrumentation-pg')
   const { PrismaInstrumentation } = require('@prisma/instrumentation')
-  const instrumentation = orm === 'kysely' ? new PgInstrumentation() : new PrismaInstrumentation()
   require('@opentelemetry/instrumentation').registerInstrumentations({
-    instrumentations: [instrumentation],
+    instrumentations: [orm === 'kysely' ? new PgInstrumentation() : new PrismaInstrumentation()],
   })
+  const tracer = provider.getTracer('bench')
+  recorded = () => spans
+  around = (handler) =>
+    tracer.startActiveSpan('request', (span) => handler().finally(() => span.end()))
 }
-if (name === 'async context alone') new AsyncLocalStorage().enterWith({})
-if (['opentelemetry', 'log callback', 'empty extension', 'logging'].includes(name))
-  recorded = () => tally
+if (name === 'async context') {
+  const storage = new AsyncLocalStorage()
+  around = (handler) => storage.run({}, handler)
+}
 
-if (name.startsWith('sketch')) recorded = sketched
-
-const monitored = [
-  'monitor',
-  'watch(adapter)',
-  'signal',
-  'logging',
-  'disabled',
-  'unattached',
-].includes(name)
+const monitored = ['monitor', 'callSites', 'log', 'other build'].includes(name)
+const entry =
+  name === 'other build' ? `${process.env.OTHER_BUILD}/kysely.mjs` : 'sql-monitor/kysely'
 const monitor = monitored
-  ? (await import(orm === 'kysely' ? 'sql-monitor/kysely' : 'sql-monitor')).sqlMonitor({
-      enabled: name !== 'disabled',
-      log: name === 'logging' && counting,
+  ? (await import(entry)).sqlMonitor({
+      callSites: name === 'callSites',
+      log: name === 'log' && (() => {}),
     })
   : undefined
-if (monitor) recorded ??= () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
-
-const EMPTY_PLUGIN = {
-  transformQuery: ({ node }) => node,
-  transformResult: async ({ result }) => result,
+if (monitor) {
+  recorded = () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
+  around = (handler) =>
+    monitor.run(
+      { signal: new AbortController().signal, tags: { route: 'GET /users/:id' } },
+      handler,
+    )
 }
 
-async function kysely(attached: boolean) {
-  const { Kysely, PostgresDialect } = await import('kysely')
-  const pool = new (require('pg').Pool)({ ...config, idleTimeoutMillis: 3_600_000 })
-  const db = new Kysely({
-    dialect: new PostgresDialect({ pool }),
-    plugins: attached ? [monitor] : ['empty plugin', 'sketch'].includes(name) ? [EMPTY_PLUGIN] : [],
-    log: name === 'log callback' ? (event) => counting(event.queryDurationMillis) : undefined,
-  })
-  if (name === 'sketch') sketchKysely(db, pool)
-  return (id: number) => db.selectFrom('users').selectAll().where('id', '=', id).executeTakeFirst()
+async function kysely() {
+  const { Kysely, PostgresDialect, sql } = await import('kysely')
+  const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
+  const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
+  const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
+  const byId = (id: number) => db.selectFrom('users').selectAll().where('id', '=', id)
+  let serial = 0
+  if (work === 'comment') {
+    const trace = () =>
+      `/*traceparent='00-${`${++serial}`.padStart(32, '0')}-00f067aa0ba902b7-01'*/`
+    return (id: number) => byId(id).modifyEnd(sql.raw(trace())).executeTakeFirst()
+  }
+  if (work !== 'list') return (id: number) => byId(id).executeTakeFirst()
+  return () =>
+    db
+      .selectFrom('users')
+      .selectAll()
+      .where('id', 'in', ids.slice(0, 1 + ((++serial * 1237) % 3000)))
+      .executeTakeFirst()
 }
 
-async function prisma(attached: boolean) {
+async function prisma() {
   const { PrismaPg } = await import('@prisma/adapter-pg')
   const { PrismaClient } = await import('../prisma/generated/postgres/client.js')
-  const adapter = new PrismaPg({ ...config, idleTimeoutMillis: 3_600_000 })
-  if (name === 'watch(adapter)') monitor.watch(adapter)
-  if (name.startsWith('sketch')) sketchAdapter(adapter)
-  let client = new PrismaClient({
-    adapter,
-    log: name === 'log callback' ? [{ level: 'query', emit: 'event' }] : [],
-  })
-  if (name === 'sketch with operations') sketchOperations(client)
-  else if (name === 'log callback') client.$on('query', (event) => counting(event.duration))
-  else if (name === 'empty extension') {
-    const $allOperations = ({ args, query }) => {
-      counting()
-      return query(args)
-    }
-    client = client.$extends({ query: { $allOperations } })
-  } else if (attached && name !== 'watch(adapter)') client = client.$extends(monitor)
+  const base = new PrismaClient({ adapter: new PrismaPg(config) })
+  const client = monitor ? base.$extends(monitor) : base
   return (id: number) => client.user.findUnique({ where: { id } })
 }
 
-const open = orm === 'kysely' ? kysely : prisma
-// An attached client has been in use, so that all that it switches on in the process is on.
-// Any earlier client changes how V8 compiles the ORM, so its control has one too.
-if (name === 'unattached' || name === 'second client') await (await open(monitored))(1)
-const plain = await open(monitored && name !== 'unattached')
-const { signal } = new AbortController()
-const select = name === 'signal' ? (id: number) => monitor.run({ signal }, () => plain(id)) : plain
-const silent = name === 'disabled' || name === 'unattached'
+const select = await (orm === 'kysely' ? kysely() : prisma())
 
-process.on('disconnect', () => process.exit())
-const total = { statements: 0, ms: 0, cpu: process.cpuUsage(), recorded: 0 }
+async function handler() {
+  const users = []
+  for (let at = 0; at < PER_REQUEST; at++) users.push(await select((at & 1) + 1))
+  assert(users.every(({ email }) => email))
+  return users
+}
 
-process.on('message', async (message: number | 'start' | 'report') => {
-  if (message === 'start') {
-    Object.assign(total, { statements: 0, ms: 0, recorded: recorded?.(), cpu: process.cpuUsage() })
-  } else if (message === 'report') {
-    // All the process's CPU since the start, so also what its collector did between rounds.
-    const { user, system } = process.cpuUsage(total.cpu)
-    const { statements, ms } = total
-    if (recorded)
-      assert.equal(recorded() - total.recorded, silent ? 0 : statements, `${name} miscounted`)
-    return process.send({
-      cpuUs: (user + system) / statements,
-      perSecond: (statements * 1000) / ms,
-    })
-  } else {
-    const started = performance.now()
-    let left = message
-    const caller = async () => {
-      // Callers that started in one tick would have their first calls merged by Prisma.
-      await new Promise(setImmediate)
-      while (left-- > 0) assert((await select((left & 1) + 1)).email)
+async function serve(): Promise<number> {
+  const app = require('express')()
+  if (name === 'monitor') app.use((await import('sql-monitor/http')).requestScope(monitor))
+  const run = name === 'monitor' ? handler : () => around(handler)
+  app.get('/users/:id', async (_, response) => response.json(await run()))
+  const server = app.listen(0, '127.0.0.1')
+  server.keepAliveTimeout = 0
+  await once(server, 'listening')
+  return server.address().port
+}
+
+async function turn(statements: number) {
+  let left = work === 'request' ? statements / PER_REQUEST : statements
+  const caller = async () => {
+    // Callers that started in one tick would have their first calls merged by Prisma.
+    await new Promise(setImmediate)
+    while (left-- > 0) {
+      if (work === 'request') await around(handler)
+      else assert((await select((left & 1) + 1)).email)
     }
-    await Promise.all(Array.from({ length: CALLERS }, caller))
-    total.ms += performance.now() - started
-    total.statements += message
   }
-  process.send('done')
+  await Promise.all(Array.from({ length: CALLERS }, caller))
+}
+
+let start = { cpu: process.cpuUsage(), recorded: 0 }
+process.on('disconnect', () => process.exit())
+process.on('message', async (message: number | 'start' | 'report') => {
+  if (message === 'start') start = { recorded: recorded?.(), cpu: process.cpuUsage() }
+  else if (message !== 'report') await turn(message)
+  // All the process's CPU since the start, so also what its collector did between turns.
+  const { user, system } = process.cpuUsage(start.cpu)
+  process.send(
+    message === 'report'
+      ? { cpuUs: user + system, recorded: recorded && recorded() - start.recorded }
+      : {},
+  )
 })
-process.send('ready')
+process.send({ port: work === 'express' ? await serve() : undefined })

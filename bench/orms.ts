@@ -1,33 +1,10 @@
+import assert from 'node:assert/strict'
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
+import { Agent, get } from 'node:http'
+import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 import { interval, median, printTable, shuffled } from './statistics.js'
 
-const COMMON = [
-  'log callback',
-  'opentelemetry',
-  'async context alone',
-  'sketch',
-  'monitor',
-  'signal',
-  'logging',
-  'disabled',
-  'second client',
-  'unattached',
-]
-// The second bare process shows how far two equal contenders differ.
-const CONTENDERS = {
-  kysely: ['bare', 'bare again', 'empty plugin', ...COMMON],
-  prisma: [
-    'bare',
-    'bare again',
-    'empty extension',
-    'watch(adapter)',
-    'sketch with operations',
-    ...COMMON,
-  ],
-}
-// Short rounds, so that a change in the machine's speed meets all contenders alike.
-const PER_ROUND = { kysely: 100, prisma: 50 }
 // A contender idles between its turns. V8 would then shrink its heap and drop its compiled code, as
 // it does to no busy process.
 const NODE_OPTIONS = ['--no-memory-reducer']
@@ -36,8 +13,11 @@ export interface Plan {
   /** New processes for all contenders, since one process's luck with the compiler lasts. */
   generations: number
   rounds: number
+  /** In turns. */
   warmUp: number
   only?: string[]
+  /** The `dist` folder of another build, to run beside this one. */
+  against?: string
 }
 
 async function reply(child: ChildProcess) {
@@ -49,63 +29,77 @@ async function reply(child: ChildProcess) {
   return message
 }
 
-export async function compare(
-  orm: keyof typeof CONTENDERS,
-  url: string,
-  plan: Plan,
-): Promise<void> {
-  const names = CONTENDERS[orm].filter(
-    (name) => name === 'bare' || (plan.only?.includes(name) ?? true),
-  )
+async function start(load: string, name: string, url: string, { against }: Plan) {
+  const env = { ...process.env, NODE_ENV: 'production', OTHER_BUILD: against }
+  const child = fork('bench/.build/contender.js', [load, name, url], {
+    execArgv: NODE_OPTIONS,
+    env,
+  })
+  const { port } = await reply(child)
+  const agent = new Agent({ keepAlive: true })
+  const tell = (message: number | string) => child.send(message) && reply(child)
+  const request = () =>
+    new Promise((resolve, reject) => {
+      get({ host: '127.0.0.1', port, path: '/users/1', agent }, (response) => {
+        assert.equal(response.statusCode, 200)
+        response.resume().on('end', resolve)
+      }).on('error', reject)
+    })
+  const overHttp = (statements: number) => {
+    let left = statements / PER_REQUEST
+    const caller = async () => {
+      while (left-- > 0) await request()
+    }
+    return Promise.all(Array.from({ length: CALLERS }, caller))
+  }
+  const stop = () => child.kill() && once(child, 'exit').finally(() => agent.destroy())
+  return { name, ms: 0, tell, run: port ? overHttp : tell, stop }
+}
+
+export async function compare(load: string, url: string, plan: Plan): Promise<void> {
+  const { contenders, turn, work } = LOADS[load]
+  const names = contenders.filter((name) => name === 'bare' || (plan.only?.includes(name) ?? true))
+  if (plan.against && work !== 'express') names.push('other build')
   const results = Object.fromEntries(
     names.map((name) => [name, [] as { cpuUs: number; perSecond: number }[]]),
   )
+  const statements = plan.rounds * turn
   for (let generation = 0; generation < plan.generations; generation++) {
-    const children: ChildProcess[] = []
-    const run = (index: number, message: number | string) => {
-      children[index].send(message)
-      return reply(children[index])
-    }
-    for (const name of names) {
-      const options = { execArgv: NODE_OPTIONS, env: { ...process.env, NODE_ENV: 'production' } }
-      await reply(
-        children[children.push(fork('bench/.build/contender.js', [orm, name, url], options)) - 1],
-      )
-    }
-    await Promise.all(names.map((_, index) => run(index, plan.warmUp)))
-    await Promise.all(names.map((_, index) => run(index, 'start')))
+    const all = await Promise.all(names.map((name) => start(load, name, url, plan)))
+    await Promise.all(all.map(({ run }) => run(plan.warmUp * turn)))
+    await Promise.all(all.map(({ tell }) => tell('start')))
     for (let round = 0; round < plan.rounds; round++) {
-      for (const index of shuffled([...names.keys()])) await run(index, PER_ROUND[orm])
+      for (const each of shuffled(all)) {
+        const started = performance.now()
+        await each.run(turn)
+        each.ms += performance.now() - started
+      }
     }
-    for (const [index, name] of names.entries()) results[name].push(await run(index, 'report'))
-    const figures = names.map((name) => results[name][generation].cpuUs.toFixed(1))
-    console.error(`${orm}, generation ${generation + 1}, CPU µs: ${figures.join(' ')}`)
-    await Promise.all(children.map((child) => child.kill() && once(child, 'exit')))
+    for (const { name, tell, ms } of all) {
+      const { cpuUs, recorded = statements } = await tell('report')
+      // Prisma may merge a few calls into one statement.
+      assert(
+        recorded <= statements && recorded > 0.98 * statements,
+        `${name} recorded ${recorded} of ${statements}`,
+      )
+      results[name].push({ cpuUs: cpuUs / statements, perSecond: (statements * 1000) / ms })
+    }
+    await Promise.all(all.map(({ stop }) => stop()))
   }
 
   const ratios = (name: string, figure: 'cpuUs' | 'perSecond', base = 'bare') =>
-    results[name].map((result, at) => result[figure] / results[base][at][figure])
+    name === base || !results[base]
+      ? ''
+      : interval(results[name].map((result, at) => result[figure] / results[base][at][figure]))
   printTable(
-    [
-      `${orm}, ${url === 'memory' ? 'in memory' : 'PostgreSQL'}`,
-      'CPU µs',
-      'CPU ratio',
-      'per second',
-      'throughput ratio',
-    ],
+    [load, 'CPU µs', 'CPU ratio', 'to async context', 'per second', 'throughput ratio'],
     names.map((name) => [
       name,
       median(results[name].map(({ cpuUs }) => cpuUs)).toFixed(1),
-      name === 'bare' ? 1 : interval(ratios(name, 'cpuUs')),
+      ratios(name, 'cpuUs'),
+      ratios(name, 'cpuUs', 'async context'),
       median(results[name].map(({ perSecond }) => perSecond)).toFixed(0),
-      name === 'bare' ? 1 : interval(ratios(name, 'perSecond')),
+      ratios(name, 'perSecond'),
     ]),
-  )
-  if (!results['empty extension']) return
-  printTable(
-    ['against the empty extension', 'CPU ratio'],
-    ['sketch with operations', 'monitor']
-      .filter((name) => name in results)
-      .map((name) => [name, interval(ratios(name, 'cpuUs', 'empty extension'))]),
   )
 }

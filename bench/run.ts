@@ -1,30 +1,41 @@
-// npm run bench -- [--part micro|memory|postgres] [--orm kysely|prisma] [--only monitor,signal]
-//                  [--generations 6] [--rounds 100] [--warm-up 16000]
+// npm run bench -- [--part postgres|console|micro] [--load kysely-select,…] [--only monitor,…]
+//                  [--generations 3] [--rounds 70] [--warm-up 80] [--against path/to/dist]
+
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
+import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { buildSync } from 'esbuild'
 import pg from 'pg'
 import { shopTables } from '../prisma/tables.js'
 import { startPostgres } from '../scripts/servers/postgres.js'
+import { LOADS } from './loads.js'
 import { compare } from './orms.js'
 
 const text = { type: 'string' } as const
 const { values: flags } = parseArgs({
-  options: { part: text, orm: text, only: text, generations: text, rounds: text, 'warm-up': text },
+  options: {
+    part: text,
+    load: text,
+    only: text,
+    generations: text,
+    rounds: text,
+    'warm-up': text,
+    against: text,
+  },
 })
 const plan = {
-  generations: Number(flags.generations ?? 6),
-  rounds: Number(flags.rounds ?? 100),
-  warmUp: Number(flags['warm-up'] ?? 16_000),
+  generations: Number(flags.generations ?? 3),
+  rounds: Number(flags.rounds ?? 70),
+  warmUp: Number(flags['warm-up'] ?? 80),
   only: flags.only?.split(','),
+  against: flags.against && resolve(flags.against),
 }
-const wanted = (part: string) => (flags.part ?? part) === part
-const orms = (['kysely', 'prisma'] as const).filter((orm) => (flags.orm ?? orm) === orm)
+const wanted = (part: string) => flags.part?.split(',').includes(part) ?? part !== 'micro'
 
 // Contenders run as plain JavaScript, with no loader in their process.
 buildSync({
-  entryPoints: ['bench/contender.ts', 'bench/micro.ts'],
+  entryPoints: ['bench/contender.ts', 'bench/micro.ts', 'bench/console.ts'],
   outdir: 'bench/.build',
   bundle: true,
   packages: 'external',
@@ -33,8 +44,8 @@ buildSync({
 })
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
 
-if (wanted('micro')) execFileSync(process.execPath, ['bench/.build/micro.js'], { stdio: 'inherit' })
-if (wanted('memory')) for (const orm of orms) await compare(orm, 'memory', plan)
+for (const part of ['micro', 'console'].filter(wanted))
+  execFileSync(process.execPath, [`bench/.build/${part}.js`], { stdio: 'inherit' })
 if (wanted('postgres')) {
   const server = await startPostgres()
   try {
@@ -42,7 +53,8 @@ if (wanted('postgres')) {
     await owner.connect()
     await owner.query(shopTables('postgres').join(';'))
     await owner.end()
-    for (const orm of orms) await compare(orm, server.url, plan)
+    for (const load of flags.load?.split(',') ?? Object.keys(LOADS))
+      await compare(load, server.url, plan)
   } finally {
     await server.stop()
   }

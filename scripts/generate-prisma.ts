@@ -14,6 +14,7 @@ for (const [database, provider] of Object.entries(providers)) {
   const text = `// Prisma ${version}\n${schema}`
     .replace('"postgresql"', `"${provider}"`)
     .replace('generated/postgres', database)
+    .replace(' @db.Money', (type) => (database === 'postgres' ? type : ''))
   const generated = existsSync(`prisma/generated/${database}/client.ts`)
   if (generated && readFileSync(file, 'utf8') === text) continue
   writeFileSync(file, text)

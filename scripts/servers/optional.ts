@@ -85,8 +85,16 @@ export async function startMariaDb() {
   return { ...server, socketPath, config }
 }
 
-export async function startRedis(port?: number) {
+export async function startRedis(port?: number, more: string[] = []) {
   const binary = findBinary('redis-server')
-  const args = (chosen: number) => ['--port', String(chosen), '--bind', '127.0.0.1', '--save', '']
+  const args = (chosen: number) => [
+    '--port',
+    String(chosen),
+    '--bind',
+    '127.0.0.1',
+    '--save',
+    '',
+    ...more,
+  ]
   return binary ? start(binary, /Ready to accept/, args, port) : undefined
 }

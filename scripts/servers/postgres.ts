@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process'
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import {
   findBinary,
@@ -13,10 +13,19 @@ import {
 
 export type PostgresServer = Awaited<ReturnType<typeof startPostgres>>
 
+/** The binaries of a Debian PostgreSQL that has HypoPG, which the embedded one lacks. */
+export function binariesWithHypopg(): string | undefined {
+  const versions = existsSync('/usr/share/postgresql') ? readdirSync('/usr/share/postgresql') : []
+  const version = versions.find((each) =>
+    existsSync(`/usr/share/postgresql/${each}/extension/hypopg.control`),
+  )
+  return version && `/usr/lib/postgresql/${version}/bin`
+}
+
 /** A real PostgreSQL on loopback, with SCRAM and a Unix socket, and with TLS if `tls` is set. */
-export async function startPostgres({ settings = {}, tls = false } = {}) {
+export async function startPostgres({ settings = {}, tls = false, binaries = '' } = {}) {
   const folder = scratchFolder()
-  const bin = await copyBinaries(folder)
+  const bin = binaries || (await copyBinaries(folder))
   const port = await freePort()
   const password = 'shop-password'
   const data = join(folder, 'data')

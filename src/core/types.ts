@@ -227,7 +227,7 @@ export type Plan = { outcome: 'ok'; plan: string; warning?: string } | Unanswere
 
 /** An index that a statement lacks. */
 export interface Index {
-  /** With its schema, quoted where it must be. */
+  /** With its schema, unless that is `public`. */
   table: string
   /** Columns or expressions, in order. */
   columns: string[]

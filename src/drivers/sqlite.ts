@@ -9,9 +9,9 @@ export const sqliteDriver = (query: (sql: string) => Promise<readonly unknown[]>
   explainer: explainerOn(query),
 })
 
-const explainerOn =
-  (query: (sql: string) => Promise<readonly unknown[]>): Explainer =>
-  async (sql) => {
+// Its plans hold no values.
+const explainerOn = (query: (sql: string) => Promise<readonly unknown[]>): Explainer => ({
+  async plan({ sql }) {
     const rows = await query(`EXPLAIN QUERY PLAN ${sql}`)
     // The columns are id, parent, notused and detail.
     const depths = new Map<string, number>()
@@ -23,4 +23,5 @@ const explainerOn =
         return '  '.repeat(depth) + detail
       })
       .join('\n')
-  }
+  },
+})

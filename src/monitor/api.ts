@@ -1,6 +1,7 @@
 import type { Snapshot } from '../core/statistics/snapshot.js'
 import type {
   Activity,
+  Advice,
   CancelResult,
   Diagnosis,
   Plan,
@@ -57,6 +58,11 @@ export interface MonitorMethods {
     statementOrId: string | { readonly id: string },
     options?: { showValues?: boolean | undefined },
   ): Promise<Plan>
+  /** The indexes that a statement lacks, on PostgreSQL. It builds none, runs nothing and never rejects. */
+  advise(
+    statementOrId: string | { readonly id: string },
+    options?: { showValues?: boolean | undefined },
+  ): Promise<Advice>
   /** Applies a signal, a timeout and tags to every statement made inside `fn`. Scopes nest. */
   run<Result>(options: RunOptions, fn: () => Result): Started<Result>
   /** Statements made inside `fn` are neither logged nor counted. */

@@ -5,11 +5,13 @@ export type { SnapshotTiming } from '../core/statistics/shape-stats.js'
 export { mergeSnapshots, type Snapshot } from '../core/statistics/snapshot.js'
 export type {
   Activity,
+  Advice,
   Blocker,
   CancelOutcome,
   CancelResult,
   Diagnosis,
   Finding,
+  Index,
   LastError,
   Plan,
   Pool,

@@ -4,7 +4,7 @@ import { idOf } from '../core/ids.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf, transactionOf } from '../core/life/views.js'
 import { diagnose, NOT_IN_FLIGHT } from '../core/server/diagnose.js'
-import { explain } from '../core/server/explain.js'
+import { advise, explain, NOT_KEPT } from '../core/server/explain.js'
 import { rememberedSource, sourceOf } from '../core/server/plan-source.js'
 import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
@@ -47,6 +47,13 @@ export function methodsOf({
   const { cancelTimeoutMs } = settings
   const kept = (id: string) =>
     timings.sample(id) ?? requests.statement(id) ?? errors.list().find((each) => each.id === id)
+  const planSource = (target: string | { readonly id: string }) => {
+    const id = typeof target === 'string' ? target : target?.id
+    const execution = inFlight.statement(id)
+    return execution
+      ? sourceOf(execution)
+      : (rememberedSource(target) ?? rememberedSource(kept(id)))
+  }
 
   return {
     timings(by = 'total', options = {}) {
@@ -118,14 +125,12 @@ export function methodsOf({
       return execution ? diagnose(execution, inFlight, settings) : { ...NOT_IN_FLIGHT }
     },
     async explain(target, { showValues = true } = {}) {
-      const id = typeof target === 'string' ? target : target?.id
-      const execution = inFlight.statement(id)
-      const source = execution
-        ? sourceOf(execution)
-        : (rememberedSource(target) ?? rememberedSource(kept(id)))
-      if (source) return explain(source, settings, showValues)
-      const reason = 'the statement is not in flight, and its values were not kept'
-      return { outcome: 'not-found', reason }
+      const source = planSource(target)
+      return source ? explain(source, settings, showValues) : { ...NOT_KEPT }
+    },
+    async advise(target, { showValues = true } = {}) {
+      const source = planSource(target)
+      return source ? advise(source, settings, { showValues }) : { ...NOT_KEPT }
     },
 
     run(options, fn) {

@@ -1,7 +1,8 @@
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
 import type { Log } from '../observers/log.js'
-import { type Redaction, SECRET_COLUMN } from '../sql/secrets.js'
+import { isSecretColumn } from '../sql/secret-names.js'
+import type { Redaction } from '../sql/secrets.js'
 import { hasMethod, isPlainObject } from '../sql/values.js'
 
 export interface MonitorOptions {
@@ -16,7 +17,7 @@ export interface MonitorOptions {
   /** How long a cancel, a diagnosis or a plan may take. Default: 5000. */
   cancelTimeoutMs?: number | undefined
   /** The columns whose values are hidden. Default: those named like a password, token or key. */
-  redact?: RegExp | ((column: string) => boolean) | 'all' | false | undefined
+  redact?: RegExp | ((column: string, table?: string) => boolean) | 'all' | false | undefined
   /** How values are written, as for `fillParameters`. Default: `'readable'`. */
   style?: 'readable' | 'exact' | undefined
   /** Longer values are cut, and marked as cut. Default: 1000. */
@@ -145,7 +146,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     slowMs: options.slowMs,
     timeoutMs: options.timeoutMs,
     cancelTimeoutMs: options.cancelTimeoutMs ?? 5000,
-    redaction: redactionOf(options.redact ?? SECRET_COLUMN, report),
+    redaction: redactionOf(options.redact ?? isSecretColumn, report),
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
@@ -160,9 +161,9 @@ function redactionOf(
   if (redact === false || redact === 'all') return redact || undefined
   // Unlike test, search keeps no position between calls.
   if (redact instanceof RegExp) return (column) => column.search(redact) >= 0
-  return (column) => {
+  return (column, table) => {
     try {
-      return Boolean(redact(column))
+      return Boolean(redact(column, table))
     } catch (error) {
       report(error)
       return true

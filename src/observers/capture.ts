@@ -1,9 +1,12 @@
 import { hash } from 'node:crypto'
 import type { Facts, ScopeObserver } from '../core/life/facts.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
-import { statementOf } from '../core/life/views.js'
+import { MAX_SQL_LENGTH } from '../core/life/sql-text.js'
+import { plainStatementOf } from '../core/life/views.js'
+import { advise, NOT_KEPT } from '../core/server/explain.js'
+import { rememberedSource, rememberWhole } from '../core/server/plan-source.js'
 import type { Settings } from '../core/settings.js'
-import type { Finding, Statement } from '../core/types.js'
+import type { Advice, Finding, Statement } from '../core/types.js'
 import { fill } from '../sql/fill.js'
 import { withoutComments } from '../sql/mask.js'
 import { parseTemplate } from '../sql/template.js'
@@ -23,6 +26,24 @@ export interface Capture<Result = unknown> {
 
 const COMPARED = { style: 'exact', maxValueLength: 10_000, maxLength: 1_000_000 } as const
 
+/** Not enumerable. It gives the indexes that a statement needs at any size, for `toUseIndexes`. */
+export const NEEDS = Symbol.for('sql-monitor.needs')
+export type Needs = (statement: Statement) => Promise<Advice>
+
+const needsUnder =
+  (settings: Settings): Needs =>
+  async (statement) => {
+    const source = rememberedSource(statement)
+    return source ? advise(source, settings, { anySize: true }) : NOT_KEPT
+  }
+
+/** A capture is its user's to keep, so its statements have a plan however large they are. */
+function wholeStatementOf(facts: Facts, settings: Settings): Statement {
+  const statement = plainStatementOf(facts, settings, MAX_SQL_LENGTH)
+  rememberWhole(statement, facts)
+  return statement
+}
+
 class Collector {
   readonly #settings: Settings
   readonly #seen = new Map<Facts, Statement | undefined>()
@@ -33,7 +54,7 @@ class Collector {
     this.#settings = settings
     this.#loops = new Loops(
       threshold,
-      (facts) => statementOf(facts, settings),
+      (facts) => wholeStatementOf(facts, settings),
       Number.POSITIVE_INFINITY,
     )
   }
@@ -43,7 +64,7 @@ class Collector {
   }
 
   ended(facts: Facts): void {
-    const statement = statementOf(facts, this.#settings)
+    const statement = wholeStatementOf(facts, this.#settings)
     this.#seen.set(facts, statement)
     if (!this.#loops.isOwnCall(facts)) return
     this.#loops.add(facts, statement)
@@ -59,7 +80,7 @@ class Collector {
       result,
       statements: Array.from(
         this.#seen,
-        ([facts, ended]) => ended ?? statementOf(facts, this.#settings),
+        ([facts, ended]) => ended ?? wholeStatementOf(facts, this.#settings),
       ),
       nPlusOne: this.#loops.findings('reads'),
       repeatedWrites: this.#loops.findings('writes'),
@@ -83,9 +104,10 @@ export async function capture(
   }
   const outer = currentScope() ?? EMPTY_SCOPE
   try {
-    return collector.captureOf(
-      await inScope({ ...outer, observers: [...outer.observers, observer] }, fn),
-    )
+    const result = await inScope({ ...outer, observers: [...outer.observers, observer] }, fn)
+    return Object.defineProperty(collector.captureOf(result), NEEDS, {
+      value: needsUnder(settings),
+    })
   } finally {
     // Sockets and timers that were made inside keep the scope alive.
     collector = undefined

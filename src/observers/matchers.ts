@@ -1,11 +1,15 @@
 import type { Statement } from '../core/types.js'
-import { BOOLEAN, checkOptions } from '../monitor/options.js'
+import { BOOLEAN, checkOptions, type Rule } from '../monitor/options.js'
 import { dialects } from '../sql/dialects.js'
 import { oneLine } from '../sql/one-line.js'
 import { escapeControls } from '../sql/text.js'
-import type { Capture } from './capture.js'
+import { type Capture, NEEDS, type Needs } from './capture.js'
 
 const SHOWN_PER_SHAPE = 5
+const TABLES: Rule = [
+  'an array of table names',
+  (tables: unknown) => Array.isArray(tables) && tables.every((each) => typeof each === 'string'),
+]
 
 /** What the matchers add to a test runner's `expect(capture)`. */
 export interface CaptureMatchers<Result> {
@@ -15,6 +19,8 @@ export interface CaptureMatchers<Result> {
   toHaveRunSql(expected: string | RegExp): Result
   /** With `writes`, a write that is made in a loop fails it too. */
   toHaveNoNPlusOne(options?: { writes?: boolean | undefined }): Result
+  /** Await it. No statement needs to read a whole table for want of an index, however small the table is now. */
+  toUseIndexes(options?: { allow?: readonly string[] | undefined }): Promise<void>
 }
 
 export const matchers = {
@@ -57,7 +63,46 @@ export const matchers = {
       findings.some((each) => each.fingerprint === fingerprint && each.callSite === callSite)
     return verdict(false, `no N+1, but these were ${advice}`, statements.filter(repeated))
   },
+
+  async toUseIndexes(received: unknown, options: { allow?: readonly string[] | undefined } = {}) {
+    const { statements, [NEEDS]: needs } = captureIn(received) as Capture & { [NEEDS]?: Needs }
+    checkOptions(options, { allow: TABLES }, 'toUseIndexes')
+    if (!needs)
+      throw new TypeError('sql-monitor: toUseIndexes needs the capture itself, not a copy.')
+    const allowed = (table: string) =>
+      options.allow?.some(
+        (each) => each === table || each === `public.${table}` || table.endsWith(`.${each}`),
+      )
+    const faults: string[] = []
+    for (const group of groupsOf(statements.filter(mayReadTables))) {
+      const advice = await needs(group[0] as Statement)
+      // Thrown, so that it fails under .not too.
+      if (advice.outcome !== 'ok')
+        throw new Error(
+          `sql-monitor: cannot plan this, since ${escapeControls(advice.reason)}:\n\n${grouped(group)}`,
+        )
+      const lines = advice.indexes
+        .filter(({ table }) => !allowed(table))
+        .flatMap(({ reason, sql }) => [`-- ${reason}`, sql])
+      if (lines.length > 0)
+        faults.push([blockOf(group), ...lines.map(escapeControls)].join('\n    '))
+    }
+    if (faults.length === 0)
+      return verdict(true, 'an index for each filter, join and order', statements)
+    const message = [
+      'Expected an index for each filter, join and order:',
+      ...faults,
+      ...hintFor(statements),
+    ]
+    return { pass: false, message: () => message.join('\n\n') }
+  },
 }
+
+/** A text of several statements may hold a query. Settings and changes of the schema have no plan. */
+const mayReadTables = ({ kind, shape }: Statement) =>
+  kind === 'read' ||
+  kind === 'write' ||
+  (kind === 'other' && /(?:^|; )\(*(?:select|with|update|delete|merge)\b/i.test(shape))
 
 function captureIn(received: unknown): Capture {
   const capture = received as Capture | null | undefined
@@ -72,26 +117,32 @@ const verdict = (pass: boolean, expectation: string, statements: readonly Statem
     `${pass ? 'Did not expect' : 'Expected'} ${expectation}:\n\n${grouped(statements)}`,
 })
 
-function grouped(statements: readonly Statement[]): string {
+/** By shape and call site. */
+function groupsOf(statements: readonly Statement[]): Statement[][] {
   const groups = new Map<string, Statement[]>()
   for (const statement of statements) {
     const key = `${statement.fingerprint} ${statement.callSite}`
-    const group = groups.get(key) ?? []
-    groups.set(key, group)
-    group.push(statement)
+    if (!groups.get(key)?.push(statement)) groups.set(key, [statement])
   }
-  const blocks = Array.from(groups.values(), (group) => {
-    const [{ operation, source, callSite }] = group as [Statement]
-    const where = callSite === undefined ? '' : ` at ${escapeControls(callSite)}`
-    const lines = group
-      .slice(0, SHOWN_PER_SHAPE)
-      .map(({ filledSql, dialect }) => oneLine(filledSql, dialects[dialect]))
-    if (group.length > SHOWN_PER_SHAPE) lines.push(`… and ${group.length - SHOWN_PER_SHAPE} more`)
-    return [`${group.length} × ${operation ?? source}${where}`, ...lines].join('\n    ')
-  })
-  if (blocks.length === 0) return '(no statements)'
-  if (statements.every(({ callSite }) => callSite === undefined)) {
-    blocks.push('With sqlMonitor({ callSites: true }), this shows where each was made.')
-  }
-  return blocks.join('\n\n')
+  return [...groups.values()]
 }
+
+function blockOf(group: Statement[]): string {
+  const [{ operation, source, callSite }] = group as [Statement]
+  const where = callSite === undefined ? '' : ` at ${escapeControls(callSite)}`
+  const lines = group
+    .slice(0, SHOWN_PER_SHAPE)
+    .map(({ filledSql, dialect }) => oneLine(filledSql, dialects[dialect]))
+  if (group.length > SHOWN_PER_SHAPE) lines.push(`… and ${group.length - SHOWN_PER_SHAPE} more`)
+  return [`${group.length} × ${operation ?? source}${where}`, ...lines].join('\n    ')
+}
+
+const hintFor = (statements: readonly Statement[]): string[] =>
+  statements.every(({ callSite }) => callSite === undefined)
+    ? ['With sqlMonitor({ callSites: true }), this shows where each was made.']
+    : []
+
+const grouped = (statements: readonly Statement[]): string =>
+  statements.length === 0
+    ? '(no statements)'
+    : [...groupsOf(statements).map(blockOf), ...hintFor(statements)].join('\n\n')

@@ -13,6 +13,8 @@ export interface Classification {
   readonly several: boolean
   /** It only gives up what the connection holds: a transaction, a savepoint, a lock or a setting. */
   readonly cleansUp: boolean
+  /** It may change how its session plans the statements after it. */
+  readonly configures: boolean
 }
 
 const READS = words('select with values table')
@@ -26,6 +28,9 @@ const CONTROL: ReadonlyArray<readonly [RegExp, Effect]> = [
 
 const CLEAN_UP =
   /^(?:(?:rollback|abort|release|unlock|reset|discard)\b|select (?:pg_advisory_unlock\w*|release_lock|release_all_locks)\([^()]*\)(?:::\w+)?(?: as \S+)?$)/i
+
+export const CONFIGURES =
+  /(?:^|;|\*\/)\s*(?:set|reset|discard|use|create (?:\w+ )?temp(?:orary)?)\s|\bset_config\s*\(/i
 
 /** Says what a statement does, from its shape. */
 export function classify(shape: string, dialect: Dialect): Classification {
@@ -44,7 +49,8 @@ export function classify(shape: string, dialect: Dialect): Classification {
     }
   }
   const cleansUp = !several && CLEAN_UP.test(shape)
-  return { verb, several, cleansUp, effect: several ? 'other' : effectOf(verb, writes, shape) }
+  const effect = several ? 'other' : effectOf(verb, writes, shape)
+  return { verb, several, cleansUp, effect, configures: CONFIGURES.test(shape) }
 }
 
 function effectOf(verb: string, writes: boolean, shape: string): Effect {

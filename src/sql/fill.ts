@@ -1,6 +1,7 @@
 import { codeAt, DOUBLE_QUOTE, isWordPart, QUOTE } from './characters.js'
 import { typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
+import { suits } from './inference.js'
 import { mysqlName } from './mysql.js'
 import { INLINE, type Slot, type Template } from './template.js'
 import { detach } from './text.js'
@@ -14,7 +15,11 @@ export interface Sent {
   readonly was?: 'number' | 'date' | undefined
 }
 
-export type Decoder = (value: unknown, index: number) => Sent
+export interface Decoder {
+  (value: unknown, index: number): Sent
+  /** The driver writes an object as a list of assignments wherever it stands, as old mysql2 does. */
+  readonly expands?: (value: unknown) => value is Record<string, unknown>
+}
 
 export interface FillSettings extends LiteralOptions {
   readonly decode?: Decoder | undefined
@@ -43,12 +48,21 @@ export function fill(template: Template, parameters: Parameters, settings: FillS
     if (output.length > maxLength) break
     const value = slot.index === INLINE ? undefined : parameterFor(slot, parameters)
     if (value === MISSING) continue
-    output += sql.slice(at, slot.start) + separate(writer.write(value, slot), sql, slot)
+    const literal = isSecret(slot, template, parameters)
+      ? writer.redacted()
+      : writer.write(value, slot)
+    output += sql.slice(at, slot.start) + separate(literal, sql, slot)
     at = slot.end
   }
   if (output.length <= maxLength) output += sql.slice(at)
   if (output.length <= maxLength) return { sql: output, flaw: writer.flaw }
   return { sql: `${detach(output.slice(0, maxLength))}<cut>`, flaw: 'the text is cut' }
+}
+
+export function isSecret(slot: Slot, { redaction }: Template, parameters: Parameters): boolean {
+  if (slot.secret || !slot.setting || typeof redaction !== 'function') return slot.secret
+  const name = parameterFor(slot.setting, parameters)
+  return typeof name === 'string' && redaction(name)
 }
 
 export function parameterFor(slot: Slot, parameters: Parameters): unknown {
@@ -90,14 +104,20 @@ class ValueWriter {
     this.#settings = settings
   }
 
+  redacted(): string {
+    return this.#mark(REDACTED, 'redacted')
+  }
+
   write(value: unknown, slot: Slot): string {
-    if (slot.secret) return this.#mark(REDACTED, 'redacted')
     try {
       if (this.#dialect.name === 'mysql') {
         if (this.#template.sql.startsWith('??', slot.start)) return mysqlName(value)
         if (slot.place === 'assignments' && isPlainObject(value)) return this.#assignments(value)
+        if (this.#settings.decode?.expands?.(value)) return this.#assignments(value)
       }
-      return this.#bounded(value, slot.index)
+      const literal = this.#bounded(value, slot.index, this.#settings)
+      if (suits(literal, slot.expects?.kind)) return literal
+      return this.#bounded(value, slot.index, { ...this.#settings, style: 'exact' })
     } catch {
       return this.#mark('<unprintable value>', 'unprintable')
     }
@@ -112,25 +132,24 @@ class ValueWriter {
     const { redaction } = this.#template
     const assignment = ([column, value]: [string, unknown]) => {
       const secret = typeof redaction === 'function' && redaction(column)
-      const literal = secret ? this.#mark(REDACTED, 'redacted') : this.#bounded(value, INLINE)
+      const literal = secret ? this.redacted() : this.#bounded(value, INLINE, this.#settings)
       return `${mysqlName(column)} = ${literal}`
     }
     return Object.entries(columns).map(assignment).join(', ')
   }
 
-  #bounded(value: unknown, index: number): string {
-    const max = this.#settings.maxValueLength
-    if (max === undefined) return this.#literal(value, index)
+  #bounded(value: unknown, index: number, settings: FillSettings): string {
+    const max = settings.maxValueLength
+    if (max === undefined) return this.#literal(value, index, settings)
     const budget = { left: max }
-    const literal = this.#literal(shrink(value, budget), index)
+    const literal = this.#literal(shrink(value, budget), index, settings)
     // An object that encodes itself shows its size only now. Escapes stay under this factor.
     const overgrown = literal.length > 32 * max + 100
     if (budget.left >= 0 && !overgrown) return literal
     return (overgrown ? literal.slice(0, max) : literal) + this.#mark('<cut>', 'cut')
   }
 
-  #literal(given: unknown, index: number): string {
-    const settings = this.#settings
+  #literal(given: unknown, index: number, settings: FillSettings): string {
     const { value, was }: Sent = settings.decode?.(given, index) ?? { value: given }
     if (isDate(value) && Number.isNaN(value.getTime())) {
       return this.#mark('<invalid date>', 'an invalid date')

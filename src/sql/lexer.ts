@@ -84,18 +84,6 @@ export class Lexer {
     return this.#sql.slice(this.start, this.end)
   }
 
-  /** The last part of a quoted name, with its quotes. */
-  get lastPart(): string {
-    const sql = this.#sql
-    const close = sql.charAt(this.end - 1)
-    let open = this.start
-    for (let end = quotedEnd(sql, open, close, false); end < this.end; ) {
-      open = end + 1
-      end = quotedEnd(sql, open, close, false)
-    }
-    return sql.slice(open, this.end)
-  }
-
   next(): Token {
     const sql = this.#sql
     let at = this.end

@@ -1,5 +1,5 @@
 import type { Dialect, Syntax } from './dialect.js'
-import { type Parameters, parameterFor, REDACTED } from './fill.js'
+import { isSecret, type Parameters, parameterFor, REDACTED } from './fill.js'
 import { Lexer, Token } from './lexer.js'
 import { INLINE, type Template } from './template.js'
 import { isPlainObject } from './values.js'
@@ -18,9 +18,10 @@ export function secretsOf(template: Template, parameters: Parameters): string[] 
       slot.index === INLINE
         ? sql.slice(slot.start, slot.end).replace(/^\w*'|'$/g, '')
         : parameterFor(slot, parameters)
-    if (slot.secret) secrets.push(...(Array.isArray(value) ? ['', ...value.slice(0, 50)] : [value]))
+    if (isSecret(slot, template, parameters))
+      secrets.push(...(Array.isArray(value) ? ['', ...value.slice(0, 50)] : [value]))
     else if (
-      slot.place === 'assignments' &&
+      template.dialect.name === 'mysql' &&
       isPlainObject(value) &&
       typeof redaction === 'function'
     ) {
@@ -52,7 +53,7 @@ export function maskMessage(message: string, secrets: readonly string[] = []): s
   return masked
 }
 
-/** The text with each literal and comment replaced by `?`, and all else as it was. */
+/** The text with each string, number and comment replaced by `?`, and all else as it was. */
 export const maskLiterals = (text: string, syntax: Syntax): string =>
   replaceTokens(text, new Lexer(text, syntax), [Token.String, Token.Number, Token.Comment], '?')
 

@@ -1,11 +1,10 @@
 import { CLAUSE_WORDS, KEYWORDS } from './keywords.js'
 import { Token } from './lexer.js'
+import { TAKES_SECRETS } from './secret-names.js'
+import { partsOf } from './tree.js'
 
 /** Which values are secret: all of them, or those that belong to a column with such a name. */
-export type Redaction = 'all' | ((column: string) => boolean)
-
-export const SECRET_COLUMN =
-  /passw(?:or)?d|pass_?phrase|(?:^|_)pwd|pwd$|secret(?!ar[yi])|token(?!i[sz][eai])|(?:api|private|access)[_-]?key/i
+export type Redaction = 'all' | ((column: string, table?: string) => boolean)
 
 /** A connection string, or a function body, that sets a password. */
 const PASSWORD_IN_TEXT = /\bpassword\s*(?:=|e?')|:\/\/[^\s/:@]{1,200}:[^\s/@]{1,200}@/i
@@ -34,6 +33,8 @@ interface Level {
   columns: readonly boolean[] | undefined
   /** The columns that this level's items are written to, by position. */
   targets: readonly boolean[] | undefined
+  /** The further arguments of this call are secret. */
+  hidesRest: boolean
   openCases: number
   inBetween: boolean
 }
@@ -45,23 +46,30 @@ const MAX_DEPTH = 64
  * and errs towards hiding.
  */
 export class SecretFinder {
-  readonly #isSecret: (column: string) => boolean
+  /** Some column or setting was secret. */
+  found = false
+  readonly #isSecret: (column: string, qualifier?: string) => boolean
   readonly #outer: Level[] = []
   #level = newLevel(undefined, '', undefined)
   #previous = ''
   /** A name that is a column unless a dot or a bracket follows. */
   #name: string | undefined
+  #qualifier: string | undefined
   #type: 'expected' | 'read' | undefined
 
-  constructor(isSecret: (column: string) => boolean) {
+  constructor(isSecret: (column: string, qualifier?: string) => boolean) {
     this.#isSecret = isSecret
   }
 
   /** `key` is a word in lower case, or an operator or punctuation. Returns the token's expression. */
   read(token: Token, key: string, text: string): Expression {
-    if (this.#name !== undefined && key !== '.' && key !== '(' && this.#isSecret(this.#name)) {
+    const name = this.#name
+    if (name !== undefined && key !== '.' && key !== '(' && this.#isSecret(name, this.#qualifier)) {
       this.#level.expression.named = true
+      this.found = true
     }
+    if (key === '.') this.#qualifier = name
+    else if (this.#previous !== '.') this.#qualifier = undefined
     this.#name = undefined
     if (COMPARISONS.test(key)) this.#level.selfContained = true
 
@@ -73,8 +81,13 @@ export class SecretFinder {
     let expression = this.#level.expression
     if (isType) this.#type = 'read'
     else if (token === Token.Word) this.#word(key, text)
-    else if (token === Token.QuotedName) this.#name = text.slice(1, -1)
-    else if (token === Token.Punctuation) this.#punctuation(key)
+    else if (token === Token.QuotedName) {
+      const parts = partsOf(text)
+      this.#name = parts.at(-1)
+      this.#qualifier = parts.at(-2) ?? this.#qualifier
+    } else if (token === Token.Punctuation) this.#punctuation(key, name)
+    else if (token === Token.String && this.namesSetting)
+      this.#level.hidesRest = this.#isSecret(text.slice(1, -1))
     else if (token === Token.String && this.#previous.startsWith('->')) {
       this.#name = text.slice(1, -1)
       expression = newExpression(undefined)
@@ -87,7 +100,12 @@ export class SecretFinder {
 
   #word(word: string, text: string): void {
     const level = this.#level
-    if (word === 'password' || word === 'identified') level.expression.named = true
+    if (
+      word === 'password' ||
+      word === 'identified' ||
+      (this.#previous === 'pragma' && /key$/.test(word))
+    )
+      level.expression.named = true
     if (word === 'case') level.openCases++
     else if (word === 'end') level.openCases = Math.max(level.openCases - 1, 0)
     else if (word === 'between') level.inBetween = true
@@ -118,14 +136,22 @@ export class SecretFinder {
     if (fromRows && level.columns?.includes(true)) level.expression.named = true
   }
 
-  #punctuation(mark: string): void {
+  #punctuation(mark: string, called: string | undefined): void {
     const level = this.#level
     if (mark === '(' || mark === '[') {
       const isRow = level.insert === 'rows' && !level.targets
       // Past any real depth, levels share an expression, so that its chain stays short.
       const outer = this.#outer.length < MAX_DEPTH ? level.expression : level.expression.outer
       this.#outer.push(level)
-      this.#level = newLevel(outer, this.#previous, isRow ? level.columns : undefined)
+      this.#level = newLevel(
+        outer,
+        called?.toLowerCase() ?? this.#previous,
+        isRow ? level.columns : undefined,
+      )
+      if (TAKES_SECRETS.test(called ?? '')) {
+        this.#level.hidesRest = true
+        this.#startItem()
+      }
       // An INSERT's query may stand in brackets.
       if (!level.targets) this.#level.columns = level.columns
     } else if (mark === ')' || mark === ']') this.#close()
@@ -150,6 +176,16 @@ export class SecretFinder {
     }
   }
 
+  /** The token at hand is in the first argument of `set_config`. */
+  get namesSetting(): boolean {
+    return this.#level.opener === 'set_config' && this.#level.items.length === 0
+  }
+
+  /** It is in the second. */
+  get givesSetting(): boolean {
+    return this.#level.opener === 'set_config' && this.#level.items.length === 1
+  }
+
   /** mysql2 expands the one placeholder of `VALUES ?` to whole rows. */
   get startsSecretRows(): boolean {
     return this.#previous === 'values' && this.#level.columns?.includes(true) === true
@@ -157,7 +193,10 @@ export class SecretFinder {
 
   #startItem(): void {
     const level = this.#level
-    level.expression = newExpression(level.expression.outer, level.targets?.[level.items.length])
+    level.expression = newExpression(
+      level.expression.outer,
+      level.hidesRest || level.targets?.[level.items.length],
+    )
   }
 }
 
@@ -186,6 +225,7 @@ function newLevel(outer: Expression | undefined, opener: string, targets: Level[
     insert: 'none',
     columns: undefined,
     targets,
+    hidesRest: false,
     openCases: 0,
     inBetween: false,
   }

@@ -11,11 +11,15 @@ import {
 } from './characters.js'
 import type { Dialect } from './dialect.js'
 import { Lexer, Token } from './lexer.js'
+import { withoutRepeats } from './repeats.js'
 import { After, SHAPE_WORDS } from './shape-words.js'
 
-export function shapeOf(sql: string, dialect: Dialect): string {
-  return new Normalizer(sql, dialect).run()
-}
+export const shapeOf = (sql: string, dialect: Dialect): string =>
+  withoutRepeats(outlineOf(sql, dialect), dialect)
+
+/** A shape that still has its repeated conditions. This much must be done for each new text. */
+export const outlineOf = (sql: string, dialect: Dialect): string =>
+  new Normalizer(sql, dialect).run()
 
 /** One level of brackets. */
 interface Level {

@@ -1,7 +1,11 @@
 import type { Dialect } from './dialect.js'
+import { secretStretches } from './flows.js'
+import { type Expectation, Inference } from './inference.js'
 import { CLAUSE_WORDS, fold, KEYWORDS } from './keywords.js'
 import { Lexer, Token } from './lexer.js'
 import { type Expression, holdsSecret, type Redaction, SecretFinder } from './secrets.js'
+import { tablesIn, withTables } from './tables.js'
+import { type Node, treeOf } from './tree.js'
 
 /** A placeholder, or an inline literal that must be hidden. */
 export interface Slot {
@@ -17,6 +21,9 @@ export interface Slot {
    */
   place: 'ordering' | 'tight' | 'assignments' | undefined
   secret: boolean
+  /** The parameter that names the setting which this one is the value of. */
+  readonly setting?: Slot | undefined
+  readonly expects?: Expectation
 }
 
 export const INLINE = -1
@@ -26,12 +33,16 @@ export interface Template {
   readonly sql: string
   readonly dialect: Dialect
   readonly slots: readonly Slot[]
+  /** A function here knows the statement's tables. */
   readonly redaction: Redaction | undefined
 }
 
 const OPERAND = /\s*(?:['"(?]|([a-z_]\w*))/iy
 
-export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redaction): Template {
+export function parseTemplate(sql: string, dialect: Dialect, given?: Redaction): Template {
+  const tree = typeof given === 'function' ? treeOf(sql, dialect.syntax) : []
+  const redaction = typeof given === 'function' ? withTables(given, tablesIn(sql, tree)) : given
+  const inference = new Inference(dialect.name)
   const lexer = Lexer.over(sql, dialect.syntax)
   const finder = typeof redaction === 'function' ? new SecretFinder(redaction) : undefined
   const numbering = new Numbering()
@@ -39,6 +50,7 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
   const slots: Slot[] = []
   let previous = ''
   let before: Slot | undefined
+  let setting: Slot | undefined
   let afterOperand = false
   let ordering = false
   let defines = false
@@ -48,13 +60,12 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
     // Only the search for secrets needs a column's name.
     if (token === Token.QuotedName && !finder) lexer.takeColumnList()
     const { start, end } = lexer
-    let text = ''
-    if (token !== Token.QuotedName) text = lexer.text
-    else if (finder) text = lexer.lastPart
+    const text = token !== Token.QuotedName || finder ? lexer.text : ''
     const isJsonOperator = dialect.name === 'postgres' && text === '?' && afterOperand
     if (isJsonOperator && operandFollows(sql, end)) token = Token.Operator
     let key = token === Token.Operator || token === Token.Punctuation ? text : ''
-    if (token === Token.Word && previous !== '.') key = fold(text)
+    if (token === Token.Word && previous !== '.') key = text.toLowerCase()
+    const expects = inference.read(token, key)
     const secret = redaction === 'all' || finder?.startsSecretRows === true
     const expression = finder?.read(token, key, text)
     if (before && (key === '::' || key === '[' || key === '^')) before.place = 'tight'
@@ -62,7 +73,17 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
     if (token === Token.Placeholder) {
       const { index, name } = numbering.next(text)
       const place = placeAfter(previous, ordering)
-      slots.push({ start, end, index, name, place, secret })
+      slots.push({
+        start,
+        end,
+        index,
+        name,
+        place,
+        secret,
+        expects,
+        setting: finder?.givesSetting ? setting : undefined,
+      })
+      if (finder?.namesSetting) setting = slots.at(-1)
       expressions.push(expression)
     } else if (redaction && (token === Token.String || (token === Token.Number && !defines))) {
       const hidden = redaction === 'all'
@@ -73,10 +94,13 @@ export function parseTemplate(sql: string, dialect: Dialect, redaction?: Redacti
     if (finder && (key === 'create' || key === 'alter' || key === ';')) defines = key !== ';'
     if (CLAUSE_WORDS.has(key) || key === '(') ordering = key === 'order' || key === 'group'
     afterOperand = isOperand(token, key)
+    if (key === 'set_config') setting = undefined
     before = token === Token.Placeholder ? slots.at(-1) : undefined
     previous = key
   }
   finder?.read(Token.End, '', '')
+  if (finder?.found && typeof redaction === 'function')
+    markStretches(slots, secretStretches(sql, tree, redaction))
   if (finder) markSecrets(slots, expressions)
 
   // Beside $n, PostgreSQL's ? is always an operator.
@@ -100,6 +124,18 @@ function operandFollows(sql: string, at: number): boolean {
   OPERAND.lastIndex = at
   const match = OPERAND.exec(sql)
   return match !== null && !KEYWORDS.has(fold(match[1] ?? ''))
+}
+
+function markStretches(slots: readonly Slot[], stretches: Node[][]): void {
+  const starts = (nodes: Node[]) => nodes[0]?.start ?? 0
+  const sorted = stretches.sort((a, b) => starts(b) - starts(a))
+  let until = 0
+  for (const slot of slots) {
+    for (let next = sorted.at(-1); next && starts(next) <= slot.start; next = sorted.at(-1)) {
+      until = Math.max(until, sorted.pop()?.at(-1)?.end ?? 0)
+    }
+    slot.secret ||= slot.start < until
+  }
 }
 
 function markSecrets(slots: readonly Slot[], expressions: readonly (Expression | undefined)[]) {

@@ -106,8 +106,8 @@ describe.skipIf(!browser)('the dashboard', () => {
     for (let i = 0; i < 1000; i++) feed(`select a from table_${i}`, i + 1)
     const running = Array.from({ length: 500 }, (_, i) => start(`select a from table_${i}`))
     const { page, button, shows } = await visit(monitor)
-    const rows = page.locator('.statement')
-    await expect.poll(() => rows.count()).toBe(500)
+    const rows = page.locator('.statement:not(.group)')
+    await expect.poll(() => rows.count()).toBe(100)
     await rows.nth(2).hover()
     running[0].answered()
     await shows('In flight 499')
@@ -125,6 +125,55 @@ describe.skipIf(!browser)('the dashboard', () => {
     await expect
       .poll(() => page.locator('tbody tr').allInnerTexts())
       .toEqual([expect.stringContaining('table_123')])
+  })
+
+  test('on a phone, the culprit is on top and one Tab away', async () => {
+    const app = await open(onPostgres[0])
+    const { opened, open: finish } = gate()
+    onTestFinished(finish)
+    const checkout = () => app.transaction((query) => query('lock table users').then(() => opened))
+    settled(app.monitor.run({ tags: { route: 'POST /checkout' } }, checkout))
+    await expect.poll(() => app.ended).toHaveLength(2)
+    const blocked = app.query('select * from users')
+    const { page, button, shows } = await visit(app.monitor)
+    await page.setViewportSize({ width: 375, height: 667 })
+    await shows('POST /checkout blocks 1 statement')
+    for (const part of [
+      button('Stop it'),
+      page.getByText('live'),
+      page.getByText('Blocked by a lock'),
+    ]) {
+      const { x, y, width, height } = await part.boundingBox()
+      expect([x >= 0, x + width <= 375, y + height <= 667]).toEqual([true, true, true])
+    }
+    for (const key of ['Tab', 'Enter']) await page.keyboard.press(key)
+    await shows('Terminate this connection?')
+    for (const key of ['Tab', 'Enter']) await page.keyboard.press(key)
+    expect(await blocked).toHaveLength(3)
+  })
+
+  test('a route leads to a request’s waterfall, and each view has an address', async () => {
+    const { monitor, query, transaction } = await open(onPostgres[0])
+    await monitor.run({ tags: { route: 'GET /a?b&c' } }, async () => {
+      await transaction((inner) => inner('select 1'))
+      for (const id of [1, 2, 3]) await query('select * from orders where id = ?', [id])
+      await settled(query('select ?::int', ['private']))
+    })
+    const { page, shows } = await visit(monitor, { showValues: false })
+    const follow = (name) => page.getByRole('link', { name, exact: true }).click()
+    for (const name of ['Routes', 'requests', 'GET /a?b&c']) await follow(name)
+    await shows('N+1: 3 calls')
+    await page.reload()
+    for (const text of ['N+1: 3 calls', 'in a transaction', 'for type integer: "?"'])
+      await shows(text)
+    await follow('Errors')
+    await page.getByRole('button', { name: /22P02/ }).click()
+    await follow('All statements of this shape')
+    await shows('Last error')
+    await page.keyboard.press('Escape')
+    await page.getByLabel('Time range').selectOption('Last 5 minutes')
+    expect(page.url()).toContain('#statements?last=300000')
+    await shows('5 shapes')
   })
 
   test('SQL and tags stay text, and read-only has no buttons', async () => {

@@ -1,29 +1,10 @@
-import { fork } from 'node:child_process'
-import { once } from 'node:events'
 import Redis from 'ioredis'
 import { expect, onTestFinished, test } from 'vitest'
 import { startRedis } from '../../scripts/servers/optional.js'
 import { createDatabase, servers } from '../support/databases.js'
+import { member, roster } from '../support/members.js'
+import { buildReleased } from '../support/released.js'
 import { node } from '../support/run.js'
-
-async function member(options) {
-  const child = fork('test/fixtures/member.mjs', [JSON.stringify(options)], { execArgv: [] })
-  onTestFinished(() => void child.kill('SIGKILL'))
-  const next = async () => (await once(child, 'message'))[0]
-  const url = await next()
-  return {
-    child,
-    url,
-    run: (sql?, values?) => child.send({ sql, values }) && next(),
-    api: async (path, method = 'GET') =>
-      (
-        await fetch(`${url}/api/${path}`, { method, headers: { authorization: 'Bearer t' } })
-      ).json(),
-  }
-}
-
-const roster = async ({ api }) =>
-  (await api('members')).map(({ name, missing }) => (missing ? `${name}?` : name)).sort()
 
 test.skipIf(!servers.redis)(
   'three processes share one view, through the loss of one and of Redis',
@@ -95,5 +76,100 @@ test.skipIf(!servers.redis)(
     await expect.poll(() => roster(a), { timeout: 20_000 }).toEqual(['a', 'b', 'c?'])
     await b.run()
     await expect.poll(() => roster(a)).toEqual(['a', 'c?'])
+  },
+)
+
+async function fleetOf(...all) {
+  const redis = await startRedis()
+  onTestFinished(() => redis.stop())
+  const database = await createDatabase('postgres')
+  const join = (options) =>
+    member({ config: database.config, port: redis.port, client: 'ioredis', ...options })
+  const members = await Promise.all(all.map(join))
+  for (const each of members) await expect.poll(() => roster(each)).toHaveLength(all.length)
+  return { ...database, members, join }
+}
+
+test.skipIf(!servers.redis)(
+  'a frozen member’s statement is unknown, and no action waits for its thaw',
+  async () => {
+    const { members, running, join } = await fleetOf({ name: 'a' }, { name: 'b' })
+    const [a, b] = members
+    b.run('select pg_sleep(30)')
+    const listed = () => a.api('statements?limit=10')
+    await expect.poll(listed).toMatchObject([{ state: 'running', member: 'b' }])
+    b.child.kill('SIGSTOP')
+    await expect.poll(listed).toMatchObject([{ state: 'unknown', lastSeenAt: expect.any(Number) }])
+    const [{ id }] = await listed()
+    expect((await a.api(`statements/${id}/terminate`, 'POST')).outcome).toBe('failed')
+    b.child.kill('SIGCONT')
+    await expect.poll(listed).toMatchObject([{ state: 'running' }])
+    expect(await running()).toHaveLength(1)
+
+    b.child.kill('SIGKILL')
+    await join({ name: 'b' })
+    await expect.poll(() => roster(a)).toEqual(['a', 'b'])
+  },
+)
+
+test.skipIf(!servers.redis)(
+  'the root of a chain is found on another member, with its requests and errors',
+  async () => {
+    const [a, b] = (await fleetOf({ name: 'a' }, { name: 'b', client: 'node-redis' })).members
+    await b.run('select $1::int', ['private'], { route: 'GET /fails' })
+    await b.run('lock table users', [], { holds: true, route: 'POST /checkout' })
+    const blocked = a.run('select * from users', [], { route: 'GET /users' })
+    const root = { member: 'b', blocks: 1, tags: { route: 'POST /checkout' } }
+    await expect.poll(async () => (await a.api('overview?limit=10')).roots).toMatchObject([root])
+    const cli = (...args) => node(['dist/cli.mjs', ...args, '--url', a.url, '--token', 't'])
+    const { stdout } = await cli('ps')
+    const [, id] = /(\S+) +blocked .* GET \/users/.exec(stdout)
+    const [, rootId] = /^Root: .*POST \/checkout, b\)\n.*\n {2}sql-monitor terminate (\S+)/.exec(
+      (await cli('why', id)).stdout,
+    )
+    expect((await cli('cancel', rootId)).stdout).toContain('use terminate')
+    expect(await cli('terminate', rootId)).toMatchObject({ code: 0 })
+    expect(await blocked).toBe('ok')
+
+    const [failed] = await a.api('errors')
+    expect(failed).toMatchObject({
+      member: 'b',
+      error: 'invalid input syntax for type integer: "?"',
+    })
+    const [request] = await a.api('requests?route=GET%20/fails')
+    const views = ['errors', 'timings', 'timings?lastMs=300000', `requests/${request.id}`]
+    for (const view of views)
+      expect(JSON.stringify(await a.api(view))).toMatch(/^(?!.*private).*invalid input/)
+    expect((await cli('routes', '--last', '5m')).stdout).toMatch(/GET \/users[\s\S]*GET \/fails/)
+    expect((await cli('requests', request.id)).stdout).toMatch(/error +select \?::int/)
+    expect((await cli('errors')).stdout).toContain('22P02')
+    const [{ slowest }] = await a.api('timings?route=GET%20/users')
+    expect((await cli('explain', slowest.id)).stdout).toMatch(
+      /Seq Scan on users[\s\S]*No index to advise/,
+    )
+  },
+)
+
+test.skipIf(!servers.redis || !servers.released)(
+  'released and new members list, merge and cancel each other’s statements',
+  { timeout: 120_000 },
+  async () => {
+    const { members } = await fleetOf({ name: 'new' }, { name: 'old', dist: buildReleased() })
+    for (const each of members) await each.run('select 1')
+    for (const each of members)
+      expect(await each.api('timings?limit=5')).toMatchObject([{ count: 2 }])
+    for (const [asker, owner] of [members, members.toReversed()]) {
+      const stuck = owner.run('select pg_sleep(30)')
+      for (const path of ['statements', 'statements?limit=5'])
+        await expect.poll(() => asker.api(path)).toMatchObject([{ state: 'running' }])
+      const [{ id }] = await asker.api('statements')
+      expect((await asker.api(`statements/${id}/diagnosis`)).outcome).toBe('ok')
+      expect(await asker.api(`statements/${id}/cancel`, 'POST')).toEqual({ outcome: 'cancelled' })
+      expect(await stuck).toBe('StatementCancelledError')
+    }
+    const response = await fetch(`${members[0].url}/api/routes`, {
+      headers: { authorization: 'Bearer t' },
+    })
+    expect(response.headers.get('x-sql-monitor-without')).toBe('old')
   },
 )

@@ -258,3 +258,37 @@ test('the monitor writes typed dates once the server has reported a zone that ag
   await query('select 1 from products where added_on > ?', [new Date(2013, 3, 26)])
   expect(ended[0].filledSql).toContain("> DATE '2013-04-26'")
 })
+
+test.for([
+  [`select count(*) from t where body->>'n' = $1`, 5],
+  [`select count(*) from t where $1 = (body->>'n')`, 5],
+  [`select count(*) from t where body->>'n' in ($1)`, 5],
+  [`select count(*) from t where body->>'ok' = $1`, true],
+  [`select count(*) from t where body->'n' = $1`, 5],
+  [`select count(*) from t where body->'list' @> $1`, 1],
+  [`select body->'list'->>$1 from t`, 0],
+  ['select $1::interval::text', 60],
+  ['select cast($1 as interval)::text', 60],
+  ['select $1::jsonb', 5],
+  ['select $1::text', new Date(2020, 0, 2, 3)],
+  ['select count(*) from t where id::text = $1', 5],
+  ['select count(*) from t where lower(name) = lower($1)', 5],
+  ['select count(*) from t where name like $1', 5],
+  [`select coalesce(name, $1, '') from t`, 5],
+  ['select count(*) from t where at::date = $1', new Date(2020, 0, 2, 3)],
+  [`select set_config('app.id', $1, true)`, 5],
+])('PostgreSQL: %s reads its literal as it did the parameter', async ([sql, value]) => {
+  const { ask } = await createDatabase('postgres')
+  await ask(`create table t as select 5 as id, '5' as name, timestamp '2020-01-02' as at,
+             '{"n": 5, "ok": true, "list": [1]}'::jsonb as body`)
+  expect(await ask(fillParameters(sql, [value]))).toEqual(await ask(sql, [value]))
+})
+
+test('a filter on Prisma’s money replays', async () => {
+  const { prisma, ask, ended } = await open(everywhere[1])
+  await ask('create table fees as select 1 as id, 12.5::money as amount')
+  expect(
+    await prisma.fee.findMany({ where: { amount: { gt: 12 } }, select: { id: true } }),
+  ).toEqual([{ id: 1 }])
+  expect(await ask(ended[0].filledSql)).toEqual([{ id: 1 }])
+})

@@ -1,6 +1,7 @@
+import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
 import { startMariaDb, startPgBouncer } from '../../scripts/servers/optional.js'
-import { startPostgres } from '../../scripts/servers/postgres.js'
+import { binariesWithHypopg, startPostgres } from '../../scripts/servers/postgres.js'
 import { findBinary } from '../../scripts/servers/process.js'
 
 /** Installed, and built for this release of Node. */
@@ -29,6 +30,7 @@ export default async function setup({ provide }) {
     openssl: postgres.certificate,
     redis: findBinary('redis-server'),
     chromium: findBinary('chromium', 'chromium-browser', 'google-chrome'),
+    hypopg: binariesWithHypopg(),
     promtool: findBinary('promtool'),
     'better-sqlite3': hasBetterSqlite(),
   }
@@ -42,6 +44,8 @@ export default async function setup({ provide }) {
   if (missing) console.log(`\nSkipping the tests that need what is not installed: ${missing}.\n`)
   provide('servers', {
     ...optional,
+    // A shallow clone lacks it.
+    released: spawnSync('git', ['cat-file', '-e', 'e0acd30']).status === 0,
     postgres: postgres.config,
     socketFolder: postgres.socketFolder,
   })

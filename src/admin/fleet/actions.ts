@@ -9,6 +9,9 @@ interface Answer {
   reason?: string
 }
 
+/** A member that needs stopping is often a busy one. */
+const VALID_TIMEOUTS = 3
+
 const silent = ({ name }: Member): Answer => ({
   outcome: 'failed',
   reason: `its member, ${name}, does not answer`,
@@ -20,8 +23,8 @@ export function actionsOf(local: Source, peers: Peers) {
     return peers.members()
   }
 
-  const ask = async (question: Question, member: Member) =>
-    (await peers.ask<Answer>(question, member.id)).get(member.id)
+  const ask = async (question: Question, member: Member, waitMs?: number) =>
+    (await peers.ask<Answer>(question, member.id, waitMs)).get(member.id)
 
   /**
    * Redis would hold an action for a frozen member, which would take it whenever it wakes. So it goes only
@@ -30,9 +33,12 @@ export function actionsOf(local: Source, peers: Peers) {
   async function act(question: Question, member: Member): Promise<Answer> {
     const pong = (await peers.ask<Pong>({ method: 'ping' }, member.id)).get(member.id)
     if (!pong) return silent(member)
-    const expiry = pong !== true && { notAfter: pong.clock + peers.timeoutMs }
+    const validMs = VALID_TIMEOUTS * peers.timeoutMs
+    const expiry = pong !== true && { notAfter: pong.clock + validMs }
     const reason = `its member, ${member.name}, fell silent after it was asked, and may have done it`
-    return (await ask({ ...question, ...expiry }, member)) ?? { outcome: 'unknown', reason }
+    return (
+      (await ask({ ...question, ...expiry }, member, validMs)) ?? { outcome: 'unknown', reason }
+    )
   }
 
   /** An id starts with its process, and so does a member's. */

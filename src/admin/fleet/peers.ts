@@ -76,7 +76,11 @@ export class Peers {
   }
 
   /** Asks one member, or all the others. Returns the answers that came, by member id. */
-  async ask<Answer>(question: Question, to?: string): Promise<Map<string, Answer>> {
+  async ask<Answer>(
+    question: Question,
+    to?: string,
+    waitMs = this.timeoutMs,
+  ): Promise<Map<string, Answer>> {
     await this.#ready
     const serial = ++this.#serial
     const answers = new Map<string, Answer>()
@@ -102,14 +106,14 @@ export class Peers {
     let sent = true
     this.#send(to, { type: 'question', serial, question, parts: true }).then((count) => {
       sent = count !== undefined
-      listeners = (count ?? 0) - Number(to === undefined)
+      listeners = to === undefined ? (count ?? 0) - 1 : Math.min(count ?? 0, 1)
       check()
     })
     // Redis Cluster counts only one node's subscribers, so the known members are awaited too.
     const complete = () =>
       !sent ||
       (answers.size >= listeners && asked.every(({ id, missing }) => missing || answers.has(id)))
-    await Promise.race([until(complete), this.#timeout()])
+    await Promise.race([until(complete), this.#timeout(waitMs)])
     await Promise.race([until(() => working.size === 0), this.#timeout(SLOW_ANSWER_MS)])
     this.#pending.delete(serial)
     for (const { id } of asked) if (!answers.has(id)) this.#roster.missed(id)

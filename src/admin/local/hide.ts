@@ -1,6 +1,6 @@
 // Takes the values out of copies that are about to leave the process.
 import type { Blocker, RequestRecord, Statement, Timing, Transaction } from '../../core/types.js'
-import { withoutValues } from '../../sql/error-words.js'
+import { withoutValues } from '../../sql/mask-words.js'
 
 export function hideStatement(statement: Statement): void {
   const { shape, error, errorCode } = statement

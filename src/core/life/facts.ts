@@ -4,7 +4,7 @@ import type { AsyncResource } from 'node:async_hooks'
 import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import type { Signal } from '../signals.js'
-import type { StatementState, Tags } from '../types.js'
+import type { Index, StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { SqlText } from './sql-text.js'
 
@@ -90,8 +90,24 @@ export interface Address {
   readonly database?: string | undefined
 }
 
-/** Gets plans from a server. It holds no connection, so a sample may keep it. */
-export type Explainer = (sql: string, signal: AbortSignal, timeoutMs: number) => Promise<string>
+export interface PlanRequest {
+  /** With its values filled in. */
+  readonly sql: string
+  readonly shape: string
+  /** Whether the answer may hold values. */
+  readonly reveal: boolean
+  readonly signal: AbortSignal
+  readonly timeoutMs: number
+}
+
+/** Plans statements as one session would at one moment. It holds no connection, so a sample may keep it. */
+export interface Explainer {
+  /** What it cannot reproduce of that session. */
+  readonly warning?: string | undefined
+  plan(request: PlanRequest): Promise<string>
+  /** With `anySize`, the indexes that the statement needs once its tables are large. */
+  advise?(request: PlanRequest, anySize: boolean): Promise<Index[]>
+}
 
 /** What a driver knows of a connection. */
 export interface Description {

@@ -1,11 +1,12 @@
 import { hash } from 'node:crypto'
 import { BoundedCache, weighSql } from '../../sql/bounded-cache.js'
 import { codeAt } from '../../sql/characters.js'
-import { classify, type Effect } from '../../sql/classify.js'
+import { type Classification, classify, type Effect } from '../../sql/classify.js'
 import type { Dialect } from '../../sql/dialect.js'
+import { withoutRepeats } from '../../sql/repeats.js'
 import { type Residue, residueOf } from '../../sql/residue.js'
 import type { Redaction } from '../../sql/secrets.js'
-import { shapeOf } from '../../sql/shape.js'
+import { outlineOf } from '../../sql/shape.js'
 import { parseTemplate, type Template } from '../../sql/template.js'
 import { cutMiddle, detach, sizeOf } from '../../sql/text.js'
 
@@ -14,12 +15,30 @@ const MAX_SHAPE_LENGTH = 16_000
 export const MAX_SQL_LENGTH = 100_000
 // Redaction reads past the cut, since a column's name may follow its value.
 const TEMPLATE_LENGTH = MAX_SQL_LENGTH + 10_000
-const CACHE_BYTES = 4_000_000
+const CACHE_BYTES = 3_500_000
+const FORM_BYTES = 800_000
 const RECENT_SLOTS = 127
 const MAX_RECENT_LENGTH = 2000
 
+/** What statements that differ only in their values and comments have in common. */
+interface Form extends Classification {
+  readonly dialect: Dialect
+  readonly shape: string
+  readonly fingerprint: string
+}
+
+function formOf(outline: string, dialect: Dialect): Form {
+  const shape = withoutRepeats(outline, dialect)
+  return {
+    ...classify(shape, dialect),
+    dialect,
+    shape: detach(cutMiddle(shape, MAX_SHAPE_LENGTH)),
+    fingerprint: hash('sha256', shape, 'buffer').toString('hex', 0, 8),
+  }
+}
+
 /** All that follows from a statement's text alone. */
-export class SqlText {
+export class SqlText implements Form {
   readonly sql: string
   readonly dialect: Dialect
   readonly shape: string
@@ -29,22 +48,27 @@ export class SqlText {
   readonly several: boolean
   /** Never stopped, or the connection's next user would inherit what it holds. */
   readonly cleansUp: boolean
+  readonly configures: boolean
   readonly #redaction: Redaction | undefined
   #template: Template | undefined
   #bytes: number | undefined
   #residue: Residue | undefined
 
-  constructor(sql: string, dialect: Dialect, redaction: Redaction | undefined) {
-    const shape = shapeOf(sql, dialect)
-    const { verb, effect, several, cleansUp } = classify(shape, dialect)
+  constructor(
+    sql: string,
+    dialect: Dialect,
+    redaction: Redaction | undefined,
+    form = formOf(outlineOf(sql, dialect), dialect),
+  ) {
     this.sql = sql
     this.dialect = dialect
-    this.shape = detach(cutMiddle(shape, MAX_SHAPE_LENGTH))
-    this.fingerprint = hash('sha256', shape, 'buffer').toString('hex', 0, 8)
-    this.verb = verb
-    this.effect = effect
-    this.several = several
-    this.cleansUp = cleansUp
+    this.shape = form.shape
+    this.fingerprint = form.fingerprint
+    this.verb = form.verb
+    this.effect = form.effect
+    this.several = form.several
+    this.cleansUp = form.cleansUp
+    this.configures = form.configures
     this.#redaction = redaction
   }
 
@@ -74,6 +98,7 @@ export class SqlText {
 export class SqlTexts {
   readonly #recent = new Array<SqlText | undefined>(RECENT_SLOTS).fill(undefined)
   readonly #cache = new BoundedCache<SqlText>(CACHE_BYTES, weighSql)
+  readonly #forms = new BoundedCache<Form>(FORM_BYTES, (outline) => 300 + 4 * outline.length)
   readonly #redaction: Redaction | undefined
 
   constructor(redaction: Redaction | undefined) {
@@ -90,9 +115,20 @@ export class SqlTexts {
     if (recent?.sql === sql && recent.dialect === dialect) return recent
     let text = this.#cache.get(sql)
     if (text?.dialect.name !== dialect.name) {
-      text = this.#cache.set(sql, new SqlText(sql, dialect, this.#redaction))
+      text = this.#cache.set(
+        sql,
+        new SqlText(sql, dialect, this.#redaction, this.#formOf(sql, dialect)),
+      )
     }
     if (length <= MAX_RECENT_LENGTH) this.#recent[slot] = text
     return text
+  }
+
+  #formOf(sql: string, dialect: Dialect): Form {
+    const outline = outlineOf(sql, dialect)
+    const known = this.#forms.get(outline)
+    return known?.dialect === dialect
+      ? known
+      : this.#forms.set(detach(outline), formOf(outline, dialect))
   }
 }

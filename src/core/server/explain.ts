@@ -1,26 +1,48 @@
+// Plans and index advice. Nothing here rejects, and nothing runs the statement.
 import { fill } from '../../sql/fill.js'
-import { maskLiterals } from '../../sql/mask.js'
 import { parseTemplate } from '../../sql/template.js'
-import { codeOf, outcomeOf } from '../errors.js'
+import { codeOf, outcomeOf, unsupported } from '../errors.js'
+import type { Explainer, PlanRequest } from '../life/facts.js'
 import { SqlText } from '../life/sql-text.js'
 import { hiddenValues, safeMessage } from '../life/views.js'
 import type { Settings } from '../settings.js'
 import { within } from '../signals.js'
-import type { Plan } from '../types.js'
+import type { Advice, Plan, Unanswered } from '../types.js'
 import type { PlanSource } from './plan-source.js'
 
-/** A PostgreSQL plan node names tables and indexes. Values stand only in the lines below it. */
-const PLAN_NODE = /^\s*(?:->\s+)?[A-Z][^':]*\(cost=[\d.]+ rows=\d+ width=\d+\)$/
+export const NOT_KEPT = {
+  outcome: 'not-found',
+  reason: 'the statement is not in flight, and its values were not kept',
+} as const
+const POSTGRES_ONLY = 'index advice needs PostgreSQL, through pg'
 
-const EXACT = { style: 'exact', maxValueLength: 1_000_000, maxLength: 10_000_000 } as const
-
-/** A statement's plan for its real values. Never rejects, and never runs the statement. */
-export async function explain(
+export const explain = (
   source: PlanSource,
-  { redaction, cancelTimeoutMs }: Settings,
+  settings: Settings,
   showValues: boolean,
-): Promise<Plan> {
-  const { sql, dialect, values, decode, zone, explainer } = source
+): Promise<Plan> =>
+  ask(source, settings, showValues, async (explainer, request) => ({
+    plan: await explainer.plan(request),
+  }))
+
+export async function advise(
+  source: PlanSource,
+  settings: Settings,
+  { showValues = true, anySize = false },
+): Promise<Advice> {
+  if (source.dialect.name !== 'postgres') return { outcome: 'unsupported', reason: POSTGRES_ONLY }
+  return ask(source, settings, showValues, async (explainer, request) => {
+    if (!explainer.advise) throw unsupported(POSTGRES_ONLY)
+    return { indexes: await explainer.advise(request, anySize) }
+  })
+}
+
+async function ask<Answer>(
+  { sql, dialect, values, decode, zone, explainer }: PlanSource,
+  { redaction, cancelTimeoutMs: timeoutMs }: Settings,
+  showValues: boolean,
+  question: (explainer: Explainer, request: PlanRequest) => Promise<Answer>,
+): Promise<({ outcome: 'ok'; warning?: string } & Answer) | Unanswered> {
   const text = new SqlText(sql, dialect, redaction)
   // MySQL runs what stands in /*! … */, where the check for several statements does not look.
   if (text.several || (dialect.name === 'mysql' && /\/\*M?!/.test(sql))) {
@@ -33,19 +55,17 @@ export async function explain(
     const reason = 'the statement never got a connection, or its driver cannot explain'
     return { outcome: 'unsupported', reason }
   }
-  const filled = fill(parseTemplate(sql, dialect), values, { ...zone, ...EXACT, decode })
+  const filled = fill(parseTemplate(sql, dialect), values, { ...zone, style: 'exact', decode })
   if (filled.flaw) return { outcome: 'refused', reason: filled.flaw }
 
   try {
-    const plan = await within(cancelTimeoutMs, (signal) =>
-      explainer(filled.sql, signal, cancelTimeoutMs),
-    )
     // A planner casts, folds and splits values, so where one is secret all of them go.
     const reveal = showValues && !hiddenValues({ text, values })
-    return {
-      outcome: 'ok',
-      plan: reveal || dialect.name !== 'postgres' ? plan : mask(plan, source),
-    }
+    const answer = await within(timeoutMs, (signal) =>
+      question(explainer, { sql: filled.sql, shape: text.shape, reveal, signal, timeoutMs }),
+    )
+    const { warning } = explainer
+    return { outcome: 'ok', ...answer, ...(warning !== undefined && { warning }) }
   } catch (error) {
     const { outcome, reason } = outcomeOf(error)
     const code = codeOf(error)
@@ -53,24 +73,4 @@ export async function explain(
     const hidden = `error ${code}; its text is hidden, since it may repeat a value`
     return { outcome, reason: showValues ? safeMessage(error, { text, values }) : hidden }
   }
-}
-
-// MySQL's and SQLite's plans hold no values. A literal may span lines, so nodes are found as the
-// text is read, and only outside quotes.
-function mask(plan: string, { dialect: { syntax } }: PlanSource): string {
-  const lines: string[] = []
-  let pending = ''
-  let quotes = 0
-  for (const line of plan.split('\n')) {
-    if (pending === '' && PLAN_NODE.test(line)) lines.push(line)
-    else {
-      pending += pending === '' ? line : `\n${line}`
-      quotes += line.split("'").length - 1
-      if (quotes % 2 === 1) continue
-      lines.push(maskLiterals(pending, syntax))
-      pending = ''
-    }
-  }
-  if (pending !== '') lines.push(maskLiterals(pending, syntax))
-  return lines.join('\n')
 }

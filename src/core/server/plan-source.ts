@@ -46,6 +46,11 @@ export function rememberSource(holder: object, facts: Facts): number {
   return 2 * (MAX_KEPT_LENGTH - budget.left) + 32 * count
 }
 
+/** The same at any size, for a holder that its user keeps. */
+export function rememberWhole(holder: object, facts: Facts): void {
+  Object.defineProperty(holder, SOURCE, { value: holding(sourceOf(facts)) })
+}
+
 const holding = (source: PlanSource) => () => source
 
 export const rememberedSource = (holder: unknown): PlanSource | undefined =>

@@ -6,8 +6,9 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Address, Explainer, Facts } from '../../core/life/facts.js'
 import { SharedSides } from '../shared-side.js'
 import { writesWithoutRollback } from './engines.js'
+import { explainerOn, type Session } from './explainer.js'
 import { diagnoseThread, lockWaits } from './lock-waits.js'
-import { type Ask, explainerOn, type OpenSide, withSide } from './side-connection.js'
+import { type Ask, type OpenSide, withSide } from './side-connection.js'
 import {
   findThreads,
   isDirect,
@@ -35,6 +36,7 @@ const sides = new SharedSides(async (ask: Ask, ids) => ({
 export abstract class MysqlDriver implements Driver {
   readonly connection: Connection = new Connection(this)
   #explainer: Explainer | undefined
+  #session: Session = {}
   /** The serial of the last killed statement whose table cannot roll back. */
   #irreversible: number | undefined
 
@@ -51,7 +53,7 @@ export abstract class MysqlDriver implements Driver {
   }
 
   get explainer(): Explainer {
-    this.#explainer ??= explainerOn(this.opener())
+    this.#explainer ??= explainerOn(this.opener(), this.#session)
     return this.#explainer
   }
 
@@ -116,6 +118,7 @@ export abstract class MysqlDriver implements Driver {
 
   /** Ends a statement that succeeded. The server's status tells of the commits that DDL implies. */
   protected answer(execution: Execution, result: unknown, status: number | undefined): void {
+    if (execution.text.configures) this.#configured(execution)
     const committed = status !== undefined && (status & IN_TRANSACTION) === 0
     if (committed && this.connection.transaction?.last === execution)
       this.connection.endTransaction()
@@ -124,6 +127,13 @@ export abstract class MysqlDriver implements Driver {
 
   /** Keeps the end of the connection from becoming an unhandled error. */
   protected abstract muffle(): void
+
+  #configured({ text: { verb, several, shape } }: Facts): void {
+    if (!several && /^set (?:session )?(?:transaction|names|autocommit)\b/i.test(shape)) return
+    const isUse = verb === 'use' && !several && !shape.includes('?')
+    this.#session = { ...this.#session, ...(isUse ? { use: shape } : { changed: true }) }
+    this.#explainer = undefined
+  }
 
   async #thread(ask: Ask): Promise<Thread> {
     const id = Number(this.backendPid)

@@ -1,5 +1,3 @@
-import type { Explainer } from '../../core/life/facts.js'
-
 export type Row = Record<string, string | null>
 export type Ask = (sql: string) => Promise<Row[]>
 
@@ -37,26 +35,3 @@ const asText = (row: object): Row =>
       value === null ? null : `${value}`,
     ]),
   )
-
-/** Planning reads a row that a key fixes, and would lock it. The plan is the same without this. */
-const LOCKING = /\s(?:for (?:update|share)|lock in share mode)(?: nowait| skip locked)?[\s;]*$/i
-
-export const explainerOn =
-  (open: OpenSide): Explainer =>
-  (sql, signal, timeoutMs) =>
-    withSide(open, signal, async (ask) => {
-      const ms = Math.ceil(timeoutMs)
-      // Closing the socket does not stop the server. Each kind skips the other's comment.
-      await ask(
-        `SET SESSION lock_wait_timeout = ${Math.ceil(ms / 1000)}, innodb_lock_wait_timeout = 1
-         /*M! , max_statement_time = ${ms / 1000} */ /*!50708 , max_execution_time = ${ms} */`,
-      )
-      // The optimiser may evaluate constant subqueries and functions. Nothing of that is kept.
-      await ask('START TRANSACTION')
-      // The other formats repeat values.
-      const rows = await ask(`EXPLAIN FORMAT=TRADITIONAL ${sql.replace(LOCKING, '')}`)
-      await ask('ROLLBACK')
-      const line = (row: Row) =>
-        Object.entries(row).flatMap(([name, value]) => (value ? `${name}=${value}` : []))
-      return rows.map((row) => line(row).join('  ')).join('\n')
-    })

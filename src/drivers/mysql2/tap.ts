@@ -4,13 +4,14 @@ import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Facts, Zone } from '../../core/life/facts.js'
 import { shared } from '../../core/shared.js'
+import type { Decoder } from '../../sql/fill.js'
 import { handoff } from '../handoff.js'
 import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import { type Client, type Command, isStatement, sideOpenerOf } from './internals.js'
-import { asQueryWrites } from './values.js'
+import { decoderOf } from './values.js'
 
 const taps = shared('mysql2.taps', () => new WeakMap<Client, Mysql2Tap>())
 
@@ -38,6 +39,7 @@ function tapRelease(pool: object): void {
 class Mysql2Tap extends MysqlDriver {
   readonly streamsAhead = true
   readonly pool: object | undefined
+  #decoder: Decoder | undefined
   readonly #client: Client
   readonly #parked: (() => void)[] = []
   /** The statements that mysql2 has taken and not answered. */
@@ -142,7 +144,10 @@ class Mysql2Tap extends MysqlDriver {
     const { connection } = this
     handoff.execution = undefined
     this.#open.add(execution)
-    if ('values' in command && !('parameters' in command)) execution.decodedBy(asQueryWrites)
+    if ('values' in command && !('parameters' in command)) {
+      this.#decoder ??= decoderOf(this.#client)
+      execution.decodedBy(this.#decoder)
+    }
     const { start, onResult } = command
     const starting: Method = (...args) => {
       // mysql2 skips a command that starts nothing.

@@ -1,14 +1,34 @@
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import { hasMethod, isDate, isPlainObject } from '../../sql/values.js'
 
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' &&
+  value !== null &&
+  !(
+    Array.isArray(value) ||
+    isDate(value) ||
+    ArrayBuffer.isView(value) ||
+    hasMethod(value, 'toSqlString')
+  )
+
 /** `query` writes an object as its `toString()`, where `execute` sends JSON. */
-export const asQueryWrites: Decoder = (value, index) => {
-  if (value instanceof Set || Array.isArray(value)) {
-    return { value: Array.from(value, (item) => asQueryWrites(item, index).value) }
-  }
-  const hasLiteral = isDate(value) || ArrayBuffer.isView(value) || hasMethod(value, 'toSqlString')
-  return {
-    value: typeof value === 'object' && value !== null && !hasLiteral ? String(value) : value,
+const asQueryWrites: Decoder = (value, index) =>
+  value instanceof Set || Array.isArray(value)
+    ? { value: Array.from(value, (item) => asQueryWrites(item, index).value) }
+    : { value: isObject(value) ? String(value) : value }
+
+const asOldQueryWrites: Decoder = Object.assign(asQueryWrites.bind(undefined), {
+  expands: isObject,
+})
+
+/** Older releases write an object as `` `a` = 1 `` outside SET too. The connection shows which it does. */
+export function decoderOf(client: object): Decoder {
+  try {
+    const expands =
+      hasMethod(client, 'format') && `${client.format('select ?', [{ a: 1 }])}`.includes('`a`')
+    return expands ? asOldQueryWrites : asQueryWrites
+  } catch {
+    return asQueryWrites
   }
 }
 

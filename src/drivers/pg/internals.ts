@@ -15,6 +15,7 @@ interface Result {
 export interface Query {
   [EXECUTION]?: Execution
   text?: unknown
+  values?: unknown
   rowCount?: number
   _result?: Result
   _results?: Result | Result[]
@@ -63,7 +64,7 @@ export interface Client extends EventEmitter {
 }
 
 export interface Pool extends EventEmitter {
-  options: Record<string, unknown> & { max?: number }
+  options: Record<string, unknown> & { max?: number; onConnect?: (client: Client) => unknown }
   Promise?: PromiseConstructor
   totalCount: number
   idleCount: number

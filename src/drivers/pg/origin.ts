@@ -1,5 +1,6 @@
 import { shared } from '../../core/shared.js'
 import type { Client, Pool } from './internals.js'
+import { Session } from './session.js'
 
 interface Origin {
   pool: Pool | undefined
@@ -9,13 +10,14 @@ interface Origin {
   password: unknown
   /** The client had logged in when it was first seen. */
   late: boolean
+  readonly session: Session
 }
 
 const origins = shared('pg.origins', () => new WeakMap<Client, Origin>())
 
 /**
- * What a client does not keep itself: its pool, and the zone that the server reports. That report is
- * part of the handshake, so it is only heard if this is first called before the client connects.
+ * What a client does not keep itself: its pool, its settings, and the zone that the server reports. The
+ * last two are only heard in full if this is first called before the client connects.
  */
 export function originOf(client: Client, pool?: Pool): Origin {
   const known = origins.get(client)
@@ -24,6 +26,7 @@ export function originOf(client: Client, pool?: Pool): Origin {
     timeZone: null,
     password: client.password,
     late: client._connected,
+    session: new Session(client),
   }
   origin.pool ??= pool
   if (known) return known

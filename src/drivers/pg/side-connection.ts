@@ -8,7 +8,8 @@ export type Row = Record<string, string | null>
 export type Ask = (text: string, values?: unknown[]) => Promise<Row[]>
 export type Side = <Result>(
   signal: AbortSignal,
-  use: (ask: Ask) => Promise<Result>,
+  /** `client` is for the pool's `onConnect`. */
+  use: (ask: Ask, client: Client) => Promise<Result>,
 ) => Promise<Result>
 
 // The application may have installed type parsers of its own.
@@ -55,21 +56,10 @@ const opener =
       return await use(
         (text, values = []) =>
           queryOneStatement(side, { text, values, types: AS_TEXT }) as Promise<Row[]>,
+        side,
       )
     } finally {
       signal.removeEventListener('abort', destroy)
       side.end(ignore)
     }
   }
-
-export const explainerOn =
-  (side: Side) =>
-  (sql: string, signal: AbortSignal, timeoutMs: number): Promise<string> =>
-    side(signal, async (ask) => {
-      // Planning may call functions and wait for locks.
-      await ask('begin read only')
-      await ask(`set local statement_timeout = ${Math.ceil(timeoutMs)}`)
-      const rows = await ask(`explain (analyze false) ${sql}`)
-      await ask('rollback')
-      return rows.map((row) => row['QUERY PLAN']).join('\n')
-    })

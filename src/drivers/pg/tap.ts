@@ -10,11 +10,12 @@ import { loadPg } from '../optional.cjs'
 import { ignore, wrap } from '../wrap.js'
 import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
 import { sendCancelRequest } from './cancel-request.js'
+import { explainerOn } from './explainer.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
 import { originOf } from './origin.js'
 import { follow, hearNotice, withdrawalOf } from './query.js'
 import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
-import { explainerOn, sideOf } from './side-connection.js'
+import { sideOf } from './side-connection.js'
 
 const taps = shared('pg.taps', () => new WeakMap<Client, PgTap>())
 const QUERY_CANCELED = '57014'
@@ -50,12 +51,13 @@ class PgTap implements Driver {
   readonly connection = new Connection(this)
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
-  #explainer: Explainer | undefined
+  #explainer: { value: Explainer; version: number } | undefined
 
   constructor(client: Client) {
     const { connection } = this
     this.#client = client
     this.#origin = originOf(client)
+    this.#origin.session.keepFollowing()
     wrap(client, '_pulseQueryQueue', (pulse) => () => {
       if (handoff.execution !== undefined) this.#claim(handoff.execution)
       if (connection.held) return
@@ -94,8 +96,15 @@ class PgTap implements Driver {
   }
 
   get explainer(): Explainer {
-    this.#explainer ??= explainerOn(this.#side())
-    return this.#explainer
+    const { session } = this.#origin
+    const { version } = session
+    if (this.#explainer?.version === version) return this.#explainer.value
+    const setUp = { ...session.replay(), onConnect: this.pool?.options.onConnect }
+    this.#explainer = {
+      version,
+      value: explainerOn(this.#side(), setUp),
+    }
+    return this.#explainer.value
   }
 
   cancel(request: CancelRequest): Promise<void> {

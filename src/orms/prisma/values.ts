@@ -25,8 +25,8 @@ function decode(value: unknown, type: ArgType, provider: string, epoch: boolean)
     if (provider !== 'sqlite') return utcText(date, dbType)
     return { value: epoch ? date.getTime() : date.toISOString().replace('Z', '+00:00') }
   }
-  // PostgreSQL compares a bare 0.1 with a real in double precision, and finds them unequal.
-  if (dbType === 'REAL' && provider === 'postgres' && value !== null)
+  // PostgreSQL finds a bare 0.1 unequal to that real, and cannot compare a number with money at all.
+  if ((dbType === 'REAL' || dbType === 'MONEY') && provider === 'postgres' && value !== null)
     return { value: String(value) }
   if (typeof value !== 'string') return { value }
   if (scalarType === 'bytes') return { value: Buffer.from(value, 'base64') }

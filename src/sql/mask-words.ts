@@ -24,20 +24,25 @@ const BROKEN_CONSTRAINT = /^(?:23\d{3}|ER_DUP_ENTRY)$/
 const CONSTRAINT = /(?:violates [a-z ]+ constraint|for key) (["'][\w.]+["'])$/
 
 /**
- * An error's message with no value in it. Servers repeat values in too many ways to find them, so a word
- * stays only if it is part of the statement's shape or, outside quotes, of the language of errors.
+ * A server's text with no value in it. Servers repeat values in too many ways to find them, so a word
+ * stays only if it is part of the statement's shape or, outside quotes, of the `vocabulary`.
  */
-export function withoutValues(message: string, code: string | undefined, shape: string): string {
+export function maskWords(text: string, shape: string, vocabulary: ReadonlySet<string>): string {
   const known = new Set(shape.toLowerCase().match(WORD))
   const inShape = (word: string) => known.has(word.toLowerCase()) && !/^\d+$/.test(word)
-  const constraint = (BROKEN_CONSTRAINT.test(code ?? '') && CONSTRAINT.exec(message)?.[1]) || ''
-  const masked = message
-    .slice(0, message.length - constraint.length)
+  return text
     .replace(QUOTED, (quoted, mark) =>
       quoted.match(WORD)?.every(inShape) ? quoted : `${mark}?${mark}`,
     )
-    .replace(WORD, (word) => (inShape(word) || ERROR_WORDS.has(word.toLowerCase()) ? word : '?'))
-    .replace(/[^\p{L}\p{N}_\s"'`.,:;()/-]/gu, '?')
+    .replace(WORD, (word) => (inShape(word) || vocabulary.has(word.toLowerCase()) ? word : '?'))
+    .replace(/[^\p{L}\p{N}_\s"'`.,:;()[\]/-]/gu, '?')
     .replace(/\?(?:[\s.,:/-]*\?)+/g, '?')
-  return masked + constraint
+}
+
+/** The same for an error's message, which also keeps the name of a constraint that was broken. */
+export function withoutValues(message: string, code: string | undefined, shape: string): string {
+  const constraint = (BROKEN_CONSTRAINT.test(code ?? '') && CONSTRAINT.exec(message)?.[1]) || ''
+  return (
+    maskWords(message.slice(0, message.length - constraint.length), shape, ERROR_WORDS) + constraint
+  )
 }

@@ -1,0 +1,31 @@
+// What is compared. Each load's first contender is the bare ORM.
+
+export interface Load {
+  readonly orm: 'kysely' | 'prisma'
+  readonly work: 'select' | 'request' | 'comment' | 'list' | 'express'
+  readonly contenders: string[]
+  /** How many statements a contender runs in one turn. Turns are short, so that drift meets all alike. */
+  readonly turn: number
+}
+
+const THREE = ['bare', 'opentelemetry', 'monitor']
+const CONTROLLED = [...THREE, 'async context']
+
+export const LOADS: Record<string, Load> = {
+  // The second bare process shows how far two equal contenders differ.
+  'kysely-select': {
+    orm: 'kysely',
+    work: 'select',
+    turn: 100,
+    contenders: [...THREE, 'bare again', 'callSites', 'log'],
+  },
+  'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: THREE },
+  'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: CONTROLLED },
+  'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: CONTROLLED },
+  'kysely-comment': { orm: 'kysely', work: 'comment', turn: 100, contenders: THREE },
+  'kysely-list': { orm: 'kysely', work: 'list', turn: 8, contenders: THREE },
+  'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: CONTROLLED },
+}
+
+export const CALLERS = 4
+export const PER_REQUEST = 5

@@ -1,0 +1,85 @@
+// The indexes without which a statement must read a whole table, however small that table is today.
+// A planner would scan a small table anyway, so the plan gives only the conditions, and the catalogue decides.
+import {
+  type Candidate,
+  distinctTerms,
+  isEquality,
+  isIndexed,
+  methodOf,
+  type Subject,
+} from './candidate.js'
+import type { Key } from './conditions.js'
+
+export function needed(subjects: Subject[]): Candidate[] {
+  const candidates: Candidate[] = []
+  const tables = new Set(subjects.map(({ alias }) => alias))
+  const reached = new Set(subjects.filter(isServed).map(({ alias }) => alias))
+  // What is no table, such as a list of values, needs no index.
+  const joinsFrom = ({ joins }: Subject) =>
+    joins.filter(({ other }) => reached.has(other.alias) || !tables.has(other.alias))
+  const hasWayIn = (subject: Subject) => subject.joins.some(({ own }) => isIndexed(subject, own))
+
+  for (let left = subjects; ; ) {
+    left = left.filter(({ alias }) => !reached.has(alias))
+    const joined = left.find((subject) =>
+      joinsFrom(subject).some(({ own }) => isIndexed(subject, own)),
+    )
+    const lacking = left.find((subject) => joinsFrom(subject).length > 0)
+    const asking =
+      left.find(({ keys, choices }) => keys.length + choices.length > 0) ??
+      left.find(({ first }) => first)
+    // A statement that asks for all rows has to read one table whole.
+    const next =
+      joined ?? lacking ?? asking ?? left.find((subject) => !hasWayIn(subject)) ?? left[0]
+    if (!next) return candidates
+    if (!joined && lacking) {
+      const equal = distinctTerms(joinsFrom(lacking).map(({ own }) => own))
+      candidates.push({
+        subject: lacking,
+        equal,
+        reason: `No index serves the join to ${lacking.name}.`,
+      })
+    } else if (!joined && asking) candidates.push(...forOwnConditions(asking))
+    reached.add(next.alias)
+  }
+}
+
+function isServed(subject: Subject): boolean {
+  const { keys, choices, first, table, indexNames, searched } = subject
+  const some = (all: Key[]) => all.some((key) => isIndexed(subject, key))
+  const used = table.indexes?.filter(({ name }) => indexNames.includes(name)) ?? []
+  const bySpecialIndex = used.some(
+    ({ predicate, method }) => predicate !== null || (method !== 'btree' && searched.length > 0),
+  )
+  if (bySpecialIndex || some(keys) || choices.some((arms) => arms.every(some))) return true
+  const [leading] = first?.keys ?? []
+  return keys.length + choices.length === 0 && leading !== undefined && isIndexed(subject, leading)
+}
+
+function forOwnConditions(subject: Subject): Candidate[] {
+  const { keys, choices, first, name } = subject
+  const reason = `No index serves the filter on ${name}.`
+  const forKeys = (all: Key[], order?: Candidate['order']): Candidate => {
+    const equal = distinctTerms(all.filter(isEquality))
+    const others = all.filter((key) => !isEquality(key))
+    const last =
+      others.find((key) => methodOf(key) === 'btree') ??
+      (equal.length === 0 ? others[0] : undefined)
+    const extension =
+      last?.kind === 'substring' && !subject.table.trigrams
+        ? ' This one needs the extension pg_trgm.'
+        : ''
+    return { subject, equal, last, order: last ? undefined : order, reason: reason + extension }
+  }
+  if (keys.length > 0) return [forKeys(keys, first?.keys)]
+  const arms = choices[0]?.filter((arm) => !arm.some((key) => isIndexed(subject, key)))
+  if (arms) return arms.map((arm) => forKeys(arm))
+  return [
+    {
+      subject,
+      equal: [],
+      order: first?.keys,
+      reason: `No index gives the first rows of ${name} in this order.`,
+    },
+  ]
+}
