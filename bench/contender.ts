@@ -32,9 +32,10 @@ if (name === 'opentelemetry') {
   around = (handler) =>
     tracer.startActiveSpan('request', (span) => handler().finally(() => span.end()))
 }
-if (name === 'async context') {
+if (name === 'async context' || name === 'context and signal') {
   const storage = new AsyncLocalStorage()
-  around = (handler) => storage.run({}, handler)
+  around = (handler) =>
+    storage.run(name === 'async context' ? {} : { signal: new AbortController().signal }, handler)
 }
 
 const monitored = ['monitor', 'callSites', 'log', 'other build'].includes(name)

@@ -1,13 +1,38 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import Redis from 'ioredis'
+import { CompiledQuery, sql } from 'kysely'
+import pg from 'pg'
 import { serveAdmin } from 'sql-monitor/admin'
 import { sqlMonitor } from 'sql-monitor/kysely'
+import { joinFleet } from 'sql-monitor/redis'
+import { startRedis } from '../scripts/servers/optional.js'
 import { openShop, visit } from './shop.js'
 
 const MINUTES = 60
 const monitor = sqlMonitor({ callSites: true, nPlusOne: true })
 const shop = await openShop(monitor)
 const { prisma, db } = shop
-const admin = await serveAdmin(monitor, { port: Number(process.env.PORT ?? 0), showValues: true })
+await sql`create table reviews as
+  select n as id, n % 9973 as product_id, md5(n::text) as body from generate_series(1, 100000) n`.execute(
+  db,
+)
+await sql`create index by_product on reviews (product_id); analyze reviews`.execute(db)
+const REVIEWS = 'select * from reviews where product_id = $1'
+
+// History needs Redis. Where that is installed, release 1.0 runs for a moment, and 1.1 then loses an index.
+const server = await startRedis()
+const redis = server && new Redis(server.port, '127.0.0.1').on('error', () => {})
+if (redis) {
+  const earlier = sqlMonitor()
+  const pool = earlier.watch(new pg.Pool(shop.config))
+  const member = joinFleet(earlier, redis, { history: true, release: '1.0' })
+  for (let product = 0; product < 100; product++) await pool.query(REVIEWS, [product])
+  await Promise.all([member.close(), pool.end()])
+}
+await sql`drop index by_product`.execute(db)
+const fleet = redis && joinFleet(monitor, redis, { name: 'web-1', history: true, release: '1.1' })
+const port = Number(process.env.PORT ?? 0)
+const admin = await serveAdmin(monitor, { port, fleet, showValues: true })
 
 const stop = new AbortController()
 const { signal } = stop
@@ -32,13 +57,13 @@ async function listCustomers() {
 /** A transaction waits for a payment provider while it holds a row, and repricing piles up behind it. */
 async function pileUp() {
   const reprice = (price: number) =>
-    monitor.run({ tags: { route: '/admin/prices' } }, () =>
+    monitor.run({ inherit: false, tags: { route: 'PUT /admin/prices' } }, () =>
       db.updateTable('products').set({ price }).where('product_code', '=', 'GX110S').execute(),
     )
   const gone = async () => {
     for (let seconds = 0; seconds < 90; seconds++) {
       await pause(1000)
-      if (!monitor.transactions().some(({ tags }) => tags.route === '/checkout')) return
+      if (!monitor.transactions().some(({ tags }) => tags.route === 'POST /checkout')) return
     }
   }
   const checkout = prisma.$transaction(
@@ -67,9 +92,16 @@ console.log(`Ctrl-C ends the demo. It ends by itself after ${MINUTES} minutes.\n
 
 let customer = 0
 await Promise.all([
-  serve('/shop', 150, () => visit(shop, customer++)),
-  serve('/customers', 400, listCustomers),
-  serve('/checkout', 15_000, pileUp),
+  serve('GET /shop', 150, () => visit(shop, customer++)),
+  serve('GET /customers', 400, listCustomers),
+  serve('POST /checkout', 15_000, pileUp),
+  serve('GET /products/:id', 300, () => db.executeQuery(CompiledQuery.raw(REVIEWS, [customer]))),
+  serve('POST /signup', 4000, () =>
+    prisma.user.create({ data: { email: 'customer0@example.com', name: 'Pat' } }),
+  ),
 ])
 await admin.close()
+await fleet?.close()
+redis?.disconnect()
+await server?.stop()
 await shop.close()

@@ -43,7 +43,7 @@ export async function openShop(monitor: KyselyMonitor, url = process.env.DATABAS
     closing ??= shutDown()
     return closing
   }
-  return { prisma, db, close }
+  return { prisma, db, config, close }
 }
 
 /** One customer's visit. */

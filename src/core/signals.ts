@@ -15,7 +15,7 @@ const subscriptions = new WeakMap<Signal, Subscription>()
 
 /**
  * Calls `handler` when one of the signals aborts, and returns a function that unsubscribes. A signal
- * has one listener however many statements hang on it, and none when they have ended.
+ * has one listener however many statements hang on it, and none when they and their scopes have ended.
  */
 export function onAbort(signals: readonly Signal[], handler: () => void): () => void {
   for (const signal of signals) subscriptionTo(signal).handlers.add(handler)
@@ -28,6 +28,9 @@ export function onAbort(signals: readonly Signal[], handler: () => void): () => 
     }
   }
 }
+
+/** Keeps a signal's listener between one scope's statements. Adding and removing it costs more than they do. */
+export const holdListener = (signal: Signal): (() => void) => onAbort([signal], () => {})
 
 function subscriptionTo(signal: Signal): Subscription {
   let subscription = subscriptions.get(signal)

@@ -1,6 +1,7 @@
 import type { Core } from '../core/core.js'
 import type { Scope, ScopeObserver } from '../core/life/facts.js'
 import { inScope, nestedScope, type ScopeOptions } from '../core/life/scope.js'
+import { holdListener, type Signal } from '../core/signals.js'
 import type { Listeners } from '../observers/listeners.js'
 import { Detector } from '../observers/n-plus-one.js'
 import { OpenRequest, type RequestParts } from '../observers/requests/open-request.js'
@@ -12,10 +13,20 @@ export type ScopeOpener = (options: ScopeOptions) => OpenScope | undefined
 export class OpenScope {
   readonly #scope: Scope
   readonly #own: readonly (OpenRequest | Detector)[]
+  #letGo: (() => void) | undefined
 
-  constructor(scope: Scope, own: readonly (OpenRequest | Detector)[]) {
-    this.#scope = own.length === 0 ? scope : { ...scope, observers: [...scope.observers, ...own] }
+  constructor(scope: Scope, own: readonly (OpenRequest | Detector)[], signal: Signal | undefined) {
+    const { signals, timeoutMs, tags, lateRoute, ignoredBy, observers } = scope
+    this.#scope = {
+      signals,
+      timeoutMs,
+      tags,
+      lateRoute,
+      ignoredBy,
+      observers: observers.concat(own),
+    }
     this.#own = own
+    this.#letGo = signal && holdListener(signal)
   }
 
   enter(fn: () => unknown): unknown {
@@ -23,12 +34,13 @@ export class OpenScope {
   }
 
   readonly end = (): void => {
+    this.#letGo?.()
     for (const observer of this.#own) observer.end()
   }
 
   /** Enters it, and ends it with the promise of `fn`. */
   run(fn: () => unknown): unknown {
-    if (this.#own.length === 0) return this.enter(fn)
+    if (this.#own.length === 0 && !this.#letGo) return this.enter(fn)
     let result: unknown
     try {
       result = this.enter(fn)
@@ -36,9 +48,21 @@ export class OpenScope {
       this.end()
       throw error
     }
-    if (result instanceof Promise) return result.finally(this.end)
+    // `finally` would make three promises, and each costs while async context is on.
+    if (result instanceof Promise) return result.then(this.#passOn, this.#throwOn)
+    this.#letGo?.()
     for (const observer of this.#own) observer.neverEnds()
     return result
+  }
+
+  readonly #passOn = (value: unknown): unknown => {
+    this.end()
+    return value
+  }
+
+  readonly #throwOn = (error: unknown): never => {
+    this.end()
+    throw error
   }
 }
 
@@ -65,6 +89,6 @@ export function scopeOpener(
         new Detector(settings, threshold, (finding) => listeners.emitFinding(finding, caller)),
       )
     }
-    return new OpenScope(scope, own)
+    return new OpenScope(scope, own, options.signal)
   }
 }

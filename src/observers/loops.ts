@@ -13,6 +13,8 @@ const LONG_LOOP = 10
 const WRITING_OPERATION = /\.(?:create|update|upsert|delete)/
 const MAX_KEY_LENGTH = 200
 const MAX_CALLERS = 20
+/** A statement with more values than this is a batch, and is not worth reading through. */
+const MAX_VALUES = 500
 
 /** The statements of one shape from one call site. */
 interface Group {
@@ -53,7 +55,8 @@ export class Loops {
   add(facts: Facts, statement?: Statement): Finding | undefined {
     const { text, caller } = facts
     const writes = text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
-    const terms = termsIn(text)
+    const isBatch = Array.isArray(facts.values) && facts.values.length > MAX_VALUES
+    const terms = isBatch ? null : termsIn(text.plain)
     if (!terms || (writes && (facts.rows ?? 0) >= CHUNK_SIZE)) return undefined
     const group = this.#groupFor(
       caller.site ? `${text.fingerprint} ${caller.site.at}` : text.fingerprint,
@@ -140,14 +143,15 @@ function termsIn(text: SqlText): Term[] | null {
 
 /** What a statement looks up, and which page of that. From the real values, since redacted ones look alike. */
 function keysOf({ values }: Facts, terms: readonly Term[]): [lookUp: string, page: string] {
-  const lookUps: string[] = []
-  const positions: string[] = []
+  let lookUp = ''
+  let page = ''
   for (const { value, position } of terms) {
     const given = typeof value === 'string' ? value : parameterFor(value, values)
     const chunk = Array.isArray(given) && given.length >= CHUNK_SIZE
-    ;(position || chunk ? positions : lookUps).push(textOf(given))
+    if (position || chunk) page += `${textOf(given)}\0`
+    else lookUp += `${textOf(given)}\0`
   }
-  return [shortened(lookUps.join('\0')), shortened(positions.join('\0'))]
+  return [shortened(lookUp), shortened(page)]
 }
 
 function textOf(value: unknown): string {

@@ -52,6 +52,9 @@ client.abort()
 await checks.until('the request', () => monitor.requests({ route: 'GET /users/:name' })[0])
 assert.equal(monitor.requests()[0]?.statements[0]?.state, 'cancelled')
 
-assert.equal(typeof users.prisma.$on, 'function')
+const logged: unknown[] = []
+users.prisma.$on('query' as never, (event) => logged.push(event))
+await users.find('Ada')
+assert.equal(logged.length, 1)
 await users.prisma.$disconnect()
 await nest.close()

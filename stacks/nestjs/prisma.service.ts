@@ -6,7 +6,8 @@ import { monitor } from './monitor.js'
 @Injectable()
 export class PrismaService extends PrismaClient {
   constructor() {
-    super({ adapter: new PrismaPg({ connectionString: process.env.DATABASE_URL }) })
+    const adapter = new PrismaPg({ connectionString: process.env.DATABASE_URL })
+    super({ adapter, log: [{ level: 'query', emit: 'event' }] })
     monitor.watch(this)
   }
 }

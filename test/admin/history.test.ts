@@ -26,8 +26,10 @@ describe.skipIf(!servers.redis)('history', () => {
       }
       if (minute === 2) break
       const over = Math.floor(Date.now() / MINUTE)
-      vi.advanceTimersByTime(minute === 0 ? MINUTE + 11_000 : MINUTE)
-      for (let tries = 0; tries < 500 && `${await written()}` !== `${over},${over}`; ) tries++
+      for (let second = 0; second < (minute === 0 ? 71 : 60); second++) {
+        vi.advanceTimersByTime(1000)
+        for (const { fleet } of [old, next]) await fleet.members()
+      }
       expect([await written(), old.errors, next.errors]).toEqual([[over, over], [], []])
     }
     for (const lastMs of [10 * MINUTE, 24 * 60 * MINUTE])

@@ -46,7 +46,7 @@ test('the console demo serves a pile-up and an N+1, and ends on Ctrl-C', async (
   onTestFinished(() => void child.kill())
   const [, url, token] = await outputMatching(
     child,
-    /Dashboard: (\S+)\/#token=(\w+)[\s\S]*N\+1 in \/customers/,
+    /Dashboard: (\S+)\/#token=(\w+)[\s\S]*N\+1 in GET \/customers/,
   )
   const statements = async () =>
     (await fetch(`${url}/api/statements`, { headers: { authorization: `Bearer ${token}` } })).text()

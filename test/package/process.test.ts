@@ -48,6 +48,10 @@ test('watch(dialect) changes no prototype, and no timer keeps the process alive'
   expect(await findings(['prototypes'])).toEqual({ cancel: CANCELLED, touched: false })
 })
 
+test('the Kysely plugin and watch(pool) leave AsyncLocalStorage off, and a scope turns it on', async () => {
+  expect(await findings(['asyncContext'])).toEqual({ statements: 5, entered: [false, true] })
+})
+
 test('call sites follow source maps under NODE_ENV=production', async () => {
   const lines = readFileSync(FIXTURE, 'utf8').split('\n')
   const marked = lines.flatMap((line, index) =>

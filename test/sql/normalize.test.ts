@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { fillParameters, normalizeSql } from 'sql-monitor'
 import { expect, test } from 'vitest'
+import { fedMonitor } from '../support/recorder.js'
 
 const DIALECTS = ['postgres', 'mysql', 'sqlite', 'mssql']
 
@@ -123,4 +124,19 @@ test.for(DIALECTS)('%s: any text is taken without a throw', (dialect) => {
     expect(fillParameters(sql, [], { dialect })).toBe(sql)
   })
   fc.assert(property, { seed: 13, numRuns: 2000 })
+})
+
+test.for([
+  "select a from t where b = 1 /*traceparent='00-1'*/",
+  'select a from t /* x */;',
+  '/* x */ select a from t',
+  '/* a /* b */ c */ select a from t',
+  'select a from t /* a /* b */ c */',
+  "select '/*', a from t -- */",
+  'select a from t -- /* x */',
+  'select 2 */* x */ 3 /**/',
+])('a monitor gives %s the shape that it has', (sql) => {
+  const { monitor, start } = fedMonitor()
+  start(sql)
+  expect(monitor.inFlight()).toMatchObject([{ sql, shape: normalizeSql(sql) }])
 })

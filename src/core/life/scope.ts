@@ -47,18 +47,27 @@ export function nestedScope(options: ScopeOptions): Scope {
   // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
   const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
   const { signal, timeoutMs = outer.timeoutMs, tags } = options
-  const given = tags && Object.entries(tags).filter(([, value]) => value !== undefined)
   return {
     signals: signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals,
     timeoutMs:
       timeoutMs === false
         ? Number.POSITIVE_INFINITY
         : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
-    tags: given ? { ...outer.tags, ...(Object.fromEntries(given) as Tags) } : outer.tags,
+    tags: tags ? withTags(outer.tags, tags) : outer.tags,
     lateRoute: outer.lateRoute ?? options.lateRoute,
     ignoredBy: outer.ignoredBy,
     observers: outer.observers,
   }
+}
+
+function withTags(outer: Tags, given: NonNullable<ScopeOptions['tags']>): Tags {
+  const tags = { ...outer, ...given }
+  for (const name in given) {
+    if (given[name] !== undefined) continue
+    if (Object.hasOwn(outer, name)) tags[name] = outer[name]
+    else delete tags[name]
+  }
+  return tags as Tags
 }
 
 export const abortedSignal = (scope: Scope | undefined): Signal | undefined =>

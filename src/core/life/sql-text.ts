@@ -49,6 +49,8 @@ export class SqlText implements Form {
   /** Never stopped, or the connection's next user would inherit what it holds. */
   readonly cleansUp: boolean
   readonly configures: boolean
+  /** The same statement without its tracing comment, or this one. */
+  readonly plain: SqlText
   readonly #redaction: Redaction | undefined
   #template: Template | undefined
   #bytes: number | undefined
@@ -58,7 +60,7 @@ export class SqlText implements Form {
     sql: string,
     dialect: Dialect,
     redaction: Redaction | undefined,
-    form = formOf(outlineOf(sql, dialect), dialect),
+    form: Form = formOf(outlineOf(sql, dialect), dialect),
   ) {
     this.sql = sql
     this.dialect = dialect
@@ -69,6 +71,7 @@ export class SqlText implements Form {
     this.several = form.several
     this.cleansUp = form.cleansUp
     this.configures = form.configures
+    this.plain = form instanceof SqlText ? form : this
     this.#redaction = redaction
   }
 
@@ -79,6 +82,7 @@ export class SqlText implements Form {
   }
 
   get residue(): Residue {
+    if (this.plain !== this) return this.plain.residue
     this.#residue ??=
       this.sql.length > MAX_SQL_LENGTH ? 'unknown' : residueOf(this.sql, this.dialect)
     return this.#residue
@@ -94,6 +98,19 @@ export class SqlText implements Form {
   }
 }
 
+/** With one of these in it, what looks like a comment may be none, or may be run by MySQL. */
+const DOUBTFUL = /^\/\*M?!|--|#|.\/\*|\*\/./s
+
+/** A tracer puts a new comment before or after each statement. The rest is analysed only once. */
+function withoutOuterComment(sql: string): string | undefined {
+  const leads = sql.startsWith('/*')
+  if (!leads && !sql.endsWith('*/') && !sql.endsWith('*/;')) return undefined
+  const start = leads ? 0 : sql.lastIndexOf('/*')
+  const end = leads ? sql.indexOf('*/', 2) + 2 : sql.lastIndexOf('*/') + 2
+  if (start < 0 || end - start < 4 || DOUBTFUL.test(sql.slice(start, end))) return undefined
+  return leads ? sql.slice(end) : sql.slice(0, start)
+}
+
 /** Analyses each distinct text once. */
 export class SqlTexts {
   readonly #recent = new Array<SqlText | undefined>(RECENT_SLOTS).fill(undefined)
@@ -106,6 +123,13 @@ export class SqlTexts {
   }
 
   of(sql: string, dialect: Dialect): SqlText {
+    const plain = withoutOuterComment(sql)
+    return plain === undefined
+      ? this.#known(sql, dialect)
+      : new SqlText(sql, dialect, this.#redaction, this.#known(plain, dialect, true))
+  }
+
+  #known(sql: string, dialect: Dialect, isSlice = false): SqlText {
     // An ORM builds its text anew for each statement, and comparing that is quicker than hashing it:
     // by about 1.6 µs, a point of Kysely's client CPU.
     const { length } = sql
@@ -115,17 +139,22 @@ export class SqlTexts {
     if (recent?.sql === sql && recent.dialect === dialect) return recent
     let text = this.#cache.get(sql)
     if (text?.dialect.name !== dialect.name) {
-      text = this.#cache.set(
-        sql,
-        new SqlText(sql, dialect, this.#redaction, this.#formOf(sql, dialect)),
+      const outline = outlineOf(sql, dialect)
+      text = new SqlText(
+        isSlice ? detach(sql) : sql,
+        dialect,
+        this.#redaction,
+        this.#formOf(outline, dialect),
       )
+      // A text that is mostly a list seldom comes again at the same length, and would push the others out.
+      if (length <= MAX_RECENT_LENGTH || length < 4 * outline.length)
+        this.#cache.set(text.sql, text)
     }
     if (length <= MAX_RECENT_LENGTH) this.#recent[slot] = text
     return text
   }
 
-  #formOf(sql: string, dialect: Dialect): Form {
-    const outline = outlineOf(sql, dialect)
+  #formOf(outline: string, dialect: Dialect): Form {
     const known = this.#forms.get(outline)
     return known?.dialect === dialect
       ? known

@@ -1,6 +1,6 @@
 // A statement that is kept after its end, in little memory. Most are never looked at, so their SQL is
 // filled only when they are.
-import { type Facts, UNKNOWN_ZONE } from '../../core/life/facts.js'
+import { type Caller, type Description, type Facts, UNKNOWN_ZONE } from '../../core/life/facts.js'
 import { tagsOf } from '../../core/life/scope.js'
 import { plainStatementOf, statementOf } from '../../core/life/views.js'
 import { rememberSource } from '../../core/server/plan-source.js'
@@ -64,16 +64,29 @@ export function sizeOfTags(tags: Tags): number {
   return bytes
 }
 
+/** One flat object, since the collector copies each object that outlives its request. */
 export class KeptStatement {
   readonly serial: number
   /** Without its text, which statements share. */
   bytes = OVERHEAD
+  /** The text that it keeps alive. */
+  text: Facts['text'] | undefined = undefined
   /** As they were at its start. `undefined` if they are too large, or of a class that cannot be copied. */
   #values: Facts['values'] | undefined
-  #facts: Facts | undefined
+  /** In place of all the rest, for a statement that is not ordinary. */
   #full: Statement | undefined
   /** Where they are not its request's. */
   #tags: Tags | undefined
+  #decode: Facts['decode']
+  #source = ''
+  #operation: string | undefined
+  #site: Caller['site']
+  #driver: Description | undefined
+  #transaction: number | undefined
+  #rows: number | undefined
+  #startedAt = 0
+  #sentAt = 0
+  #endedAt = 0
 
   constructor({ serial, values }: Facts) {
     const budget = { left: MAX_VALUES_SIZE }
@@ -84,53 +97,65 @@ export class KeptStatement {
     this.bytes += 8 * (MAX_VALUES_SIZE - budget.left)
   }
 
-  /** The text that it keeps alive. */
-  get text(): Facts['text'] | undefined {
-    return this.#facts?.text
-  }
-
+  /** Nothing that it keeps leads to a socket, a signal or the request's own objects. */
   end(facts: Facts, settings: Settings, requestTags: Tags): void {
-    const { caller, connection, transaction, text, failure } = facts
-    const { backendPid, zone = UNKNOWN_ZONE, explainer } = connection?.driver ?? {}
-    // Nothing here leads to a socket, a signal or the request's own objects.
-    const copy: Facts = {
-      serial: facts.serial,
-      text,
-      values: this.#values ?? facts.values,
-      decode: facts.decode,
-      caller: { ...caller, scope: undefined, resource: undefined },
-      state: facts.state,
-      ended: true,
-      startedAt: facts.startedAt,
-      sentAt: facts.sentAt,
-      endedAt: facts.endedAt,
-      waitMs: facts.waitMs,
-      durationMs: facts.durationMs,
-      connection: { driver: { backendPid, zone, explainer }, transaction: undefined },
-      transaction: transaction && { serial: transaction.serial },
-      rows: facts.rows,
-      failure,
-      rolledBack: facts.rolledBack,
-      warning: facts.warning,
-    }
+    const { caller, text, state, warning } = facts
     if (caller.scope?.tags !== requestTags) {
       this.#tags = boundedTags(tagsOf(caller.scope))
       this.bytes += sizeOfTags(this.#tags)
     }
-    if (this.#values && !failure && text.sql.length <= MAX_SQL_LENGTH) this.#facts = copy
-    else {
-      const { statement, bytes } = boundedStatementOf(copy, settings)
+    const ordinary = state === 'ok' && warning === undefined && !caller.shared
+    if (!this.#values || !ordinary || text.sql.length > MAX_SQL_LENGTH) {
+      const asSent: Facts = Object.create(facts, {
+        values: { value: this.#values ?? facts.values },
+      })
+      const { statement, bytes } = boundedStatementOf(asSent, settings)
       this.#full = statement
       this.#values = undefined
       this.bytes += bytes
+      return
     }
+    const { backendPid, zone = UNKNOWN_ZONE, explainer } = facts.connection?.driver ?? {}
+    this.text = text
+    this.#decode = facts.decode
+    this.#source = caller.source
+    this.#operation = caller.operation
+    this.#site = caller.site
+    this.#driver = { backendPid, zone, explainer }
+    this.#transaction = facts.transaction?.serial
+    this.#rows = facts.rows
+    this.#startedAt = facts.startedAt
+    this.#sentAt = facts.sentAt
+    this.#endedAt = facts.endedAt
   }
 
   /** `undefined` until it has ended. */
   view(settings: Settings, requestTags: Tags): Statement | undefined {
-    const statement = this.#facts
-      ? statementOf(this.#facts, settings)
+    const statement = this.text
+      ? statementOf(this.#facts(this.text), settings)
       : this.#full && copyOfStatement(this.#full)
     return statement && Object.assign(statement, { tags: { ...(this.#tags ?? requestTags) } })
+  }
+
+  #facts(text: Facts['text']): Facts {
+    const [startedAt, sentAt, endedAt] = [this.#startedAt, this.#sentAt, this.#endedAt]
+    return {
+      ...{ serial: this.serial, text, startedAt, sentAt, endedAt },
+      ...{ state: 'ok', ended: true, failure: undefined, rolledBack: false, warning: undefined },
+      values: this.#values ?? [],
+      decode: this.#decode,
+      caller: {
+        source: this.#source,
+        operation: this.#operation,
+        site: this.#site,
+        scope: undefined,
+        resource: undefined,
+      },
+      waitMs: (sentAt || endedAt) - startedAt,
+      durationMs: sentAt && endedAt - sentAt,
+      connection: this.#driver && { driver: this.#driver, transaction: undefined },
+      transaction: this.#transaction === undefined ? undefined : { serial: this.#transaction },
+      rows: this.#rows,
+    }
   }
 }
