@@ -1,6 +1,7 @@
+import { setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import Redis from 'ioredis'
-import { CompiledQuery, sql } from 'kysely'
+import { sql } from 'kysely'
 import pg from 'pg'
 import { serveAdmin } from 'sql-monitor/admin'
 import { sqlMonitor } from 'sql-monitor/kysely'
@@ -12,11 +13,10 @@ const MINUTES = 60
 const monitor = sqlMonitor({ callSites: true, nPlusOne: true })
 const shop = await openShop(monitor)
 const { prisma, db } = shop
-await sql`create table reviews as
-  select n as id, n % 9973 as product_id, md5(n::text) as body from generate_series(1, 100000) n`.execute(
-  db,
-)
-await sql`create index by_product on reviews (product_id); analyze reviews`.execute(db)
+const migrate = (text: string) => monitor.ignore(() => sql.raw(text).execute(db))
+await migrate(`create table reviews as
+  select n as id, n % 9973 as product_id, md5(n::text) as body from generate_series(1, 100000) n;
+  create index by_product on reviews (product_id); analyze reviews`)
 const REVIEWS = 'select * from reviews where product_id = $1'
 
 // History needs Redis. Where that is installed, release 1.0 runs for a moment, and 1.1 then loses an index.
@@ -29,13 +29,14 @@ if (redis) {
   for (let product = 0; product < 100; product++) await pool.query(REVIEWS, [product])
   await Promise.all([member.close(), pool.end()])
 }
-await sql`drop index by_product`.execute(db)
+await migrate('drop index by_product')
 const fleet = redis && joinFleet(monitor, redis, { name: 'web-1', history: true, release: '1.1' })
 const port = Number(process.env.PORT ?? 0)
 const admin = await serveAdmin(monitor, { port, fleet, showValues: true })
 
 const stop = new AbortController()
 const { signal } = stop
+setMaxListeners(50, signal)
 const pause = (ms: number) => sleep(ms, undefined, { signal })
 for (const name of ['SIGINT', 'SIGTERM']) process.on(name, () => stop.abort())
 setTimeout(() => stop.abort(), MINUTES * 60_000).unref()
@@ -95,7 +96,7 @@ await Promise.all([
   serve('GET /shop', 150, () => visit(shop, customer++)),
   serve('GET /customers', 400, listCustomers),
   serve('POST /checkout', 15_000, pileUp),
-  serve('GET /products/:id', 300, () => db.executeQuery(CompiledQuery.raw(REVIEWS, [customer]))),
+  serve('GET /products/:id', 300, () => prisma.$queryRawUnsafe(REVIEWS, customer)),
   serve('POST /signup', 4000, () =>
     prisma.user.create({ data: { email: 'customer0@example.com', name: 'Pat' } }),
   ),

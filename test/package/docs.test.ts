@@ -19,32 +19,40 @@ const write = (name, code) => {
   return join(folder, name)
 }
 
-const [withPrisma, withKysely, ...uses] = blocks('README.md', 'ts')
+const [setUp, ...uses] = blocks('README.md', 'ts')
 const readme = [
   write(
-    'prisma.ts',
-    `${withPrisma.replace('./generated/prisma/', '../postgres/')}\nexport { prisma }`,
-  ),
-  write(
-    'kysely.ts',
-    `${withKysely.replace("{ DB } from './db.js'", "{ Shop as DB } from '../../tables.js'")}\nawait db.destroy()`,
+    'shop.ts',
+    setUp
+      .replace('./generated/prisma/', '../postgres/')
+      .replace("{ DB } from './db.js'", "{ Shop as DB } from '../../tables.js'"),
   ),
   write(
     'uses.ts',
-    `import { prisma } from './prisma.js'
-    const monitor = prisma.$monitor
+    `import { once } from 'node:events'
+    import { admin, app, db, monitor, prisma } from './shop.js'
+    const server = app.listen(0, '127.0.0.1')
+    await once(server, 'listening')
+    await fetch(\`http://127.0.0.1:\${Object(server.address()).port}/users/1\`)
     ${uses.join('\n')}
-    await admin.close()
-    await prisma.$disconnect()`,
+    server.close()
+    await Promise.all([admin.close(), prisma.$disconnect(), db.destroy()])`,
   ),
 ]
+
+/** The pages' examples go on from the README's set-up. */
+function withSetUp(code) {
+  const used = ['monitor', 'prisma', 'db', 'app'].filter((name) => !code.includes(`const ${name} `))
+  return `import { ${used} } from './shop.js'\n${code}`
+}
 
 const TYPES = `
 import { Kysely } from 'kysely'
 import { sqlMonitor } from 'sql-monitor'
 import { sqlMonitor as kyselyMonitor } from 'sql-monitor/kysely'
-import { prisma } from './prisma.js'
+import { prisma as base } from './shop.js'
 
+const prisma = base.$extends(sqlMonitor())
 const both = prisma.$extends(kyselyMonitor()).$extends({ client: { own: () => 1 } })
 new Kysely({ dialect: undefined as never, plugins: [both.$monitor] })
 const name: string = (await both.$monitor.run({}, () => both.user.findFirstOrThrow())).name
@@ -60,7 +68,7 @@ new Kysely({ dialect: undefined as never, plugins: [sqlMonitor()] })
 test('the examples compile, and $extends keeps the client’s types', async () => {
   const pages = readdirSync('docs').filter((name) => name.endsWith('.md'))
   const others = pages.flatMap((page) =>
-    blocks(`docs/${page}`, 'ts').map((code, at) => write(`${page}-${at}.ts`, code)),
+    blocks(`docs/${page}`, 'ts').map((code, at) => write(`${page}-${at}.ts`, withSetUp(code))),
   )
   const flags =
     '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node'

@@ -20,6 +20,8 @@ export const VOLUMES = `
     from generate_series(1, 60000) n;
   alter table "Audit"."Event" add primary key (id);
   create table colours as select n as id, 'c' || n as name from generate_series(1, 300) n;
+  -- So that ANALYZE reads every row, and gives the same statistics each time.
+  set default_statistics_target = 400;
   analyze`
 
 const events = (db) => db.selectFrom('Audit.Event').selectAll()

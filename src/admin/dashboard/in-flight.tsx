@@ -34,6 +34,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
           const still = gone || state === 'unknown'
           const off = still || since === undefined || actions.busy.has(id)
           const facts = [
+            tags.route,
             operation ?? source,
             backendPid && `pid ${backendPid}`,
             member,

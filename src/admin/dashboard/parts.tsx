@@ -11,7 +11,7 @@ export const plural = (value: number, noun: string) =>
   `${count(value)} ${noun}${value === 1 ? '' : 's'}`
 
 export const tagList = (tags: Tags) =>
-  Object.entries(tags).map(([name, value]) => `${name}=${value}`)
+  Object.entries(tags).flatMap(([name, value]) => (name === 'route' ? [] : `${name}=${value}`))
 
 /** With its day, unless that is today. */
 export function clock(at: number): string {

@@ -81,7 +81,9 @@ export function Transactions({ view, since, actions }: PageProps) {
                 <BriefSql sql={lastSql} />
                 <span class="meta">
                   {blocks > 0 && <span class="bad">Blocks {plural(blocks, 'statement')} · </span>}
-                  {[gone && 'ended', source, member, ...tagList(tags)].filter(Boolean).join(' · ')}
+                  {[gone && 'ended', tags.route, source, member, ...tagList(tags)]
+                    .filter(Boolean)
+                    .join(' · ')}
                 </span>
               </li>
             )

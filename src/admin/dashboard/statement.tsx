@@ -41,6 +41,7 @@ export function StatementDetails({ statement, onClose, children }: Props) {
               Waited: duration(statement.waitMs),
               Took: statement.durationMs && duration(statement.durationMs),
               Rows: statement.rows,
+              Route: statement.tags.route,
               Operation: statement.operation ?? statement.source,
               PID: statement.backendPid,
               Transaction: statement.transactionId,

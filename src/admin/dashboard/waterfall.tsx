@@ -36,9 +36,7 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
             'Pool wait': duration(request.waitMs),
             Statements: count(request.statementCount),
             Member: request.member,
-            Tags: tagList(tags)
-              .filter((tag) => !tag.startsWith('route='))
-              .join(', '),
+            Tags: tagList(tags).join(', '),
           }}
         />
       </div>

@@ -111,8 +111,7 @@ export abstract class MysqlDriver implements Driver {
       inquiry,
     )
     const thread = threadIn(reading.threads, id)
-    // It harms nobody, so it does not open the two further connections that rule out a twin server.
-    if (!this.#isDirect(thread) && !runsStatement(thread, subject)) throw unsupported(this.#doubt)
+    await this.#confirm(thread, subject, inquiry.signal, this.pool)
     return diagnoseThread(reading, id, thread.state)
   }
 
@@ -140,20 +139,18 @@ export abstract class MysqlDriver implements Driver {
     return threadIn(await findThreads(ask, [id]), id)
   }
 
-  #isDirect(thread: Thread): boolean {
-    return isDirect(thread, this.localPort, this.config.socketPath)
-  }
-
-  get #doubt(): string {
-    return `cannot confirm that thread ${this.backendPid} is this connection`
-  }
-
   /** A balancer may lead to another server, where the same thread id is someone else's. */
-  async #confirm(thread: Thread, subject: Facts, signal: AbortSignal): Promise<void> {
-    if (this.#isDirect(thread)) return
-    if (!runsStatement(thread, subject)) throw unsupported(this.#doubt)
-    if (await isOnlyServer(thread, this.opener(), signal)) return
-    throw unsupported(`${this.#doubt}: its address leads to several servers`)
+  async #confirm(
+    thread: Thread,
+    subject: Facts,
+    signal: AbortSignal,
+    sharer?: object,
+  ): Promise<void> {
+    if (isDirect(thread, this.localPort, this.config.socketPath)) return
+    const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
+    if (!runsStatement(thread, subject)) throw unsupported(doubt)
+    if (await isOnlyServer(thread, this.opener(), signal, sharer)) return
+    throw unsupported(`${doubt}: its address leads to several servers`)
   }
 
   /** Follows the KILL, so as not to delay it. The statement's answer is held until this is over. */

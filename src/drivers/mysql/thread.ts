@@ -1,7 +1,8 @@
+import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
 import type { Facts } from '../../core/life/facts.js'
 import { showsStatement } from './shown-text.js'
-import { type Ask, type OpenSide, withSide } from './side-connection.js'
+import { type Ask, type OpenSide, type Row, withSide } from './side-connection.js'
 
 /** A row of the process list, with the server that gave it. Only MariaDB has `time_ms`. */
 export type Thread = Partial<
@@ -18,6 +19,9 @@ const CLOCK_DRIFT = 1.001
 // MariaDB skips a comment that is meant for MySQL 5.7 or later.
 const SERVER = `CONCAT_WS(' ', @@hostname, @@port, @@server_id, HEX(@@datadir)
   /*!50700 , @@server_uuid */) AS server`
+
+const SHARED_MS = 60_000
+const probes = new WeakMap<object, { answers: Promise<Row[][]>; until: number }>()
 
 export const findThreads = (ask: Ask, ids: number[]): Promise<Thread[]> =>
   ask(
@@ -52,9 +56,20 @@ export function runsStatement({ info, time, time_ms }: Thread, subject: Facts): 
 /**
  * Two servers may run the same statement under the same thread id, as for two connections of one
  * pool. A balancer sends two connections that are opened together to different servers.
+ * Callers with one `sharer` reuse that finding for a while, which will do for a diagnosis but not for a KILL.
  */
-export async function isOnlyServer({ server }: Thread, open: OpenSide, signal: AbortSignal) {
+export async function isOnlyServer(
+  { server }: Thread,
+  open: OpenSide,
+  signal: AbortSignal,
+  sharer: object = {},
+) {
   const probe = () => withSide(open, signal, (ask) => ask(`SELECT ${SERVER}`))
-  const answers = await Promise.all([probe(), probe()])
-  return answers.every(([row]) => row?.server === server)
+  let probing = probes.get(sharer)
+  if (!probing || performance.now() > probing.until) {
+    probing = { answers: Promise.all([probe(), probe()]), until: performance.now() + SHARED_MS }
+    probes.set(sharer, probing)
+    probing.answers.catch(() => probes.delete(sharer))
+  }
+  return (await probing.answers).every(([row]) => row?.server === server)
 }
