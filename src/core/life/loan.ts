@@ -1,5 +1,5 @@
 import type { Residue } from '../../sql/residue.js'
-import type { SqlText } from './sql-text.js'
+import { MAX_SQL_LENGTH, type SqlText } from './sql-text.js'
 
 /** What one borrower has done with a connection, from its pool and back. */
 export class Loan {
@@ -35,6 +35,8 @@ export class Loan {
   ran(text: SqlText): void {
     this.#judge()
     this.#last = text
+    // A client outside a pool would keep a huge text until its next statement.
+    if (text.sql.length > MAX_SQL_LENGTH) this.#judge()
   }
 
   ranUnseen(): void {
