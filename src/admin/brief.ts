@@ -1,4 +1,5 @@
 // The forms that lists take, so that their size does not depend on the SQL in them.
+import { OTHER, OTHER_SQL } from '../core/statistics/shape-stats.js'
 import type { Statement, Tags, Transaction } from '../core/types.js'
 import { cutMiddle } from '../sql/text.js'
 import { foldColumns } from '../terminal/table.js'
@@ -52,7 +53,7 @@ export function largestGroups(groups: Iterable<Group>): Group[] {
     }
     return [...sums.values()].sort((a, b) => b.count - a.count)
   }
-  const other = { fingerprint: 'other', shape: '(other statements)' }
+  const other = { fingerprint: OTHER, shape: OTHER_SQL }
   return sum(
     sum(groups).map((group, at) => (at < MAX_GROUPS ? group : { ...group, ...other })),
   ).map((group) => ({ ...group, shape: briefSql(group.shape) }))

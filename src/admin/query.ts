@@ -1,9 +1,8 @@
 // The query strings of the admin's routes.
 import type { Context } from 'hono'
-import { HOUR_MS } from '../core/statistics/minutes.js'
+import { HOUR_MS, WEEK_MS } from '../core/statistics/minutes.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import type { TimingOrder } from '../core/types.js'
-import { WEEK_MS } from './history/format.js'
 import type { Range } from './source.js'
 
 /** A request that is answered with its `status` and message. */

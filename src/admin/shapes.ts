@@ -1,5 +1,5 @@
 // The worst shapes of a source, in two steps: a few figures of all, and then the whole of those chosen.
-import { HOUR_MS } from '../core/statistics/minutes.js'
+import { HOUR_MS, MINUTE_MS } from '../core/statistics/minutes.js'
 import {
   type ShapeStats,
   type SnapshotTiming,
@@ -117,7 +117,7 @@ export class ShapeReader {
   /** By the minute or, beyond an hour, by the hour. */
   async series(fingerprint: string): Promise<{ stepMs: number; points: Point[] }> {
     const lastMs = this.#range.lastMs ?? HOUR_MS
-    const stepMs = lastMs > HOUR_MS ? HOUR_MS : 60_000
+    const stepMs = lastMs > HOUR_MS ? HOUR_MS : MINUTE_MS
     const { items } = await this.#source.read(
       'series',
       { ...this.#range, lastMs, fingerprint },

@@ -4,6 +4,9 @@ import type { Dialect, LiteralOptions } from './dialect.js'
 import { bytesOf, escapeControls, hasControl, quote } from './text.js'
 import { hasMethod, isDate, isDecimal } from './values.js'
 
+/** A name, quoted or not, as the source of a RegExp with the `u` flag. */
+export const NAME = '(?:"(?:[^"]|"")*"|[\\p{L}_][\\p{L}\\p{N}_$]*)'
+
 /** Unless it is jsonb's `?|` or `?&`. */
 const QUESTION_MARK = /\?(?![|&])|\?(?=\|\|)/y
 

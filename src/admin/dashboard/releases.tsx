@@ -1,4 +1,5 @@
 import type { Comparison } from '../../core/statistics/compare.js'
+import { WEEK_MS } from '../../core/statistics/minutes.js'
 import { duration } from '../../terminal/table.js'
 import type { Release } from '../history/reader.js'
 import { useRead } from './api.js'
@@ -8,7 +9,6 @@ import { link, queryOf } from './place.js'
 import { BriefSql } from './sql.js'
 
 const KINDS = { slower: 'Slower', added: 'New', faster: 'Faster', removed: 'Gone' } as const
-const WEEK_MS = 604_800_000
 
 export function Releases({ place }: PageProps) {
   const read = useRead<Release[]>('releases', 30_000)

@@ -1,3 +1,4 @@
+import { HOUR_MS } from '../../core/statistics/minutes.js'
 import type { SnapshotTiming } from '../../core/statistics/shape-stats.js'
 import type { Activity } from '../../core/types.js'
 import { duration } from '../../terminal/table.js'
@@ -8,8 +9,6 @@ import { clock, count, Dialog, Facts, Gaps } from './parts.js'
 import { link, queryOf } from './place.js'
 import { PlanSection } from './plan.js'
 import { CopyButton, FullSql } from './sql.js'
-
-const HOUR_MS = 3_600_000
 
 type Props = Pick<PageProps, 'view' | 'place'> & { fingerprint: string }
 

@@ -8,12 +8,13 @@
 //   <channel>:{history}:1:written                  a hash: <writer> → the last minute that it wrote
 //
 // Members add to the same rows, so the size does not depend on how many there are.
+
 import type { Buckets } from '../../core/statistics/histogram.js'
+import { WEEK_MS } from '../../core/statistics/minutes.js'
 import type { Summable } from '../../core/statistics/shape-stats.js'
 import { FIGURES, type Figures } from '../../core/statistics/tally.js'
 
-export const HISTORY_VERSION = 1
-export const WEEK_MS = 7 * 24 * 3_600_000
+const HISTORY_VERSION = 1
 /** Per release and period. The rest are summed up as other statements. */
 export const MAX_SHAPES = 200
 const MAX_FIELDS = 3 * MAX_SHAPES

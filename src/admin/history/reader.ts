@@ -1,11 +1,11 @@
 import { type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
-import { HOUR_MS, MINUTE_MS } from '../../core/statistics/minutes.js'
-import { ShapeStats, type Summable } from '../../core/statistics/shape-stats.js'
-import { snapshotOf } from '../../core/statistics/snapshot.js'
+import { HOUR_MS, MINUTE_MS, WEEK_MS } from '../../core/statistics/minutes.js'
+import type { ShapeStats } from '../../core/statistics/shape-stats.js'
+import { addUpShapes, snapshotOf } from '../../core/statistics/snapshot.js'
 import type { Bus } from '../fleet/bus.js'
 import { Readings } from '../sharing.js'
 import type { Point } from '../source.js'
-import { keyOf, parseRow, READ, WEEK_MS } from './format.js'
+import { keyOf, parseRow, READ } from './format.js'
 
 const KEEP_MS = 30_000
 /** A writer that catches up reaches no further back than so many hours. */
@@ -41,15 +41,9 @@ export class Past {
       own.firstAt = Math.min(own.firstAt, at)
       own.lastAt = Math.max(own.lastAt, at)
       own.count += count
-      for (const shapes of [this.shapes, own.shapes]) addTo(shapes, row)
+      for (const shapes of [this.shapes, own.shapes]) addUpShapes([row], shapes)
     }
   }
-}
-
-function addTo(shapes: Map<string, ShapeStats>, row: Summable): void {
-  const shape = shapes.get(row.fingerprint) ?? new ShapeStats(row.sql, row.fingerprint)
-  shapes.set(row.fingerprint, shape)
-  shape.merge(row)
 }
 
 function* pairs(hash: string[]): Generator<[string, string]> {

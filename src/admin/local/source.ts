@@ -1,3 +1,4 @@
+import type { Core } from '../../core/core.js'
 import type { MonitorMethods } from '../../monitor/api.js'
 import { internalOf } from '../../monitor/internal.js'
 import { sharing } from '../sharing.js'
@@ -15,13 +16,12 @@ const sources = new WeakMap<object, Source>()
 
 export function sourceOf(monitor: MonitorMethods, caller: string): Source {
   const { core } = internalOf(monitor, caller)
-  const source = sources.get(core) ?? sharing(create(monitor, caller))
+  const source = sources.get(core) ?? sharing(create(monitor, core))
   sources.set(core, source)
   return source
 }
 
-function create(monitor: MonitorMethods, caller: string): Source {
-  const { core } = internalOf(monitor, caller)
+function create(monitor: MonitorMethods, core: Core): Source {
   const survey = new Survey(core)
   const readers = readersOf(monitor, core)
   const loopDelay = watchLoop()

@@ -4,6 +4,7 @@ import { type Counted, FIGURES, type Figures, smallTally, type Tally } from './t
 
 export const MINUTE_MS = 60_000
 export const HOUR_MS = 3_600_000
+export const WEEK_MS = 7 * 24 * HOUR_MS
 
 export const minuteOf = (time: number): number => Math.floor(time / MINUTE_MS)
 

@@ -26,8 +26,10 @@ export function mergeSnapshots(
 }
 
 /** By fingerprint. A shape keeps the text of its first row. */
-export function addUpShapes(timings: Iterable<Summable>): Map<string, ShapeStats> {
-  const shapes = new Map<string, ShapeStats>()
+export function addUpShapes(
+  timings: Iterable<Summable>,
+  shapes = new Map<string, ShapeStats>(),
+): Map<string, ShapeStats> {
   for (const timing of timings) {
     const shape = shapes.get(timing.fingerprint) ?? new ShapeStats(timing.sql, timing.fingerprint)
     shapes.set(timing.fingerprint, shape)

@@ -1,11 +1,10 @@
 import { maskLiterals } from '../../sql/mask.js'
-import { postgres } from '../../sql/postgres.js'
+import { NAME, postgres } from '../../sql/postgres.js'
 
 /** A plan node names tables and indexes. Values stand only in the lines below it. */
 const NODE = /^\s*(?:->\s+)?[A-Z][^':]*\(cost=[\d.]+ rows=\d+ width=\d+\)$/
 const PLANNERS_OWN =
   /^\s*(?:(?:Workers Planned|Subplans Removed|Functions|Planned Partitions): \d+|(?:Sub|Init)Plan \d+(?: \(returns [$\d,]+\))?|(?:Disabled|Single Copy): true|Options: Inlining [\w ,]+)$/
-const NAME = '(?:"(?:[^"]|"")*"|[\\p{L}_][\\p{L}\\p{N}_$]*)'
 const COLUMN = `${NAME}(?:\\.${NAME})?`
 /** The planner writes `a = true` as `a`, and `a = false` as `(NOT a)`. */
 const BARE_BOOLEAN = new RegExp(

@@ -1,6 +1,6 @@
 // Reads conditions as EXPLAIN VERBOSE writes them: each operation in brackets, each column with its alias.
 import { Token } from '../../../sql/lexer.js'
-import { postgres } from '../../../sql/postgres.js'
+import { NAME, postgres } from '../../../sql/postgres.js'
 import { commaItems, type Node, partsOf, split, textOf, treeOf } from '../../../sql/tree.js'
 
 /** A column of one table, or an expression of its columns. */
@@ -24,7 +24,6 @@ export interface SortKey extends Term {
   readonly order: string
 }
 
-const NAME = '(?:"(?:[^"]|"")*"|[\\p{L}_][\\p{L}\\p{N}_$]*)'
 /** A string, a type or a function is passed over. A column is captured. */
 const REFERENCE = new RegExp(
   `'(?:[^']|'')*'|::${NAME}(?:\\.${NAME})?|(?:${NAME}\\.)?${NAME}\\(|(${NAME})\\.(${NAME})|${NAME}`,
