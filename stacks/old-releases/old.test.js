@@ -40,8 +40,11 @@ test('the matchers, a transaction and explain', async () => {
 
 test('mysql2 is timed and logged', async () => {
   // The stacks get no MySQL server, so mysql2's own stands in.
+  const received = []
   const server = mysql.createServer((peer) => {
-    peer.on('error', () => {}).on('query', () => peer.writeOk({ affectedRows: 1 }))
+    peer
+      .on('error', () => {})
+      .on('query', (text) => received.push(text) && peer.writeOk({ affectedRows: 1 }))
     peer.serverHandshake({ protocolVersion: 10, serverVersion: '8.0.0', capabilityFlags: 0xffffff })
   })
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
@@ -53,5 +56,10 @@ test('mysql2 is timed and logged', async () => {
   await pool.query('delete from users where name = ?', ['Ada'])
   expect(lines()).toEqual([expect.stringMatching(/ok rows=1 .* name = 'Ada'$/)])
   expect(monitor.timings()).toMatchObject([{ count: 1 }])
+
+  // This release writes an object as assignments, outside SET too.
+  await pool.query('delete from users where ?', [{ name: 'Ada' }])
+  expect(received[1]).toBe("delete from users where `name` = 'Ada'")
+  expect(lines()[1].split('*/ ')[1]).toBe(received[1])
   expect(warnings()).toEqual([])
 })

@@ -100,6 +100,18 @@ test('an option’s function that throws fails no request', async () => {
   expect(errors[0]).toBeInstanceOf(SyntaxError)
 })
 
+test('route, timeoutMs and cancel: false hold', async () => {
+  const app = await open(viaKysely)
+  const work = () =>
+    settled(app.query(app.sleep(30))).then(({ error }) => Response.json(error.reason))
+  const handler = withScope(app.monitor, work, { route: 'report', timeoutMs: 100, cancel: false })
+  const response = await handler(new Request('http://shop.test/', { signal: AbortSignal.abort() }))
+  expect([await response.json(), app.monitor.routes()]).toMatchObject([
+    'timeout',
+    [{ route: 'report' }],
+  ])
+})
+
 test('wrong arguments are named', () => {
   const { monitor } = recording()
   expect(() => honoScope(monitor, { cancel: true })).toThrow(/"cancel"/)

@@ -89,3 +89,13 @@ test('routes beyond the table are counted in one row', async () => {
     expect(routes.at(-1).droppedRoutes).toBe(1001 - routes.length)
   }
 })
+
+test('inFlight and errors give only as many as their limit', () => {
+  const { monitor, start, feed } = fedMonitor()
+  for (const number of [1, 2, 3]) {
+    start(`select ${number}`)
+    feed(`select ${number}`, 1, [], new Error('no'))
+  }
+  expect(monitor.inFlight({ limit: 2 })).toMatchObject([{ sql: 'select 1' }, { sql: 'select 2' }])
+  expect(monitor.errors({ limit: 2 })).toMatchObject([{ sql: 'select 3' }, { sql: 'select 2' }])
+})
