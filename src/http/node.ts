@@ -1,7 +1,9 @@
 // Express, Connect, NestJS, Fastify and node:http.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { MonitorMethods } from '../monitor/api.js'
+import { internalOf } from '../monitor/internal.js'
 import { expressPattern, isExpress } from './express.js'
+import { express4Handlers } from './express-4.js'
 import { patternOf, UNMATCHED } from './patterns.js'
 import { type HttpOptions, type Serving, server } from './serving.js'
 
@@ -14,12 +16,20 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   options: HttpOptions<Request> = {},
 ): (request: Request, response: ServerResponse, next: () => void) => void {
   const serve = server(monitor, options, 'requestScope')
+  const { reporter } = internalOf(monitor, 'requestScope').core
+  const report = (error: unknown) => reporter.report(error)
   return (request, response, next) => {
     const { method = '', url = '' } = request
     const pattern = isExpress(request)
       ? expressPattern(request, response)
       : () => `${method} ${patternOf(url)}`
-    handle(serve(request, method, pattern), response, next)
+    const serving = serve(request, method, pattern)
+    handle(
+      serving,
+      response,
+      next,
+      serving?.stoppable ? express4Handlers(request, report) : undefined,
+    )
   }
 }
 
@@ -60,7 +70,12 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
   return Object.assign(plugin, { [Symbol.for('skip-override')]: true })
 }
 
-function handle(serving: Serving | undefined, response: ServerResponse, next: () => void): void {
+function handle(
+  serving: Serving | undefined,
+  response: ServerResponse,
+  next: () => void,
+  handlers?: Pick<Serving, 'clientLeft'>,
+): void {
   if (!serving) {
     next()
     return
@@ -78,6 +93,7 @@ function handle(serving: Serving | undefined, response: ServerResponse, next: ()
   const closed = () => {
     if (response.writableEnded) return serving.end()
     grace = setTimeout(serving.end, GRACE_MS).unref()
+    handlers?.clientLeft()
     serving.clientLeft()
   }
   if (response.destroyed) closed()

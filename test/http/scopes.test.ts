@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import express from 'express'
+import express4 from 'express-4'
 import { honoScope, requestScope, withScope } from 'sql-monitor/http'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { onPostgres, open, recording, settled } from '../support/app.js'
 import { frameworks, listen, serve } from '../support/frameworks.js'
 
@@ -75,12 +76,15 @@ describe.for(frameworks)('%s', (framework) => {
   })
 })
 
-test.for(['express', 'fastify', 'hono'])('%s: unmatched paths share a route', async (framework) => {
-  const { monitor } = recording()
-  const call = await serve(framework, monitor, async () => ({}))
-  for (const path of ['/wp-admin', '/shops/secret', '/.env']) await (await call(path)).text()
-  await expect.poll(monitor.routes).toMatchObject([{ route: '(unmatched)', count: 3 }])
-})
+test.for(['express', 'express 4', 'fastify', 'hono'])(
+  '%s: unmatched paths share a route',
+  async (framework) => {
+    const { monitor } = recording()
+    const call = await serve(framework, monitor, async () => ({}))
+    for (const path of ['/wp-admin', '/shops/secret', '/.env']) await (await call(path)).text()
+    await expect.poll(monitor.routes).toMatchObject([{ route: '(unmatched)', count: 3 }])
+  },
+)
 
 test('Express: a handler that throws keeps its route', async () => {
   const { monitor } = recording()
@@ -89,6 +93,61 @@ test('Express: a handler that throws keeps its route', async () => {
   const call = await listen(app.use((_error, _request, response, _next) => response.end()))
   await call('/t/acme/1')
   expect(monitor.routes()).toMatchObject([{ route: 'GET /t/:tenant/:id' }])
+})
+
+describe('Express 4, which ignores the promise of a handler', () => {
+  /** The rejections that would end the process. */
+  function unhandled() {
+    const errors = []
+    const before = process.rawListeners('unhandledRejection')
+    process.removeAllListeners('unhandledRejection')
+    process.on('unhandledRejection', (error) => errors.push(error))
+    onTestFinished(() => {
+      process.removeAllListeners('unhandledRejection')
+      for (const listener of before) process.on('unhandledRejection', listener)
+    })
+    return errors
+  }
+
+  test.for(onPostgres)('$name: a client that leaves does not end the process', async (target) => {
+    const app = await open(target)
+    const errors = unhandled()
+    const slow = async () => void (await app.query(app.sleep(30)))
+    const late = (_request, _response, next) => settled(slow()).then(() => next())
+    for (const handlers of [[slow], [late, slow]]) {
+      const scoped = () => express4().use(requestScope(app.monitor))
+      await leave(app, await listen(scoped().get(PATH, ...handlers)))
+      await expect.poll(app.running).toEqual([])
+      await leave(app, await listen(scoped().use(express4().use(...handlers))))
+      await expect.poll(app.running).toEqual([])
+    }
+    await expect.poll(() => app.ended.map(({ state }) => state)).toEqual(Array(6).fill('cancelled'))
+    await sleep(20)
+    expect([errors, app.errors]).toEqual([[], []])
+  })
+
+  test('another error after the client has left goes to onError', async () => {
+    const app = await open(viaKysely)
+    const errors = unhandled()
+    const own = new Error('no order')
+    const handler = () => app.query(app.sleep(30)).catch(() => Promise.reject(own))
+    await leave(app, await listen(express4().use(requestScope(app.monitor)).use(handler)))
+    await expect.poll(() => [...app.errors]).toEqual([own])
+    app.errors.length = 0
+    expect(errors).toEqual([])
+  })
+
+  test('while the client stays, a rejection is left as it was', async () => {
+    const { monitor } = recording()
+    const errors = unhandled()
+    const own = new Error('no order')
+    const handler = async (_, response) => {
+      response.end()
+      throw own
+    }
+    await (await listen(express4().use(requestScope(monitor)).use(handler)))(PATH)
+    await expect.poll(() => errors).toEqual([own])
+  })
 })
 
 test('an option’s function that throws fails no request', async () => {

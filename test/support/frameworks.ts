@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
 import express from 'express'
+import express4 from 'express-4'
 import Fastify from 'fastify'
 import { Hono } from 'hono'
 import { fastifyScope, honoScope, requestScope, withScope } from 'sql-monitor/http'
@@ -9,13 +10,16 @@ import { onTestFinished } from 'vitest'
 
 const viaFetch = (handler) => getRequestListener(handler, { overrideGlobalObjects: false })
 
+const viaExpress = (create) => (monitor, work, options) => {
+  const orders = create.Router().all('/:id', async (_, response) => response.json(await work()))
+  const shops = create.Router().use('/:shop/orders', orders)
+  return create().use(requestScope(monitor, options)).use(create.json()).use('/shops', shops)
+}
+
 /** Each gives a listener that runs `work` for GET and POST at /shops/:shop/orders/:id, in a nested router. */
 const LISTENERS = {
-  express(monitor, work, options) {
-    const orders = express.Router().all('/:id', async (_, response) => response.json(await work()))
-    const shops = express.Router().use('/:shop/orders', orders)
-    return express().use(requestScope(monitor, options)).use(express.json()).use('/shops', shops)
-  },
+  express: viaExpress(express),
+  'express 4': viaExpress(express4),
   async fastify(monitor, work, options) {
     const app = Fastify().register(fastifyScope(monitor, options))
     const orders = async (inner) => inner.all('/orders/:id', work)
