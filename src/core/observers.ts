@@ -3,13 +3,18 @@ import type { Reporter } from './report.js'
 import type { Settings } from './settings.js'
 import { after } from './signals.js'
 
-type Event = 'started' | 'slow' | 'ended'
+type Event = (observer: Observer, statement: Facts) => void
+
+const STARTED: Event = (observer, statement) => observer.started?.(statement)
+const SLOW: Event = (observer, statement) => observer.slow?.(statement)
+const ENDED: Event = (observer, statement) => observer.ended(statement)
 
 /** Tells a monitor's observers, and those of a statement's scope, what happens to it. */
 export class Observers {
   readonly #settings: Settings
   readonly #reporter: Reporter
   #all: readonly Observer[] = []
+  #hearingStart: readonly Observer[] = []
   #needContext = false
 
   constructor(settings: Settings, reporter: Reporter) {
@@ -32,13 +37,12 @@ export class Observers {
     return this.#needContext
   }
 
-  tell(event: Event, statement: Facts): void {
-    for (const observer of this.#all) this.#call(observer, event, statement)
-    const { scope } = statement.caller
-    if (scope === undefined) return
-    for (const observer of scope.observers) {
-      if (observer.monitor === this.#settings.monitor) this.#call(observer, event, statement)
-    }
+  started(statement: Facts): void {
+    this.#tell(this.#hearingStart, STARTED, statement)
+  }
+
+  ended(statement: Facts): void {
+    this.#tell(this.#all, ENDED, statement)
   }
 
   /** Tells of the statement once it has taken `slowMs`. Call the result when it ends. */
@@ -46,7 +50,7 @@ export class Observers {
     let told = false
     const tell = () => {
       told = true
-      this.tell('slow', statement)
+      this.#tell(this.#all, SLOW, statement)
     }
     const timer = after(slowMs, tell)
     return (counted) => {
@@ -58,12 +62,22 @@ export class Observers {
 
   #set(all: readonly Observer[]): void {
     this.#all = all
+    this.#hearingStart = all.filter(({ started }) => started)
     this.#needContext = all.some(({ needsContext }) => needsContext)
+  }
+
+  #tell(own: readonly Observer[], event: Event, statement: Facts): void {
+    for (const observer of own) this.#call(observer, event, statement)
+    const { scope } = statement.caller
+    if (scope === undefined) return
+    for (const observer of scope.observers) {
+      if (observer.monitor === this.#settings.monitor) this.#call(observer, event, statement)
+    }
   }
 
   #call(observer: Observer, event: Event, statement: Facts): void {
     try {
-      observer[event]?.(statement)
+      event(observer, statement)
     } catch (error) {
       this.#reporter.report(error)
     }

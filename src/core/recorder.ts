@@ -90,11 +90,10 @@ export class Recorder implements Owner {
   }
 
   finished(execution: Execution): void {
-    const { inFlight, observers } = this.#parts
-    inFlight.remove(execution)
+    const { observers } = this.#parts
     if (this.#closed || !isAnnounced(execution)) return
-    if (execution.role === 'wait') observers.tell('started', execution)
-    observers.tell('ended', execution)
+    if (execution.role === 'wait') observers.started(execution)
+    observers.ended(execution)
   }
 
   ignores(scope: Scope | undefined): boolean {
@@ -146,21 +145,18 @@ export class Recorder implements Owner {
     const { slowMs, timeoutMs } = settings
     if (this.#closed) return execution
     inFlight.add(execution)
-    if (execution.role === 'counted') observers.tell('started', execution)
-    const guarded = execution.caller.scope !== undefined || timeoutMs !== undefined
+    if (execution.role === 'counted') observers.started(execution)
     // A listener may have stopped it already, and so may its guard.
-    if (execution.ended || !(guarded || slowMs !== undefined)) return execution
-    const unguard = guarded ? guard(execution, settings) : undefined
-    if (execution.ended) return execution
-    const unwatch =
-      slowMs !== undefined && isAnnounced(execution)
-        ? observers.watchForSlow(execution, slowMs)
-        : undefined
-    inFlight.add(execution, () => {
-      unguard?.()
-      unwatch?.(isAnnounced(execution))
-    })
+    if (!execution.ended && (execution.caller.scope !== undefined || timeoutMs !== undefined))
+      guard(execution, settings)
+    if (slowMs !== undefined && !execution.ended && isAnnounced(execution))
+      this.#watchForSlow(execution, slowMs)
     return execution
+  }
+
+  #watchForSlow(execution: Execution, slowMs: number): void {
+    const unwatch = this.#parts.observers.watchForSlow(execution, slowMs)
+    execution.tiedTo({ remove: () => unwatch(isAnnounced(execution)) })
   }
 }
 

@@ -1,3 +1,5 @@
+import { type Entry, List } from './list.js'
+
 /** What the monitor needs of an `AbortSignal`. */
 export interface Signal {
   readonly aborted: boolean
@@ -6,44 +8,50 @@ export interface Signal {
   removeEventListener(type: 'abort', listener: () => void): void
 }
 
-interface Subscription {
-  readonly handlers: Set<() => void>
-  readonly listener: () => void
+export interface AbortHandler {
+  aborted(): void
+}
+
+/** The one listener of a signal, however many statements hang on it. */
+class Subscription {
+  readonly handlers = new List<AbortHandler | undefined>()
+  readonly #signal: Signal
+  readonly #listener = () => {
+    for (const handler of this.handlers.all()) handler?.aborted()
+  }
+
+  constructor(signal: Signal) {
+    this.#signal = signal
+    subscriptions.set(signal, this)
+    signal.addEventListener('abort', this.#listener)
+  }
+
+  endIfUnused(): void {
+    if (!this.handlers.empty || subscriptions.get(this.#signal) !== this) return
+    subscriptions.delete(this.#signal)
+    this.#signal.removeEventListener('abort', this.#listener)
+  }
 }
 
 const subscriptions = new WeakMap<Signal, Subscription>()
 
 /**
- * Calls `handler` when one of the signals aborts, and returns a function that unsubscribes. A signal
- * has one listener however many statements hang on it, and none when they and their scopes have ended.
+ * Tells `handler` when the signal aborts, until it is removed. With no handler, it only keeps the
+ * signal's listener between one scope's statements: adding and removing that costs more than they do.
  */
-export function onAbort(signals: readonly Signal[], handler: () => void): () => void {
-  for (const signal of signals) subscriptionTo(signal).handlers.add(handler)
-  return () => {
-    for (const signal of signals) {
-      const subscription = subscriptions.get(signal)
-      if (!subscription?.handlers.delete(handler) || subscription.handlers.size > 0) continue
-      signal.removeEventListener('abort', subscription.listener)
-      subscriptions.delete(signal)
-    }
-  }
-}
+export class AbortWatch {
+  readonly #subscription: Subscription
+  readonly #entry: Entry<AbortHandler | undefined>
 
-/** Keeps a signal's listener between one scope's statements. Adding and removing it costs more than they do. */
-export const holdListener = (signal: Signal): (() => void) => onAbort([signal], () => {})
-
-function subscriptionTo(signal: Signal): Subscription {
-  let subscription = subscriptions.get(signal)
-  if (!subscription) {
-    const handlers = new Set<() => void>()
-    const listener = () => {
-      for (const handler of handlers) handler()
-    }
-    subscription = { handlers, listener }
-    subscriptions.set(signal, subscription)
-    signal.addEventListener('abort', listener)
+  constructor(signal: Signal, handler?: AbortHandler) {
+    this.#subscription = subscriptions.get(signal) ?? new Subscription(signal)
+    this.#entry = this.#subscription.handlers.add(handler)
   }
-  return subscription
+
+  remove(): void {
+    this.#entry.remove()
+    this.#subscription.endIfUnused()
+  }
 }
 
 /** Runs `work` with a signal that aborts after `ms`, and rejects then even if `work` goes on. */

@@ -11,7 +11,6 @@ import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
 import { cancel } from '../core/stopping/cancel.js'
 import { terminateStatement, terminateTransaction } from '../core/stopping/terminate.js'
-import type { Statement } from '../core/types.js'
 import { capture } from '../observers/capture.js'
 import { EVENT_NAMES, type Listeners } from '../observers/listeners.js'
 import type { RecentErrors } from '../observers/requests/errors.js'
@@ -92,12 +91,10 @@ export function methodsOf({
       // It took no argument at first, so a caller may pass one by accident, as `then` does.
       const options = isPlainObject(given) ? given : {}
       checkOptions(options, { limit: LIMIT }, 'inFlight')
-      const statements: Statement[] = []
-      for (const execution of inFlight.statements()) {
-        if (statements.length === options.limit) break
-        statements.push(statementOf(execution, settings))
-      }
-      return statements.sort((a, b) => a.startedAt - b.startedAt)
+      return inFlight
+        .statements(options.limit as number | undefined)
+        .map((execution) => statementOf(execution, settings))
+        .sort((a, b) => a.startedAt - b.startedAt)
     },
     transactions: () => (recorder.closed ? [] : Array.from(inFlight.transactions, transactionOf)),
     pools: () => pools.list(),

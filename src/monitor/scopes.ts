@@ -1,7 +1,7 @@
 import type { Core } from '../core/core.js'
 import type { Scope, ScopeObserver } from '../core/life/facts.js'
 import { inScope, nestedScope, type ScopeOptions } from '../core/life/scope.js'
-import { holdListener, type Signal } from '../core/signals.js'
+import { AbortWatch, type Signal } from '../core/signals.js'
 import type { Listeners } from '../observers/listeners.js'
 import { Detector } from '../observers/n-plus-one.js'
 import { OpenRequest, type RequestParts } from '../observers/requests/open-request.js'
@@ -13,7 +13,7 @@ export type ScopeOpener = (options: ScopeOptions) => OpenScope | undefined
 export class OpenScope {
   readonly #scope: Scope
   readonly #own: readonly (OpenRequest | Detector)[]
-  #letGo: (() => void) | undefined
+  readonly #hold: AbortWatch | undefined
 
   constructor(scope: Scope, own: readonly (OpenRequest | Detector)[], signal: Signal | undefined) {
     const { signals, timeoutMs, tags, lateRoute, ignoredBy, observers } = scope
@@ -26,21 +26,21 @@ export class OpenScope {
       observers: observers.concat(own),
     }
     this.#own = own
-    this.#letGo = signal && holdListener(signal)
+    this.#hold = signal && new AbortWatch(signal)
   }
 
   enter(fn: () => unknown): unknown {
     return inScope(this.#scope, fn)
   }
 
-  readonly end = (): void => {
-    this.#letGo?.()
+  end(): void {
+    this.#hold?.remove()
     for (const observer of this.#own) observer.end()
   }
 
   /** Enters it, and ends it with the promise of `fn`. */
   run(fn: () => unknown): unknown {
-    if (this.#own.length === 0 && !this.#letGo) return this.enter(fn)
+    if (this.#own.length === 0 && !this.#hold) return this.enter(fn)
     let result: unknown
     try {
       result = this.enter(fn)
@@ -50,7 +50,7 @@ export class OpenScope {
     }
     // `finally` would make three promises, and each costs while async context is on.
     if (result instanceof Promise) return result.then(this.#passOn, this.#throwOn)
-    this.#letGo?.()
+    this.#hold?.remove()
     for (const observer of this.#own) observer.neverEnds()
     return result
   }

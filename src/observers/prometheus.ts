@@ -11,7 +11,7 @@ const MAX_POOLS = 50
 export function prometheusTextOf({ timings, inFlight, pools: known }: Core): string {
   const { totals } = timings
   const series = totals.all()
-  const states = Array.from(inFlight.statements(), ({ state }) => state)
+  const states = inFlight.statements().map(({ state }) => state)
   const pools = known.list().slice(0, MAX_POOLS)
   const perShape = (value: (each: Series) => number) =>
     series.map((each): Sample => [labelsOf(each), value(each)])

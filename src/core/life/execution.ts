@@ -39,6 +39,21 @@ export interface Owner {
   report(error: unknown): void
 }
 
+/** What follows a statement while it is in flight: its place in a list, a signal or a timer. */
+export interface Tie {
+  remove(): void
+}
+
+interface Ties {
+  readonly tie: Tie
+  readonly earlier: Ties | undefined
+}
+
+function removeAll({ tie, earlier }: Ties): void {
+  if (earlier) removeAll(earlier)
+  tie.remove()
+}
+
 /** The live record of one statement. Users see copies of it, as `Statement`. */
 export type Execution = Readonly<Life>
 
@@ -74,6 +89,7 @@ class Life implements Facts {
   /** What the caller gets in place of the driver's answer. */
   rejection: Thrown | undefined = undefined
 
+  private ties: Ties | undefined = undefined
   private stop: Stop | undefined = undefined
   private rejectCaller: ((error: unknown) => void) | undefined = undefined
   /** Takes the statement out of its queue, or closes its stream while that waits for its reader. */
@@ -127,6 +143,17 @@ class Life implements Facts {
   matches(sql: unknown): boolean {
     if (this.role === 'wait' || this.role === 'hidden') return false
     return typeof sql !== 'string' || hasText(this, sql)
+  }
+
+  /** `tie` is removed when the statement ends. */
+  tiedTo(tie: Tie): void {
+    this.ties = { tie, earlier: this.ties }
+  }
+
+  untie(): void {
+    const { ties } = this
+    this.ties = undefined
+    if (ties) removeAll(ties)
   }
 
   // What taps report.
@@ -338,8 +365,10 @@ class Life implements Facts {
     } catch (error) {
       owner.report(error)
     }
+    this.untie()
     owner.finished(this)
-    // An open transaction keeps its last statement.
+    // An open transaction keeps its last statement. That must not keep its values, or its caller's result.
     this.values = NO_VALUES
+    if (!this.stop) this.rejectCaller = undefined
   }
 }

@@ -1,57 +1,49 @@
 import { serialOf } from '../ids.js'
+import { List } from '../list.js'
 import type { OpenTransaction } from './connection.js'
 import type { Execution } from './execution.js'
+
+const isListed = ({ role }: Execution) => role !== 'hidden'
+const isSent = (execution: Execution) => execution.sentAt !== 0 && isListed(execution)
 
 /** One monitor's statements that have not ended, and its open transactions, oldest first. */
 export class InFlight {
   readonly transactions = new Set<OpenTransaction>()
-  /** Each with the function that clears its timers and abort listeners. */
-  readonly #statements = new Map<Execution, (() => void) | undefined>()
+  readonly #statements = new List<Execution>()
   #sent: readonly Execution[] | undefined
 
-  add(execution: Execution, release?: () => void): void {
-    this.#statements.set(execution, release)
-  }
-
-  remove(execution: Execution): void {
-    const release = this.#statements.get(execution)
-    this.#statements.delete(execution)
-    release?.()
+  /** It leaves the list when it ends. */
+  add(execution: Execution): void {
+    execution.tiedTo(this.#statements.add(execution))
   }
 
   clear(): void {
-    for (const execution of this.#statements.keys()) this.remove(execution)
+    for (const execution of this.#statements.all()) execution.untie()
     this.transactions.clear()
   }
 
-  *statements(): Generator<Execution> {
-    for (const execution of this.#statements.keys())
-      if (execution.role !== 'hidden') yield execution
+  statements(limit?: number): Execution[] {
+    return this.#statements.filter(isListed, limit)
   }
 
   /** Those that the server has. One pass serves all callers of a turn, since thousands may be waiting. */
   sent(): readonly Execution[] {
     if (this.#sent) return this.#sent
-    const sent: Execution[] = []
-    for (const execution of this.statements()) if (execution.sentAt !== 0) sent.push(execution)
-    this.#sent = sent
+    this.#sent = this.#statements.filter(isSent)
     process.nextTick(() => {
       this.#sent = undefined
     })
-    return sent
+    return this.#sent
   }
 
   statement(id: unknown): Execution | undefined {
-    return withId(this.statements(), id)
+    const serial = serialOf(id)
+    return this.#statements.filter((each) => each.serial === serial && isListed(each), 1)[0]
   }
 
   transaction(id: unknown): OpenTransaction | undefined {
-    return withId(this.transactions, id)
+    const serial = serialOf(id)
+    for (const open of this.transactions) if (open.serial === serial) return open
+    return undefined
   }
-}
-
-function withId<Item extends { serial: number }>(items: Iterable<Item>, id: unknown) {
-  const serial = serialOf(id)
-  for (const item of items) if (item.serial === serial) return item
-  return undefined
 }

@@ -29,10 +29,15 @@ export const timingObserver = (timings: Timings, settings: Settings): Observer =
   },
 })
 
+let latest: Outcome | undefined
+
+/** The timings and the statement's request share one. */
 export function outcomeOf(statement: Facts): Outcome {
-  const { text, caller, state, failure } = statement
+  const { serial, text, caller, state, failure } = statement
+  if (latest?.serial === serial) return latest
   const at = Date.now()
-  return {
+  latest = {
+    serial,
     shape: text.shape,
     fingerprint: text.fingerprint,
     operation: caller.operation,
@@ -47,6 +52,7 @@ export function outcomeOf(statement: Facts): Outcome {
     at,
     error: state === 'error' ? lastErrorOf(statement, failure?.error, at) : undefined,
   }
+  return latest
 }
 
 function lastErrorOf(statement: Facts, error: unknown, at: number): LastError {

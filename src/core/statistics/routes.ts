@@ -48,6 +48,11 @@ export class Routes {
     return this.#dropped
   }
 
+  /** The table's own copy of a route's name, if it has one. */
+  nameOf(name: string): string | undefined {
+    return this.#rows.get(name)?.name
+  }
+
   addStatement(name: string, outcome: Outcome, now: number): void {
     const route = this.#routeFor(name)
     const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)

@@ -1,27 +1,45 @@
 import type { Execution } from '../life/execution.js'
 import { abortedSignal } from '../life/scope.js'
 import type { Settings } from '../settings.js'
-import { after, onAbort } from '../signals.js'
+import { type AbortHandler, AbortWatch, after } from '../signals.js'
 import { cancel } from './cancel.js'
 
-/** Ties a statement to its signals and its timeout. Returns a function that unties it. */
-export function guard(execution: Execution, settings: Settings): (() => void) | undefined {
+/** Ties a statement to its signals and its timeout. */
+export function guard(execution: Execution, settings: Settings): void {
   const { scope } = execution.caller
-  if (!execution.stoppable) return undefined
+  if (!execution.stoppable) return
   if (abortedSignal(scope)) {
     execution.dismiss('signal')
-    return undefined
+    return
   }
-  const stop = (reason: 'signal' | 'timeout') =>
-    cancel(execution, reason, settings.cancelTimeoutMs).catch((error) =>
+  const stopper = new Stopper(execution, settings)
+  if (scope) for (const signal of scope.signals) execution.tiedTo(new AbortWatch(signal, stopper))
+  const timeoutMs = scope?.timeoutMs ?? settings.timeoutMs
+  if (timeoutMs !== undefined) stopper.stopAfter(timeoutMs)
+}
+
+class Stopper implements AbortHandler {
+  readonly #execution: Execution
+  readonly #settings: Settings
+
+  constructor(execution: Execution, settings: Settings) {
+    this.#execution = execution
+    this.#settings = settings
+  }
+
+  aborted(): void {
+    this.#stop('signal')
+  }
+
+  stopAfter(ms: number): void {
+    const timer = after(ms, () => this.#stop('timeout'))
+    this.#execution.tiedTo({ remove: () => clearTimeout(timer) })
+  }
+
+  #stop(reason: 'signal' | 'timeout'): void {
+    const execution = this.#execution
+    cancel(execution, reason, this.#settings.cancelTimeoutMs).catch((error) =>
       execution.owner.report(error),
     )
-  const unsubscribe = scope?.signals.length
-    ? onAbort(scope.signals, () => stop('signal'))
-    : undefined
-  const timer = after(scope?.timeoutMs ?? settings.timeoutMs, () => stop('timeout'))
-  return () => {
-    unsubscribe?.()
-    clearTimeout(timer)
   }
 }

@@ -2,11 +2,11 @@ import { performance } from 'node:perf_hooks'
 import { epochOf } from '../../core/clock.js'
 import { nextSerial } from '../../core/ids.js'
 import type { Facts, Scope, ScopeObserver } from '../../core/life/facts.js'
-import { tagsOf } from '../../core/life/scope.js'
 import type { Settings } from '../../core/settings.js'
 import { outcomeOf } from '../../core/statistics/observer.js'
 import type { Outcome } from '../../core/statistics/outcome.js'
 import type { Routes } from '../../core/statistics/routes.js'
+import type { Tags } from '../../core/types.js'
 import { Loops } from '../loops.js'
 import { boundedStatementOf, boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
 import type { Endless, RequestStore, Served } from './store.js'
@@ -109,7 +109,7 @@ export class OpenRequest implements ScopeObserver, Endless {
 
   served(): Served {
     const route = this.#route ?? this.#routeNow()
-    const tags = boundedTags({ ...this.#scope.tags, route })
+    const tags = othersIn(this.#scope.tags)
     const nPlusOne = this.#gathered?.loops.findings('reads').slice(0, MAX_FINDINGS) ?? []
     // A sample holds its text three times over, and its values.
     const samples = nPlusOne.reduce(
@@ -118,7 +118,7 @@ export class OpenRequest implements ScopeObserver, Endless {
     )
     return {
       serial: this.#serial,
-      bytes: this.#bytes + sizeOfTags(tags) + samples,
+      bytes: this.#bytes + 2 * route.length + sizeOfTags(tags) + samples,
       kept: this.#gathered?.kept ?? [],
       route,
       tags,
@@ -133,9 +133,10 @@ export class OpenRequest implements ScopeObserver, Endless {
   }
 
   #keep(facts: Facts, all: KeptStatement[]): void {
-    const at = all.findLastIndex(({ serial }) => serial === facts.serial)
-    const kept = all[at]
-    if (!kept) return
+    let at = all.length - 1
+    while (at >= 0 && all[at]?.serial !== facts.serial) at--
+    if (at < 0) return
+    const kept = all[at] as KeptStatement
     if (this.#bytes >= MAX_BYTES) {
       all.splice(at, 1)
       return
@@ -146,15 +147,18 @@ export class OpenRequest implements ScopeObserver, Endless {
   }
 
   #routeNow(): string {
-    return boundedText(String(tagsOf(this.#scope).route))
+    const { tags, lateRoute } = this.#scope
+    const route = String(tags.route ?? lateRoute?.())
+    return this.#parts.routes.nameOf(route) ?? boundedText(route)
   }
 
   #settleRoute(): void {
     this.#route ??= this.#routeNow()
+    const uncounted = this.#gathered?.uncounted
+    if (!uncounted?.length) return
     const now = Date.now()
-    for (const outcome of this.#gathered?.uncounted.splice(0) ?? []) {
-      this.#parts.routes.addStatement(this.#route, outcome, now)
-    }
+    for (const outcome of uncounted) this.#parts.routes.addStatement(this.#route, outcome, now)
+    uncounted.length = 0
   }
 
   #file(): void {
@@ -168,4 +172,11 @@ export class OpenRequest implements ScopeObserver, Endless {
     )
     this.#parts.requests.add(served)
   }
+}
+
+const NO_TAGS: Tags = {}
+
+function othersIn(tags: Tags): Tags {
+  for (const name in tags) if (name !== 'route') return boundedTags(tags)
+  return NO_TAGS
 }

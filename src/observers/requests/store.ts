@@ -1,7 +1,7 @@
 import { idOf, serialOf } from '../../core/ids.js'
 import type { Settings } from '../../core/settings.js'
 import { HOUR_MS } from '../../core/statistics/minutes.js'
-import type { RequestRecord, Statement } from '../../core/types.js'
+import type { RequestRecord, Statement, Tags } from '../../core/types.js'
 import { copyOfStatement, type KeptStatement } from './kept.js'
 import { Shelf } from './shelf.js'
 
@@ -9,6 +9,8 @@ import { Shelf } from './shelf.js'
 export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitted'> {
   readonly serial: number
   readonly bytes: number
+  /** They may lack the route. Read them through `tagsOf`. */
+  readonly tags: Tags
   readonly kept: readonly KeptStatement[]
 }
 
@@ -28,6 +30,8 @@ export interface RequestFilter {
   /** `false` leaves the statements out, and counts them all in `omitted`. */
   statements?: boolean | undefined
 }
+
+const tagsOf = ({ tags, route }: Pick<Served, 'tags' | 'route'>): Tags => ({ ...tags, route })
 
 const MAX_ENDLESS = 100
 const IDLE_MS = 2000
@@ -88,9 +92,9 @@ export class RequestStore {
 
   statement(id: string): Statement | undefined {
     const serial = serialOf(id)
-    for (const { kept, tags } of this.#all()) {
-      const found = kept.find((each) => each.serial === serial)
-      if (found) return found.view(this.#settings, tags)
+    for (const request of this.#all()) {
+      const found = request.kept.find((each) => each.serial === serial)
+      if (found) return found.view(this.#settings, tagsOf(request))
     }
     return undefined
   }
@@ -115,14 +119,15 @@ export class RequestStore {
   }
 
   #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
-    const { tags, nPlusOne, statementCount } = request
+    const { nPlusOne, statementCount } = request
+    const tags = tagsOf(request)
     const statements = withStatements
       ? kept.flatMap((each) => each.view(this.#settings, tags) ?? [])
       : []
     return {
       id: idOf({ serial }),
       ...request,
-      tags: { ...tags },
+      tags,
       nPlusOne: nPlusOne.map((finding) => ({
         ...finding,
         sample: copyOfStatement(finding.sample),

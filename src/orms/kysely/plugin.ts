@@ -33,6 +33,7 @@ interface Executor extends Compiler {
   readonly plugins: readonly unknown[]
   readonly adapter: object
   provideConnection: Provide
+  withoutPlugins(): Executor
 }
 
 type Consumer = (connection: KyselyConnection) => Promise<unknown>
@@ -147,6 +148,16 @@ const withOwnSignal = (signal: AbortSignal | undefined): Tracking<unknown> => ({
 })
 const WITHOUT_SIGNAL = withOwnSignal(undefined)
 
+/**
+ * Kysely awaits each plugin for each result, which costs two points of its client CPU even if the plugin
+ * does nothing. So a monitor that is the only plugin is left out, unless the executor has been changed.
+ */
+const runnerFor = (executor: Executor): Executor =>
+  executor.plugins.length === 1 &&
+  executor.provideConnection === (DefaultQueryExecutor.prototype.provideConnection as unknown)
+    ? executor.withoutPlugins()
+    : executor
+
 const wrapExecuteQuery = (executeQuery: Method): Method =>
   function (this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
     const recorder = recorderIn(this)
@@ -154,7 +165,7 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     // Before 0.28 the id is the last argument.
     noteTappedCopy(query.queryId ?? options)
     const execution = begin(recorder, this, query)
-    const start = () => withPurpose(execution, executeQuery, this, query, options)
+    const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of
     // its refusal. No pool that is tapped lends one for it.
     if (execution.ended) start().catch(ignore)

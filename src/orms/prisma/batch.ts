@@ -1,7 +1,7 @@
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
 import { abortedSignal, EMPTY_SCOPE, tagsOf } from '../../core/life/scope.js'
-import { after, onAbort } from '../../core/signals.js'
+import { AbortWatch, after } from '../../core/signals.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'
 
@@ -78,11 +78,11 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
     }
     const aborted = () => leave(abortedSignal(scope)?.reason)
     if (abortedSignal(scope)) aborted()
-    const unsubscribe = onAbort(scope?.signals ?? [], aborted)
+    const watches = (scope?.signals ?? []).map((signal) => new AbortWatch(signal, { aborted }))
     const timedOut = () => leave(new StatementCancelledError('timeout', { confirmed: false }))
     const timer = after(scope?.timeoutMs, timedOut)
     return () => {
-      unsubscribe()
+      for (const watch of watches) watch.remove()
       clearTimeout(timer)
     }
   })
