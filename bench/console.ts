@@ -1,5 +1,7 @@
 // What the console costs the application in an incident, at one size and at ten times that.
 import assert from 'node:assert/strict'
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import Redis from 'ioredis'
 import pg from 'pg'
@@ -13,7 +15,7 @@ import { findBinary } from '../scripts/servers/process.js'
 import { fedMonitor } from '../test/support/recorder.js'
 import { median, printTable } from './statistics.js'
 
-const POLLS = 7
+const POLLS = 11
 const WIDE = Array.from({ length: 100 }, (_, at) => `"public"."t"."column_${at}"`).join(', ')
 const range = (length: number) => Array.from({ length }, (_, index) => index)
 const rows: string[][] = []
@@ -27,21 +29,22 @@ const owner = new pg.Client(postgres.config)
 await owner.connect()
 await owner.query('create table t (id int)')
 
-/** The median bytes and CPU of a round of polls. The CPU includes the viewers' own, since they are in this process. */
+const audience = fork('bench/.build/viewers.js')
+
+/** The bytes of a poll, and the median CPU that a round of them takes of this process. */
 async function polled(url: string, path: string, viewers = 1) {
   const rounds = []
   for (const _ of range(POLLS)) {
     await sleep(450)
     const before = process.cpuUsage()
-    const ask = async () =>
-      (await fetch(`${url}/api/${path}`, { headers: { authorization: 'Bearer t' } })).text()
-    const [text] = await Promise.all(range(viewers).map(ask))
+    audience.send({ url: `${url}/api/${path}`, viewers })
+    const [reply] = await once(audience, 'message')
     const { user, system } = process.cpuUsage(before)
-    rounds.push({ text, ms: (user + system) / 1000 })
+    rounds.push({ reply, ms: (user + system) / 1000 })
   }
-  const { text } = rounds.at(-1)
-  const cost = `${count(Buffer.byteLength(text) / 1000)} kB, ${median(rounds.map(({ ms }) => ms)).toFixed(1)} ms`
-  return { cost, reply: JSON.parse(text) }
+  const { reply } = rounds.at(-1)
+  const cost = `${count(reply.bytes / 1000)} kB, ${median(rounds.map(({ ms }) => ms)).toFixed(1)} ms`
+  return { cost, reply, firstMs: rounds[0].ms }
 }
 
 /** `running` statements wait for a lock, and `waiting` ones for the pool. */
@@ -127,7 +130,8 @@ try {
   for (const scale of [1, 10]) {
     await pileUp(4, 20_000 * scale, async (monitor, url) => {
       const input = `${count(20_000 * scale)} statements wait`
-      note(`${input}: one poll`, (await polled(url, 'overview?limit=100')).cost)
+      const { cost, firstMs } = await polled(url, 'overview?limit=100')
+      note(`${input}: one poll`, `${cost}; the first, ${count(firstMs)} ms`)
       if (executablePath) note(`${input}: the page`, await inBrowser(url))
       if (redis)
         note(
@@ -168,6 +172,7 @@ try {
   }
   printTable(['console', 'cost'], rows)
 } finally {
+  audience.disconnect()
   await owner.end()
   await Promise.all([postgres.stop(), redis?.stop()])
 }

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { once } from 'node:events'
 import { createRequire } from 'node:module'
+import * as floor from './floor.js'
 import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 
 const require = createRequire(import.meta.url)
@@ -32,10 +33,16 @@ if (name === 'opentelemetry') {
   around = (handler) =>
     tracer.startActiveSpan('request', (span) => handler().finally(() => span.end()))
 }
-if (name === 'async context' || name === 'context and signal') {
+if (name === 'async context') {
   const storage = new AsyncLocalStorage()
+  around = (handler) => storage.run({}, handler)
+}
+
+const isFloor = name.startsWith('floor')
+if (isFloor) {
+  recorded = floor.recorded
   around = (handler) =>
-    storage.run(name === 'async context' ? {} : { signal: new AbortController().signal }, handler)
+    floor.inRequest(work === 'express' ? undefined : new AbortController().signal, handler)
 }
 
 const monitored = ['monitor', 'callSites', 'log', 'other build'].includes(name)
@@ -59,7 +66,8 @@ if (monitor) {
 async function kysely() {
   const { Kysely, PostgresDialect, sql } = await import('kysely')
   const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
-  const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
+  const plugin = isFloor ? await floor.kyselyPlugin(name !== 'floor') : monitor
+  const db = new Kysely({ dialect, plugins: plugin ? [plugin] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
   const byId = (id: number) => db.selectFrom('users').selectAll().where('id', '=', id)
   let serial = 0
@@ -80,7 +88,9 @@ async function kysely() {
 async function prisma() {
   const { PrismaPg } = await import('@prisma/adapter-pg')
   const { PrismaClient } = await import('../prisma/generated/postgres/client.js')
-  const base = new PrismaClient({ adapter: new PrismaPg(config) })
+  const adapter = new PrismaPg(config)
+  const base = new PrismaClient({ adapter })
+  if (isFloor) floor.tapPrisma(base, adapter)
   const client = monitor ? base.$extends(monitor) : base
   return (id: number) => client.user.findUnique({ where: { id } })
 }

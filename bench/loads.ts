@@ -9,21 +9,19 @@ export interface Load {
 }
 
 const THREE = ['bare', 'opentelemetry', 'monitor']
-const CONTROLLED = [...THREE, 'async context']
-// A request's own AbortSignal costs something before any monitor sees it.
-const WITH_SIGNAL = [...CONTROLLED, 'context and signal']
+const FLOORED = [...THREE, 'floor']
+const CONTROLLED = [...FLOORED, 'async context']
 
 export const LOADS: Record<string, Load> = {
-  // The second bare process shows how far two equal contenders differ.
   'kysely-select': {
     orm: 'kysely',
     work: 'select',
     turn: 100,
-    contenders: [...THREE, 'bare again', 'callSites', 'log'],
+    contenders: [...FLOORED, 'callSites', 'floor with frames', 'log'],
   },
-  'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: THREE },
-  'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: WITH_SIGNAL },
-  'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: WITH_SIGNAL },
+  'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: FLOORED },
+  'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: CONTROLLED },
+  'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: CONTROLLED },
   'kysely-comment': { orm: 'kysely', work: 'comment', turn: 100, contenders: THREE },
   'kysely-list': { orm: 'kysely', work: 'list', turn: 8, contenders: THREE },
   'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: CONTROLLED },

@@ -35,7 +35,7 @@ const wanted = (part: string) => flags.part?.split(',').includes(part) ?? part !
 
 // Contenders run as plain JavaScript, with no loader in their process.
 buildSync({
-  entryPoints: ['bench/contender.ts', 'bench/micro.ts', 'bench/console.ts'],
+  entryPoints: ['bench/contender.ts', 'bench/micro.ts', 'bench/console.ts', 'bench/viewers.ts'],
   outdir: 'bench/.build',
   bundle: true,
   packages: 'external',

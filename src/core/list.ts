@@ -47,6 +47,14 @@ export class List<Item> {
     return items
   }
 
+  /** The items after the last one that does not pass, oldest first. */
+  lastWhile(passes: (item: Item) => boolean): Item[] {
+    const items: Item[] = []
+    for (let at = this.#ends.older; at !== this.#ends && passes(at.item); at = at.older)
+      items.push(at.item)
+    return items.reverse()
+  }
+
   all(): Item[] {
     return this.filter(() => true)
   }

@@ -89,6 +89,10 @@ export class Recorder implements Owner {
     )
   }
 
+  sent(execution: Execution): void {
+    if (!this.#closed) this.#parts.inFlight.addSent(execution)
+  }
+
   finished(execution: Execution): void {
     const { observers } = this.#parts
     if (this.#closed || !isAnnounced(execution)) return

@@ -10,7 +10,7 @@ import {
 } from 'kysely'
 import { Migrator } from 'kysely/migration'
 import { sqlMonitor as rootMonitor } from 'sql-monitor'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import {
   dialectFor,
   everywhere,
@@ -43,6 +43,20 @@ test.for(targets)(
     ])
   },
 )
+
+test('other plugins, and a tracer that wraps the executor itself, still see each statement', async () => {
+  const { db, ended } = await open(postgres)
+  const reversing = {
+    transformQuery: ({ node }) => node,
+    transformResult: async ({ result }) => ({ rows: result.rows.toReversed() }),
+  }
+  const rows = await users(db).execute()
+  expect(await users(db.withPlugin(reversing)).execute()).toEqual(rows.toReversed())
+
+  const lending = vi.spyOn(db.getExecutor(), 'provideConnection')
+  expect(await users(db).execute()).toEqual(rows)
+  expect([lending.mock.calls.length, ended.length]).toEqual([1, 3])
+})
 
 test.for(targets)('$name: withPlugin monitors that instance alone', async (target) => {
   const { config, monitor, ended, errors } = await open(target)

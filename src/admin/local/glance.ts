@@ -1,10 +1,10 @@
 import type { Core } from '../../core/core.js'
-import type { Execution } from '../../core/life/execution.js'
 import { plainStatementOf, transactionOf } from '../../core/life/views.js'
 import type { Diagnosis, Transaction } from '../../core/types.js'
 import { briefSql, briefStatement, briefTransaction, largestGroups } from '../brief.js'
 import { rootsOf } from '../roots.js'
-import type { Glance, Group, Listed, Root } from '../source.js'
+import type { Glance, Listed, Root } from '../source.js'
+import { type Backlog, groupOf } from './backlog.js'
 import { hideStatement, hideTransaction } from './hide.js'
 import type { Diagnoses } from './survey.js'
 
@@ -18,49 +18,41 @@ type Part = Omit<Glance, 'pools' | 'activity' | 'loopDelay' | 'members'>
 /** Only what is listed is copied and filled. The rest is counted. */
 export function glanceAt(
   core: Core,
+  backlog: Backlog,
   diagnoses: Diagnoses,
   limit: number,
   showValues: boolean,
 ): Part {
   const { inFlight, settings } = core
-  const statements: Listed[] = []
-  const groups = { waiting: new Map<string, Group>(), running: new Map<string, Group>() }
-  const counts = { running: 0, waiting: 0, blocked: 0, unknown: 0, transactions: 0 }
-  const found: Diagnosis[] = []
-  const list = (execution: Execution, diagnosis: Diagnosis | undefined) => {
+  const listed = new Set(inFlight.statements(limit))
+  const sent = inFlight.sent()
+  const statements = Array.from(listed, (execution): Listed => {
     const statement = plainStatementOf(execution, settings, showValues ? FILLED_LENGTH : 0)
     if (!showValues) hideStatement(statement)
-    statements.push({ ...briefStatement(statement), ...marksOf(diagnosis) })
-  }
-  for (const execution of inFlight.statements()) {
-    const state = execution.state === 'waiting' ? 'waiting' : 'running'
-    const diagnosis = state === 'running' ? diagnoses.get(execution.serial) : undefined
-    counts[state]++
-    if (diagnosis) found.push(diagnosis)
-    if (statements.length < limit) {
-      list(execution, diagnosis)
-      continue
-    }
-    const { shape, fingerprint } = execution.text
-    const group = groups[state].get(fingerprint)
-    if (group) group.count++
-    else {
-      const oldestMs = execution.waitMs + execution.durationMs
-      groups[state].set(fingerprint, { shape, fingerprint, state, count: 1, oldestMs })
-    }
+    return { ...briefStatement(statement), ...marksOf(diagnoses.get(execution.serial)) }
+  })
+  const shown = new Set([...listed, ...sent])
+  const waiting = backlog.waitingBesides(shown)
+  const running = sent.flatMap((each) => (listed.has(each) ? [] : groupOf(each, 'running', 1)))
+  const found = sent.flatMap(({ serial }) => diagnoses.get(serial) ?? [])
+  const counts = {
+    running: sent.length,
+    waiting: waiting.reduce((sum, { count }) => sum + count, shown.size - sent.length),
+    blocked: found.filter((each) => marksOf(each).lock).length,
+    unknown: 0,
+    transactions: inFlight.transactions.size,
   }
 
   const transactions: Transaction[] = []
   for (const open of inFlight.transactions) {
-    if (++counts.transactions > limit) continue
+    if (transactions.length >= limit) break
     const transaction = transactionOf(open)
     if (!showValues) hideTransaction(transaction)
     transactions.push(briefTransaction(transaction))
   }
-  counts.blocked = found.filter((each) => marksOf(each).lock).length
   return {
     statements: statements.sort((a, b) => a.startedAt - b.startedAt),
-    groups: largestGroups([...groups.running.values(), ...groups.waiting.values()]),
+    groups: largestGroups([...running, ...waiting]),
     transactions,
     counts,
     roots: rootsIn(found, showValues),

@@ -3,6 +3,7 @@ import type { MonitorMethods } from '../../monitor/api.js'
 import { internalOf } from '../../monitor/internal.js'
 import { sharing } from '../sharing.js'
 import type { Source } from '../source.js'
+import { Backlog } from './backlog.js'
 import { glanceAt } from './glance.js'
 import { hideBlocker, hideStatement, hideTiming, hideTransaction } from './hide.js'
 import { watchLoop } from './loop-delay.js'
@@ -23,6 +24,7 @@ export function sourceOf(monitor: MonitorMethods, caller: string): Source {
 
 function create(monitor: MonitorMethods, core: Core): Source {
   const survey = new Survey(core)
+  const backlog = new Backlog(core.inFlight)
   const readers = readersOf(monitor, core)
   const loopDelay = watchLoop()
   return {
@@ -37,7 +39,7 @@ function create(monitor: MonitorMethods, core: Core): Source {
       return { statements, transactions, pools, activity, members: [] }
     },
     glance: async (limit, showValues) => ({
-      ...glanceAt(core, await survey.latest(), limit, showValues),
+      ...glanceAt(core, backlog, await survey.latest(), limit, showValues),
       pools: monitor.pools(),
       activity: monitor.activity(),
       loopDelay: loopDelay(),

@@ -45,7 +45,9 @@ function siteIn(frames: readonly Frame[]): Site | undefined {
 function lineOf(frame: Frame): string {
   const file = fileOf(frame)
   if (file.startsWith('node:') || file.includes('/node_modules/')) return ''
-  const position = (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
+  // Only V8 has the offset, which it need not work out.
+  const position =
+    frame.getPosition?.() || (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
   let line = known.get(file)?.get(position)
   if (line !== undefined) return line
   line = judge(frame)

@@ -32,6 +32,7 @@ export type Role = 'counted' | 'ignored' | 'wait' | 'hidden'
 /** What a statement needs of its monitor. */
 export interface Owner {
   readonly transactions: Set<OpenTransaction>
+  sent(execution: Execution): void
   /** Called once, when the statement has its final state. */
   finished(execution: Execution): void
   sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
@@ -214,6 +215,7 @@ class Life implements Facts {
     this.sentAt = at
     this.connection = connection
     this.withdraw = undefined
+    this.owner.sent(this)
     connection.sends(this, this.owner.transactions)
     this.transaction = connection.transaction
   }

@@ -4,17 +4,21 @@ import type { OpenTransaction } from './connection.js'
 import type { Execution } from './execution.js'
 
 const isListed = ({ role }: Execution) => role !== 'hidden'
-const isSent = (execution: Execution) => execution.sentAt !== 0 && isListed(execution)
 
 /** One monitor's statements that have not ended, and its open transactions, oldest first. */
 export class InFlight {
   readonly transactions = new Set<OpenTransaction>()
   readonly #statements = new List<Execution>()
-  #sent: readonly Execution[] | undefined
+  /** Apart, since thousands may be waiting. */
+  readonly #sent = new List<Execution>()
 
   /** It leaves the list when it ends. */
   add(execution: Execution): void {
     execution.tiedTo(this.#statements.add(execution))
+  }
+
+  addSent(execution: Execution): void {
+    execution.tiedTo(this.#sent.add(execution))
   }
 
   clear(): void {
@@ -26,14 +30,13 @@ export class InFlight {
     return this.#statements.filter(isListed, limit)
   }
 
-  /** Those that the server has. One pass serves all callers of a turn, since thousands may be waiting. */
-  sent(): readonly Execution[] {
-    if (this.#sent) return this.#sent
-    this.#sent = this.#statements.filter(isSent)
-    process.nextTick(() => {
-      this.#sent = undefined
-    })
-    return this.#sent
+  statementsAfter(serial: number): Execution[] {
+    return this.#statements.lastWhile((each) => each.serial > serial).filter(isListed)
+  }
+
+  /** Those that the server has, in the order that they were sent. */
+  sent(): Execution[] {
+    return this.#sent.filter(isListed)
   }
 
   statement(id: unknown): Execution | undefined {

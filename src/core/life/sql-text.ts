@@ -111,6 +111,8 @@ function withoutOuterComment(sql: string): string | undefined {
   return leads ? sql.slice(end) : sql.slice(0, start)
 }
 
+const PLACEHOLDERS = /^[\d$?, ]+$/
+
 /** Analyses each distinct text once. */
 export class SqlTexts {
   readonly #recent = new Array<SqlText | undefined>(RECENT_SLOTS).fill(undefined)
@@ -137,7 +139,10 @@ export class SqlTexts {
       (length * 31 + codeAt(sql, length >> 1) * 7 + codeAt(sql, length - 4)) % RECENT_SLOTS
     const recent = this.#recent[slot]
     if (recent?.sql === sql && recent.dialect === dialect) return recent
-    let text = this.#cache.get(sql)
+    // A text that is mostly a list seldom comes again at the same length. It would push the others out,
+    // and to hash it costs two points.
+    const isList = length > MAX_RECENT_LENGTH && PLACEHOLDERS.test(sql.substr(length >> 1, 40))
+    let text = isList ? undefined : this.#cache.get(sql)
     if (text?.dialect.name !== dialect.name) {
       const outline = outlineOf(sql, dialect)
       text = new SqlText(
@@ -146,8 +151,7 @@ export class SqlTexts {
         this.#redaction,
         this.#formOf(outline, dialect),
       )
-      // A text that is mostly a list seldom comes again at the same length, and would push the others out.
-      if (length <= MAX_RECENT_LENGTH || length < 4 * outline.length)
+      if (length <= MAX_RECENT_LENGTH || (!isList && length < 4 * outline.length))
         this.#cache.set(text.sql, text)
     }
     if (length <= MAX_RECENT_LENGTH) this.#recent[slot] = text
