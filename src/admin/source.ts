@@ -114,7 +114,8 @@ export interface Reading<Item> {
 export type ResetResult = { outcome: 'reset' | 'failed' | 'unknown'; reason?: string }
 
 export interface Source {
-  overview(showValues: boolean): Promise<Overview>
+  /** An older member sends its statements whatever `statements` says. */
+  overview(showValues: boolean, statements?: boolean): Promise<Overview>
   glance(limit: number, showValues: boolean): Promise<Glance>
   snapshot(showValues: boolean): Promise<Snapshot>
   read<Name extends keyof Reads>(

@@ -73,8 +73,8 @@ export function viewsOf(source: Source, options: AdminOptions): Record<string, V
     statements: async (context) => (await overview(context)).statements,
     'statements/:id': async (context, id) =>
       found((await read(context, 'statement', { id }))[0], 'No statement in flight has this id.'),
-    transactions: async () => (await source.overview(showValues)).transactions,
-    pools: async () => (await source.overview(false)).pools,
+    transactions: async () => (await source.overview(showValues, false)).transactions,
+    pools: async () => (await source.overview(false, false)).pools,
     members: async () => (await options.fleet?.members()) ?? [],
     timings: async (context) => (await table(context, false)).timings,
     'timings/:id': async (context, id) =>

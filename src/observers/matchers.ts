@@ -6,6 +6,7 @@ import { escapeControls } from '../sql/text.js'
 import { type Capture, NEEDS, type Needs } from './capture.js'
 
 const SHOWN_PER_SHAPE = 5
+const MAX_LINE_LENGTH = 2000
 const TABLES: Rule = [
   'an array of table names',
   (tables: unknown) => Array.isArray(tables) && tables.every((each) => typeof each === 'string'),
@@ -132,10 +133,15 @@ function blockOf(group: Statement[]): string {
   const where = callSite === undefined ? '' : ` at ${escapeControls(callSite)}`
   const lines = group
     .slice(0, SHOWN_PER_SHAPE)
-    .map(({ filledSql, dialect }) => oneLine(filledSql, dialects[dialect]))
+    .map(({ filledSql, dialect }) => shortened(oneLine(filledSql, dialects[dialect])))
   if (group.length > SHOWN_PER_SHAPE) lines.push(`… and ${group.length - SHOWN_PER_SHAPE} more`)
   return [`${group.length} × ${operation ?? source}${where}`, ...lines].join('\n    ')
 }
+
+const shortened = (line: string): string =>
+  line.length <= MAX_LINE_LENGTH
+    ? line
+    : `${line.slice(0, MAX_LINE_LENGTH)}<cut> /* all of it is in capture.statements */`
 
 const hintFor = (statements: readonly Statement[]): string[] =>
   statements.every(({ callSite }) => callSite === undefined)

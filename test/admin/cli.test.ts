@@ -63,6 +63,7 @@ test('each kind of mistake has its message and its exit code', async () => {
     [['ps', '--url', 'localhost:1'], 2, 'must look like'],
     [['ps', '--url', ''], 2, 'SQL_MONITOR_URL'],
     [['timings', '--by', 'mean'], 2, 'avg, total'],
+    [['timings', '--last', '2h'], 2, '--last must be from'],
     [['top', '--interval', 'x'], 2, '--interval'],
     [['cancel'], 2, 'one id'],
     [['kill'], 2, 'no command "kill"'],
@@ -77,6 +78,10 @@ test('each kind of mistake has its message and its exit code', async () => {
     })
     expect(result.stderr.trim()).not.toContain('\n')
   }
+  expect(await cli('explain', 'a-1')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('the id of a statement'),
+  })
   expect(await cli('--help')).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('Exit codes'),

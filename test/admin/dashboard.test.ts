@@ -1,6 +1,7 @@
 import { chromium } from 'playwright-core'
 import { serveAdmin } from 'sql-monitor/admin'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { redisFleet } from '../support/admin.js'
 import { onPostgres, open, settled } from '../support/app.js'
 import { servers } from '../support/databases.js'
 import { createProxy, gate } from '../support/proxy.js'
@@ -174,6 +175,34 @@ describe.skipIf(!browser)('the dashboard', () => {
     await page.getByLabel('Time range').selectOption('Last 5 minutes')
     expect(page.url()).toContain('#statements?last=300000')
     await shows('5 shapes')
+  })
+
+  test.skipIf(!servers.redis)('two releases compare, though their members are gone', async () => {
+    const { join } = await redisFleet()
+    for (const [release, ms] of [
+      ['v1', 2],
+      ['v2', 20],
+    ]) {
+      const { feed, fleet } = await join({ history: true, release })
+      for (let call = 0; call < 20; call++) feed('select * from orders', ms + call / 10)
+      feed(`select * from only_in_${release}`)
+      await fleet.close()
+    }
+    const { monitor, fleet } = await join({ history: true, release: 'v2' })
+    const { page, shows } = await visit(monitor, { fleet })
+    await page.getByRole('link', { name: 'Releases' }).click()
+    const rows = () => page.locator('tbody tr').allInnerTexts()
+    const compare = async (before, after, ...expected) => {
+      await page.getByLabel('before', { exact: true }).selectOption(before)
+      await page.getByLabel('after', { exact: true }).selectOption(after)
+      await expect.poll(rows).toEqual(expected.map((row) => expect.stringMatching(row)))
+    }
+    await compare('v2', 'v1', /only_in_v1\s+New/, /orders\s+Faster/, /only_in_v2\s+Gone/)
+    await compare('v1', 'v2', /orders\s+Slower/, /only_in_v2\s+New/, /only_in_v1\s+Gone/)
+    expect(page.url()).toContain('before=v1&after=v2')
+    await page.getByRole('link', { name: /only_in_v1/ }).click()
+    await page.getByRole('dialog').getByText('only_in_v1').first().waitFor()
+    await shows('Calls')
   })
 
   test('SQL and tags stay text, and read-only has no buttons', async () => {

@@ -113,6 +113,7 @@ describe.skipIf(!servers.redis)('through Redis', () => {
     expect(await a.api('timings?limit=1')).toMatchObject([
       { count: 2, totalMs: expect.closeTo(2000) },
     ])
+    expect([await a.api('pools'), await a.api('transactions')]).toEqual([[], []])
     expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(300_000)
     expect([(await a.api('statements')).length, (await a.api('timings')).length]).toEqual([
       5000, 1000,

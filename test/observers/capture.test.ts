@@ -179,3 +179,11 @@ test('Kysely: call sites for builders, raw SQL, streams and transactions', async
   ).toEqual(sites)
   expect(JSON.stringify(ended)).not.toMatch(/node_modules|\/src\//)
 })
+
+test('a failure shows only the start of a very long statement', async () => {
+  const { monitor, feed } = fedMonitor()
+  const ids = Array.from({ length: 5000 }, (_, id) => id)
+  const found = await monitor.capture(() => feed(`select * from users where id in (${ids})`))
+  expect(() => expect(found).toHaveStatementCount(0)).toThrow(/\n {4}select .{1993}<cut> /)
+  expect(found.statements[0].filledSql).toContain('4999)')
+})

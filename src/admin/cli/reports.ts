@@ -106,14 +106,19 @@ export const requests: Command = async (client, flags, id) => {
   return EXIT.ok
 }
 
+const WHERE_IDS_ARE =
+  'It takes the id of a statement, from ps, errors, requests ID, or "slowest" in timings --json.'
+
 export const explain: Command = async (client, { json }, id) => {
   const path = `statements/${encodeURIComponent(id)}`
   const plan = await client<Plan>('GET', `${path}/plan`, hasOutcome)
   const advice =
     plan.outcome === 'ok' ? await client<Advice>('GET', `${path}/advice`, hasOutcome) : plan
   if (json) printJson({ plan, advice })
-  else if (plan.outcome !== 'ok') print([escapeControls(`${plan.outcome}: ${plan.reason}`)])
-  else {
+  else if (plan.outcome !== 'ok') {
+    const hint = plan.outcome === 'not-found' ? [WHERE_IDS_ARE] : []
+    print([escapeControls(`${plan.outcome}: ${plan.reason}`), ...hint])
+  } else {
     const warning = plan.warning ? [`Note: ${plan.warning}.`] : []
     print([...plan.plan.split('\n'), ...warning, '', ...adviceLines(advice)].map(escapeControls))
   }

@@ -72,9 +72,13 @@ export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' 
   return {
     ...actions,
     glance,
-    async overview(showValues) {
-      const answers = await peers.ask<Overview>({ method: 'overview', showValues })
-      answers.set(peers.self.id, await local.overview(showValues))
+    async overview(showValues, statements) {
+      const answers = await peers.ask<Overview>({
+        method: 'overview',
+        query: statements,
+        showValues,
+      })
+      answers.set(peers.self.id, await local.overview(showValues, statements))
       return mergeOverviews(answers, peers.members())
     },
     async snapshot(showValues) {

@@ -29,7 +29,8 @@ export const responder =
     if (read) return (await local.read(read, query as never, showValues)).items
     if (method === 'ping') return { clock: performance.now() } satisfies Pong
     if (method === 'glance') return local.glance(Number(query), showValues)
-    if (method === 'overview' || method === 'snapshot') return local[method](showValues)
+    if (method === 'overview') return local.overview(showValues, query !== false)
+    if (method === 'snapshot') return local.snapshot(showValues)
     if (method === 'diagnose' || method === 'explain' || method === 'advise')
       return local[method](id, showValues)
     if (allowed.readOnly) return { outcome: 'unsupported', reason: 'its member is read-only' }

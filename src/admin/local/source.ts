@@ -28,8 +28,8 @@ function create(monitor: MonitorMethods, core: Core): Source {
   const readers = readersOf(monitor, core)
   const loopDelay = watchLoop()
   return {
-    async overview(showValues) {
-      const statements = monitor.inFlight()
+    async overview(showValues, withStatements = true) {
+      const statements = withStatements ? monitor.inFlight() : []
       const transactions = monitor.transactions()
       if (!showValues) {
         statements.forEach(hideStatement)

@@ -95,7 +95,7 @@ export function readSnapshot(given: unknown, name: string): Snapshot {
   }
   if (ArrayBuffer.isView(snapshot))
     throw invalid("is bytes: read the file with the encoding 'utf8'")
-  if (!isObject(snapshot)) throw invalid('is not an object')
+  if (!isObject(snapshot)) throw invalid('is not an object, as monitor.snapshot() gives')
   const { version, timings } = snapshot
   if (!isCount(version) || version === 0) throw invalid('has no valid "version"')
   if (version !== VERSION) {
