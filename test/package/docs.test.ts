@@ -19,22 +19,25 @@ const write = (name, code) => {
   return join(folder, name)
 }
 
-const [setUp, ...uses] = blocks('README.md', 'ts')
+const [database, server, ...uses] = blocks('README.md', 'ts')
+write(
+  'db.ts',
+  database
+    .replace('./generated/prisma/', '../postgres/')
+    .replace("{ DB } from './types.js'", "{ Shop as DB } from '../../tables.js'"),
+)
+write('server.ts', server.replace('listen(3000)', "listen(0, '127.0.0.1')"))
 const readme = [
-  write(
-    'shop.ts',
-    setUp
-      .replace('./generated/prisma/', '../postgres/')
-      .replace("{ DB } from './db.js'", "{ Shop as DB } from '../../tables.js'"),
-  ),
+  write('shop.ts', "export * from './db.js'\nexport * from './server.js'"),
   write(
     'uses.ts',
-    `import { once } from 'node:events'
-    import { admin, app, db, monitor, prisma } from './shop.js'
-    const server = app.listen(0, '127.0.0.1')
-    await once(server, 'listening')
+    `import { admin, db, monitor, prisma, server } from './shop.js'
+    const test = (_: string, run: () => Promise<void>) => run()
     await fetch(\`http://127.0.0.1:\${Object(server.address()).port}/users/1\`)
-    ${uses.join('\n')}
+    ${uses
+      .join('\n')
+      .replace('{ expect, test }', '{ expect }')
+      .replace(/^test\(/m, 'await test(')}
     server.close()
     await Promise.all([admin.close(), prisma.$disconnect(), db.destroy()])`,
   ),
