@@ -16,20 +16,15 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   options: HttpOptions<Request> = {},
 ): (request: Request, response: ServerResponse, next: () => void) => void {
   const serve = server(monitor, options, 'requestScope')
-  const { reporter } = internalOf(monitor, 'requestScope').core
-  const report = (error: unknown) => reporter.report(error)
+  const { report } = internalOf(monitor, 'requestScope').core.reporter
   return (request, response, next) => {
     const { method = '', url = '' } = request
     const pattern = isExpress(request)
       ? expressPattern(request, response)
       : () => `${method} ${patternOf(url)}`
     const serving = serve(request, method, pattern)
-    handle(
-      serving,
-      response,
-      next,
-      serving?.stoppable ? express4Handlers(request, report) : undefined,
-    )
+    const handlers = serving?.stoppable ? express4Handlers(request, report) : undefined
+    handle(serving, response, next, handlers)
   }
 }
 

@@ -54,9 +54,7 @@ export class Loops {
   /** Takes a statement that `isOwnCall`. Returns the N+1 that it has just made, if it has. */
   add(facts: Facts, statement?: Statement): Finding | undefined {
     const { text, caller } = facts
-    const writes =
-      text.effect === 'write' ||
-      (caller.source === 'prisma' && WRITING_OPERATION.test(caller.operation ?? ''))
+    const writes = text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
     const isBatch = Array.isArray(facts.values) && facts.values.length > MAX_VALUES
     const terms = isBatch ? null : termsIn(text.plain)
     if (!terms || (writes && (facts.rows ?? 0) >= CHUNK_SIZE)) return undefined
@@ -145,16 +143,15 @@ function termsIn(text: SqlText): Term[] | null {
 
 /** What a statement looks up, and which page of that. From the real values, since redacted ones look alike. */
 function keysOf({ values }: Facts, terms: readonly Term[]): [lookUp: string, page: string] {
-  let lookUp: string | undefined
-  let page: string | undefined
+  let lookUp = ''
+  let page = ''
   for (const { value, position } of terms) {
     const given = typeof value === 'string' ? value : parameterFor(value, values)
     const chunk = Array.isArray(given) && given.length >= CHUNK_SIZE
-    const text = textOf(given)
-    if (position || chunk) page = page === undefined ? text : `${page}\0${text}`
-    else lookUp = lookUp === undefined ? text : `${lookUp}\0${text}`
+    if (position || chunk) page += `${textOf(given)}\0`
+    else lookUp += `${textOf(given)}\0`
   }
-  return [shortened(lookUp ?? ''), shortened(page ?? '')]
+  return [shortened(lookUp), shortened(page)]
 }
 
 function textOf(value: unknown): string {

@@ -31,13 +31,13 @@ export function glanceAt(
     if (!showValues) hideStatement(statement)
     return { ...briefStatement(statement), ...marksOf(diagnoses.get(execution.serial)) }
   })
-  const shown = new Set([...listed, ...sent])
-  const waiting = backlog.waitingBesides(shown)
+  const listedOrSent = new Set([...listed, ...sent])
+  const waiting = backlog.waitingBesides(listedOrSent)
   const running = sent.flatMap((each) => (listed.has(each) ? [] : groupOf(each, 'running', 1)))
   const found = sent.flatMap(({ serial }) => diagnoses.get(serial) ?? [])
   const counts = {
     running: sent.length,
-    waiting: waiting.reduce((sum, { count }) => sum + count, shown.size - sent.length),
+    waiting: waiting.reduce((sum, { count }) => sum + count, listedOrSent.size - sent.length),
     blocked: found.filter((each) => marksOf(each).lock).length,
     unknown: 0,
     transactions: inFlight.transactions.size,

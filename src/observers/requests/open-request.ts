@@ -133,10 +133,9 @@ export class OpenRequest implements ScopeObserver, Endless {
   }
 
   #keep(facts: Facts, all: KeptStatement[]): void {
-    let at = all.length - 1
-    while (at >= 0 && all[at]?.serial !== facts.serial) at--
-    if (at < 0) return
-    const kept = all[at] as KeptStatement
+    const at = all.findLastIndex(({ serial }) => serial === facts.serial)
+    const kept = all[at]
+    if (!kept) return
     if (this.#bytes >= MAX_BYTES) {
       all.splice(at, 1)
       return
@@ -154,11 +153,10 @@ export class OpenRequest implements ScopeObserver, Endless {
 
   #settleRoute(): void {
     this.#route ??= this.#routeNow()
-    const uncounted = this.#gathered?.uncounted
-    if (!uncounted?.length) return
     const now = Date.now()
-    for (const outcome of uncounted) this.#parts.routes.addStatement(this.#route, outcome, now)
-    uncounted.length = 0
+    for (const outcome of this.#gathered?.uncounted.splice(0) ?? []) {
+      this.#parts.routes.addStatement(this.#route, outcome, now)
+    }
   }
 
   #file(): void {
