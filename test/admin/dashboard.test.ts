@@ -68,6 +68,8 @@ describe.skipIf(!browser)('the dashboard', () => {
     const { page, button, shows } = await visit(app.monitor)
     await shows(`Blocked by pid ${app.monitor.transactions()[0].backendPid} (idle in transaction)`)
     await shows('Blocks 1 statement')
+    await shows('none ends')
+    await shows('event loop')
     const terminate = button('Terminate', page.getByLabel('Open transactions'))
     await terminate.press('Enter')
     await shows('Terminate this connection?')

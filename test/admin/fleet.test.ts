@@ -122,6 +122,9 @@ test.skipIf(!servers.redis)(
     const root = { member: 'b', blocks: 1, tags: { route: 'POST /checkout' } }
     await expect.poll(async () => (await a.api('overview?limit=10')).roots).toMatchObject([root])
     const cli = (...args) => node(['dist/cli.mjs', ...args, '--url', a.url, '--token', 't'])
+    expect((await cli('top', '--count', '1')).stdout).toMatch(
+      /Blocks 1: .*POST \/checkout[\s\S]* blocked .* GET \/users/,
+    )
     const { stdout } = await cli('ps')
     const [, id] = /(\S+) +blocked .* GET \/users/.exec(stdout)
     const [, rootId] = /^Root: .*POST \/checkout, b\)\n.*\n {2}sql-monitor terminate (\S+)/.exec(
