@@ -1,4 +1,4 @@
-// The least that any monitor of this kind must do, to show what no tuning can remove. It has no
+// Roughly the least that any monitor of this kind must do, to compare the real one with. It has no
 // driver's tap, shapes, histograms, windows, routes or N+1 findings, and it cannot cancel on the server.
 import { AsyncLocalStorage } from 'node:async_hooks'
 
