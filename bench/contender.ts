@@ -66,8 +66,8 @@ if (monitor) {
 async function kysely() {
   const { Kysely, PostgresDialect, sql } = await import('kysely')
   const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
-  const plugin = isFloor ? await floor.kyselyPlugin(name !== 'floor') : monitor
-  const db = new Kysely({ dialect, plugins: plugin ? [plugin] : [] })
+  if (isFloor) await floor.tapKysely(name !== 'floor')
+  const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
   const byId = (id: number) => db.selectFrom('users').selectAll().where('id', '=', id)
   let serial = 0

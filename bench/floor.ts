@@ -1,67 +1,55 @@
-// Roughly the least that any monitor of this kind must do, to compare the real one with. It has no
-// driver's tap, shapes, histograms, windows, routes or N+1 findings, and it cannot cancel on the server.
+// What no monitor of this kind can leave out, to compare the real one with. It times each statement,
+// could reject its caller, and listens to its request's signal. It keeps nothing, reads no SQL, and has
+// no driver's tap, so it can neither list nor cancel a statement.
 import { AsyncLocalStorage } from 'node:async_hooks'
 
-const KEPT_REQUESTS = 200
-const storage = new AsyncLocalStorage<{ signal?: AbortSignal; statements?: object[] }>()
-const requests = new Array(KEPT_REQUESTS)
+const storage = new AsyncLocalStorage<{ signal?: AbortSignal }>()
 const ignore = () => {}
-let served = 0
-let count = 0
+const structured = (_: unknown, frames: unknown) => frames
+const totals = { count: 0, ms: 0 }
 
-export const recorded = () => count
+export const recorded = () => totals.count
 
-/** Times a statement, and gives its caller a promise that a stop could reject. */
-function follow(sql: string, values: unknown[], start: () => Promise<unknown>, withSite = false) {
-  const scope = storage.getStore()
-  scope?.signal?.throwIfAborted()
-  const statement = { sql, values: [...values], startedAt: performance.now(), endedAt: 0 }
-  if (withSite) frames()
-  scope?.statements?.push(statement)
+function follow(start: () => Promise<unknown>) {
+  storage.getStore()?.signal?.throwIfAborted()
+  const startedAt = performance.now()
   const ended = (result: unknown) => {
-    statement.endedAt = performance.now()
-    count++
+    totals.ms += performance.now() - startedAt
+    totals.count++
     return result
   }
   return new Promise((resolve, reject) => start().then(ended).then(resolve, reject))
 }
 
-/** Enough frames to get past Kysely's own, which are not even looked at. */
-function frames() {
+/** Kysely's two frames and the application's one, which are not even looked at. */
+function framesBelow(above: (...args: never[]) => unknown) {
   const { stackTraceLimit, prepareStackTrace } = Error
   const holder: { stack?: unknown } = {}
-  Error.stackTraceLimit = 4
-  Error.prepareStackTrace = (_, structured) => structured
-  Error.captureStackTrace(holder, follow)
+  Error.stackTraceLimit = 3
+  Error.prepareStackTrace = structured
+  Error.captureStackTrace(holder, above)
   const { stack } = holder
-  Object.assign(Error, { stackTraceLimit, prepareStackTrace })
+  Error.stackTraceLimit = stackTraceLimit
+  Error.prepareStackTrace = prepareStackTrace
   return stack
 }
 
-/** Listens to the request's signal, and keeps its statements. */
 export function inRequest(signal: AbortSignal | undefined, handler: () => Promise<unknown>) {
-  const statements = []
   signal?.addEventListener('abort', ignore)
-  return storage.run({ signal, statements }, handler).then((result) => {
+  return storage.run({ signal }, handler).then((result) => {
     signal?.removeEventListener('abort', ignore)
-    requests[served++ % KEPT_REQUESTS] = statements
     return result
   })
 }
 
-export async function kyselyPlugin(withSite: boolean) {
+export async function tapKysely(withFrames: boolean) {
   const { prototype } = (await import('kysely')).DefaultQueryExecutor
   const { executeQuery } = prototype
   function following(query, options) {
-    return follow(
-      query.sql,
-      query.parameters,
-      () => executeQuery.call(this, query, options),
-      withSite,
-    )
+    if (withFrames) framesBelow(following)
+    return follow(() => executeQuery.call(this, query, options))
   }
   prototype.executeQuery = following
-  return { transformQuery: ({ node }) => node, transformResult: ({ result }) => result }
 }
 
 /** Only async context leads from a Prisma call to its statements. */
@@ -70,12 +58,12 @@ export function tapPrisma(client, factory) {
   const connecting = async () => {
     const adapter = await connect()
     const queryRaw = adapter.queryRaw.bind(adapter)
-    const following = (query) => follow(query.sql, query.args, () => queryRaw(query))
+    const following = (query) => follow(() => queryRaw(query))
     return Object.assign(adapter, { queryRaw: following })
   }
   factory.connect = connecting
   const handler = client._requestHandler
   const request = handler.request.bind(handler)
-  const carrying = (params) => storage.run({ ...storage.getStore() }, request, params)
+  const carrying = (params) => storage.run({ signal: storage.getStore()?.signal }, request, params)
   handler.request = carrying
 }

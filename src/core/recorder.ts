@@ -6,7 +6,7 @@ import type { Connection, OpenTransaction } from './life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from './life/execution.js'
 import type { Caller, Scope } from './life/facts.js'
 import type { InFlight } from './life/in-flight.js'
-import { currentScope, outsideScope } from './life/scope.js'
+import { NewCaller, outsideScope } from './life/scope.js'
 import { type SqlText, SqlTexts } from './life/sql-text.js'
 import type { Observers } from './observers.js'
 import type { PoolReader, Pools } from './pools.js'
@@ -57,7 +57,7 @@ export class Recorder implements Owner {
       : undefined
     const site =
       known === undefined && this.wantsCallSites ? callSite(this.caller) : (known ?? undefined)
-    return { source, operation, scope: currentScope(), site, resource }
+    return new NewCaller(source, operation, site, resource)
   }
 
   /** The same on a connection, where the call may be its set-up. */

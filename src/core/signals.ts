@@ -16,14 +16,16 @@ export interface AbortHandler {
 class Subscription {
   readonly handlers = new List<AbortHandler | undefined>()
   readonly #signal: Signal
-  readonly #listener = () => {
-    for (const handler of this.handlers.all()) handler?.aborted()
-  }
+  readonly #listener: () => void
 
   constructor(signal: Signal) {
+    const listener = () => {
+      for (const handler of this.handlers.all()) handler?.aborted()
+    }
     this.#signal = signal
+    this.#listener = listener
     subscriptions.set(signal, this)
-    signal.addEventListener('abort', this.#listener)
+    signal.addEventListener('abort', listener)
   }
 
   endIfUnused(): void {

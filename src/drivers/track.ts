@@ -9,6 +9,8 @@ export interface Tracking<Result> {
   /** Ends the statement, if no tap below has. */
   onResult?(execution: Execution, result: Result): void
   onError?(execution: Execution, error: unknown): void
+  /** What the caller of a stopped statement gets in place of `error`. */
+  onStop?(execution: Execution, error: unknown): unknown
 }
 
 /**
@@ -21,7 +23,9 @@ export function track<Result>(
   tracking: Tracking<Result> = {},
 ): Promise<Result> {
   return new Promise((resolve, reject) => {
-    execution.awaitedBy((error) => resolve(failingForCaller(error)))
+    execution.awaitedBy((error) =>
+      resolve(failingForCaller(tracking.onStop ? tracking.onStop(execution, error) : error)),
+    )
     if (execution.rejection) return execution.rejectIfStopped()
     const succeeded = (result: Result) => {
       if (tracking.onResult) tracking.onResult(execution, result)

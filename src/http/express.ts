@@ -23,35 +23,63 @@ const mountPattern = (mount: Mount | undefined): string =>
       patternOf(mount.baseUrl.slice(mount.outer?.baseUrl.length), mount.params)
     : ''
 
+/** How Express has routed one request so far. */
+interface Trail {
+  mount: Mount
+  route: ExpressRequest['route']
+  routeMount: Mount
+}
+
+const TRAIL = Symbol.for('sql-monitor.express.trail')
+type Followed = ExpressRequest & { [TRAIL]: Trail }
+
+// All requests share these. V8 keeps a property's accessors among its old objects, so a pair for each
+// request would keep that request alive until the next full collection.
+const BASE_URL = {
+  enumerable: true,
+  configurable: true,
+  get(this: Followed) {
+    return this[TRAIL].mount.baseUrl
+  },
+  set(this: Followed, baseUrl: string) {
+    let { mount } = this[TRAIL]
+    while (mount.outer && !baseUrl?.startsWith(mount.baseUrl)) mount = mount.outer
+    this[TRAIL].mount =
+      baseUrl === mount.baseUrl ? mount : { outer: mount, baseUrl, params: this.params }
+  },
+}
+const ROUTE = {
+  enumerable: true,
+  configurable: true,
+  get(this: Followed) {
+    return this[TRAIL].route
+  },
+  set(this: Followed, route: Trail['route']) {
+    const trail = this[TRAIL]
+    trail.route = route
+    trail.routeMount = trail.mount
+  },
+}
+
 /**
  * Follows Express as it routes a request. It keeps no pattern of where a router is mounted, and takes
  * the values back when it leaves the router. So both are noted as it sets them.
  */
+function follow(request: ExpressRequest & { [TRAIL]?: Trail }): Trail {
+  const mount = { outer: undefined, baseUrl: request.baseUrl, params: request.params }
+  const trail = { mount, route: request.route, routeMount: mount }
+  request[TRAIL] = trail
+  Object.defineProperty(request, 'baseUrl', BASE_URL)
+  Object.defineProperty(request, 'route', ROUTE)
+  return trail
+}
+
 export function expressPattern(request: ExpressRequest, response: ServerResponse): () => string {
   const { method } = request
-  let { route } = request
-  let mount: Mount = { outer: undefined, baseUrl: request.baseUrl, params: request.params }
-  let routeMount = mount
-  const follow = <Value>(name: string, get: () => Value, set: (value: Value) => void) =>
-    Object.defineProperty(request, name, { get, set, enumerable: true, configurable: true })
-  follow(
-    'baseUrl',
-    () => mount.baseUrl,
-    (baseUrl) => {
-      while (mount.outer && !baseUrl?.startsWith(mount.baseUrl)) mount = mount.outer
-      if (baseUrl !== mount.baseUrl) mount = { outer: mount, baseUrl, params: request.params }
-    },
-  )
-  follow(
-    'route',
-    () => route,
-    (matched) => {
-      route = matched
-      routeMount = mount
-    },
-  )
+  const trail = Object.hasOwn(request, TRAIL) ? (request as Followed)[TRAIL] : follow(request)
   return () => {
-    const base = mountPattern(route ? routeMount : mount)
+    const { route } = trail
+    const base = mountPattern(route ? trail.routeMount : trail.mount)
     if (route)
       return `${method} ${base !== '' && route.path === '/' ? base : base + String(route.path)}`
     // A middleware that answers by itself has only the path that it is mounted at.

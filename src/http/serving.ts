@@ -79,7 +79,7 @@ export function server<Request>(
     const stoppable =
       cancel === 'all' || (cancel === 'safe' && (method === 'GET' || method === 'HEAD'))
     const signal = stoppable ? new Cutoff() : undefined
-    const late = new LateRoute(() => routeFor(request, pattern))
+    const late = lateRoute(() => routeFor(request, pattern))
     const scope = openScope({
       signal,
       timeoutMs,
@@ -101,16 +101,10 @@ export function server<Request>(
 }
 
 /** Sockets and timers keep a scope alive, so once it is settled this no longer leads to the request. */
-class LateRoute {
-  #route: string | (() => string)
-
-  constructor(find: () => string) {
-    this.#route = find
+function lateRoute(find: string | (() => string)) {
+  const read = (): string => (typeof find === 'string' ? find : find())
+  const settle = (): void => {
+    find = read()
   }
-
-  readonly read = (): string => (typeof this.#route === 'string' ? this.#route : this.#route())
-
-  settle(): void {
-    this.#route = this.read()
-  }
+  return { read, settle }
 }

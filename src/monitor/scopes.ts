@@ -1,6 +1,6 @@
 import type { Core } from '../core/core.js'
 import type { Scope, ScopeObserver } from '../core/life/facts.js'
-import { inScope, nestedScope, type ScopeOptions } from '../core/life/scope.js'
+import { inScope, nestedScope, type ScopeOptions, withObservers } from '../core/life/scope.js'
 import { AbortWatch, type Signal } from '../core/signals.js'
 import type { Listeners } from '../observers/listeners.js'
 import { Detector } from '../observers/n-plus-one.js'
@@ -16,15 +16,7 @@ export class OpenScope {
   readonly #hold: AbortWatch | undefined
 
   constructor(scope: Scope, own: readonly (OpenRequest | Detector)[], signal: Signal | undefined) {
-    const { signals, timeoutMs, tags, lateRoute, ignoredBy, observers } = scope
-    this.#scope = {
-      signals,
-      timeoutMs,
-      tags,
-      lateRoute,
-      ignoredBy,
-      observers: observers.concat(own),
-    }
+    this.#scope = withObservers(scope, own)
     this.#own = own
     this.#hold = signal && new AbortWatch(signal)
   }
@@ -48,21 +40,24 @@ export class OpenScope {
       this.end()
       throw error
     }
-    // `finally` would make three promises, and each costs while async context is on.
-    if (result instanceof Promise) return result.then(this.#passOn, this.#throwOn)
+    if (result instanceof Promise) return this.#endWith(result)
     this.#hold?.remove()
     for (const observer of this.#own) observer.neverEnds()
     return result
   }
 
-  readonly #passOn = (value: unknown): unknown => {
-    this.end()
-    return value
-  }
-
-  readonly #throwOn = (error: unknown): never => {
-    this.end()
-    throw error
+  /** `finally` would make three promises, and each costs while async context is on. */
+  #endWith(result: Promise<unknown>): Promise<unknown> {
+    return result.then(
+      (value) => {
+        this.end()
+        return value
+      },
+      (error) => {
+        this.end()
+        throw error
+      },
+    )
   }
 }
 

@@ -54,13 +54,12 @@ export class Loops {
   /** Takes a statement that `isOwnCall`. Returns the N+1 that it has just made, if it has. */
   add(facts: Facts, statement?: Statement): Finding | undefined {
     const { text, caller } = facts
-    const writes = text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
     const isBatch = Array.isArray(facts.values) && facts.values.length > MAX_VALUES
     const terms = isBatch ? null : termsIn(text.plain)
-    if (!terms || (writes && (facts.rows ?? 0) >= CHUNK_SIZE)) return undefined
+    if (!terms || ((facts.rows ?? 0) >= CHUNK_SIZE && isWriting(facts))) return undefined
     const group = this.#groupFor(
       caller.site ? `${text.fingerprint} ${caller.site.at}` : text.fingerprint,
-      writes,
+      facts,
     )
     if (!group) return undefined
 
@@ -80,7 +79,7 @@ export class Loops {
     if (group.found || group.callers || group.pages.size < needed) return undefined
     group.found = true
     group.sample ??= this.#sampleOf(facts)
-    return writes ? undefined : findingOf(group.sample, group)
+    return isWriting(facts) ? undefined : findingOf(group.sample, group)
   }
 
   findings(kind: 'reads' | 'writes'): Finding[] {
@@ -92,11 +91,11 @@ export class Loops {
     return found.sort((a, b) => b.count - a.count)
   }
 
-  #groupFor(key: string, writes: boolean): Group | undefined {
+  #groupFor(key: string, first: Facts): Group | undefined {
     let group = this.#groups.get(key)
     if (group || !this.#makeRoom()) return group
     group = {
-      writes,
+      writes: isWriting(first),
       count: 0,
       totalMs: 0,
       pages: new Map(),
@@ -115,6 +114,9 @@ export class Loops {
     return false
   }
 }
+
+const isWriting = ({ text, caller }: Facts): boolean =>
+  text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
 
 export const findingOf = (
   sample: Statement,
@@ -143,16 +145,19 @@ function termsIn(text: SqlText): Term[] | null {
 
 /** What a statement looks up, and which page of that. From the real values, since redacted ones look alike. */
 function keysOf({ values }: Facts, terms: readonly Term[]): [lookUp: string, page: string] {
-  let lookUp = ''
-  let page = ''
+  let lookUp: string | undefined
+  let page: string | undefined
   for (const { value, position } of terms) {
     const given = typeof value === 'string' ? value : parameterFor(value, values)
     const chunk = Array.isArray(given) && given.length >= CHUNK_SIZE
-    if (position || chunk) page += `${textOf(given)}\0`
-    else lookUp += `${textOf(given)}\0`
+    if (position || chunk) page = joined(page, textOf(given))
+    else lookUp = joined(lookUp, textOf(given))
   }
-  return [shortened(lookUp), shortened(page)]
+  return [shortened(lookUp ?? ''), shortened(page ?? '')]
 }
+
+const joined = (key: string | undefined, part: string) =>
+  key === undefined ? part : `${key}\0${part}`
 
 function textOf(value: unknown): string {
   if (typeof value !== 'object' || value === null)

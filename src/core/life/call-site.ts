@@ -26,11 +26,33 @@ const known = new Map<string, Map<number, string>>()
 let knownCount = 0
 let ownPrefix: string | undefined
 
+type Above = (...args: never[]) => unknown
+
 /** The application's nearest line below `above`, or `undefined` if that cannot be told. */
-export function callSite(above: (...args: never[]) => unknown = callSite): Site | undefined {
-  const near = framesBelow(above, FEW)
-  return siteIn(near) ?? (near.length < FEW ? undefined : siteIn(framesBelow(above, MANY)))
+export function callSite(above: Above = callSite, few = FEW): Site | undefined {
+  const near = framesBelow(above, few)
+  return siteIn(near) ?? (near.length < few ? undefined : siteIn(framesBelow(above, MANY)))
 }
+
+/** Finds the sites below one of the monitor's functions, with as few frames as they have needed so far. */
+export class NearestSites {
+  #frames = 1
+
+  /** The site has no `from`. */
+  below(above: Above): Site | undefined {
+    let frames = framesBelow(above, this.#frames)
+    let depth = frames.findIndex(isApplication)
+    if (depth < 0 && frames.length === this.#frames) {
+      frames = framesBelow(above, MANY)
+      depth = frames.findIndex(isApplication)
+      if (depth >= 0 && depth < FEW) this.#frames = depth + 1
+    }
+    const frame = frames[depth]
+    return frame && { at: lineOf(frame), from: undefined }
+  }
+}
+
+const isApplication = (frame: Frame) => lineOf(frame) !== ''
 
 function siteIn(frames: readonly Frame[]): Site | undefined {
   let at = ''

@@ -3,7 +3,7 @@ import { shared } from '../shared.js'
 import type { Signal } from '../signals.js'
 import type { Tags } from '../types.js'
 import type { Site } from './call-site.js'
-import type { Scope } from './facts.js'
+import type { Caller, Scope } from './facts.js'
 
 export const EMPTY_SCOPE: Scope = {
   signals: [],
@@ -14,14 +14,61 @@ export const EMPTY_SCOPE: Scope = {
   observers: [],
 }
 
-export interface Context {
+// A scope, a context and a caller are made by classes. While a process warms up, pg keeps each query
+// alive for a while, and these with it. V8 would take an object literal's place in the code to make
+// lasting objects, and put all later ones in its old generation, with each request that they lead to.
+
+export class Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
   readonly carried?: unknown
   /** A statement that Kysely has recorded, on its way through a Prisma client. */
-  readonly handed?: unknown
+  declare readonly handed?: unknown
   /** Where the application made the Prisma call that runs in this context; `null` if unknown. */
-  readonly site?: Site | null
+  declare readonly site?: Site | null
+
+  constructor(scope: Scope | undefined, carried?: unknown) {
+    this.scope = scope
+    this.carried = carried
+  }
+}
+
+class NestedScope implements Scope {
+  readonly signals: Scope['signals']
+  readonly timeoutMs: Scope['timeoutMs']
+  readonly tags: Tags
+  readonly lateRoute: Scope['lateRoute']
+  readonly ignoredBy: Scope['ignoredBy']
+  readonly observers: Scope['observers']
+
+  constructor(outer: Scope, options: ScopeOptions, observers = outer.observers) {
+    const { signal, timeoutMs = outer.timeoutMs, tags } = options
+    this.signals =
+      signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals
+    this.timeoutMs =
+      timeoutMs === false
+        ? Number.POSITIVE_INFINITY
+        : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs)
+    this.tags = tags ? withTags(outer.tags, tags) : outer.tags
+    this.lateRoute = outer.lateRoute ?? options.lateRoute
+    this.ignoredBy = outer.ignoredBy
+    this.observers = observers
+  }
+}
+
+export class NewCaller implements Caller {
+  readonly source: string
+  readonly operation: string | undefined
+  readonly scope = currentScope()
+  readonly site: Site | undefined
+  readonly resource: Caller['resource']
+
+  constructor(source: string, operation?: string, site?: Site, resource?: Caller['resource']) {
+    this.source = source
+    this.operation = operation
+    this.site = site
+    this.resource = resource
+  }
 }
 
 // Before Node 24, each storage in use slows every promise in the process. So there is one, and it
@@ -46,19 +93,11 @@ export function nestedScope(options: ScopeOptions): Scope {
   const around = currentScope() ?? EMPTY_SCOPE
   // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
   const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
-  const { signal, timeoutMs = outer.timeoutMs, tags } = options
-  return {
-    signals: signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals,
-    timeoutMs:
-      timeoutMs === false
-        ? Number.POSITIVE_INFINITY
-        : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs),
-    tags: tags ? withTags(outer.tags, tags) : outer.tags,
-    lateRoute: outer.lateRoute ?? options.lateRoute,
-    ignoredBy: outer.ignoredBy,
-    observers: outer.observers,
-  }
+  return new NestedScope(outer, options)
 }
+
+export const withObservers = (scope: Scope, more: Scope['observers']): Scope =>
+  more.length === 0 ? scope : new NestedScope(scope, {}, [...scope.observers, ...more])
 
 function withTags(outer: Tags, given: NonNullable<ScopeOptions['tags']>): Tags {
   const tags = { ...outer, ...given }
@@ -78,7 +117,7 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
 
 /** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
 export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
-  return contexts.run({ scope }, () => {
+  return contexts.run(new Context(scope), () => {
     const result = fn()
     if (!isThenable(result) || result instanceof Promise) return result
     return new Promise((resolve, reject) => result.then(resolve, reject))

@@ -16,7 +16,7 @@ const MAX_MESSAGE_LENGTH = 300
 /** Feeds the timings: each statement's outcome, and a sample of each shape's slowest. */
 export const timingObserver = (timings: Timings, settings: Settings): Observer => ({
   ended(statement) {
-    if (!timings.add(outcomeOf(statement))) return
+    if (!timings.add(outcomeOf(statement), statement.text.shape)) return
     const { sql, flaw } = filledSqlOf(statement, settings, MAX_SAMPLE_LENGTH)
     const sample = {
       id: idOf(statement),
@@ -38,7 +38,6 @@ export function outcomeOf(statement: Facts): Outcome {
   const at = Date.now()
   latest = {
     serial,
-    shape: text.shape,
     fingerprint: text.fingerprint,
     operation: caller.operation,
     callSite: caller.site?.at,

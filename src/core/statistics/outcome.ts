@@ -3,7 +3,6 @@ import type { LastError } from '../types.js'
 /** All that the statistics get of a statement that has ended. It holds no parameter. */
 export interface Outcome {
   readonly serial: number
-  readonly shape: string
   readonly fingerprint: string
   readonly operation: string | undefined
   readonly callSite: string | undefined

@@ -1,6 +1,7 @@
 import { sizeOf } from '../../sql/text.js'
 import type { Sample } from '../types.js'
 import { RecentActivity } from './activity.js'
+import { Batch } from './batch.js'
 import { Minutes } from './minutes.js'
 import type { Outcome } from './outcome.js'
 import { addName, OTHER, OTHER_SQL, ShapeStats } from './shape-stats.js'
@@ -11,7 +12,7 @@ const MIN_BYTES = 2_000_000
 /** The share of the table kept for the most frequent shapes, and again for the most costly. */
 const PROTECTED = 0.4
 /** The share evicted at a time, which spreads the cost of ranking. */
-const BATCH = 0.1
+const EVICTED = 0.1
 
 export class Row extends ShapeStats {
   /** Stands for it in the minutes. */
@@ -23,9 +24,13 @@ export class Row extends ShapeStats {
 
 /** Statistics per shape, within a fixed number of rows and bytes. */
 export class Timings {
-  readonly totals = new Totals()
-  readonly activity = new RecentActivity()
-  readonly minutes: Minutes
+  readonly #totals = new Totals()
+  readonly #activity = new RecentActivity()
+  readonly #minutes: Minutes
+  /** Outcomes whose rows exist. It is flushed before any row is read, added or evicted. */
+  readonly #batch = new Batch<Outcome>((outcome) =>
+    this.#count(this.#rows.get(outcome.fingerprint) as Row, outcome),
+  )
   readonly #maxShapes: number
   readonly #maxBytes: number
   readonly #rows = new Map<string, Row>()
@@ -34,7 +39,7 @@ export class Timings {
   #added = 0
 
   constructor(maxShapes: number) {
-    this.minutes = new Minutes({
+    this.#minutes = new Minutes({
       keys: maxShapes,
       entries: Math.max(12 * maxShapes, 12_000),
       otherOf: () => 0,
@@ -43,38 +48,48 @@ export class Timings {
     this.#maxBytes = Math.max(maxShapes * BYTES_PER_SHAPE, MIN_BYTES)
   }
 
+  get totals(): Totals {
+    this.#batch.flush()
+    return this.#totals
+  }
+
+  get activity(): RecentActivity {
+    this.#batch.flush()
+    return this.#activity
+  }
+
+  get minutes(): Minutes {
+    this.#batch.flush()
+    return this.#minutes
+  }
+
   /** Returns whether this is its shape's slowest statement, of which a sample is wanted. */
-  add(outcome: Outcome): boolean {
-    const { durationMs } = outcome
-    const row =
-      this.#rows.get(outcome.fingerprint) ?? this.#admit(outcome.shape, outcome.fingerprint)
-    row.lastSeen = ++this.#added
-    addName(row.operations, outcome.operation)
-    addName(row.callSites, outcome.callSite)
-    const slowest = outcome.sent && (durationMs > row.maxMs || !row.slowest)
-    row.series ??= this.totals.seriesFor(row)
-    row.add(outcome)
-    row.lastSeenAt = outcome.at
-    row.lastError = outcome.error ?? row.lastError
-    this.totals.add(row.series, outcome)
-    this.activity.add(outcome.endedAt, durationMs, outcome.failed)
-    this.minutes.add(row.key, outcome, outcome.at)
+  add(outcome: Outcome, shape: string): boolean {
+    const row = this.#rows.get(outcome.fingerprint)
+    const slowest = outcome.sent && (!row?.slowest || outcome.durationMs > row.maxMs)
+    if (row && !slowest) this.#batch.add(outcome)
+    else {
+      this.#batch.flush()
+      this.#count(row ?? this.#admit(shape, outcome.fingerprint), outcome)
+    }
     return slowest
   }
 
   /** `hiddenBytes` is what the sample keeps alive beside its text. */
   keepSample(fingerprint: string, sample: Sample, hiddenBytes: number): void {
-    const row = this.#rows.get(fingerprint)
+    const row = this.row(fingerprint)
     if (!row) return
     row.slowest = sample
     this.#resize(row, sizeOf(row.sql) + sizeOf(sample.filledSql) + hiddenBytes)
   }
 
   all(): Row[] {
+    this.#batch.flush()
     return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
   }
 
   row(fingerprint: string): Row | undefined {
+    this.#batch.flush()
     return fingerprint === OTHER ? this.#other : this.#rows.get(fingerprint)
   }
 
@@ -83,10 +98,24 @@ export class Timings {
   }
 
   reset(): void {
+    this.#batch.flush()
     this.#rows.clear()
-    this.minutes.clear()
+    this.#minutes.clear()
     this.#other = undefined
     this.#bytes = 0
+  }
+
+  #count(row: Row, outcome: Outcome): void {
+    row.lastSeen = ++this.#added
+    addName(row.operations, outcome.operation)
+    addName(row.callSites, outcome.callSite)
+    row.series ??= this.#totals.seriesFor(row)
+    row.add(outcome)
+    row.lastSeenAt = outcome.at
+    row.lastError = outcome.error ?? row.lastError
+    this.#totals.add(row.series, outcome)
+    this.#activity.add(outcome.endedAt, outcome.durationMs, outcome.failed)
+    this.#minutes.add(row.key, outcome, outcome.at)
   }
 
   #admit(shape: string, fingerprint: string): Row {
@@ -123,14 +152,14 @@ export class Timings {
     const victims = rows
       .filter((row) => row.count <= count && row.totalMs <= totalMs)
       .sort((a, b) => a.lastSeen - b.lastSeen)
-      .slice(0, Math.max(Math.floor(rows.length * BATCH), 1))
+      .slice(0, Math.max(Math.floor(rows.length * EVICTED), 1))
 
     this.#other ??= new Row(OTHER_SQL, OTHER)
     for (const row of victims) {
       this.#other.merge(row.toSnapshot())
       this.#other.droppedShapes++
       this.#rows.delete(row.fingerprint)
-      this.minutes.drop(row.key)
+      this.#minutes.drop(row.key)
       this.#bytes -= row.bytes
     }
   }

@@ -1,6 +1,12 @@
 // A statement that is kept after its end, in little memory. Most are never looked at, so their SQL is
 // filled only when they are.
-import { type Caller, type Description, type Facts, UNKNOWN_ZONE } from '../../core/life/facts.js'
+import {
+  type Caller,
+  type Explainer,
+  type Facts,
+  UNKNOWN_ZONE,
+  type Zone,
+} from '../../core/life/facts.js'
 import { tagsOf } from '../../core/life/scope.js'
 import { plainStatementOf, statementOf } from '../../core/life/views.js'
 import { rememberSource } from '../../core/server/plan-source.js'
@@ -66,7 +72,7 @@ export function sizeOfTags(tags: Tags): number {
 
 /** One flat object, since the collector copies each object that outlives its request. */
 export class KeptStatement {
-  readonly serial: number
+  serial = 0
   /** Without its text, which statements share. */
   bytes = OVERHEAD
   /** The text that it keeps alive. */
@@ -81,20 +87,25 @@ export class KeptStatement {
   #source = ''
   #operation: string | undefined
   #site: Caller['site']
-  #driver: Description | undefined
+  #backendPid: number | undefined
+  #timeZone: Zone['timeZone']
+  #datesInUtc: Zone['datesInUtc']
+  #explainer: Explainer | undefined
   #transaction: number | undefined
   #rows: number | undefined
   #startedAt = 0
   #sentAt = 0
   #endedAt = 0
 
-  constructor({ serial, values }: Facts) {
+  static started({ serial, values }: Facts): KeptStatement {
+    const kept = new KeptStatement()
     const budget = { left: MAX_VALUES_SIZE }
     const copy = copyOf(values, budget)
-    this.serial = serial
-    if (budget.left < 0) return
-    this.#values = copy
-    this.bytes += 8 * (MAX_VALUES_SIZE - budget.left)
+    kept.serial = serial
+    if (budget.left < 0) return kept
+    kept.#values = copy
+    kept.bytes += 8 * (MAX_VALUES_SIZE - budget.left)
+    return kept
   }
 
   /** Nothing that it keeps leads to a socket, a signal or the request's own objects. */
@@ -121,12 +132,38 @@ export class KeptStatement {
     this.#source = caller.source
     this.#operation = caller.operation
     this.#site = caller.site
-    this.#driver = { backendPid, zone, explainer }
+    this.#backendPid = backendPid
+    this.#timeZone = zone.timeZone
+    this.#datesInUtc = zone.datesInUtc
+    this.#explainer = explainer
     this.#transaction = facts.transaction?.serial
     this.#rows = facts.rows
     this.#startedAt = facts.startedAt
     this.#sentAt = facts.sentAt
     this.#endedAt = facts.endedAt
+  }
+
+  /** Becomes a copy of `other` in every field, in the memory that it has. */
+  overwrite(other: KeptStatement): void {
+    this.serial = other.serial
+    this.bytes = other.bytes
+    this.text = other.text
+    this.#values = overwritten(this.#values, other.#values)
+    this.#full = other.#full
+    this.#tags = other.#tags
+    this.#decode = other.#decode
+    this.#source = other.#source
+    this.#operation = other.#operation
+    this.#site = other.#site
+    this.#backendPid = other.#backendPid
+    this.#timeZone = other.#timeZone
+    this.#datesInUtc = other.#datesInUtc
+    this.#explainer = other.#explainer
+    this.#transaction = other.#transaction
+    this.#rows = other.#rows
+    this.#startedAt = other.#startedAt
+    this.#sentAt = other.#sentAt
+    this.#endedAt = other.#endedAt
   }
 
   /** `undefined` until it has ended. */
@@ -139,10 +176,13 @@ export class KeptStatement {
 
   #facts(text: Facts['text']): Facts {
     const [startedAt, sentAt, endedAt] = [this.#startedAt, this.#sentAt, this.#endedAt]
+    const zone = { timeZone: this.#timeZone, datesInUtc: this.#datesInUtc }
+    const driver = { backendPid: this.#backendPid, zone, explainer: this.#explainer }
     return {
       ...{ serial: this.serial, text, startedAt, sentAt, endedAt },
       ...{ state: 'ok', ended: true, failure: undefined, rolledBack: false, warning: undefined },
-      values: this.#values ?? [],
+      // A list may be overwritten.
+      values: Array.isArray(this.#values) ? this.#values.slice() : (this.#values ?? []),
       decode: this.#decode,
       caller: {
         source: this.#source,
@@ -153,9 +193,18 @@ export class KeptStatement {
       },
       waitMs: (sentAt || endedAt) - startedAt,
       durationMs: sentAt && endedAt - sentAt,
-      connection: this.#driver && { driver: this.#driver, transaction: undefined },
+      connection: { driver, transaction: undefined },
       transaction: this.#transaction === undefined ? undefined : { serial: this.#transaction },
       rows: this.#rows,
     }
   }
+}
+
+type Values = Facts['values'] | undefined
+
+function overwritten(own: Values, given: Values): Values {
+  if (!Array.isArray(given)) return given
+  if (!Array.isArray(own) || own.length !== given.length) return given.slice()
+  for (let at = 0; at < given.length; at++) own[at] = given[at]
+  return own
 }

@@ -9,7 +9,8 @@ import type { Routes } from '../../core/statistics/routes.js'
 import type { Tags } from '../../core/types.js'
 import { Loops } from '../loops.js'
 import { boundedStatementOf, boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
-import type { Endless, RequestStore, Served } from './store.js'
+import type { Served } from './served.js'
+import type { Endless, RequestStore } from './store.js'
 
 const MAX_STATEMENTS = 200
 const MAX_BYTES = 300_000
@@ -73,7 +74,8 @@ export class OpenRequest implements ScopeObserver, Endless {
     if (!this.#gathered || facts.serial > this.#endSerial) return
     this.#running++
     const { kept } = this.#gathered
-    if (kept.length < MAX_STATEMENTS && this.#bytes < MAX_BYTES) kept.push(new KeptStatement(facts))
+    if (kept.length < MAX_STATEMENTS && this.#bytes < MAX_BYTES)
+      kept.push(KeptStatement.started(facts))
   }
 
   ended(facts: Facts): void {
@@ -133,14 +135,15 @@ export class OpenRequest implements ScopeObserver, Endless {
   }
 
   #keep(facts: Facts, all: KeptStatement[]): void {
-    const at = all.findLastIndex(({ serial }) => serial === facts.serial)
+    let at = all.length - 1
+    while (at >= 0 && all[at]?.serial !== facts.serial) at--
     const kept = all[at]
     if (!kept) return
     if (this.#bytes >= MAX_BYTES) {
       all.splice(at, 1)
       return
     }
-    const known = all.some(({ text }) => text === facts.text)
+    const known = keepsText(all, facts.text)
     kept.end(facts, this.#parts.settings, this.#scope.tags)
     this.#bytes += kept.bytes + (known ? 0 : (kept.text?.bytes ?? 0))
   }
@@ -170,6 +173,11 @@ export class OpenRequest implements ScopeObserver, Endless {
     )
     this.#parts.requests.add(served)
   }
+}
+
+function keepsText(all: readonly KeptStatement[], text: Facts['text']): boolean {
+  for (const each of all) if (each.text === text) return true
+  return false
 }
 
 const NO_TAGS: Tags = {}

@@ -6,7 +6,9 @@ import {
   PostgresDriver,
   TransactionBuilder,
 } from 'kysely'
+import { callSite, NearestSites, type Site } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
+import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
@@ -134,8 +136,8 @@ function databaseOf(executor: Executor): Database {
   return database
 }
 
-function begin(recorder: Recorder, executor: Executor, query: CompiledQuery): Execution {
-  const caller = recorder.caller('kysely', operationOf(query))
+function begin(recorder: Recorder, executor: Executor, query: CompiledQuery, site?: Site | null) {
+  const caller = recorder.caller('kysely', operationOf(query), site)
   return recorder.begin(query.sql, query.parameters, databaseOf(executor).dialect, caller)
 }
 
@@ -158,13 +160,19 @@ const runnerFor = (executor: Executor): Executor =>
     ? executor.withoutPlugins()
     : executor
 
+const nearest = new NearestSites()
+
+/** Only the search for loops, in a scope, needs to know who called the site. */
+const siteBelow = (above: Method) => (currentScope() ? callSite(above, 6) : nearest.below(above))
+
 const wrapExecuteQuery = (executeQuery: Method): Method =>
-  function (this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
+  function executing(this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
     const recorder = recorderIn(this)
     if (recorder === undefined) return executeQuery.call(this, query, options)
     // Before 0.28 the id is the last argument.
     noteTappedCopy(query.queryId ?? options)
-    const execution = begin(recorder, this, query)
+    const site = recorder.wantsCallSites ? siteBelow(executing) : undefined
+    const execution = begin(recorder, this, query, site ?? null)
     const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of
     // its refusal. No pool that is tapped lends one for it.

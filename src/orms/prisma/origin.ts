@@ -1,6 +1,12 @@
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
-import { contexts, currentScope, EMPTY_SCOPE, outsideScope } from '../../core/life/scope.js'
+import {
+  Context,
+  contexts,
+  currentScope,
+  EMPTY_SCOPE,
+  outsideScope,
+} from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { recorderOf, watcherOf } from '../../drivers/watchers.js'
@@ -30,7 +36,7 @@ export const carriedOrigin = (): Origin | undefined =>
   contexts.getStore()?.carried as Origin | undefined
 
 export const withOrigin = <Result>(origin: Origin, call: () => Result): Result =>
-  contexts.run({ scope: origin.caller.scope, carried: origin }, call)
+  contexts.run(new Context(origin.caller.scope, origin), call)
 
 const GENERATED_SELECT = /^SELECT ["`[]/
 

@@ -27,6 +27,7 @@ const COUNTING: Tracking<unknown> = {
       typeof result === 'number' ? result : (result as { rows?: [] } | undefined)?.rows?.length
     execution.answered(rows)
   },
+  onStop: ({ caller }, error) => forPrisma(error, caller),
 }
 
 /** Records one statement. `rollBack` is called in place of a COMMIT that was stopped. */
@@ -37,7 +38,7 @@ export function statement<Result>(
   call: (query: SqlQuery) => Promise<Result>,
   rollBack?: () => Promise<unknown>,
 ): Promise<Result> {
-  const decode = decoderFor(query.argTypes ?? [], route.adapter)
+  const decode = decoderFor(query, route.adapter)
   const fromKysely = handed?.sentAt === 0 && handed.matches(query.sql)
   const execution = fromKysely
     ? handed
@@ -49,11 +50,11 @@ export function statement<Result>(
   // Kysely's tap answers that statement's caller.
   if (fromKysely) return execution.ended ? Promise.reject(withdrawn()) : start()
   const result = track(execution, start, COUNTING as Tracking<Result>)
-  if (!rollBack && !caller.scope?.signals.length) return result
+  if (!rollBack) return result
   return result.catch(async (error) => {
     const unsent = execution.state === 'cancelled' && execution.sentAt === 0
-    if (unsent && execution.text.effect === 'commit') await rollBack?.().catch(() => {})
-    throw forPrisma(error, caller)
+    if (unsent && execution.text.effect === 'commit') await rollBack().catch(() => {})
+    throw error
   })
 }
 

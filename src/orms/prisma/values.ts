@@ -1,18 +1,42 @@
 import { pad } from '../../sql/dates.js'
 import type { Decoder, Sent } from '../../sql/fill.js'
 import { isDate } from '../../sql/values.js'
-import type { ArgType, Queryable } from './internals.js'
+import type { ArgType, Queryable, SqlQuery } from './internals.js'
 
 const NUMBERS = new Set(['int', 'bigint', 'float', 'decimal'])
 
-/** What Prisma's adapters make of each argument before the driver sees it. */
-export function decoderFor(
-  types: readonly ArgType[],
-  { provider, adapterOptions }: Queryable,
-): Decoder {
-  const epoch = adapterOptions?.timestampFormat === 'unixepoch-ms'
-  return (value, index) => decode(value, types[index] ?? {}, provider, epoch)
+const RECENT_SLOTS = 127
+const MAX_RECENT_TYPES = 20
+
+interface Decoding {
+  readonly types: readonly ArgType[]
+  readonly provider: string
+  readonly epoch: boolean
+  readonly decoder: Decoder
 }
+
+/** A request keeps each statement's decoder, which would be its largest part if it were not shared. */
+const recent = new Array<Decoding | undefined>(RECENT_SLOTS).fill(undefined)
+
+/** What Prisma's adapters make of each argument before the driver sees it. */
+export function decoderFor(query: SqlQuery, { provider, adapterOptions }: Queryable): Decoder {
+  const types = query.argTypes ?? []
+  const epoch = adapterOptions?.timestampFormat === 'unixepoch-ms'
+  const slot = String(query.sql).length % RECENT_SLOTS
+  const known = recent[slot]
+  if (known?.provider === provider && known.epoch === epoch && areSame(known.types, types))
+    return known.decoder
+  const decoder: Decoder = (value, index) => decode(value, types[index] ?? {}, provider, epoch)
+  if (types.length <= MAX_RECENT_TYPES) recent[slot] = { types, provider, epoch, decoder }
+  return decoder
+}
+
+const areSame = (these: readonly ArgType[], those: readonly ArgType[]): boolean =>
+  these.length === those.length &&
+  these.every((type, at) => {
+    const { scalarType, dbType, arity } = those[at] ?? {}
+    return type?.scalarType === scalarType && type?.dbType === dbType && type?.arity === arity
+  })
 
 function decode(value: unknown, type: ArgType, provider: string, epoch: boolean): Sent {
   const { scalarType = '', dbType = '' } = type
