@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { Agent, get } from 'node:http'
+import { pin } from './cores.js'
 import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 import { interval, median, printTable, shuffled } from './statistics.js'
 
@@ -36,6 +37,7 @@ async function start(load: string, name: string, url: string, { against }: Plan)
     env,
   })
   const { port } = await reply(child)
+  if (LOADS[load].work !== 'express') pin(child.pid, 'client')
   const agent = new Agent({ keepAlive: true })
   const tell = (message: number | string) => child.send(message) && reply(child)
   const request = () =>

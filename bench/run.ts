@@ -9,6 +9,7 @@ import { buildSync } from 'esbuild'
 import pg from 'pg'
 import { shopTables } from '../prisma/tables.js'
 import { startPostgres } from '../scripts/servers/postgres.js'
+import { canPin, pin } from './cores.js'
 import { LOADS } from './loads.js'
 import { compare } from './orms.js'
 
@@ -52,9 +53,14 @@ if (wanted('postgres')) {
     const owner = new pg.Client(server.config)
     await owner.connect()
     await owner.query(shopTables('postgres').join(';'))
+    const { rows } = await owner.query("select pg_read_file('postmaster.pid') as lines")
     await owner.end()
-    for (const load of flags.load?.split(',') ?? Object.keys(LOADS))
+    if (!canPin) console.log('Client and database share their cores here, so expect more noise.\n')
+    for (const load of flags.load?.split(',') ?? Object.keys(LOADS)) {
+      // The database's one core would limit the throughput, and hide what a contender costs.
+      pin(Number.parseInt(rows[0].lines, 10), LOADS[load].work === 'express' ? 'any' : 'database')
       await compare(load, server.url, plan)
+    }
   } finally {
     await server.stop()
   }

@@ -95,6 +95,15 @@ test('Express: a handler that throws keeps its route', async () => {
   expect(monitor.routes()).toMatchObject([{ route: 'GET /t/:tenant/:id' }])
 })
 
+test('Express: two monitors both get the route', async () => {
+  const monitors = [recording().monitor, recording().monitor]
+  const router = express.Router().get('/:id', (_, response) => response.end())
+  const app = express().use(monitors.map((monitor) => requestScope(monitor)))
+  await (await listen(app.use('/t/:tenant', router)))('/t/acme/1')
+  for (const monitor of monitors)
+    expect(monitor.routes()).toMatchObject([{ route: 'GET /t/:tenant/:id' }])
+})
+
 describe('Express 4, which ignores the promise of a handler', () => {
   /** The rejections that would end the process. */
   function unhandled() {

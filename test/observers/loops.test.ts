@@ -40,6 +40,25 @@ describe.for(onPostgres)('$name', (target) => {
   })
 })
 
+test('Kysely: a helper that three lines call is no loop', async () => {
+  const { monitor, db } = await open(onPostgres[0], { callSites: true })
+  const transaction = await db.startTransaction().execute()
+  for (const from of [db, transaction]) {
+    const users = from.selectFrom('users').selectAll()
+    const helper = async (id) => await users.where('id', '<>', id).executeTakeFirstOrThrow()
+    const thrice = await monitor.capture(async () => {
+      await helper(1)
+      await helper(2)
+      await helper(3)
+    })
+    const inLoop = await monitor.capture(async () => {
+      for (const id of range(3)) await helper(id)
+    })
+    expect([counts(thrice.nPlusOne), counts(inLoop.nPlusOne)]).toEqual([[], [3]])
+  }
+  await transaction.rollback().execute()
+})
+
 test('a loop is one call site, also through a helper', async () => {
   const { monitor, prisma } = await open(viaPrisma, { callSites: true })
   const helper = async (id) => await prisma.user.findUnique({ where: { id } })

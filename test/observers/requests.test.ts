@@ -80,6 +80,38 @@ test('a long request is cut, and slow or failed ones outlive the ordinary', asyn
   expect(monitor.requests({ limit: 2 })).toHaveLength(2)
 })
 
+test('a route in use keeps its slowest request, while other routes come and go', async () => {
+  const { monitor, feed } = fedMonitor()
+  await as(
+    monitor,
+    'busy',
+    () => new Promise((done) => setTimeout(() => done(feed('select 1')), 200)),
+  )
+  const [{ id }] = monitor.requests()
+  for (let route = 0; route < 500; route++) {
+    await as(monitor, `/${route}`, () => feed('select 1'))
+    await as(monitor, 'busy', () => feed('select 1'))
+  }
+  expect(monitor.requests({ id })).toHaveLength(1)
+  expect(monitor.requests({ route: '/0' })).toEqual([])
+})
+
+test.for([1, 64, 100])('each view has all of %i requests as they end', async (count) => {
+  const fed = async () => {
+    const { monitor, feed } = fedMonitor()
+    for (let i = 0; i < count; i++) await as(monitor, 'a', () => feed('select 1'))
+    return monitor
+  }
+  for (const range of [{}, { lastMs: 120_000 }]) {
+    expect((await fed()).routes(range)).toMatchObject([{ count, statementCount: count }])
+    expect((await fed()).timings('count', { ...range, route: 'a' })).toMatchObject([{ count }])
+    expect((await fed()).timings('count', range)).toMatchObject([{ count, routes: ['a'] }])
+  }
+  const cleared = await fed()
+  cleared.reset()
+  expect([cleared.routes(), cleared.timings(), cleared.requests()]).toEqual([[], [], []])
+})
+
 test('routes beyond the table are counted in one row', async () => {
   const { monitor, feed } = fedMonitor()
   for (let route = 0; route < 1000; route++) await as(monitor, `/${route}`, () => feed('select 1'))

@@ -29,30 +29,31 @@ let ownPrefix: string | undefined
 type Above = (...args: never[]) => unknown
 
 /** The application's nearest line below `above`, or `undefined` if that cannot be told. */
-export function callSite(above: Above = callSite, few = FEW): Site | undefined {
-  const near = framesBelow(above, few)
-  return siteIn(near) ?? (near.length < few ? undefined : siteIn(framesBelow(above, MANY)))
+export function callSite(above: Above = callSite): Site | undefined {
+  const near = framesBelow(above, FEW)
+  return siteIn(near) ?? (near.length < FEW ? undefined : siteIn(framesBelow(above, MANY)))
 }
 
-/** Finds the sites below one of the monitor's functions, with as few frames as they have needed so far. */
-export class NearestSites {
-  #frames = 1
+/**
+ * The same for a function that takes its own frames, since those that are skipped cost too. It learns
+ * how many reach the application. A site's `from` is there only if more were taken.
+ */
+export class SiteFinder {
+  #depth = 1
 
-  /** The site has no `from`. */
-  below(above: Above): Site | undefined {
-    let frames = framesBelow(above, this.#frames)
-    let depth = frames.findIndex(isApplication)
-    if (depth < 0 && frames.length === this.#frames) {
-      frames = framesBelow(above, MANY)
-      depth = frames.findIndex(isApplication)
-      if (depth >= 0 && depth < FEW) this.#frames = depth + 1
-    }
-    const frame = frames[depth]
-    return frame && { at: lineOf(frame), from: undefined }
+  get depth(): number {
+    return this.#depth
+  }
+
+  siteIn(near: readonly Frame[], above: Above): Site | undefined {
+    const site = siteIn(near)
+    if (site || near.length < this.#depth) return site
+    const frames = framesBelow(above, MANY)
+    const depth = frames.findIndex((frame) => lineOf(frame) !== '') + 1
+    if (depth <= FEW) this.#depth = Math.max(depth, this.#depth)
+    return siteIn(frames)
   }
 }
-
-const isApplication = (frame: Frame) => lineOf(frame) !== ''
 
 function siteIn(frames: readonly Frame[]): Site | undefined {
   let at = ''

@@ -14,18 +14,23 @@ export const EMPTY_SCOPE: Scope = {
   observers: [],
 }
 
-// A scope, a context and a caller are made by classes. While a process warms up, pg keeps each query
-// alive for a while, and these with it. V8 would take an object literal's place in the code to make
-// lasting objects, and put all later ones in its old generation, with each request that they lead to.
-
-export class Context {
+export interface Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
   readonly carried?: unknown
   /** A statement that Kysely has recorded, on its way through a Prisma client. */
-  declare readonly handed?: unknown
+  readonly handed?: unknown
   /** Where the application made the Prisma call that runs in this context; `null` if unknown. */
-  declare readonly site?: Site | null
+  readonly site?: Site | null
+}
+
+// The next three are classes in place of object literals. While a process warms up, pg keeps its queries
+// alive, and these with them. V8 would conclude that such a literal's objects last, and make all later
+// ones in its old generation. There each would keep its whole request alive until a full collection.
+
+export class NewContext implements Context {
+  readonly scope: Scope | undefined
+  readonly carried: unknown
 
   constructor(scope: Scope | undefined, carried?: unknown) {
     this.scope = scope
@@ -33,7 +38,7 @@ export class Context {
   }
 }
 
-class NestedScope implements Scope {
+class NewScope implements Scope {
   readonly signals: Scope['signals']
   readonly timeoutMs: Scope['timeoutMs']
   readonly tags: Tags
@@ -93,11 +98,11 @@ export function nestedScope(options: ScopeOptions): Scope {
   const around = currentScope() ?? EMPTY_SCOPE
   // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
   const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
-  return new NestedScope(outer, options)
+  return new NewScope(outer, options)
 }
 
 export const withObservers = (scope: Scope, more: Scope['observers']): Scope =>
-  more.length === 0 ? scope : new NestedScope(scope, {}, [...scope.observers, ...more])
+  more.length === 0 ? scope : new NewScope(scope, {}, [...scope.observers, ...more])
 
 function withTags(outer: Tags, given: NonNullable<ScopeOptions['tags']>): Tags {
   const tags = { ...outer, ...given }
@@ -117,7 +122,7 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
 
 /** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
 export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
-  return contexts.run(new Context(scope), () => {
+  return contexts.run(new NewContext(scope), () => {
     const result = fn()
     if (!isThenable(result) || result instanceof Promise) return result
     return new Promise((resolve, reject) => result.then(resolve, reject))

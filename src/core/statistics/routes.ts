@@ -1,15 +1,14 @@
 import type { LastError } from '../types.js'
-import { Batch } from './batch.js'
 import { Minutes } from './minutes.js'
 import type { Outcome } from './outcome.js'
 import { OTHER } from './shape-stats.js'
-import { type Counted, smallTally, type Tally } from './tally.js'
+import { smallTally, type Tally } from './tally.js'
 
 export const OTHER_ROUTES = '(other routes)'
 const MAX_ROUTES = 200
 const MAX_PAIRS = 2000
 /** The share evicted at a time, which spreads the cost of ranking. */
-const EVICTED = 0.1
+const BATCH = 0.1
 /** A pair's key is its route's key plus a number below this. With 0, it sums up the route's evicted pairs. */
 const STRIDE = 2 ** 20
 
@@ -34,38 +33,19 @@ export interface RouteRow {
   lastSeen: number
 }
 
-/** A statement or a request that has ended, at the time `now`. */
-type Ended = { readonly name: string; readonly now: number } & (
-  | { readonly outcome: Outcome }
-  | { readonly request: Counted }
-)
-
 /** Statistics per route, and per shape within each, in a fixed number of rows. */
 export class Routes {
-  readonly #requestMinutes = new Minutes({ keys: MAX_ROUTES, entries: 2000, otherOf: () => 0 })
-  readonly #pairMinutes = new Minutes({ keys: 600, entries: 5000, otherOf: routeKeyOf })
+  readonly requestMinutes = new Minutes({ keys: MAX_ROUTES, entries: 2000, otherOf: () => 0 })
+  readonly pairMinutes = new Minutes({ keys: 600, entries: 5000, otherOf: routeKeyOf })
   readonly #rows = new Map<string, RouteRow>()
   readonly #pairs = new Set<Pair>()
-  /** It is flushed before anything is read. */
-  readonly #batch = new Batch<Ended>((ended) => this.#count(ended))
   #other: RouteRow | undefined
   #dropped = 0
   #serial = 0
 
   /** How many routes were evicted. */
   get dropped(): number {
-    this.#batch.flush()
     return this.#dropped
-  }
-
-  get requestMinutes(): Minutes {
-    this.#batch.flush()
-    return this.#requestMinutes
-  }
-
-  get pairMinutes(): Minutes {
-    this.#batch.flush()
-    return this.#pairMinutes
   }
 
   /** The table's own copy of a route's name, if it has one. */
@@ -74,11 +54,17 @@ export class Routes {
   }
 
   addStatement(name: string, outcome: Outcome, now: number): void {
-    this.#batch.add({ name, now, outcome })
+    const route = this.#routeFor(name)
+    const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)
+    pair.tally.add(outcome)
+    pair.lastSeenAt = now
+    pair.lastError = outcome.error ?? pair.lastError
+    this.pairMinutes.add(pair.key, outcome, now)
   }
 
   addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
-    const request = {
+    const route = this.#routeFor(name)
+    const counted = {
       failed: hasNPlusOne,
       cancelled: false,
       sent: true,
@@ -86,36 +72,19 @@ export class Routes {
       waitMs: 0,
       durationMs: sqlMs,
     }
-    this.#batch.add({ name, now, request })
+    route.requests.add(counted)
+    this.requestMinutes.add(route.key, counted, now)
   }
 
   all(): RouteRow[] {
-    this.#batch.flush()
     return this.#other ? [...this.#rows.values(), this.#other] : [...this.#rows.values()]
   }
 
   reset(): void {
-    this.#batch.flush()
-    for (const each of [this.#rows, this.#pairs, this.#requestMinutes, this.#pairMinutes])
+    for (const each of [this.#rows, this.#pairs, this.requestMinutes, this.pairMinutes])
       each.clear()
     this.#other = undefined
     this.#dropped = 0
-  }
-
-  #count(ended: Ended): void {
-    const { name, now } = ended
-    const route = this.#routeFor(name)
-    if ('request' in ended) {
-      route.requests.add(ended.request)
-      this.#requestMinutes.add(route.key, ended.request, now)
-      return
-    }
-    const { outcome } = ended
-    const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)
-    pair.tally.add(outcome)
-    pair.lastSeenAt = now
-    pair.lastError = outcome.error ?? pair.lastError
-    this.#pairMinutes.add(pair.key, outcome, now)
   }
 
   #routeFor(name: string): RouteRow {
@@ -147,7 +116,7 @@ export class Routes {
   #fold(pair: Pair, into: RouteRow): void {
     const { tally } = into.pairs.get(OTHER) ?? newPair(into, OTHER, into.key)
     tally.addUp(pair.tally, pair.tally.histogram.buckets())
-    this.#pairMinutes.drop(pair.key, into.key)
+    this.pairMinutes.drop(pair.key, into.key)
     pair.route.pairs.delete(pair.fingerprint)
     this.#pairs.delete(pair)
   }
@@ -162,7 +131,7 @@ export class Routes {
     for (const route of victims) {
       for (const pair of route.pairs.values()) this.#fold(pair, this.#other)
       this.#other.requests.addUp(route.requests, route.requests.histogram.buckets())
-      this.#requestMinutes.drop(route.key)
+      this.requestMinutes.drop(route.key)
       this.#rows.delete(route.name)
       this.#dropped++
     }
@@ -179,7 +148,7 @@ function leastWorth<Row>(
     .sort((a, b) => worth(a) - worth(b) || seen(a) - seen(b))
     .slice(0, rows.length / 2)
     .sort((a, b) => seen(a) - seen(b))
-    .slice(0, rows.length * EVICTED)
+    .slice(0, rows.length * BATCH)
 }
 
 const newRoute = (key: number, name: string): RouteRow => ({

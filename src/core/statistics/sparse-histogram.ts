@@ -4,12 +4,14 @@ const MAX_ENTRIES = 64
 /** An entry is its count times this, plus its bucket. */
 const SPAN = 2048
 
-export const bucketIn = (entry: number): number => entry % SPAN
+// An entry may be a float, whose remainder takes the processor many times as long as a mask.
+export const bucketIn = (entry: number): number => entry & (SPAN - 1)
 export const countIn = (entry: number): number => Math.floor(entry / SPAN)
 
 /** A histogram of fixed size, for the tables that hold thousands. When it is full, its buckets double in width. */
 export class SparseHistogram {
   #entries: number[] = []
+  /** A power of two. */
   #width = 1
 
   get entries(): readonly number[] {
@@ -18,7 +20,7 @@ export class SparseHistogram {
 
   add(exact: number, count: number): void {
     const entries = this.#entries
-    const bucket = Math.min(exact - (exact % this.#width) + (this.#width >> 1), LAST_BUCKET)
+    const bucket = Math.min((exact & -this.#width) + (this.#width >> 1), LAST_BUCKET)
     let low = 0
     for (let high = entries.length; low < high; ) {
       const middle = (low + high) >> 1

@@ -72,7 +72,7 @@ export function sizeOfTags(tags: Tags): number {
 
 /** One flat object, since the collector copies each object that outlives its request. */
 export class KeptStatement {
-  serial = 0
+  readonly serial: number
   /** Without its text, which statements share. */
   bytes = OVERHEAD
   /** The text that it keeps alive. */
@@ -97,15 +97,13 @@ export class KeptStatement {
   #sentAt = 0
   #endedAt = 0
 
-  static started({ serial, values }: Facts): KeptStatement {
-    const kept = new KeptStatement()
+  constructor({ serial, values }: Facts) {
     const budget = { left: MAX_VALUES_SIZE }
     const copy = copyOf(values, budget)
-    kept.serial = serial
-    if (budget.left < 0) return kept
-    kept.#values = copy
-    kept.bytes += 8 * (MAX_VALUES_SIZE - budget.left)
-    return kept
+    this.serial = serial
+    if (budget.left < 0) return
+    this.#values = copy
+    this.bytes += 8 * (MAX_VALUES_SIZE - budget.left)
   }
 
   /** Nothing that it keeps leads to a socket, a signal or the request's own objects. */
@@ -143,29 +141,6 @@ export class KeptStatement {
     this.#endedAt = facts.endedAt
   }
 
-  /** Becomes a copy of `other` in every field, in the memory that it has. */
-  overwrite(other: KeptStatement): void {
-    this.serial = other.serial
-    this.bytes = other.bytes
-    this.text = other.text
-    this.#values = overwritten(this.#values, other.#values)
-    this.#full = other.#full
-    this.#tags = other.#tags
-    this.#decode = other.#decode
-    this.#source = other.#source
-    this.#operation = other.#operation
-    this.#site = other.#site
-    this.#backendPid = other.#backendPid
-    this.#timeZone = other.#timeZone
-    this.#datesInUtc = other.#datesInUtc
-    this.#explainer = other.#explainer
-    this.#transaction = other.#transaction
-    this.#rows = other.#rows
-    this.#startedAt = other.#startedAt
-    this.#sentAt = other.#sentAt
-    this.#endedAt = other.#endedAt
-  }
-
   /** `undefined` until it has ended. */
   view(settings: Settings, requestTags: Tags): Statement | undefined {
     const statement = this.text
@@ -181,8 +156,7 @@ export class KeptStatement {
     return {
       ...{ serial: this.serial, text, startedAt, sentAt, endedAt },
       ...{ state: 'ok', ended: true, failure: undefined, rolledBack: false, warning: undefined },
-      // A list may be overwritten.
-      values: Array.isArray(this.#values) ? this.#values.slice() : (this.#values ?? []),
+      values: this.#values ?? [],
       decode: this.#decode,
       caller: {
         source: this.#source,
@@ -198,13 +172,4 @@ export class KeptStatement {
       rows: this.#rows,
     }
   }
-}
-
-type Values = Facts['values'] | undefined
-
-function overwritten(own: Values, given: Values): Values {
-  if (!Array.isArray(given)) return given
-  if (!Array.isArray(own) || own.length !== given.length) return given.slice()
-  for (let at = 0; at < given.length; at++) own[at] = given[at]
-  return own
 }

@@ -9,8 +9,7 @@ import type { Routes } from '../../core/statistics/routes.js'
 import type { Tags } from '../../core/types.js'
 import { Loops } from '../loops.js'
 import { boundedStatementOf, boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
-import type { Served } from './served.js'
-import type { Endless, RequestStore } from './store.js'
+import type { Endless, RequestStore, Served } from './store.js'
 
 const MAX_STATEMENTS = 200
 const MAX_BYTES = 300_000
@@ -74,8 +73,7 @@ export class OpenRequest implements ScopeObserver, Endless {
     if (!this.#gathered || facts.serial > this.#endSerial) return
     this.#running++
     const { kept } = this.#gathered
-    if (kept.length < MAX_STATEMENTS && this.#bytes < MAX_BYTES)
-      kept.push(KeptStatement.started(facts))
+    if (kept.length < MAX_STATEMENTS && this.#bytes < MAX_BYTES) kept.push(new KeptStatement(facts))
   }
 
   ended(facts: Facts): void {

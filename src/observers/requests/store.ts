@@ -2,10 +2,17 @@ import { idOf, serialOf } from '../../core/ids.js'
 import type { Settings } from '../../core/settings.js'
 import { HOUR_MS } from '../../core/statistics/minutes.js'
 import type { RequestRecord, Statement, Tags } from '../../core/types.js'
-import { copyOfStatement } from './kept.js'
-import { LatestRequests } from './latest.js'
-import type { Served } from './served.js'
+import { copyOfStatement, type KeptStatement } from './kept.js'
 import { Shelf } from './shelf.js'
+
+/** A request that has ended. */
+export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitted'> {
+  readonly serial: number
+  readonly bytes: number
+  /** They may lack the route. Read them through `tagsOf`. */
+  readonly tags: Tags
+  readonly kept: readonly KeptStatement[]
+}
 
 /** A request whose end cannot be seen. */
 export interface Endless {
@@ -32,10 +39,10 @@ const IDLE_MS = 2000
 /** The requests that are kept. Ordinary ones cannot push the slowest or the faulty ones out. */
 export class RequestStore {
   readonly #settings: Settings
-  readonly #ordinary = new LatestRequests(200, 2_000_000)
+  readonly #ordinary = new Shelf<number, Served>(200, 2_000_000)
   readonly #faulty = new Shelf<number, Served>(100, 1_500_000)
   readonly #slowest = new Shelf<string, Served>(200, 2_000_000)
-  readonly #withoutSql = new LatestRequests(50, 100_000)
+  readonly #withoutSql = new Shelf<number, Served>(50, 100_000)
   readonly #endless = new Set<Endless>()
 
   constructor(settings: Settings) {
@@ -45,11 +52,11 @@ export class RequestStore {
   add(request: Served): void {
     const { serial, route, startedAt, durationMs } = request
     if (request.statementCount === 0) {
-      this.#withoutSql.put(request)
+      this.#withoutSql.put(serial, request)
       return
     }
-    if (request.errors > 0 || request.nPlusOne.length > 0) this.#faulty.put(serial, request)
-    else this.#ordinary.put(request)
+    const faulty = request.errors > 0 || request.nPlusOne.length > 0
+    ;(faulty ? this.#faulty : this.#ordinary).put(serial, request)
     const slowest = this.#slowest.get(route)
     const outdone =
       !slowest || durationMs > slowest.durationMs || startedAt > slowest.startedAt + HOUR_MS
@@ -107,9 +114,8 @@ export class RequestStore {
 
   #all(): Served[] {
     this.endIdle()
-    const kept = this.#shelves().flatMap((shelf) => shelf.items())
-    const ended = new Map(kept.map((request) => [request.serial, request]))
-    return [...ended.values(), ...Array.from(this.#endless, (request) => request.served())]
+    const ended = new Set(this.#shelves().flatMap((shelf) => shelf.items()))
+    return [...ended, ...Array.from(this.#endless, (request) => request.served())]
   }
 
   #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {

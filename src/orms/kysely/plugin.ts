@@ -6,8 +6,9 @@ import {
   PostgresDriver,
   TransactionBuilder,
 } from 'kysely'
-import { callSite, NearestSites, type Site } from '../../core/life/call-site.js'
+import { type Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
+import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
@@ -160,10 +161,11 @@ const runnerFor = (executor: Executor): Executor =>
     ? executor.withoutPlugins()
     : executor
 
-const nearest = new NearestSites()
+const FRAMES_IN_SCOPE = 6
+const sites = new SiteFinder()
 
 /** Only the search for loops, in a scope, needs to know who called the site. */
-const siteBelow = (above: Method) => (currentScope() ? callSite(above, 6) : nearest.below(above))
+const framesWanted = () => (currentScope() ? Math.max(sites.depth, FRAMES_IN_SCOPE) : sites.depth)
 
 const wrapExecuteQuery = (executeQuery: Method): Method =>
   function executing(this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
@@ -171,7 +173,9 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     if (recorder === undefined) return executeQuery.call(this, query, options)
     // Before 0.28 the id is the last argument.
     noteTappedCopy(query.queryId ?? options)
-    const site = recorder.wantsCallSites ? siteBelow(executing) : undefined
+    const site = recorder.wantsCallSites
+      ? sites.siteIn(framesBelow(executing, framesWanted()), executing)
+      : null
     const execution = begin(recorder, this, query, site ?? null)
     const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of

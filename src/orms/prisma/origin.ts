@@ -1,10 +1,10 @@
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
 import {
-  Context,
   contexts,
   currentScope,
   EMPTY_SCOPE,
+  NewContext,
   outsideScope,
 } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
@@ -36,7 +36,7 @@ export const carriedOrigin = (): Origin | undefined =>
   contexts.getStore()?.carried as Origin | undefined
 
 export const withOrigin = <Result>(origin: Origin, call: () => Result): Result =>
-  contexts.run(new Context(origin.caller.scope, origin), call)
+  contexts.run(new NewContext(origin.caller.scope, origin), call)
 
 const GENERATED_SELECT = /^SELECT ["`[]/
 
