@@ -45,7 +45,7 @@ if (isFloor) {
     floor.inRequest(work === 'express' ? undefined : new AbortController().signal, handler)
 }
 
-const monitored = ['monitor', 'callSites', 'log', 'other build'].includes(name)
+const monitored = ['monitor', 'no route', 'callSites', 'log', 'other build'].includes(name)
 const entry =
   name === 'other build' ? `${process.env.OTHER_BUILD}/kysely.mjs` : 'sql-monitor/kysely'
 const monitor = monitored
@@ -55,10 +55,14 @@ const monitor = monitored
     })
   : undefined
 if (monitor) {
+  const routed = name !== 'no route'
   recorded = () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
   around = (handler) =>
     monitor.run(
-      { signal: new AbortController().signal, tags: { route: 'GET /users/:id' } },
+      {
+        signal: new AbortController().signal,
+        tags: routed ? { route: 'GET /users/:id' } : undefined,
+      },
       handler,
     )
 }

@@ -11,6 +11,7 @@ export interface Load {
 const THREE = ['bare', 'opentelemetry', 'monitor']
 const FLOORED = [...THREE, 'floor']
 const CONTROLLED = [...FLOORED, 'async context']
+const SCOPED = [...CONTROLLED, 'no route']
 
 export const LOADS: Record<string, Load> = {
   'kysely-select': {
@@ -20,8 +21,8 @@ export const LOADS: Record<string, Load> = {
     contenders: [...FLOORED, 'callSites', 'floor with frames', 'log'],
   },
   'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: FLOORED },
-  'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: CONTROLLED },
-  'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: CONTROLLED },
+  'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: SCOPED },
+  'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: SCOPED },
   'kysely-comment': { orm: 'kysely', work: 'comment', turn: 100, contenders: THREE },
   'kysely-list': { orm: 'kysely', work: 'list', turn: 8, contenders: THREE },
   'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: CONTROLLED },

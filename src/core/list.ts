@@ -29,11 +29,6 @@ export class List<Item> {
     return this.#ends.newer === this.#ends
   }
 
-  /** Only for a list that is not empty. */
-  get oldest(): Item {
-    return this.#ends.newer.item
-  }
-
   add(item: Item): Entry<Item> {
     const entry = new Entry(item)
     const ends = this.#ends
