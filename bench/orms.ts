@@ -9,6 +9,9 @@ import { interval, median, printTable, shuffled } from './statistics.js'
 // A contender idles between its turns. V8 would then shrink its heap and drop its compiled code, as
 // it does to no busy process.
 const NODE_OPTIONS = ['--no-memory-reducer']
+// Node 20's young generation is at its full size after the warm-up. Node 24's is larger, and would still
+// grow during the turns of some contenders, with 14,000 page faults. V8 cuts this size to its maximum.
+if (!process.version.startsWith('v20.')) NODE_OPTIONS.push('--min-semi-space-size=1024')
 
 export interface Plan {
   /** New processes for all contenders, since one process's luck with the compiler lasts. */
