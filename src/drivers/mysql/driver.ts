@@ -6,6 +6,7 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Address, Explainer, Facts } from '../../core/life/facts.js'
 import { SharedSides } from '../shared-side.js'
 import { writesWithoutRollback } from './engines.js'
+import { errnoOf } from './errors.js'
 import { explainerOn, type Session } from './explainer.js'
 import { diagnoseThread, lockWaits } from './lock-waits.js'
 import { type Ask, type OpenSide, withSide } from './side-connection.js'
@@ -16,6 +17,7 @@ import {
   runsStatement,
   type Thread,
   threadIn,
+  withExactAges,
 } from './thread.js'
 
 const QUERY_INTERRUPTED = 1317
@@ -25,10 +27,8 @@ const SWALLOWS_KILL = /\b(?:sleep|benchmark|get_lock)\(/i
 const IN_TRANSACTION = 1
 const KILL_REPLY_MS = 50
 
-const errnoOf = (error: unknown) => (error as { errno?: unknown } | undefined)?.errno
-
 const sides = new SharedSides(async (ask: Ask, ids) => ({
-  threads: await findThreads(ask, ids),
+  threads: await withExactAges(ask, await findThreads(ask, ids)),
   ...(await lockWaits(ask)),
 }))
 
@@ -136,7 +136,12 @@ export abstract class MysqlDriver implements Driver {
 
   async #thread(ask: Ask): Promise<Thread> {
     const id = Number(this.backendPid)
-    return threadIn(await findThreads(ask, [id]), id)
+    const thread = threadIn(await findThreads(ask, [id]), id)
+    return this.#isDirect(thread) ? thread : threadIn(await withExactAges(ask, [thread]), id)
+  }
+
+  #isDirect(thread: Thread): boolean {
+    return isDirect(thread, this.localPort, this.config.socketPath)
   }
 
   /** A balancer may lead to another server, where the same thread id is someone else's. */
@@ -146,7 +151,7 @@ export abstract class MysqlDriver implements Driver {
     signal: AbortSignal,
     sharer?: object,
   ): Promise<void> {
-    if (isDirect(thread, this.localPort, this.config.socketPath)) return
+    if (this.#isDirect(thread)) return
     const doubt = `cannot confirm that thread ${this.backendPid} is this connection`
     if (!runsStatement(thread, subject)) throw unsupported(doubt)
     if (await isOnlyServer(thread, this.opener(), signal, sharer)) return

@@ -1,4 +1,5 @@
 import type { ServerDiagnosis } from '../../core/life/driver.js'
+import { ifUnconvertible } from './errors.js'
 import type { Ask, Row } from './side-connection.js'
 
 const TRANSACTIONS = `
@@ -6,6 +7,13 @@ const TRANSACTIONS = `
          trx_requested_lock_id AS wanted, trx_lock_structs AS locks,
          TIMESTAMPDIFF(SECOND, trx_started, NOW()) AS seconds
   FROM information_schema.innodb_trx`
+/**
+ * Who waits, but not for whom. The performance schema's `blocking_thread_id` would mislead: for the
+ * lock of an inserted row, it names the first session that waited.
+ */
+const WAITERS = `
+  SELECT processlist_id AS thread, requesting_engine_lock_id AS wanted
+  FROM performance_schema.data_lock_waits JOIN performance_schema.threads ON thread_id = requesting_thread_id`
 const MARIADB_WAITS = `SELECT requested_lock_id AS wanted, blocking_trx_id AS blocker
   FROM information_schema.innodb_lock_waits`
 const MYSQL_WAITS = `SELECT requesting_engine_lock_id AS wanted, blocking_engine_transaction_id AS blocker
@@ -20,7 +28,8 @@ export async function lockWaits(ask: Ask): Promise<LockWaits> {
   await ask("SET SESSION time_zone = 'SYSTEM'")
   const [server] = await ask('SELECT VERSION() AS version')
   const waits = await ask(/mariadb/i.test(server?.version ?? '') ? MARIADB_WAITS : MYSQL_WAITS)
-  return { waits, transactions: await ask(TRANSACTIONS) }
+  const transactions = await ask(TRANSACTIONS).catch(ifUnconvertible(() => ask(WAITERS)))
+  return { waits, transactions }
 }
 
 export function diagnoseThread(

@@ -1,10 +1,11 @@
 import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
 import type { Facts } from '../../core/life/facts.js'
+import { ifUnconvertible } from './errors.js'
 import { showsStatement } from './shown-text.js'
 import { type Ask, type OpenSide, type Row, withSide } from './side-connection.js'
 
-/** A row of the process list, with the server that gave it. Only MariaDB has `time_ms`. */
+/** A row of the process list, with the server that gave it. Only MariaDB's comes with `time_ms`. */
 export type Thread = Partial<
   Record<
     'id' | 'host' | 'db' | 'state' | 'info' | 'time' | 'time_ms' | 'server' | 'socket',
@@ -27,7 +28,35 @@ export const findThreads = (ask: Ask, ids: number[]): Promise<Thread[]> =>
   ask(
     `SELECT p.*, ${SERVER}, @@socket AS socket FROM information_schema.processlist p
      WHERE id IN (${ids.join(', ')}) AND id <> CONNECTION_ID()`,
-  )
+  ).catch(ifUnconvertible(() => amongAllThreads(ask, ids)))
+
+/** The second choice, since the server sends every thread's statement. */
+async function amongAllThreads(ask: Ask, ids: number[]): Promise<Thread[]> {
+  const [side] = await ask(`SELECT CONNECTION_ID() AS id, ${SERVER}, @@socket AS socket`)
+  return (await ask('SHOW FULL PROCESSLIST'))
+    .filter(({ id }) => ids.includes(Number(id)) && id !== side?.id)
+    .map((thread) => ({ ...side, ...thread }))
+}
+
+/**
+ * MySQL's process list counts whole seconds, which cannot tell two statements of nearly one age apart.
+ * The performance schema can, if it is on and the user may read it.
+ */
+export async function withExactAges(ask: Ask, threads: Thread[]): Promise<Thread[]> {
+  const coarse = threads.filter(({ info, time_ms }) => info && !time_ms)
+  if (coarse.length === 0) return threads
+  // A stored program's statements have rows too, and are younger than their caller.
+  const ages = await ask(
+    `SELECT processlist_id AS id, MAX(timer_wait) / 1e9 AS ms
+     FROM performance_schema.threads JOIN performance_schema.events_statements_current USING (thread_id)
+     WHERE processlist_id IN (${coarse.map(({ id }) => Number(id)).join(', ')}) AND end_event_id IS NULL
+     GROUP BY processlist_id`,
+  ).catch(() => [])
+  return threads.map((thread) => ({
+    time_ms: ages.find(({ id }) => id === thread.id)?.ms ?? null,
+    ...thread,
+  }))
+}
 
 export function threadIn(threads: Thread[], id: number): Thread {
   const thread = threads.find((each) => Number(each.id) === id)
