@@ -8,13 +8,13 @@ import { Kysely, MysqlDialect, PostgresDialect, sql } from 'kysely'
 import mysql from 'mysql2'
 import pg from 'pg'
 import { sqlMonitor } from 'sql-monitor/kysely'
-import { startMariaDb, startPgBouncer } from '../scripts/servers/optional.js'
+import { startMysql, startPgBouncer } from '../scripts/servers/optional.js'
 import { startPostgres } from '../scripts/servers/postgres.js'
 import { printTable } from './statistics.js'
 
 const races = Number(process.argv[2] ?? 10_000)
 const postgres = await startPostgres()
-const [pgbouncer, mariadb] = await Promise.all([startPgBouncer(postgres.config), startMariaDb()])
+const [pgbouncer, mysqlServer] = await Promise.all([startPgBouncer(postgres.config), startMysql()])
 const monitor = sqlMonitor()
 
 async function clients(database: string, config: object) {
@@ -77,7 +77,7 @@ try {
   const routes = [
     ['PostgreSQL', 'postgres', postgres.config],
     ['PgBouncer', 'postgres', pgbouncer && { ...postgres.config, port: pgbouncer.port }],
-    ['MariaDB', 'mysql', mariadb?.config],
+    [mysqlServer?.name ?? 'MariaDB', 'mysql', mysqlServer?.config],
   ] as const
   for (const [server, database, config] of routes) {
     if (!config) console.log(`Skipping ${server}, which is not installed.`)
@@ -91,6 +91,6 @@ try {
     }
   }
 } finally {
-  await Promise.all([pgbouncer?.stop(), mariadb?.stop(), postgres.stop()])
+  await Promise.all([pgbouncer?.stop(), mysqlServer?.stop(), postgres.stop()])
 }
 printTable(['route', 'cancelled', 'finished first', 'bystanders hit'], rows)

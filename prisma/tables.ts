@@ -21,7 +21,11 @@ const TYPES = {
 /** The statements that create the tables of schema.prisma, with three users, products and orders. */
 export function shopTables(database: keyof typeof TYPES): string[] {
   const { id, time, bytes, json, apiKey } = TYPES[database]
-  const text = database === 'mysql' ? 'text collate utf8mb4_nopad_bin' : 'text'
+  // MariaDB and MySQL each skip the other's comment.
+  const text =
+    database === 'mysql'
+      ? 'text /*M! collate utf8mb4_nopad_bin */ /*!80017 collate utf8mb4_0900_bin */'
+      : 'text'
   const day = (date: string) =>
     database === 'sqlite' ? `'${date}T00:00:00.000+00:00'` : `'${date}'`
   return [

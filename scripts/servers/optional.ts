@@ -1,7 +1,7 @@
 // Servers that come from the system's packages. Each function returns undefined if its binary is missing.
 import { execFileSync } from 'node:child_process'
-import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
 import {
   findBinary,
   freePort,
@@ -51,26 +51,44 @@ export async function startPgBouncer(postgres: { port: number; user: string; pas
   })
 }
 
-export async function startMariaDb() {
+/** The MySQL in the folder that `SQL_MONITOR_MYSQL` names, or else the installed MariaDB. */
+function mysqlProgram() {
+  const chosen = process.env.SQL_MONITOR_MYSQL
+  if (chosen) {
+    const binary = resolve(chosen, 'mysqld')
+    if (!existsSync(binary)) throw new Error(`SQL_MONITOR_MYSQL is ${chosen}, which has no mysqld.`)
+    // The X plugin would listen on every interface.
+    const flags = ['--mysqlx=OFF', '--skip-log-bin', '--innodb-flush-method=nosync']
+    return { name: 'MySQL', binary, flags, install: binary, installFlags: ['--initialize'] }
+  }
   const binary = findBinary('mariadbd')
   const install = findBinary('mariadb-install-db')
   if (!binary || !install) return undefined
+  const flags = ['--debug-no-sync']
+  return { name: 'MariaDB', binary, flags, install, installFlags: ['--skip-test-db'] }
+}
+
+export async function startMysql() {
+  const program = mysqlProgram()
+  if (!program) return undefined
   const password = 'shop-password'
   let socketPath = ''
-  const server = await start(binary, /ready for connections/, (port, folder) => {
+  const server = await start(program.binary, /ready for connections/, (port, folder) => {
     // A server that starts deletes the temporary tables in its tmpdir, another server's too.
     const common = ['--no-defaults', `--datadir=${join(folder, 'data')}`, `--tmpdir=${folder}`]
-    execFileSync(install, [...common, '--skip-test-db'], {
+    execFileSync(program.install, [...common, ...program.installFlags], {
       ...unprivileged,
       cwd: folder,
       stdio: 'pipe',
     })
     const grant = (host: string) =>
-      `GRANT ALL ON *.* TO shop@'${host}' IDENTIFIED BY '${password}' WITH GRANT OPTION;\n`
+      `CREATE USER shop@'${host}' IDENTIFIED BY '${password}';\n` +
+      `GRANT ALL ON *.* TO shop@'${host}' WITH GRANT OPTION;\n`
     writeFileSync(join(folder, 'init.sql'), grant('127.0.0.1') + grant('localhost'))
     socketPath = join(folder, 'socket')
     return [
       ...common,
+      ...program.flags,
       `--port=${port}`,
       `--socket=${socketPath}`,
       `--init-file=${handToServer(join(folder, 'init.sql'))}`,
@@ -78,11 +96,12 @@ export async function startMariaDb() {
       '--skip-name-resolve',
       '--character-set-server=utf8mb4',
       '--innodb-flush-log-at-trx-commit=0',
-      '--debug-no-sync',
     ]
   })
-  const config = { host: '127.0.0.1', port: server.port, user: 'shop', password }
-  return { ...server, socketPath, config }
+  // Without TLS, a first login to MySQL needs the server's public key.
+  const login = { user: 'shop', password, allowPublicKeyRetrieval: true }
+  const config = { host: '127.0.0.1', port: server.port, ...login }
+  return { ...server, name: program.name, socketPath, config }
 }
 
 export async function startRedis(port?: number, more: string[] = []) {

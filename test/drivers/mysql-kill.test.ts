@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import mysql from 'mysql2/promise'
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { startMariaDb } from '../../scripts/servers/optional.js'
+import { startMysql } from '../../scripts/servers/optional.js'
 import { onMysql, open, recording, settled } from '../support/app.js'
 import { createDatabase, servers } from '../support/databases.js'
 import { createProxy } from '../support/proxy.js'
@@ -25,16 +25,14 @@ async function openAny(target, options) {
 
 const watched = ['query', 'execute'].map((method) => ({ name: `mysql2’s ${method}`, method }))
 const clients = [...onMysql, ...watched]
-const asleep = async ({ ask }) =>
-  ask(
-    "select id from information_schema.processlist where state = 'User sleep' and db = database()",
-  )
+const asleep = async ({ running }) =>
+  (await running()).filter(({ state }) => state === 'User sleep')
 
-describe.skipIf(!servers.mariadb)('with two servers', () => {
+describe.skipIf(!servers.mysql)('with two servers', () => {
   const ours = {}
   const other = {}
   beforeAll(async () => {
-    await Promise.all([ours, other].map(async (each) => Object.assign(each, await startMariaDb())))
+    await Promise.all([ours, other].map(async (each) => Object.assign(each, await startMysql())))
     return () => Promise.all([ours.stop(), other.stop()])
   })
 
@@ -79,6 +77,27 @@ describe.skipIf(!servers.mariadb)('with two servers', () => {
     },
   )
 
+  test.for(clients)(
+    '$name: a user with no other rights cancels through a proxy',
+    async (target) => {
+      const connect = async (config) => {
+        const { database: user, password } = config
+        const owner = await mysql.createConnection(config)
+        await owner.query(`create user ${user}@'127.0.0.1' identified by '${password}'`)
+        await owner.query(`grant select on ${config.database}.* to ${user}@'127.0.0.1'`)
+        await owner.end()
+        return { ...(await createProxy().connect(config)), user }
+      }
+      const app = await openAny(target, { server: ours.config, connect })
+      const outcome = settled(app.query('select sleep(?)', [30]))
+      await expect.poll(() => asleep(app)).toHaveLength(1)
+      expect(await app.monitor.cancel(app.monitor.inFlight()[0].id)).toEqual({
+        outcome: 'cancelled',
+      })
+      expect((await outcome).error.confirmed).toBe(true)
+    },
+  )
+
   const valueSets = [
     ['it\'s "é" 😀 \\ ?', -7],
     ['two\nlines', 1.5],
@@ -106,8 +125,16 @@ describe.skipIf(!servers.mariadb)('with two servers', () => {
 
 const writes = [
   { engine: 'MyISAM', action: 'cancel', sql: 'update tally set n = 1 + sleep(30 * (id = 2))' },
-  { engine: 'Aria', action: 'terminate', sql: 'update `tally` t set n = 1 + sleep(30 * (id = 2))' },
-  { engine: 'MyISAM', action: 'cancel', sql: 'insert into DB.tally(n) values (1), (sleep(30))' },
+  {
+    engine: servers.isMariaDb ? 'Aria' : 'MyISAM',
+    action: 'terminate',
+    sql: 'update `tally` t set n = 1 + sleep(30 * (id = 2))',
+  },
+  {
+    engine: 'MyISAM',
+    action: 'cancel',
+    sql: 'insert into DB.tally(n) select 1 + sleep(30 * (id = 2)) from users',
+  },
   { engine: 'MEMORY', action: 'cancel', sql: 'delete from tally where sleep(30 * (id = 2)) = 0' },
 ]
 test.for(onMysql.flatMap((target) => writes.map((write) => ({ ...target, ...write }))))(

@@ -71,7 +71,7 @@ test.for([...onPostgres, ...onMysql])('$name: stays inside a pool’s tunnel', a
   expect(outside.firstPackets).toEqual([])
 })
 
-test.skipIf(!servers.mariadb)('a watched mysql2 connection keeps its live socket', async () => {
+test.skipIf(!servers.mysql)('a watched mysql2 connection keeps its live socket', async () => {
   const { config, running } = await createDatabase('mysql')
   const { monitor } = recording()
   const stream = connect(config.port, config.host)
@@ -154,21 +154,26 @@ test.for(onPostgres)(
   },
 )
 
-test.for(onMysql)('$name: the server stops an explain at its deadline', async (target) => {
-  const app = await open(target, { cancelTimeoutMs: 500 })
-  await app.ask('create table pace select 0 as seconds')
-  await app.ask(`create function slow() returns int deterministic begin
+test.for(onMysql)(
+  '$name: the server stops an explain at its deadline',
+  async (target, { skip }) => {
+    const app = await open(target, { cancelTimeoutMs: 500 })
+    const [{ version }] = await app.ask('select version() as version')
+    skip(version.startsWith('9.'), 'MySQL 9 plans without calling the function')
+    await app.ask('create table pace select 0 as seconds')
+    await app.ask(`create function dawdle() returns int deterministic begin
     declare stop datetime(6) default sysdate(6) + interval (select seconds from pace) second;
     while sysdate(6) < stop do set @turns = 1; end while; return 1; end`)
-  await app.query('select name from users where id = slow()')
-  await app.ask('update pace set seconds = 30')
-  expect((await app.monitor.explain(app.ended[0])).outcome).toBe('failed')
-  const busy = `select 1 from information_schema.processlist
+    await app.query('select name from users where id = dawdle()')
+    await app.ask('update pace set seconds = 30')
+    expect((await app.monitor.explain(app.ended[0])).outcome).toBe('failed')
+    const busy = `select 1 from information_schema.processlist
     where db = database() and command = 'Query' and id <> connection_id()`
-  // One look at the process list can miss a thread that is inside a function.
-  const looks = () => Promise.all(Array.from({ length: 50 }, () => app.ask(busy)))
-  await expect.poll(async () => (await looks()).flat()).toEqual([])
-})
+    // One look at the process list can miss a thread that is inside a function.
+    const looks = () => Promise.all(Array.from({ length: 50 }, () => app.ask(busy)))
+    await expect.poll(async () => (await looks()).flat()).toEqual([])
+  },
+)
 
 test.for(onMysql)('$name: explains a statement that waits for a row lock', async (target) => {
   const app = await open(target)

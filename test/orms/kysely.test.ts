@@ -238,9 +238,13 @@ test('text that the monitor cannot read still reaches the driver', async () => {
 test.for(onMysql.filter(viaKysely))(
   '$name: a slowly read stream stops at once, and keeps its connection',
   async (target) => {
-    const { db, monitor, ended } = await open(target, { pool: 1, cancelTimeoutMs: 20_000 })
-    for (const table of ['seq_1_to_5000', 'seq_1_to_9000000']) {
-      const stream = db.selectFrom(table).selectAll().stream()
+    const { db, monitor, ended, ask } = await open(target, { pool: 1, cancelTimeoutMs: 20_000 })
+    await ask(`create table numbers with recursive up (n) as
+      (select 1 union all select n + 1 from up where n < 70) select n from up`)
+    // The server has sent all 4,900 rows by the time of the cancel, but not all 24 million.
+    for (const names of ['ab', 'abcd']) {
+      const tables = [...names].map((name) => `numbers as ${name}`)
+      const stream = db.selectFrom(tables).select('a.n').stream()
       await stream.next()
       expect(await monitor.cancel(monitor.inFlight()[0].id)).toEqual({ outcome: 'cancelled' })
       await users(db).execute()

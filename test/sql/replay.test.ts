@@ -130,40 +130,43 @@ test('PostgreSQL: a literal keeps its meaning beside operators and casts', async
   }
 })
 
-test.skipIf(!servers.mariadb)('MariaDB: with and without NO_BACKSLASH_ESCAPES', async () => {
-  vi.stubEnv('TZ', 'Europe/Berlin')
-  const { ask } = await createDatabase('mysql')
-  const values = kinds({
-    label: fc.oneof(
-      text,
-      text.map((each) => `${each}\0`),
-    ),
-    big: fc.oneof(bigint, integer),
-    ratio: finite,
-    flag: fc.boolean(),
-    at: modern,
-    data: bytes,
-  })
-  const modes = fc.constantFrom('', 'NO_BACKSLASH_ESCAPES')
-  const property = fc.asyncProperty(values, modes, async ([column, a, b], mode) => {
-    const run = async (style) => {
-      const send = (sql, bound) =>
-        style ? ask(fillParameters(sql, bound, { dialect: 'mysql', style })) : ask(sql, bound)
-      await ask('set sql_mode = ?', [style ? mode : ''])
-      await ask('delete from samples')
-      if (column === 'label')
-        await send("select 1 from users where email like concat('%', ?, '%')", [b])
-      await send(`insert into samples (id, ${column}) values (1, ?) # ?`, [a])
-      return send(
-        `select ${column} as \`?\`, ${column}=? as a, ${column} < ? as b, 5-? as c from samples`,
-        [a, b, -3],
-      )
-    }
-    const expected = await run()
-    for (const style of ['exact', 'readable']) expect(await run(style)).toEqual(expected)
-  })
-  await fc.assert(property, RUNS)
-})
+test.skipIf(!servers.mysql)(
+  'MySQL and MariaDB: with and without NO_BACKSLASH_ESCAPES',
+  async () => {
+    vi.stubEnv('TZ', 'Europe/Berlin')
+    const { ask } = await createDatabase('mysql')
+    const values = kinds({
+      label: fc.oneof(
+        text,
+        text.map((each) => `${each}\0`),
+      ),
+      big: fc.oneof(bigint, integer),
+      ratio: finite,
+      flag: fc.boolean(),
+      at: modern,
+      data: bytes,
+    })
+    const modes = fc.constantFrom('', 'NO_BACKSLASH_ESCAPES')
+    const property = fc.asyncProperty(values, modes, async ([column, a, b], mode) => {
+      const run = async (style) => {
+        const send = (sql, bound) =>
+          style ? ask(fillParameters(sql, bound, { dialect: 'mysql', style })) : ask(sql, bound)
+        await ask('set sql_mode = ?', [style ? mode : ''])
+        await ask('delete from samples')
+        if (column === 'label')
+          await send("select 1 from users where email like concat('%', ?, '%')", [b])
+        await send(`insert into samples (id, ${column}) values (1, ?) # ?`, [a])
+        return send(
+          `select ${column} as \`?\`, ${column}=? as a, ${column} < ? as b, 5-? as c from samples`,
+          [a, b, -3],
+        )
+      }
+      const expected = await run()
+      for (const style of ['exact', 'readable']) expect(await run(style)).toEqual(expected)
+    })
+    await fc.assert(property, RUNS)
+  },
+)
 
 const extra = createRequire(new URL('../../.ci/extras/', import.meta.url))
 

@@ -17,7 +17,7 @@ const on = (database, driver = database) =>
   ['kysely', 'prisma'].map((orm) => ({ name: `${orm} on ${driver}`, orm, database, driver }))
 
 export const onPostgres = on('postgres')
-export const onMysql = servers.mariadb ? on('mysql') : []
+export const onMysql = servers.mysql ? on('mysql') : []
 export const onSqlite = [
   ...on('sqlite', 'libsql'),
   ...(servers['better-sqlite3'] ? on('sqlite', 'better-sqlite3') : []),

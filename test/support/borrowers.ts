@@ -96,7 +96,7 @@ const ways = {
 }
 
 /** Every way in which an application borrows connections, behind `query`, `hold` and `transaction`. */
-export const borrowers = ['postgres', ...(servers.mariadb ? ['mysql'] : [])].flatMap((database) =>
+export const borrowers = ['postgres', ...(servers.mysql ? ['mysql'] : [])].flatMap((database) =>
   Object.entries(ways).map(([way, open]) => ({
     name: `${way} on ${database}`,
     way,

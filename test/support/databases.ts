@@ -16,7 +16,7 @@ export const servers = inject('servers')
  * that no monitor knows, and `running` asks the server which statements it is executing.
  */
 export async function createDatabase(kind, server?) {
-  const database = await { postgres, mysql: mariadb, sqlite }[kind](server)
+  const database = await { postgres, mysql: mysqlDatabase, sqlite }[kind](server)
   for (const statement of shopTables(kind)) await database.ask(statement)
   return database
 }
@@ -53,7 +53,7 @@ async function postgres(server = servers.postgres) {
   return { config, ask, running }
 }
 
-async function mariadb(server = servers.mariadb) {
+async function mysqlDatabase(server = servers.mysql) {
   const config = { ...server, database: newName() }
   const connection = await mysql.createConnection({
     ...server,
@@ -63,9 +63,10 @@ async function mariadb(server = servers.mariadb) {
   const ask = async (sql, values?) => (await connection.query(sql, values))[0]
   await ask(`create database ${config.database}`)
   await ask(`use ${config.database}`)
-  const running = () =>
-    ask(`select id as pid, info as query from information_schema.processlist
-         where db = database() and id <> connection_id() and info not like '%processlist%'`)
+  const running = async () =>
+    (await ask('show full processlist'))
+      .filter(({ db, Info }) => db === config.database && Info && !Info.includes('processlist'))
+      .map(({ Id, Info, State }) => ({ pid: Id, query: Info, state: State }))
   onTestFinished(async () => {
     for (const { pid } of await running()) await ask(`kill ${pid}`).catch(() => {})
     await connection.end()

@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process'
 import { createRequire } from 'node:module'
-import { startMariaDb, startPgBouncer } from '../../scripts/servers/optional.js'
-import { binariesWithHypopg, startPostgres } from '../../scripts/servers/postgres.js'
+import { startMysql, startPgBouncer } from '../../scripts/servers/optional.js'
+import { startPostgres } from '../../scripts/servers/postgres.js'
+import { binariesWithHypopg } from '../../scripts/servers/postgres-binaries.js'
 import { findBinary } from '../../scripts/servers/process.js'
 
 /** Installed, and built for this release of Node. */
@@ -16,16 +17,16 @@ function hasBetterSqlite() {
 
 export default async function setup({ provide }) {
   const settings = { shared_preload_libraries: 'pg_stat_statements', max_connections: 200 }
-  const [postgres, mariadb] = await Promise.all([
+  const [postgres, mysql] = await Promise.all([
     startPostgres({ tls: true, settings }),
-    startMariaDb(),
+    startMysql(),
   ])
   const pgbouncer = await startPgBouncer(postgres.config)
   const stop = async () => {
-    await Promise.all([pgbouncer?.stop(), mariadb?.stop(), postgres.stop()])
+    await Promise.all([pgbouncer?.stop(), mysql?.stop(), postgres.stop()])
   }
   const optional = {
-    mariadb: mariadb?.config,
+    mysql: mysql?.config,
     pgbouncer: pgbouncer?.port,
     openssl: postgres.certificate,
     redis: findBinary('redis-server'),
@@ -46,6 +47,7 @@ export default async function setup({ provide }) {
     ...optional,
     // A shallow clone lacks it.
     released: spawnSync('git', ['cat-file', '-e', 'e0acd30']).status === 0,
+    isMariaDb: mysql?.name === 'MariaDB',
     postgres: postgres.config,
     socketFolder: postgres.socketFolder,
   })

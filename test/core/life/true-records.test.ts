@@ -9,11 +9,16 @@ const onMysql2 = onMysql.filter(({ orm }) => orm === 'kysely')
 test.for(onMysql2)('after mysql2’s destroy(), no statement stays listed', async (target) => {
   const app = await open(target)
   const connection = app.monitor.watch(mysql.createConnection(app.config))
+  // MySQL answers a SLEEP whose client has left, and mysql2 then writes to the socket that it ended.
+  connection.on('error', () => {})
   await app.stuck((text) => new Promise((resolve) => connection.query(text, resolve)))
   connection.execute('select 2', () => {})
   connection.destroy()
   await expect.poll(() => app.monitor.inFlight()).toEqual([])
-  expect(app.ended).toMatchObject([{ sql: app.sleep(30) }, { sql: 'select 2', state: 'error' }])
+  expect(app.ended.toSorted((a, b) => a.sql.localeCompare(b.sql))).toMatchObject([
+    { sql: 'select 2', state: 'error' },
+    { sql: app.sleep(30) },
+  ])
 })
 
 test.for(onServers.filter(({ orm }) => orm === 'kysely'))(

@@ -1,7 +1,8 @@
 import mysql from 'mysql2/promise'
 import { expect, onTestFinished, test } from 'vitest'
-import { startMariaDb } from '../../../scripts/servers/optional.js'
+import { startMysql } from '../../../scripts/servers/optional.js'
 import { everywhere, onMysql, onPostgres, onServers, open, settled } from '../../support/app.js'
+import { servers } from '../../support/databases.js'
 import { gate } from '../../support/proxy.js'
 
 test.for(onServers)(
@@ -144,7 +145,8 @@ test.for(onMysql)('$name: does not take a bystanding reader for a blocker', asyn
   await foreign(app, 'select * from users where id = 2 lock in share mode')
   await diagnosis(app, blocked).toMatchObject({
     summary: expect.stringContaining('Waits for a lock'),
-    blockedBy: [],
+    // MariaDB gives both readers the same transaction id.
+    blockedBy: servers.isMariaDb ? [] : [holder],
   })
 })
 
@@ -152,7 +154,7 @@ test.for(onMysql)(
   '$name: gives each waiting reader its own blocker, with its age',
   async (target) => {
     // The zone is the whole server's.
-    const server = await startMariaDb()
+    const server = await startMysql()
     onTestFinished(() => server.stop())
     const app = await open(target, { server: server.config })
     await app.ask("set global time_zone = '+12:59'")
@@ -178,3 +180,26 @@ test.for(onMysql)('$name: says that a metadata lock is a lock', async (target) =
     waitEvent: 'Waiting for table metadata lock',
   })
 })
+
+test.for(onMysql)(
+  '$name: an emoji in any statement fails no diagnosis or cancel',
+  async (target) => {
+    const app = await open(target)
+    const [{ version }] = await app.ask('select version() as version')
+    const holder = await foreign(
+      app,
+      "insert into users (id, email, name) values (9, 'x@y.z', 'X')",
+    )
+    const results = []
+    for (const name of ['😀', 'plain']) {
+      results.push(settled(app.query(`update users set name = '${name}' where id = 9`)))
+      await diagnosis(app, await app.find(name)).toMatchObject({
+        summary: expect.stringContaining('Waits for a lock'),
+        blockedBy: version.startsWith('9.') ? [] : expect.arrayContaining([holder]),
+      })
+    }
+    for (const { id } of app.monitor.inFlight().reverse())
+      expect(await app.monitor.cancel(id)).toEqual({ outcome: 'cancelled' })
+    for (const { error } of await Promise.all(results)) expect(error.confirmed).toBe(true)
+  },
+)

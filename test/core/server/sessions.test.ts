@@ -3,7 +3,7 @@ import { CompiledQuery, Kysely, PostgresDialect, sql } from 'kysely'
 import { describe, expect, test } from 'vitest'
 import { lineOf } from '../../../src/drivers/mysql/explainer.js'
 import { onMysql, onPostgres, open, pgPool, recording, settled } from '../../support/app.js'
-import { createDatabase } from '../../support/databases.js'
+import { createDatabase, servers } from '../../support/databases.js'
 
 const SHOP =
   'create schema shop; create table shop.users (id int primary key, active bool); set search_path = public'
@@ -88,7 +88,10 @@ test.for([
   expect(await planned(app)).toBe('shop')
 })
 
-test.for(onMysql)('$name: a plan follows USE, and says that settings differ', async (target) => {
+// Prisma prepares each statement, and MySQL cannot prepare USE.
+const withUse = onMysql.filter(({ orm }) => orm === 'kysely' || servers.isMariaDb)
+
+test.for(withUse)('$name: a plan follows USE, and says that settings differ', async (target) => {
   const app = await open(target, { pool: 1 })
   const other = await createDatabase('mysql')
   await other.ask('create table only_here (id int)')

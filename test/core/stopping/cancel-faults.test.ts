@@ -156,7 +156,14 @@ test.for(overTls)('$name: cancels over TLS, verified under the original name', a
   await expectCancel(await open(target, { connect: () => ({ host: 'localhost', ssl: verified }) }))
   const ssl = { ...verified, servername: 'db.test' }
   await expectCancel(await open(target, { connect: () => ({ ssl }) }))
-  await expectCancel(await open(target, { connect: () => ({ ssl, sslnegotiation: 'direct' }) }))
+})
+
+test.for(overTls)('$name: cancels over direct TLS', async (target, { skip }) => {
+  const ssl = { ...verified, servername: 'db.test' }
+  const app = await open(target, { connect: () => ({ ssl, sslnegotiation: 'direct' }) })
+  const [{ server_version_num }] = await app.ask('show server_version_num')
+  skip(Number(server_version_num) < 170_000, 'PostgreSQL has it from release 17')
+  await expectCancel(app)
 })
 
 test.for(overTls)(
