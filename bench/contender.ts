@@ -4,6 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import * as floor from './floor.js'
+import * as least from './least.js'
 import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 
 const require = createRequire(import.meta.url)
@@ -39,13 +40,13 @@ if (name === 'async context') {
 }
 
 const isFloor = name.startsWith('floor')
+const newSignal = () => (work === 'express' ? undefined : new AbortController().signal)
 if (isFloor) {
   recorded = floor.recorded
-  around = (handler) =>
-    floor.inRequest(work === 'express' ? undefined : new AbortController().signal, handler)
+  around = (handler) => floor.inRequest(newSignal(), handler)
 }
 
-const monitored = ['monitor', 'no route', 'callSites', 'log', 'other build'].includes(name)
+const monitored = ['monitor', 'no route', 'callSites', 'log', 'least', 'other build'].includes(name)
 const entry =
   name === 'other build' ? `${process.env.OTHER_BUILD}/kysely.mjs` : 'sql-monitor/kysely'
 const monitor = monitored
@@ -66,11 +67,13 @@ if (monitor) {
       handler,
     )
 }
+if (name === 'least') around = (handler) => least.inRequest(orm, newSignal(), handler)
 
 async function kysely() {
   const { Kysely, PostgresDialect, sql } = await import('kysely')
   const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
   if (isFloor) await floor.tapKysely(name !== 'floor')
+  if (name === 'least') await least.tapKysely(work === 'select')
   const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
   const byId = (id: number) => db.selectFrom('users').selectAll().where('id', '=', id)

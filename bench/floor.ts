@@ -22,7 +22,7 @@ function follow(start: () => Promise<unknown>) {
 }
 
 /** Kysely's two frames and the application's one, which are not even looked at. */
-function framesBelow(above: (...args: never[]) => unknown) {
+export function framesBelow(above: (...args: never[]) => unknown) {
   const { stackTraceLimit, prepareStackTrace } = Error
   const holder: { stack?: unknown } = {}
   Error.stackTraceLimit = 3

@@ -10,7 +10,7 @@ export interface Load {
 
 const THREE = ['bare', 'opentelemetry', 'monitor']
 const FLOORED = [...THREE, 'floor']
-const CONTROLLED = [...FLOORED, 'async context']
+const CONTROLLED = [...FLOORED, 'async context', 'least']
 const SCOPED = [...CONTROLLED, 'no route']
 
 export const LOADS: Record<string, Load> = {
@@ -18,7 +18,7 @@ export const LOADS: Record<string, Load> = {
     orm: 'kysely',
     work: 'select',
     turn: 100,
-    contenders: [...FLOORED, 'callSites', 'floor with frames', 'log'],
+    contenders: [...FLOORED, 'callSites', 'floor with frames', 'least', 'log'],
   },
   'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: FLOORED },
   'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: SCOPED },
