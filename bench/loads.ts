@@ -8,6 +8,8 @@ export interface Load {
   readonly turn: number
 }
 
+export const FLOORS = ['floor', 'floor with frames', 'least']
+
 const THREE = ['bare', 'opentelemetry', 'monitor']
 const FLOORED = [...THREE, 'floor']
 const CONTROLLED = [...FLOORED, 'async context', 'least']

@@ -3,7 +3,7 @@ import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { Agent, get } from 'node:http'
 import { pin } from './cores.js'
-import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
+import { CALLERS, FLOORS, LOADS, PER_REQUEST } from './loads.js'
 import { interval, median, printTable, shuffled } from './statistics.js'
 
 // A contender idles between its turns. V8 would then shrink its heap and drop its compiled code, as
@@ -20,6 +20,8 @@ export interface Plan {
   /** In turns. */
   warmUp: number
   only?: string[]
+  /** Whether the contenders that only mark a lower bound run too. */
+  floors: boolean
   /** The `dist` folder of another build, to run beside this one. */
   against?: string
 }
@@ -63,7 +65,9 @@ async function start(load: string, name: string, url: string, { against }: Plan)
 
 export async function compare(load: string, url: string, plan: Plan): Promise<void> {
   const { contenders, turn, work } = LOADS[load]
-  const names = contenders.filter((name) => name === 'bare' || (plan.only?.includes(name) ?? true))
+  const isWanted = (name: string) =>
+    plan.only?.includes(name) ?? (plan.floors || !FLOORS.includes(name))
+  const names = contenders.filter((name) => name === 'bare' || isWanted(name))
   if (plan.against && work !== 'express') names.push('other build')
   const results = Object.fromEntries(
     names.map((name) => [name, [] as { cpuUs: number; perSecond: number }[]]),

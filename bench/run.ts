@@ -1,5 +1,5 @@
 // npm run bench -- [--part postgres|console|micro] [--load kysely-select,…] [--only monitor,…]
-//                  [--generations 3] [--rounds 70] [--warm-up 80] [--against path/to/dist]
+//                  [--generations 3] [--rounds 70] [--warm-up 80] [--floors] [--against path/to/dist]
 
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
@@ -22,6 +22,7 @@ const { values: flags } = parseArgs({
     generations: text,
     rounds: text,
     'warm-up': text,
+    floors: { type: 'boolean' },
     against: text,
   },
 })
@@ -30,6 +31,7 @@ const plan = {
   rounds: Number(flags.rounds ?? 70),
   warmUp: Number(flags['warm-up'] ?? 80),
   only: flags.only?.split(','),
+  floors: flags.floors ?? false,
   against: flags.against && resolve(flags.against),
 }
 const wanted = (part: string) => flags.part?.split(',').includes(part) ?? part !== 'micro'
