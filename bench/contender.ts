@@ -73,7 +73,7 @@ async function kysely() {
   const { Kysely, PostgresDialect, sql } = await import('kysely')
   const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
   if (isFloor) await floor.tapKysely(name !== 'floor')
-  if (name === 'least') await least.tapKysely(work === 'select')
+  if (name === 'least' && work === 'select') await least.tapKysely()
   const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
   const byId = (id: number) => db.selectFrom('users').selectAll().where('id', '=', id)
