@@ -135,6 +135,16 @@ const writes = [
     action: 'cancel',
     sql: 'insert into DB.tally(n) select 1 + sleep(30 * (id = 2)) from users',
   },
+  // MySQL runs this one to its end.
+  ...(servers.isMariaDb
+    ? [
+        {
+          engine: 'MyISAM',
+          action: 'cancel',
+          sql: 'insert into DB.tally(n) values (1), (sleep(30))',
+        },
+      ]
+    : []),
   { engine: 'MEMORY', action: 'cancel', sql: 'delete from tally where sleep(30 * (id = 2)) = 0' },
 ]
 test.for(onMysql.flatMap((target) => writes.map((write) => ({ ...target, ...write }))))(
