@@ -8,7 +8,7 @@ import * as least from './least.js'
 import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
 
 const require = createRequire(import.meta.url)
-const [load, name, connectionString] = process.argv.slice(2)
+const [load, name, connectionString, build] = process.argv.slice(2)
 const { orm, work } = LOADS[load]
 const config = { connectionString, idleTimeoutMillis: 3_600_000 }
 
@@ -46,11 +46,10 @@ if (isFloor) {
   around = (handler) => floor.inRequest(newSignal(), handler)
 }
 
-const monitored = ['monitor', 'no route', 'callSites', 'log', 'least', 'other build'].includes(name)
-const entry =
-  name === 'other build' ? `${process.env.OTHER_BUILD}/kysely.mjs` : 'sql-monitor/kysely'
+const monitored = ['monitor', 'no route', 'callSites', 'log', 'least'].includes(name)
+const entry = (part: string) => import(build ? `${build}/${part}.mjs` : `sql-monitor/${part}`)
 const monitor = monitored
-  ? (await import(entry)).sqlMonitor({
+  ? (await entry('kysely')).sqlMonitor({
       callSites: name === 'callSites',
       log: name === 'log' && (() => {}),
     })
@@ -113,7 +112,7 @@ async function handler() {
 
 async function serve(): Promise<number> {
   const app = require('express')()
-  if (name === 'monitor') app.use((await import('sql-monitor/http')).requestScope(monitor))
+  if (name === 'monitor') app.use((await entry('http')).requestScope(monitor))
   const run = name === 'monitor' ? handler : () => around(handler)
   app.get('/users/:id', async (_, response) => response.json(await run()))
   const server = app.listen(0, '127.0.0.1')

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { Agent, get } from 'node:http'
+import { resolve } from 'node:path'
 import { pin } from './cores.js'
 import { CALLERS, FLOORS, LOADS, PER_REQUEST } from './loads.js'
 import { interval, median, printTable, shuffled } from './statistics.js'
@@ -22,8 +23,8 @@ export interface Plan {
   only?: string[]
   /** Whether the contenders that only mark a lower bound run too. */
   floors: boolean
-  /** The `dist` folder of another build, to run beside this one. */
-  against?: string
+  /** The `dist` folders of other builds, to run beside this one. */
+  against: string[]
 }
 
 async function reply(child: ChildProcess) {
@@ -36,20 +37,20 @@ async function reply(child: ChildProcess) {
 }
 
 async function start(load: string, name: string, url: string, { against }: Plan) {
-  const env = { ...process.env, NODE_ENV: 'production', OTHER_BUILD: against }
-  const child = fork('bench/.build/contender.js', [load, name, url], {
+  const args = against.includes(name) ? [load, 'monitor', url, resolve(name)] : [load, name, url]
+  const child = fork('bench/.build/contender.js', args, {
     execArgv: NODE_OPTIONS,
-    env,
+    env: { ...process.env, NODE_ENV: 'production' },
   })
   const { port } = await reply(child)
   if (LOADS[load].work !== 'express') pin(child.pid, 'client')
   const agent = new Agent({ keepAlive: true })
   const tell = (message: number | string) => child.send(message) && reply(child)
   const request = () =>
-    new Promise((resolve, reject) => {
+    new Promise((answered, reject) => {
       get({ host: '127.0.0.1', port, path: '/users/1', agent }, (response) => {
         assert.equal(response.statusCode, 200)
-        response.resume().on('end', resolve)
+        response.resume().on('end', answered)
       }).on('error', reject)
     })
   const overHttp = (statements: number) => {
@@ -64,11 +65,10 @@ async function start(load: string, name: string, url: string, { against }: Plan)
 }
 
 export async function compare(load: string, url: string, plan: Plan): Promise<void> {
-  const { contenders, turn, work } = LOADS[load]
+  const { contenders, turn } = LOADS[load]
   const isWanted = (name: string) =>
     plan.only?.includes(name) ?? (plan.floors || !FLOORS.includes(name))
-  const names = contenders.filter((name) => name === 'bare' || isWanted(name))
-  if (plan.against && work !== 'express') names.push('other build')
+  const names = [...contenders.filter((name) => name === 'bare' || isWanted(name)), ...plan.against]
   const results = Object.fromEntries(
     names.map((name) => [name, [] as { cpuUs: number; perSecond: number }[]]),
   )

@@ -1,9 +1,8 @@
 // npm run bench -- [--part postgres|console|micro] [--load kysely-select,…] [--only monitor,…]
-//                  [--generations 3] [--rounds 70] [--warm-up 80] [--floors] [--against path/to/dist]
+//                  [--generations 3] [--rounds 70] [--warm-up 80] [--floors] [--against path/to/dist,…]
 
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
-import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { buildSync } from 'esbuild'
 import pg from 'pg'
@@ -32,7 +31,7 @@ const plan = {
   warmUp: Number(flags['warm-up'] ?? 80),
   only: flags.only?.split(','),
   floors: flags.floors ?? false,
-  against: flags.against && resolve(flags.against),
+  against: flags.against?.split(',') ?? [],
 }
 const wanted = (part: string) => flags.part?.split(',').includes(part) ?? part !== 'micro'
 
