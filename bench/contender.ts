@@ -39,12 +39,7 @@ if (name === 'async context') {
   around = (handler) => storage.run({}, handler)
 }
 
-const isFloor = name.startsWith('floor')
-const newSignal = () => (work === 'express' ? undefined : new AbortController().signal)
-if (isFloor) {
-  recorded = floor.recorded
-  around = (handler) => floor.inRequest(newSignal(), handler)
-}
+if (name === 'floor') recorded = floor.recorded
 
 const monitored = ['monitor', 'no route', 'callSites', 'log', 'least'].includes(name)
 const entry = (part: string) => import(build ? `${build}/${part}.mjs` : `sql-monitor/${part}`)
@@ -66,12 +61,12 @@ if (monitor) {
       handler,
     )
 }
+const newSignal = () => (work === 'express' ? undefined : new AbortController().signal)
 if (name === 'least') around = (handler) => least.inRequest(orm, newSignal(), handler)
 
 async function kysely() {
   const { Kysely, PostgresDialect, sql } = await import('kysely')
   const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
-  if (isFloor) await floor.tapKysely(name !== 'floor')
   if (name === 'least' && work === 'select') await least.tapKysely()
   const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
@@ -96,7 +91,7 @@ async function prisma() {
   const { PrismaClient } = await import('../prisma/generated/postgres/client.js')
   const adapter = new PrismaPg(config)
   const base = new PrismaClient({ adapter })
-  if (isFloor) floor.tapPrisma(base, adapter)
+  if (name === 'floor') floor.tapPrisma(base, adapter)
   const client = monitor ? base.$extends(monitor) : base
   return (id: number) => client.user.findUnique({ where: { id } })
 }

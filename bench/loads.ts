@@ -8,26 +8,24 @@ export interface Load {
   readonly turn: number
 }
 
-export const FLOORS = ['floor', 'floor with frames', 'least']
+export const FLOORS = ['floor', 'least']
 
 const THREE = ['bare', 'opentelemetry', 'monitor']
-const FLOORED = [...THREE, 'floor']
-const CONTROLLED = [...FLOORED, 'async context', 'least']
-const SCOPED = [...CONTROLLED, 'no route']
+const SCOPED = [...THREE, 'async context', 'least', 'no route']
 
 export const LOADS: Record<string, Load> = {
   'kysely-select': {
     orm: 'kysely',
     work: 'select',
     turn: 100,
-    contenders: [...FLOORED, 'callSites', 'floor with frames', 'least', 'log'],
+    contenders: [...THREE, 'callSites', 'least', 'log'],
   },
-  'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: FLOORED },
+  'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: [...THREE, 'floor'] },
   'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: SCOPED },
   'prisma-request': { orm: 'prisma', work: 'request', turn: 40, contenders: SCOPED },
   'kysely-comment': { orm: 'kysely', work: 'comment', turn: 100, contenders: THREE },
   'kysely-list': { orm: 'kysely', work: 'list', turn: 8, contenders: THREE },
-  'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: CONTROLLED },
+  'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: [...THREE, 'least'] },
 }
 
 export const CALLERS = 4

@@ -63,7 +63,8 @@ const ROUTE = {
 
 /**
  * Follows Express as it routes a request. It keeps no pattern of where a router is mounted, and takes
- * the values back when it leaves the router. So both are noted as it sets them.
+ * the values back when it leaves the router. So both are noted as it sets them. A tap on its layers would
+ * miss the routers of another copy of Express, and is cheaper only on Node 24: on Node 20 it costs more.
  */
 function follow(request: ExpressRequest & { [TRAIL]?: Trail }): Trail {
   const mount = { outer: undefined, baseUrl: request.baseUrl, params: request.params }
