@@ -1,53 +1,27 @@
-import {
-  ConnectionBuilder,
-  DefaultQueryExecutor,
-  Kysely,
-  MysqlDriver,
-  PostgresDriver,
-  TransactionBuilder,
-} from 'kysely'
+import { DefaultQueryExecutor, MysqlDriver, PostgresDriver } from 'kysely'
 import { type Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recorder.js'
-import { shared } from '../../core/shared.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
-import { tapMysql2Prototypes } from '../../drivers/mysql2/pool.js'
-import { tapPgPrototypes } from '../../drivers/pg/pool.js'
 import { acquiring } from '../../drivers/set-up.js'
-import { type Tracking, track, withdrawn } from '../../drivers/track.js'
-import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
+import { type Tracking, track } from '../../drivers/track.js'
 import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import { noteTappedCopy } from './copies.js'
 import {
-  type CompiledQuery,
-  type Compiler,
-  dialectOf,
-  type KyselyConnection,
-  operationOf,
-  type Provide,
-} from './interfaces.js'
-import { type Database, knownLink, linkTo } from './link.js'
+  type Consumer,
+  databaseOf,
+  type Executor,
+  recorderIn,
+  state,
+  withPurpose,
+} from './executor.js'
+import { type CompiledQuery, operationOf } from './interfaces.js'
+import { provideLease, tapLeases } from './leases.js'
+import { knownLink, linkTo } from './link.js'
 import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
-
-interface Executor extends Compiler {
-  readonly plugins: readonly unknown[]
-  readonly adapter: object
-  provideConnection: Provide
-  withoutPlugins(): Executor
-}
-
-type Consumer = (connection: KyselyConnection) => Promise<unknown>
-
-const state = shared('kysely.plugin', () => ({
-  /** What the `provideConnection` call that is about to be made is for. */
-  purpose: undefined as Execution | 'transaction' | 'connection' | undefined,
-  /** Resolves if the transaction that is about to be started fails to begin. */
-  failure: undefined as Promise<void> | undefined,
-  databases: new WeakMap<object, Database>(),
-}))
 
 /**
  * A plugin never sees SQL, errors or the connection, so the executor's methods are wrapped. They do
@@ -58,83 +32,9 @@ export function tapKysely(): void {
   wrap(executor, 'executeQuery', wrapExecuteQuery)
   wrap(executor, 'stream', wrapStream)
   wrap(executor, 'provideConnection', wrapProvideConnection)
-  const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
-    function (this: unknown, ...args: unknown[]) {
-      return withPurpose(purpose, execute, this, ...args)
-    }
-  wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
-  // Before 0.28 there is no ControlledTransactionBuilder to import, so it is found through its maker.
-  if ('startTransaction' in Kysely.prototype) {
-    wrap(
-      Kysely.prototype,
-      'startTransaction',
-      (start) =>
-        function (...args) {
-          const builder = start.apply(this, args)
-          wrap(Object.getPrototypeOf(builder), 'execute', (execute) =>
-            releasingOnFailure(announce('transaction')(execute)),
-          )
-          return builder
-        },
-    )
-  }
-  wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
+  tapLeases()
   wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
   wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
-}
-
-/** Early releases of Kysely 0.28 keep the connection of a `startTransaction()` whose BEGIN fails. */
-const releasingOnFailure = (execute: Method): Method =>
-  function (...args) {
-    let release = ignore
-    state.failure = new Promise<void>((resolve) => {
-      release = resolve
-    })
-    try {
-      return execute.apply(this, args).catch((error: unknown) => {
-        release()
-        throw error
-      })
-    } finally {
-      state.failure = undefined
-    }
-  }
-
-function withPurpose(
-  purpose: typeof state.purpose,
-  method: Method,
-  self: unknown,
-  ...args: unknown[]
-) {
-  state.purpose = purpose
-  try {
-    return method.apply(self, args)
-  } finally {
-    state.purpose = undefined
-  }
-}
-
-function recorderIn({ plugins }: Executor): Recorder | undefined {
-  let found: Recorder | undefined
-  for (const plugin of plugins) {
-    const recorder = recorderOf(plugin)
-    if (recorder === undefined || recorder.closed) continue
-    noteTakeover(found, recorder)
-    found = recorder
-  }
-  return found
-}
-
-/** The first executor seen is not a transaction's, so it can lend connections of its own. */
-function databaseOf(executor: Executor): Database {
-  let database = state.databases.get(executor.adapter)
-  if (!database) {
-    database = { dialect: dialectOf(executor), provide: (use) => executor.provideConnection(use) }
-    state.databases.set(executor.adapter, database)
-    if (database.dialect.name === 'postgres') tapPgPrototypes()
-    if (database.dialect.name === 'mysql') tapMysql2Prototypes()
-  }
-  return database
 }
 
 function begin(recorder: Recorder, executor: Executor, query: CompiledQuery, site?: Site | null) {
@@ -234,28 +134,4 @@ function provideForStatement(
     return consumer(new StatementConnection(link, execution))
   }
   return handOver(execution, () => provide.call(executor, consume, options))
-}
-
-/** Records the wait for a connection, and then all that is sent straight to it. */
-function provideLease(
-  executor: Executor,
-  provide: Method,
-  purpose: 'transaction' | 'connection',
-  consumer: Consumer,
-  options: unknown,
-) {
-  const recorder = recorderIn(executor)
-  if (recorder === undefined) return provide.call(executor, consumer, options)
-  const database = databaseOf(executor)
-  const sql = purpose === 'transaction' ? 'begin' : undefined
-  const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
-  // Not an async function, which would take a frame of each error's stack from the application.
-  const lease: Consumer = (connection) => {
-    takeHandoff()
-    if (wait.ended) return Promise.reject(withdrawn())
-    const stop = linkTo(connection, database).lease(wait)
-    return consumer(connection).finally(stop)
-  }
-  const start = () => handOver(wait, () => provide.call(executor, lease, options))
-  return track(wait, start, { onResult: ignore })
 }

@@ -1,0 +1,64 @@
+// What the taps for statements and for leases both know of an executor.
+import type { Execution } from '../../core/life/execution.js'
+import type { Recorder } from '../../core/recorder.js'
+import { shared } from '../../core/shared.js'
+import { tapMysql2Prototypes } from '../../drivers/mysql2/pool.js'
+import { tapPgPrototypes } from '../../drivers/pg/pool.js'
+import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
+import type { Method } from '../../drivers/wrap.js'
+import { type Compiler, dialectOf, type KyselyConnection, type Provide } from './interfaces.js'
+import type { Database } from './link.js'
+
+export interface Executor extends Compiler {
+  readonly plugins: readonly unknown[]
+  readonly adapter: object
+  provideConnection: Provide
+  withoutPlugins(): Executor
+}
+
+export type Consumer = (connection: KyselyConnection) => Promise<unknown>
+
+export const state = shared('kysely.plugin', () => ({
+  /** What the `provideConnection` call that is about to be made is for. */
+  purpose: undefined as Execution | 'transaction' | 'connection' | undefined,
+  /** Resolves if the transaction that is about to be started fails to begin. */
+  failure: undefined as Promise<void> | undefined,
+  databases: new WeakMap<object, Database>(),
+}))
+
+export function withPurpose(
+  purpose: typeof state.purpose,
+  method: Method,
+  self: unknown,
+  ...args: unknown[]
+) {
+  state.purpose = purpose
+  try {
+    return method.apply(self, args)
+  } finally {
+    state.purpose = undefined
+  }
+}
+
+export function recorderIn({ plugins }: Executor): Recorder | undefined {
+  let found: Recorder | undefined
+  for (const plugin of plugins) {
+    const recorder = recorderOf(plugin)
+    if (recorder === undefined || recorder.closed) continue
+    noteTakeover(found, recorder)
+    found = recorder
+  }
+  return found
+}
+
+/** The first executor seen is not a transaction's, so it can lend connections of its own. */
+export function databaseOf(executor: Executor): Database {
+  let database = state.databases.get(executor.adapter)
+  if (!database) {
+    database = { dialect: dialectOf(executor), provide: (use) => executor.provideConnection(use) }
+    state.databases.set(executor.adapter, database)
+    if (database.dialect.name === 'postgres') tapPgPrototypes()
+    if (database.dialect.name === 'mysql') tapMysql2Prototypes()
+  }
+  return database
+}

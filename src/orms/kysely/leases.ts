@@ -1,0 +1,79 @@
+import { ConnectionBuilder, Kysely, TransactionBuilder } from 'kysely'
+import { handOver, takeHandoff } from '../../drivers/handoff.js'
+import { track, withdrawn } from '../../drivers/track.js'
+import { ignore, type Method, wrap } from '../../drivers/wrap.js'
+import {
+  type Consumer,
+  databaseOf,
+  type Executor,
+  recorderIn,
+  state,
+  withPurpose,
+} from './executor.js'
+import { linkTo } from './link.js'
+
+/** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
+export function tapLeases(): void {
+  const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
+    function (this: unknown, ...args: unknown[]) {
+      return withPurpose(purpose, execute, this, ...args)
+    }
+  wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
+  // Before 0.28 there is no ControlledTransactionBuilder to import, so it is found through its maker.
+  if ('startTransaction' in Kysely.prototype) {
+    wrap(
+      Kysely.prototype,
+      'startTransaction',
+      (start) =>
+        function (...args) {
+          const builder = start.apply(this, args)
+          wrap(Object.getPrototypeOf(builder), 'execute', (execute) =>
+            releasingOnFailure(announce('transaction')(execute)),
+          )
+          return builder
+        },
+    )
+  }
+  wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
+}
+
+/** Early releases of Kysely 0.28 keep the connection of a `startTransaction()` whose BEGIN fails. */
+const releasingOnFailure = (execute: Method): Method =>
+  function (...args) {
+    let release = ignore
+    state.failure = new Promise<void>((resolve) => {
+      release = resolve
+    })
+    try {
+      return execute.apply(this, args).catch((error: unknown) => {
+        release()
+        throw error
+      })
+    } finally {
+      state.failure = undefined
+    }
+  }
+
+/** Records the wait for a connection, and then all that is sent straight to it. */
+export function provideLease(
+  executor: Executor,
+  provide: Method,
+  purpose: 'transaction' | 'connection',
+  consumer: Consumer,
+  options: unknown,
+) {
+  const recorder = recorderIn(executor)
+  if (recorder === undefined) return provide.call(executor, consumer, options)
+  const database = databaseOf(executor)
+  const sql = purpose === 'transaction' ? 'begin' : undefined
+  const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
+  // Not an async function, which would take a frame of each error's stack from the application.
+  const lease: Consumer = (connection) => {
+    takeHandoff()
+    if (wait.ended) return Promise.reject(withdrawn())
+    const stop = linkTo(connection, database).lease(wait)
+    return consumer(connection).finally(stop)
+  }
+  const start = () => handOver(wait, () => provide.call(executor, lease, options))
+  return track(wait, start, { onResult: ignore })
+}
