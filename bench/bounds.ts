@@ -1,6 +1,7 @@
 // What the monitor retains, and how its time grows, at the usual size and at ten times that.
 // npm run bounds -- [scale …]; it fails if a bound is broken.
 import assert from 'node:assert/strict'
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { fedMonitor } from '../test/support/recorder.js'
 import { printTable } from './statistics.js'
 
@@ -14,7 +15,7 @@ const times = (count: number, action: (index: number) => void) => {
   return count
 }
 
-type Request = (route: string, work: () => void) => Promise<void>
+type Request = (route: string, work: () => void, signal?: AbortSignal) => Promise<void>
 interface Case {
   /** It also fills every statement. */
   log?: true
@@ -25,6 +26,7 @@ interface Case {
 }
 
 let skippedMs = 0
+const alive: { context?: unknown } = {}
 const { now } = Date
 Date.now = () => now() + skippedMs
 
@@ -109,6 +111,33 @@ const CASES: Record<string, Case> = {
       return 1e6 * scale
     },
   },
+  'runs of a job that schedules itself': {
+    routes: true,
+    run: (feed, scale, request) =>
+      new Promise((resolve) => {
+        const tick = (left: number) =>
+          request(
+            'job',
+            () => {
+              feed('select * from t where id = $1', 1, [left])
+              if (left === 1) resolve(1e5 * scale)
+              else setImmediate(tick, left - 1)
+              // The last run's scope stays alive, as a real job's does.
+              alive.context = AsyncLocalStorage.snapshot()
+            },
+            new AbortController().signal,
+          )
+        tick(1e5 * scale)
+      }),
+  },
+  'shapes with a value that was cut from 1 MB': {
+    run: (feed, scale) =>
+      times(200 * scale, (i) => {
+        const upload = `a-value-of-row-${i},select * from t${i} where a = $1,${'x'.repeat(MB)}`
+        const [value, sql] = upload.split(',')
+        feed(sql, 1, [value, { value }])
+      }),
+  },
   'requests with a value of 10 MB': {
     routes: true,
     async run(feed, scale, request) {
@@ -131,10 +160,12 @@ async function retained(): Promise<number> {
 }
 
 async function measure(name: string, scale: number) {
+  alive.context = undefined
   const before = await retained()
   const { monitor, feed } = fedMonitor({ log: CASES[name].log && (() => {}) })
   const started = process.cpuUsage()
-  const request: Request = (route, work) => monitor.run({ tags: { route } }, async () => work())
+  const request: Request = (route, work, signal) =>
+    monitor.run({ tags: { route }, signal }, async () => work())
   const size = await CASES[name].run(feed, scale, request)
   const { user, system } = process.cpuUsage(started)
   const ms = (user + system) / 1000

@@ -1,10 +1,13 @@
-import { randomBytes } from 'node:crypto'
+import { hash } from 'node:crypto'
+import { performance } from 'node:perf_hooks'
 import { shared } from './shared.js'
 
 const ids = shared('ids', () => ({ prefix: '', last: 0 }))
 
 function prefix(): string {
-  ids.prefix ||= `${randomBytes(5).toString('hex')}-`
+  // Not random bytes: Next.js stops caching whatever asks for those.
+  const seed = () => `${process.pid} ${performance.timeOrigin} ${process.hrtime.bigint()}`
+  ids.prefix ||= `${hash('sha256', seed()).slice(0, 10)}-`
   return ids.prefix
 }
 

@@ -11,10 +11,17 @@ interface Entry {
   readonly read: PoolReader<never>
 }
 
+/** With more pools than this, those that have ended are looked for only each time their number doubles. */
+const FEW = 32
+
 /** The pools that a monitor knows. It keeps none of them alive. */
 export class Pools {
-  #entries: Entry[] = []
+  readonly #entries = new Set<Entry>()
+  readonly #names = new Map<string, Entry>()
+  /** By name, the number below which all are taken. */
+  readonly #numbers = new Map<string, number>()
   #known = new WeakMap<object, Entry>()
+  #sweepAt = 0
 
   /** `name` is the user's choice; `fallback` is numbered until it is free. */
   add<Target extends object>(
@@ -25,31 +32,48 @@ export class Pools {
   ) {
     const known = this.#known.get(pool)
     if (known && (name === undefined || name === known.asked)) return
-    const taken = new Set(this.list().map((each) => each.name))
-    if (known) taken.delete(known.name)
-    let free = name ?? fallback
-    for (let number = 2; taken.has(free); number++) free = `${name ?? fallback}-${number}`
-    if (known) Object.assign(known, { name: free, asked: name })
-    else {
-      const entry = { name: free, asked: name, pool: new WeakRef(pool), read }
-      this.#known.set(pool, entry)
-      this.#entries.push(entry)
+    if (this.#entries.size < FEW || this.#entries.size >= this.#sweepAt) {
+      this.#numbers.clear()
+      this.#sweepAt = 2 * this.list().length
     }
+    if (known && this.#entries.has(known)) this.#names.delete(known.name)
+    const naming = { name: this.#freeName(name ?? fallback), asked: name }
+    const entry = Object.assign(known ?? { pool: new WeakRef(pool), read }, naming)
+    this.#known.set(pool, entry)
+    this.#names.set(entry.name, entry)
+    this.#entries.add(entry)
   }
 
   list(): Pool[] {
-    const pools: Pool[] = []
-    this.#entries = this.#entries.filter(({ name, pool, read }) => {
-      const target = pool.deref()
-      const counts = target && read(target as never)
-      if (counts) pools.push({ name, ...counts })
-      return counts !== undefined
+    return Array.from(this.#entries).flatMap((entry) => {
+      const counts = this.#countsOf(entry)
+      return counts ? { name: entry.name, ...counts } : []
     })
-    return pools
   }
 
   clear(): void {
-    this.#entries = []
+    for (const each of [this.#entries, this.#names, this.#numbers]) each.clear()
     this.#known = new WeakMap()
+  }
+
+  #freeName(name: string): string {
+    const holder = this.#names.get(name)
+    if (!holder || !this.#countsOf(holder)) return name
+    let number = this.#numbers.get(name) ?? 2
+    while (this.#names.has(`${name}-${number}`)) number++
+    this.#numbers.set(name, number + 1)
+    return `${name}-${number}`
+  }
+
+  /** Forgets a pool that has ended. */
+  #countsOf(entry: Entry): ReturnType<Entry['read']> {
+    const pool = entry.pool.deref()
+    const counts = pool && entry.read(pool as never)
+    if (!counts) this.#remove(entry)
+    return counts
+  }
+
+  #remove(entry: Entry): void {
+    if (this.#entries.delete(entry)) this.#names.delete(entry.name)
   }
 }

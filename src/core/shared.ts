@@ -1,5 +1,5 @@
 // Change the number when the shape of anything shared changes.
-const KEY = Symbol.for('sql-monitor.shared.2')
+const KEY = Symbol.for('sql-monitor.shared.3')
 
 const host = globalThis as { [KEY]?: Map<string, unknown> }
 host[KEY] ??= new Map()

@@ -4,12 +4,14 @@ import { type Entry, List } from './list.js'
 export interface Signal {
   readonly aborted: boolean
   readonly reason: unknown
+  /** A signal that has this stops only reads, and nothing once it has been told of a write. */
+  readonly sawWrite?: (() => void) | undefined
   addEventListener(type: 'abort', listener: () => void): void
   removeEventListener(type: 'abort', listener: () => void): void
 }
 
 export interface AbortHandler {
-  aborted(): void
+  aborted(reason: unknown): void
 }
 
 /** The one listener of a signal, however many statements hang on it. */
@@ -20,7 +22,7 @@ class Subscription {
 
   constructor(signal: Signal) {
     const listener = () => {
-      for (const handler of this.handlers.all()) handler?.aborted()
+      for (const handler of this.handlers.all()) handler?.aborted(signal.reason)
     }
     this.#signal = signal
     this.#listener = listener

@@ -15,3 +15,21 @@ exports.loadMysql2 = () => {
     return undefined
   }
 }
+
+// In a bundle, these may not be able to tell.
+exports.isPgLoaded = () => {
+  try {
+    return require.resolve('pg') in require.cache
+  } catch {
+    return false
+  }
+}
+
+exports.isMysql2Loaded = () => {
+  try {
+    const entries = [require.resolve('mysql2'), require.resolve('mysql2/promise')]
+    return entries.some((entry) => entry in require.cache)
+  } catch {
+    return false
+  }
+}

@@ -8,3 +8,6 @@ export function loadPg():
 
 /** Early releases of mysql2 1 export no Pool. */
 export function loadMysql2(): { Connection: Class; Pool?: Class } | undefined
+
+export function isPgLoaded(): boolean
+export function isMysql2Loaded(): boolean

@@ -1,7 +1,9 @@
+import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Inquiry } from '../core/life/driver.js'
 
-type Open<Ask> = (signal: AbortSignal, use: (ask: Ask) => Promise<void>) => Promise<void>
+type Use<Ask> = (ask: Ask, socket: () => Socket | undefined) => Promise<void>
+type Open<Ask> = (signal: AbortSignal, use: Use<Ask>) => Promise<void>
 
 interface Asker<Answer> extends Inquiry {
   readonly pid: number
@@ -40,7 +42,7 @@ export class SharedSides<Ask, Answer> {
     this.#sides.set(pool, side)
     first.signal.addEventListener('abort', abort)
     try {
-      await open(giveUp.signal, async (ask) => {
+      await open(giveUp.signal, async (ask, socket) => {
         while (side.queue.length > 0) {
           await nextTurn()
           askers = side.queue.splice(0)
@@ -49,10 +51,13 @@ export class SharedSides<Ask, Answer> {
           for (const { resolve } of askers) resolve(answer)
           const keepMs = Math.max(...askers.splice(0).map((each) => each.keepMs))
           if (side.queue.length > 0 || keepMs === 0) continue
+          // Kept for a question that may not come, it must not keep the process alive.
+          socket()?.unref?.()
           await new Promise<void>((wake) => {
             side.wake = wake
             setTimeout(wake, keepMs).unref()
           })
+          socket()?.ref?.()
         }
         retire()
       })

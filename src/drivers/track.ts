@@ -75,6 +75,10 @@ export function trackCallback(execution: Execution, callback: Method): Method {
   }
 }
 
+/** The server rolled back when the monitor closed the connection. An error now would hide the reason. */
+export const isRolledBack = (connection: Connection | undefined, sql: unknown): boolean =>
+  connection?.closed === true && typeof sql === 'string' && /^\s*rollback[\s;]*$/i.test(sql)
+
 /** For the layers below a caller that has already been told why. */
 export const withdrawn = (): Error => new Error('sql-monitor: the statement was stopped.')
 

@@ -5,7 +5,7 @@ import type { Recorder } from '../core/recorder.js'
 import { shared } from '../core/shared.js'
 
 /** The property through which a monitor leads to its core. */
-export const CORE = Symbol.for('sql-monitor.core.2')
+export const CORE = Symbol.for('sql-monitor.core.3')
 
 export const coreOf = (monitor: unknown): Core | undefined =>
   (monitor as { [CORE]?: Core } | null | undefined)?.[CORE]

@@ -1,4 +1,5 @@
 import { after, type Signal } from '../core/signals.js'
+import { clientLeftError } from './client-left-error.js'
 
 /**
  * Next.js starts `after()` as soon as the client leaves, while the handler is still winding up, and in
@@ -12,8 +13,13 @@ const NEXT_LULL_MS = 500
  */
 export class Cutoff implements Signal {
   reason: unknown
+  readonly sawWrite: Signal['sawWrite']
   #state: 'serving' | 'client left' | 'done' = 'serving'
   #listeners: (() => void)[] = []
+
+  constructor(stops: 'reads' | 'all') {
+    this.sawWrite = stops === 'reads' ? this.done : undefined
+  }
 
   get aborted(): boolean {
     return this.#state === 'client left'
@@ -30,13 +36,14 @@ export class Cutoff implements Signal {
   clientLeft(lull = Boolean(process.env.NEXT_RUNTIME)): void {
     if (this.#state !== 'serving') return
     this.#state = 'client left'
-    this.reason = new DOMException('The client closed the connection.', 'AbortError')
+    this.reason ??= clientLeftError()
     for (const listener of this.#listeners) listener()
-    if (!lull) return
+    if (!lull || !this.aborted) return
     this.#state = 'serving'
     after(NEXT_LULL_MS, () => this.clientLeft(false))
   }
 
+  /** From now on it stops nothing. */
   done(): void {
     this.#state = 'done'
   }

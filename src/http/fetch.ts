@@ -1,7 +1,7 @@
 // Hono, and handlers that take a Request: Next.js, Bun and Deno.
 import type { MonitorMethods } from '../monitor/api.js'
 import { type Params, patternOf, UNMATCHED } from './patterns.js'
-import { type HttpOptions, type Serving, server } from './serving.js'
+import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
 
 /** Wraps a handler, so that it opens a scope for each request. */
 export function withScope<Given extends Request, Rest extends unknown[], Result>(
@@ -19,9 +19,15 @@ export function withScope<Given extends Request, Rest extends unknown[], Result>
       (rest[0] as { params?: unknown } | undefined)?.params ?? Reflect.get(request, 'params')
     const params = (await given) as Params
     const { method } = request
-    const serving = serve(request, method, () => `${method} ${patternOf(request.url, params)}`)
+    const serving = serve(request, method, () => `${method} ${patternOf(pathOf(request), params)}`)
     return await handle(serving, request, () => handler(request, ...rest))
   }
+}
+
+/** To read `url` would make Next.js treat a cached handler as dynamic. */
+function pathOf(request: Request & { nextUrl?: { basePath: string; pathname: string } }): string {
+  const { nextUrl } = request
+  return nextUrl ? nextUrl.basePath + nextUrl.pathname : request.url
 }
 
 /** The parts of Hono's context that are used. */
@@ -70,12 +76,19 @@ async function handle<Result>(
   if (!serving) return await handler()
   // Some servers make a request's signal only when it is read.
   const signal = serving.stoppable ? request.signal : undefined
-  if (signal?.aborted) serving.clientLeft()
-  signal?.addEventListener('abort', serving.clientLeft)
+  const left = () => serving.clientLeft(asksToStayOpen(request))
+  if (signal?.aborted) left()
+  signal?.addEventListener('abort', left)
   try {
     return await serving.enter(handler)
   } finally {
-    signal?.removeEventListener('abort', serving.clientLeft)
+    signal?.removeEventListener('abort', left)
     serving.end()
   }
 }
+
+// To read the headers would also make a Next.js handler dynamic. It cannot upgrade, and it is done as soon
+// as it has returned its stream of events.
+const asksToStayOpen = (request: Request): boolean =>
+  !('nextUrl' in request) &&
+  staysOpen(request.headers.get('upgrade'), request.headers.get('accept'))

@@ -1,11 +1,9 @@
 // Express, Connect, NestJS, Fastify and node:http.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { MonitorMethods } from '../monitor/api.js'
-import { internalOf } from '../monitor/internal.js'
 import { expressPattern, isExpress } from './express.js'
-import { express4Handlers } from './express-4.js'
 import { patternOf, UNMATCHED } from './patterns.js'
-import { type HttpOptions, type Serving, server } from './serving.js'
+import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
 
 /** A handler that has not answered so long after its client left is taken to be done. */
 const GRACE_MS = 5000
@@ -16,15 +14,12 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   options: HttpOptions<Request> = {},
 ): (request: Request, response: ServerResponse, next: () => void) => void {
   const serve = server(monitor, options, 'requestScope')
-  const { report } = internalOf(monitor, 'requestScope').core.reporter
   return (request, response, next) => {
     const { method = '', url = '' } = request
     const pattern = isExpress(request)
       ? expressPattern(request, response)
       : () => `${method} ${patternOf(url)}`
-    const serving = serve(request, method, pattern)
-    const handlers = serving?.stoppable ? express4Handlers(request, report) : undefined
-    handle(serving, response, next, handlers)
+    handle(serve(request, method, pattern), request, response, next)
   }
 }
 
@@ -55,6 +50,7 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
       const route = url === undefined ? UNMATCHED : `${request.method} ${url}`
       handle(
         serve(request, request.method, () => route),
+        request,
         reply.raw,
         next,
       )
@@ -67,9 +63,9 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
 
 function handle(
   serving: Serving | undefined,
+  request: Pick<IncomingMessage, 'headers'>,
   response: ServerResponse,
   next: () => void,
-  handlers?: Pick<Serving, 'clientLeft'>,
 ): void {
   if (!serving) {
     next()
@@ -88,8 +84,10 @@ function handle(
   const closed = () => {
     if (response.writableEnded) return serving.end()
     grace = setTimeout(serving.end, GRACE_MS).unref()
-    handlers?.clientLeft()
-    serving.clientLeft()
+    const { upgrade, accept } = request.headers
+    // `getHeader` does not know the headers that were given to `writeHead` alone.
+    const written = Reflect.get(response, '_header')
+    serving.clientLeft(staysOpen(upgrade, accept, response.getHeader('content-type'), written))
   }
   if (response.destroyed) closed()
   else response.on('close', closed)

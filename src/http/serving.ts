@@ -14,7 +14,10 @@ export interface HttpOptions<Request> {
   route?: string | ((request: Request) => string | undefined) | undefined
   /** More tags for the request and its statements. */
   tags?: ((request: Request) => RunOptions['tags']) | undefined
-  /** Which requests' statements stop when the client leaves. Default: `'safe'`, which is GET and HEAD. */
+  /**
+   * What stops when the client leaves. A read that other requests share then fails for them too.
+   * Default: `'safe'`, which is the reads of a GET or HEAD that has not written.
+   */
   cancel?: 'safe' | 'all' | false | undefined
   /** For each statement, as for `run`. */
   timeoutMs?: number | false | undefined
@@ -35,7 +38,8 @@ export interface Serving {
   /** Whether `clientLeft` does anything. */
   readonly stoppable: boolean
   enter<Result>(handler: () => Result): Result
-  clientLeft(): void
+  /** `staysOpen` says that the request is an upgrade or a stream of events, which ends this way. */
+  clientLeft(staysOpen: boolean): void
   /** The handler is done. */
   end(): void
 }
@@ -78,7 +82,7 @@ export function server<Request>(
   return (request, method, pattern) => {
     const stoppable =
       cancel === 'all' || (cancel === 'safe' && (method === 'GET' || method === 'HEAD'))
-    const signal = stoppable ? new Cutoff() : undefined
+    const signal = stoppable ? new Cutoff(cancel === 'all' ? 'all' : 'reads') : undefined
     const late = lateRoute(() => routeFor(request, pattern))
     const scope = openScope({
       signal,
@@ -90,7 +94,9 @@ export function server<Request>(
     return {
       stoppable,
       enter: (handler) => scope.enter(handler) as never,
-      clientLeft: () => signal?.clientLeft(),
+      clientLeft(staysOpen) {
+        if (cancel === 'all' || !staysOpen) signal?.clientLeft()
+      },
       end() {
         signal?.done()
         late.settle()
@@ -99,6 +105,12 @@ export function server<Request>(
     }
   }
 }
+
+const EVENTS = /\btext\/event-stream\b/i
+
+/** Whether a request is an upgrade or server-sent events, by its headers and those of its response. */
+export const staysOpen = (upgrade: unknown, ...types: unknown[]): boolean =>
+  Boolean(upgrade) || EVENTS.test(types.join())
 
 /** Sockets and timers keep a scope alive, so once it is settled this no longer leads to the request. */
 function lateRoute(find: string | (() => string)) {

@@ -7,7 +7,7 @@ export interface Internal {
   readonly openScope: ScopeOpener
 }
 
-export const INTERNAL = Symbol.for('sql-monitor.internal.2')
+export const INTERNAL = Symbol.for('sql-monitor.internal.3')
 
 export function internalOf(monitor: unknown, caller: string): Internal {
   const internal = (monitor as { [INTERNAL]?: Internal } | null | undefined)?.[INTERNAL]

@@ -1,3 +1,4 @@
+import { wallClock } from '../core/clock.js'
 import type { Core } from '../core/core.js'
 import { outcomeOf } from '../core/errors.js'
 import { idOf } from '../core/ids.js'
@@ -32,7 +33,7 @@ export interface Parts {
 }
 
 const LIMIT = atLeast(0)
-const sinceOf = (lastMs: number | undefined) => lastMs && Date.now() - lastMs
+const sinceOf = (lastMs: number | undefined) => lastMs && wallClock() - lastMs
 
 export function methodsOf({
   core,
@@ -140,7 +141,8 @@ export function methodsOf({
       assertFunction(fn, 'ignore')
       if (recorder.closed) return fn() as never
       const outer = currentScope() ?? EMPTY_SCOPE
-      return inScope({ ...outer, ignoredBy: [...outer.ignoredBy, settings.monitor] }, fn) as never
+      const ignoredBy = [...new Set(outer.ignoredBy).add(settings.monitor)]
+      return inScope({ ...outer, ignoredBy }, fn) as never
     },
     async capture(fn, options = {}) {
       assertFunction(fn, 'capture')

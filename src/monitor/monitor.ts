@@ -38,7 +38,10 @@ export function createMonitor(options: MonitorOptions, plugin: (recorder: Record
   Object.defineProperty(monitor, CORE, { value: core })
   Object.defineProperty(monitor, INTERNAL, { value: { core, openScope } })
   Object.assign(monitor, methods, plugin(recorder))
-  if (options.name !== undefined) Object.assign(monitor, { on: twins.subscriber(methods.on) })
+  if (options.name !== undefined)
+    Object.assign(monitor, {
+      on: twins.subscriber(methods.on, (message) => recorder.warn(message)),
+    })
   return monitor as unknown as MonitorMethods
 }
 

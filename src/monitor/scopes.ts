@@ -1,7 +1,15 @@
 import type { Core } from '../core/core.js'
 import type { Scope, ScopeObserver } from '../core/life/facts.js'
-import { inScope, nestedScope, type ScopeOptions, withObservers } from '../core/life/scope.js'
-import { AbortWatch, type Signal } from '../core/signals.js'
+import {
+  hasRoute,
+  inScope,
+  NewLayer,
+  nestedScope,
+  type ScopeOptions,
+  scopeAround,
+} from '../core/life/scope.js'
+import { AbortWatch } from '../core/signals.js'
+import { keepScopesOutOfPools } from '../drivers/pool-scopes.js'
 import type { Listeners } from '../observers/listeners.js'
 import { Detector } from '../observers/n-plus-one.js'
 import { OpenRequest, type RequestParts } from '../observers/requests/open-request.js'
@@ -12,13 +20,16 @@ export type ScopeOpener = (options: ScopeOptions) => OpenScope | undefined
 /** A scope, with the observers that it has brought. */
 export class OpenScope {
   readonly #scope: Scope
+  readonly #layer: NewLayer
   readonly #own: readonly (OpenRequest | Detector)[]
   readonly #hold: AbortWatch | undefined
 
-  constructor(scope: Scope, own: readonly (OpenRequest | Detector)[], signal: Signal | undefined) {
-    this.#scope = withObservers(scope, own)
+  constructor(outer: Scope, layer: NewLayer, own: readonly (OpenRequest | Detector)[]) {
+    layer.observers = own
+    this.#scope = nestedScope(outer, layer)
+    this.#layer = layer
     this.#own = own
-    this.#hold = signal && new AbortWatch(signal)
+    this.#hold = layer.signal && new AbortWatch(layer.signal)
   }
 
   enter(fn: () => unknown): unknown {
@@ -26,13 +37,13 @@ export class OpenScope {
   }
 
   end(): void {
+    this.#layer.state = 'ended'
     this.#hold?.remove()
     for (const observer of this.#own) observer.end()
   }
 
   /** Enters it, and ends it with the promise of `fn`. */
   run(fn: () => unknown): unknown {
-    if (this.#own.length === 0 && !this.#hold) return this.enter(fn)
     let result: unknown
     try {
       result = this.enter(fn)
@@ -41,6 +52,7 @@ export class OpenScope {
       throw error
     }
     if (result instanceof Promise) return this.#endWith(result)
+    this.#layer.state = 'endless'
     this.#hold?.remove()
     for (const observer of this.#own) observer.neverEnds()
     return result
@@ -69,21 +81,25 @@ export function scopeOpener(
   announces: boolean,
 ): ScopeOpener {
   const { settings, threshold } = parts
+  let serving = false
   return (options) => {
     if (recorder.closed) return undefined
-    const scope = nestedScope(options)
+    // By its first request, an application has loaded its drivers.
+    if (options.lateRoute && !serving) keepScopesOutOfPools()
+    serving ||= options.lateRoute !== undefined
+    const outer = scopeAround(options)
+    const layer = new NewLayer(options)
     const lacks = (role: ScopeObserver['role']) =>
-      !scope.observers.some((each) => each.role === role && each.monitor === settings.monitor)
+      !outer.observers.some((each) => each.role === role && each.monitor === settings.monitor)
     const own: (OpenRequest | Detector)[] = []
-    const routed = options.lateRoute !== undefined || options.tags?.route !== undefined
-    if (routed && lacks('request') && !recorder.ignores(scope))
-      own.push(new OpenRequest(parts, scope))
+    if (hasRoute(options) && lacks('request') && !recorder.ignores(outer))
+      own.push(new OpenRequest(parts, nestedScope(outer, layer)))
     if (announces && lacks('n-plus-one')) {
       const caller = recorder.caller('', undefined, null)
       own.push(
         new Detector(settings, threshold, (finding) => listeners.emitFinding(finding, caller)),
       )
     }
-    return new OpenScope(scope, own, options.signal)
+    return new OpenScope(outer, layer, own)
   }
 }

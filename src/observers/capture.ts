@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import type { Facts, ScopeObserver } from '../core/life/facts.js'
-import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
+import { currentScope, EMPTY_SCOPE, inScope, NewLayer, nestedScope } from '../core/life/scope.js'
 import { MAX_SQL_LENGTH } from '../core/life/sql-text.js'
 import { plainStatementOf } from '../core/life/views.js'
 import { advise, NOT_KEPT } from '../core/server/explain.js'
@@ -101,16 +101,21 @@ export async function capture(
     monitor: settings.monitor,
     started: (facts) => collector?.started(facts),
     ended: (facts) => collector?.ended(facts),
+    get done() {
+      return collector === undefined
+    },
   }
-  const outer = currentScope() ?? EMPTY_SCOPE
+  const layer = new NewLayer({})
+  layer.observers = [observer]
   try {
-    const result = await inScope({ ...outer, observers: [...outer.observers, observer] }, fn)
+    const result = await inScope(nestedScope(currentScope() ?? EMPTY_SCOPE, layer), fn)
     return Object.defineProperty(collector.captureOf(result), NEEDS, {
       value: needsUnder(settings),
     })
   } finally {
     // Sockets and timers that were made inside keep the scope alive.
     collector = undefined
+    layer.state = 'ended'
   }
 }
 

@@ -13,6 +13,8 @@ export interface Classification {
   readonly several: boolean
   /** It only gives up what the connection holds: a transaction, a savepoint, a lock or a setting. */
   readonly cleansUp: boolean
+  /** It would commit an open transaction. */
+  readonly commits: boolean
   /** It may change how its session plans the statements after it. */
   readonly configures: boolean
 }
@@ -28,6 +30,10 @@ const CONTROL: ReadonlyArray<readonly [RegExp, Effect]> = [
 
 const CLEAN_UP =
   /^(?:(?:rollback|abort|release|unlock|reset|discard)\b|select (?:pg_advisory_unlock\w*|release_lock|release_all_locks)\([^()]*\)(?:::\w+)?(?: as \S+)?$)/i
+
+const COMMITS = /(?:^|; ?)(?:commit|end)\b/i
+const MYSQL_COMMITS =
+  /^(?:begin|start transaction|alter|rename|truncate|lock|grant|revoke|(?:create|drop)(?! temporary))\b/i
 
 export const CONFIGURES =
   /(?:^|;|\*\/)\s*(?:set|reset|discard|use|create (?:\w+ )?temp(?:orary)?)\s|\bset_config\s*\(/i
@@ -50,7 +56,8 @@ export function classify(shape: string, dialect: Dialect): Classification {
   }
   const cleansUp = !several && CLEAN_UP.test(shape)
   const effect = several ? 'other' : effectOf(verb, writes, shape)
-  return { verb, several, cleansUp, effect, configures: CONFIGURES.test(shape) }
+  const commits = COMMITS.test(shape) || (dialect.name === 'mysql' && MYSQL_COMMITS.test(shape))
+  return { verb, several, cleansUp, commits, effect, configures: CONFIGURES.test(shape) }
 }
 
 function effectOf(verb: string, writes: boolean, shape: string): Effect {

@@ -5,7 +5,7 @@ import { suits } from './inference.js'
 import { mysqlName } from './mysql.js'
 import { INLINE, type Slot, type Template } from './template.js'
 import { detach } from './text.js'
-import { isDate, isNumeric, isPlainObject, shrink } from './values.js'
+import { isDate, isNumeric, isPlainObject, propertyOf, shrink } from './values.js'
 
 export type Parameters = readonly unknown[] | Readonly<Record<string, unknown>>
 
@@ -23,6 +23,7 @@ export interface Decoder {
 
 export interface FillSettings extends LiteralOptions {
   readonly decode?: Decoder | undefined
+  /** With it, no getter of a value is run: the value counts as unprintable. */
   readonly maxValueLength?: number
   readonly maxLength?: number
 }
@@ -130,12 +131,14 @@ class ValueWriter {
 
   #assignments(columns: Record<string, unknown>): string {
     const { redaction } = this.#template
-    const assignment = ([column, value]: [string, unknown]) => {
+    const assignment = (column: string) => {
+      const bounded = this.#settings.maxValueLength !== undefined
+      const value = bounded ? propertyOf(columns, column) : columns[column]
       const secret = typeof redaction === 'function' && redaction(column)
       const literal = secret ? this.redacted() : this.#bounded(value, INLINE, this.#settings)
       return `${mysqlName(column)} = ${literal}`
     }
-    return Object.entries(columns).map(assignment).join(', ')
+    return Object.keys(columns).map(assignment).join(', ')
   }
 
   #bounded(value: unknown, index: number, settings: FillSettings): string {

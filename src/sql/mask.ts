@@ -25,7 +25,8 @@ export function secretsOf(template: Template, parameters: Parameters): string[] 
       isPlainObject(value) &&
       typeof redaction === 'function'
     ) {
-      for (const column of Object.keys(value)) if (redaction(column)) secrets.push(value[column])
+      for (const column of Object.keys(value))
+        if (redaction(column)) secrets.push(Object.getOwnPropertyDescriptor(value, column)?.value)
     }
   }
   return secrets.map((each) => (/^(?:string|number|bigint)$/.test(typeof each) ? `${each}` : ''))

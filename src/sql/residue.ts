@@ -51,7 +51,7 @@ export function residueOf(sql: string, dialect: Dialect): Residue {
 }
 
 /** Each statement's tokens: words in lower case, a qualified or quoted name as `"`, a value as `?`. */
-function keysOf(sql: string, { syntax }: Dialect): string[][] {
+export function keysOf(sql: string, { syntax }: Dialect): string[][] {
   const lexer = Lexer.over(sql, syntax)
   const statements: string[][] = [[]]
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
@@ -82,11 +82,17 @@ function isHarmless(keys: readonly string[], { name }: Dialect): boolean {
     if (key === 'select' || key === 'insert' || key === 'merge') selects = key === 'select'
     if (key === 'into') return !selects
     if (key === ':=') return name !== 'mysql'
-    if (keys[at + 1] !== '(' || !/^["\p{L}_]/u.test(key)) return true
-    if (key === 'set_config') return lastArgument(keys, at + 1) === 'true'
-    const harmless = KEYWORDS.has(key) || FUNCTIONS.has(key) || FUNCTION_FAMILIES.test(key)
-    return harmless || BEFORE_NO_FUNCTION.has(keys[at - 1] ?? '')
+    if (!callsUnknown(keys, at)) return true
+    return key === 'set_config' && lastArgument(keys, at + 1) === 'true'
   })
+}
+
+/** Whether the key at `at` calls a function that is not a common built-in one. */
+export function callsUnknown(keys: readonly string[], at: number): boolean {
+  const key = keys[at] ?? ''
+  if (keys[at + 1] !== '(' || !/^["\p{L}_]/u.test(key)) return false
+  const known = KEYWORDS.has(key) || FUNCTIONS.has(key) || FUNCTION_FAMILIES.test(key)
+  return !known && !BEFORE_NO_FUNCTION.has(keys[at - 1] ?? '')
 }
 
 const MAX_CALL_LENGTH = 200

@@ -35,6 +35,9 @@ export function encodeRuns(
 /** A copy that does not keep the string it was sliced or joined from alive. */
 export const detach = (text: string): string => Buffer.from(text).toString()
 
+/** The same for text that must stay exact, even where it is not valid Unicode. V8 joins the two, then cuts. */
+export const unsliced = (text: string): string => (text.length < 13 ? text : ` ${text}`.slice(1))
+
 /** At most `max` characters: the start and the end, around a mark. */
 export function cutMiddle(text: string, max: number): string {
   if (text.length <= max) return text

@@ -1,5 +1,5 @@
-import { isDate as isRealDate } from 'node:util/types'
-import { bytesOf } from './text.js'
+import { isProxy, isDate as isRealDate } from 'node:util/types'
+import { bytesOf, unsliced } from './text.js'
 
 export const isDate = (value: unknown): value is Date =>
   typeof value === 'object' && isRealDate(value)
@@ -31,9 +31,19 @@ export interface Budget {
   left: number
 }
 
+/** A getter that the monitor ran could change what the driver reads, in this statement or a later one. */
+const runsCode = (owner: object, key: string): boolean =>
+  Object.getOwnPropertyDescriptor(owner, key)?.get !== undefined
+
+/** Throws in place of running a getter or a proxy's trap. */
+export function propertyOf(owner: object, key: string): unknown {
+  if (isProxy(owner) || runsCode(owner, key)) throw new Error('it has a getter')
+  return (owner as Record<string, unknown>)[key]
+}
+
 /**
  * The part of a value that fits the budget, so that a huge one is never encoded. A value that fits
- * is returned as it is.
+ * is returned as it is. It throws as `propertyOf` does.
  */
 export function shrink(value: unknown, budget: Budget): unknown {
   const room = Math.max(budget.left, 0)
@@ -45,6 +55,7 @@ export function shrink(value: unknown, budget: Budget): unknown {
     budget.left -= 1
     return value
   }
+  if (isProxy(value)) throw new Error('it is a proxy')
   if (Array.isArray(value)) {
     const items: unknown[] = []
     for (let i = 0; i < value.length && --budget.left >= 0; i++)
@@ -63,7 +74,7 @@ export function shrink(value: unknown, budget: Budget): unknown {
   for (const key of Object.keys(value)) {
     budget.left -= key.length + 1
     if (budget.left < 0) break
-    entries.push([key, shrink((value as Record<string, unknown>)[key], budget)])
+    entries.push([key, shrink(propertyOf(value, key), budget)])
   }
   return budget.left < 0 ? Object.fromEntries(entries) : value
 }
@@ -75,9 +86,10 @@ export function shrink(value: unknown, budget: Budget): unknown {
 export function copyOf<Value>(value: Value, budget: Budget): Value {
   budget.left -= typeof value === 'string' ? value.length + 1 : 4
   if (budget.left < 0) return value
-  // V8 may hold a string as a slice of a longer one. Joining it to another makes it whole.
-  if (typeof value === 'string') return (value.length < 13 ? value : ` ${value}`.slice(1)) as Value
-  if (typeof value !== 'object' || value === null || isDecimal(value)) return value
+  if (typeof value === 'string') return unsliced(value) as Value
+  if (typeof value !== 'object' || value === null) return value
+  if (isProxy(value)) return uncopied(value, budget)
+  if (isDecimal(value)) return value
   if (isDate(value)) return new Date(value) as Value
   if (Array.isArray(value) && value.length <= budget.left) {
     return value.map((item) => copyOf(item, budget)) as Value
@@ -87,9 +99,12 @@ export function copyOf<Value>(value: Value, budget: Budget): Value {
     // Buffer.from would take a slice of a shared 8 kB.
     return budget.left < 0 ? value : (bytesOf(new Uint8Array(bytesOf(value))) as Value)
   }
-  if (isPlainObject(value) && !Object.values(value).some((each) => typeof each === 'function')) {
-    return Object.fromEntries(copyOf(Object.entries(value), budget)) as Value
-  }
+  const isData = (key: string) => !runsCode(value, key) && !hasMethod(value, key)
+  if (!isPlainObject(value) || !Object.keys(value).every(isData)) return uncopied(value, budget)
+  return Object.fromEntries(copyOf(Object.entries(value), budget)) as Value
+}
+
+function uncopied<Value>(value: Value, budget: Budget): Value {
   budget.left = -1
   return value
 }

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { PrismaPg } from '@prisma/adapter-pg'
 import { Kysely, PostgresDialect, sql } from 'kysely'
 import pg from 'pg'
+import { withScope } from 'sql-monitor/http'
 import { sqlMonitor } from 'sql-monitor/kysely'
 import { PrismaClient } from './generated/client.ts'
 import { listening, mainJob, scopes } from './shared/checks.cjs'
@@ -38,4 +39,14 @@ for (const client of clients) {
     /await (?:prisma|db)\b/,
   )
 }
+
+// A client leaves, and nothing catches the error of its statement.
+const client = new AbortController()
+const handler = withScope(monitor, async () => {
+  clients[1].sleep()
+  client.abort()
+  await Bun.sleep(200)
+})
+await handler(new Request('http://shop.test/', { signal: client.signal }))
+assert.deepEqual(monitor.inFlight(), [])
 await Promise.all([prisma.$disconnect(), db.destroy()])

@@ -91,6 +91,20 @@ async function serving(args, env, check) {
   }
 }
 
+/** The build's table of routes is the same with and without the monitor, and none is dynamic. */
+function assertSameRoutes(folder) {
+  const [without, monitored] = ['off', 'on'].map((MONITOR) => {
+    const env = { ...process.env, MONITOR }
+    return execFileSync('node', [NEXT, 'build', folder], { env, encoding: 'utf8' })
+  })
+  const tableIn = (output) => output.slice(output.indexOf('Route (app)'))
+  assert.match(monitored, /select \d as/, 'the monitor logs the statements of the build')
+  assert.equal(tableIn(monitored), tableIn(without))
+  assert.match(tableIn(without), /[○●] \/orders\/|\/orders\/1/)
+  assert.doesNotMatch(tableIn(without), /ƒ \/(?!orders)/)
+}
+
+for (const folder of ['cached', 'components']) assertSameRoutes(folder)
 execFileSync('node', [NEXT, 'build'], { stdio: 'inherit' })
 await serving(['start'], {}, async () => {
   assert.deepEqual([...new Set(await everywhere())], [undefined])

@@ -65,7 +65,6 @@ describe.skipIf(onMysql.length === 0)('a watched mysql2 pool', () => {
     const wanted = connection.query('delete from orders')
     const commit = settled(connection.commit())
     await app.monitor.cancel((await app.find('samples', 'waiting')).id)
-    await app.monitor.cancel((await app.find('COMMIT', 'waiting')).id)
     await app.monitor.cancel(stuck.id)
     expect((await wanted)[0].affectedRows).toBe(3)
     for (const outcome of [unwanted, commit]) expect((await outcome).error.reason).toBe('operator')

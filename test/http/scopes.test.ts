@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import express from 'express'
-import express4 from 'express-4'
 import { honoScope, requestScope, withScope } from 'sql-monitor/http'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { onPostgres, open, recording, settled } from '../support/app.js'
 import { frameworks, listen, serve } from '../support/frameworks.js'
 
@@ -102,61 +101,6 @@ test('Express: two monitors both get the route', async () => {
   await (await listen(app.use('/t/:tenant', router)))('/t/acme/1')
   for (const monitor of monitors)
     expect(monitor.routes()).toMatchObject([{ route: 'GET /t/:tenant/:id' }])
-})
-
-describe('Express 4, which ignores the promise of a handler', () => {
-  /** The rejections that would end the process. */
-  function unhandled() {
-    const errors = []
-    const before = process.rawListeners('unhandledRejection')
-    process.removeAllListeners('unhandledRejection')
-    process.on('unhandledRejection', (error) => errors.push(error))
-    onTestFinished(() => {
-      process.removeAllListeners('unhandledRejection')
-      for (const listener of before) process.on('unhandledRejection', listener)
-    })
-    return errors
-  }
-
-  test.for(onPostgres)('$name: a client that leaves does not end the process', async (target) => {
-    const app = await open(target)
-    const errors = unhandled()
-    const slow = async () => void (await app.query(app.sleep(30)))
-    const late = (_request, _response, next) => settled(slow()).then(() => next())
-    for (const handlers of [[slow], [late, slow]]) {
-      const scoped = () => express4().use(requestScope(app.monitor))
-      await leave(app, await listen(scoped().get(PATH, ...handlers)))
-      await expect.poll(app.running).toEqual([])
-      await leave(app, await listen(scoped().use(express4().use(...handlers))))
-      await expect.poll(app.running).toEqual([])
-    }
-    await expect.poll(() => app.ended.map(({ state }) => state)).toEqual(Array(6).fill('cancelled'))
-    await sleep(20)
-    expect([errors, app.errors]).toEqual([[], []])
-  })
-
-  test('another error after the client has left goes to onError', async () => {
-    const app = await open(viaKysely)
-    const errors = unhandled()
-    const own = new Error('no order')
-    const handler = () => app.query(app.sleep(30)).catch(() => Promise.reject(own))
-    await leave(app, await listen(express4().use(requestScope(app.monitor)).use(handler)))
-    await expect.poll(() => [...app.errors]).toEqual([own])
-    app.errors.length = 0
-    expect(errors).toEqual([])
-  })
-
-  test('while the client stays, a rejection is left as it was', async () => {
-    const { monitor } = recording()
-    const errors = unhandled()
-    const own = new Error('no order')
-    const handler = async (_, response) => {
-      response.end()
-      throw own
-    }
-    await (await listen(express4().use(requestScope(monitor)).use(handler)))(PATH)
-    await expect.poll(() => errors).toEqual([own])
-  })
 })
 
 test('an option’s function that throws fails no request', async () => {

@@ -1,9 +1,16 @@
 import { randomUUID } from 'node:crypto'
+import { mkdtempSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import * as current from 'kysely'
 import * as other from 'kysely-0.28'
 import { adminHandler } from 'sql-monitor/admin'
 import { sqlMonitor } from 'sql-monitor/kysely'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { removeFolder } from '../../scripts/servers/process.js'
+import { recorderOf } from '../../src/drivers/watchers.js'
+import { postgres } from '../../src/sql/postgres.js'
 import { pgPool, recording } from '../support/app.js'
 import { createDatabase } from '../support/databases.js'
 
@@ -41,6 +48,56 @@ test('a module that is evaluated twice has one monitor, one log and one listener
   const reopened = sqlMonitor({ name })
   await read(kyselyOn(config, [reopened]))
   expect(reopened.timings()).toMatchObject([{ count: 1 }])
+})
+
+/** Writes and evaluates modules that get `monitor()`, `audit` and `send`. `heard` runs one statement. */
+function modules() {
+  const folder = mkdtempSync(join(tmpdir(), 'sql-monitor-'))
+  onTestFinished(() => removeFolder(folder))
+  const require = createRequire(join(folder, 'index.cjs'))
+  const name = randomUUID()
+  const calls = []
+  globalThis.given = {
+    monitor: () => sqlMonitor({ name }),
+    audit: () => calls.push('audit'),
+    send: () => calls.push('send'),
+  }
+  return {
+    evaluate(file, code) {
+      const path = join(folder, `${file}.cjs`)
+      writeFileSync(path, `const { monitor, audit, send } = globalThis.given\n${code}`)
+      delete require.cache[path]
+      require(path)
+    },
+    heard() {
+      const recorder = recorderOf(sqlMonitor({ name }))
+      recorder.begin('select 1', [], postgres, recorder.caller('test')).answered()
+      return calls.splice(0)
+    },
+  }
+}
+
+const AUDIT = "monitor().on('end', (s) => audit(s))"
+
+test.for([
+  ['alike', AUDIT, "monitor().on('end', (q) => send(q))"],
+  ['the same', AUDIT, `{ const audit = send; ${AUDIT} }`],
+  ['added by one helper', "require('./helper.cjs')(audit)", "require('./helper.cjs')(send)"],
+])('two modules keep their listeners, though these are %s', ([, first, second]) => {
+  const { evaluate, heard } = modules()
+  evaluate('helper', "module.exports = function add(sink) { monitor().on('end', (s) => sink(s)) }")
+  evaluate('a', first)
+  evaluate('b', second)
+  expect(heard()).toEqual(['audit', 'send'])
+})
+
+test('a module that is edited and reloaded replaces its listener', () => {
+  const { evaluate, heard } = modules()
+  evaluate('a', AUDIT)
+  evaluate('a', `\n${AUDIT}`)
+  expect(heard()).toEqual(['audit'])
+  evaluate('a', `\n${AUDIT.replace('audit', 'send')}`)
+  expect(heard()).toEqual(['send'])
 })
 
 test('an option that a later call changes is not taken in silence', () => {

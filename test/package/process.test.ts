@@ -52,6 +52,10 @@ test('the Kysely plugin and watch(pool) leave AsyncLocalStorage off, and a scope
   expect(await findings(['asyncContext'])).toEqual({ statements: 5, entered: [false, true] })
 })
 
+test('the console’s side connection keeps no process alive', async () => {
+  expect(await findings(['sideConnection'])).toEqual([])
+})
+
 test('call sites follow source maps under NODE_ENV=production', async () => {
   const lines = readFileSync(FIXTURE, 'utf8').split('\n')
   const marked = lines.flatMap((line, index) =>

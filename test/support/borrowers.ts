@@ -1,6 +1,7 @@
 import { PrismaPg } from '@prisma/adapter-pg'
 import { CompiledQuery, Kysely, MysqlDialect, PostgresDialect } from 'kysely'
 import mysql2 from 'mysql2'
+import Cursor from 'pg-cursor'
 import { onTestFinished } from 'vitest'
 import { adapterFor, pgPool, prismaClient } from './app.js'
 import { servers } from './databases.js'
@@ -13,7 +14,7 @@ export function poolFor(database, config, size = 1) {
 }
 
 export const dialectOn = (database, pool, hooks = {}) =>
-  new (database === 'postgres' ? PostgresDialect : MysqlDialect)({ pool, ...hooks })
+  new (database === 'postgres' ? PostgresDialect : MysqlDialect)({ pool, cursor: Cursor, ...hooks })
 
 function throughKysely(db) {
   const on =
@@ -21,6 +22,7 @@ function throughKysely(db) {
     async (sql, values = []) =>
       (await each.executeQuery(CompiledQuery.raw(sql, values))).rows
   return {
+    db,
     query: on(db),
     hold: (work) => db.connection().execute((held) => work(on(held))),
     transaction: (work) => db.transaction().execute((trx) => work(on(trx))),
@@ -63,7 +65,7 @@ function throughPrisma(prisma) {
       await each.$queryRawUnsafe(sql, ...values)
   const transaction = (work) => prisma.$transaction((tx) => work(on(tx)))
   // Prisma holds a connection only for a transaction.
-  return { query: on(prisma), hold: transaction, transaction }
+  return { prisma, query: on(prisma), hold: transaction, transaction }
 }
 
 /** With no monitor, each of these is the same client, unmonitored. */

@@ -1,7 +1,8 @@
 import { nextSerial } from '../ids.js'
 import type { Driver } from './driver.js'
-import type { Caller, ConnectionFacts, Facts } from './facts.js'
+import type { Caller, ConnectionFacts, Facts, Thrown } from './facts.js'
 import { Loan } from './loan.js'
+import { Refusal } from './refusal.js'
 
 export interface OpenTransaction {
   readonly serial: number
@@ -18,6 +19,12 @@ interface OwnTransaction extends OpenTransaction {
   readonly list: Set<OpenTransaction>
 }
 
+/** A statement on its way to a connection. */
+interface Expected extends Facts {
+  /** Ends it unsent. Its caller gets this error. */
+  refuse(error: unknown): void
+}
+
 const UNCLOSABLE =
   'a statement was stopped on a connection that may still hold its caller’s role, settings or ' +
   'locks, and whose pool the monitor does not know. Clean up inside ' +
@@ -26,10 +33,17 @@ const UNCLOSABLE =
 /** What the monitor knows of one connection to a database, whichever driver holds it. */
 export class Connection implements ConnectionFacts {
   readonly driver: Driver
-  /** `doomed`: a cancel may still be on its way, so it is closed when its statement ends. */
-  #condition: 'sound' | 'doomed' | 'closed' = 'sound'
+  /**
+   * `doomed`: a cancel may still be on its way, so it is closed when its statement ends.
+   * `abandoned`: it is about to be closed, while the server goes on with a statement.
+   */
+  #condition: 'sound' | 'doomed' | 'abandoned' | 'closed' = 'sound'
   #loan = new Loan()
   #transaction: OwnTransaction | undefined
+  #refusal: Refusal | undefined
+  /** A caller that does not await its statements may have these queued behind others. */
+  #queuedBegin: Facts | undefined
+  #queuedCommit: Expected | undefined
   #holds = 0
   #waitedMs = 0
 
@@ -68,11 +82,18 @@ export class Connection implements ConnectionFacts {
     if (this.#condition === 'sound') this.#condition = 'doomed'
   }
 
+  abandon(): void {
+    if (!this.closed) this.#condition = 'abandoned'
+  }
+
   close(): void {
-    if (this.closed || !this.driver.close) return
+    const { driver } = this
+    const running = this.#condition === 'abandoned'
+    if (this.closed || !driver.close) return
     this.#condition = 'closed'
     this.endTransaction()
-    this.driver.close()
+    if (running && driver.abandon) driver.abandon()
+    else driver.close()
   }
 
   /** Its borrower has waited so long, which the first statement then accounts for. */
@@ -91,9 +112,22 @@ export class Connection implements ConnectionFacts {
     return this.#loan.beginSetUp()
   }
 
+  /** A statement is on its way. It is refused if it would commit a transaction that lacks another. */
+  expects(statement: Expected): void {
+    const { effect, commits } = statement.text
+    if (effect === 'rollback') this.#refusal = undefined
+    else if (effect === 'begin' && !this.#transaction) {
+      this.#queuedBegin = statement
+      this.#refusal = undefined
+    } else if (commits && this.#refusal) statement.refuse(this.#refusal.error)
+    else if (commits) this.#queuedCommit = statement
+  }
+
   /** `list` gets the transaction that this statement begins, if it does. */
   sends(statement: Facts, list: Set<OpenTransaction>): void {
     if (!statement.caller.setUp) this.#loan.ran(statement.text)
+    if (this.#queuedBegin === statement) this.#queuedBegin = undefined
+    if (this.#queuedCommit === statement) this.#queuedCommit = undefined
     if (statement.text.effect === 'begin') this.beginTransaction(statement, list)
     else if (this.#transaction) this.#transaction.last = statement
   }
@@ -104,15 +138,19 @@ export class Connection implements ConnectionFacts {
   }
 
   /** A statement that it sent has ended. */
-  finished({ text: { effect }, state }: Facts): void {
+  finished(statement: Facts): void {
+    const { state } = statement
+    const { effect } = statement.text
+    if (state === 'ok' && this.#refusal?.isUndoneBy(statement)) this.#refusal = undefined
     const failedToBegin = effect === 'begin' && state !== 'ok'
     if (failedToBegin || effect === 'commit' || effect === 'rollback') this.endTransaction()
     if (this.#condition === 'doomed') this.close()
   }
 
   /** The monitor has stopped or refused a statement that was meant for it. */
-  interrupted(monitor: { warn(message: string): void }): void {
+  interrupted(statement: Facts, rejection: Thrown, monitor: { warn(message: string): void }): void {
     this.#loan.interrupt()
+    if (statement.sentAt === 0) this.#refused(statement, rejection)
     const closable = this.driver.pool !== undefined && this.driver.close !== undefined
     if (!closable && !this.closed && this.#loan.mayHoldState) monitor.warn(UNCLOSABLE)
   }
@@ -145,7 +183,20 @@ export class Connection implements ConnectionFacts {
   }
 
   endTransaction(): void {
-    this.#transaction?.list.delete(this.#transaction)
+    if (!this.#transaction) return
+    this.#transaction.list.delete(this.#transaction)
     this.#transaction = undefined
+    this.#refusal = undefined
+  }
+
+  #refused({ serial }: Facts, rejection: Thrown): void {
+    const begin = this.#queuedBegin
+    const commit = this.#queuedCommit
+    if (!this.#transaction && !(begin?.state === 'waiting' && begin.serial < serial)) return
+    if (commit?.state === 'waiting' && commit.serial < serial) return
+    this.#refusal ??= new Refusal(serial, rejection)
+    this.#refusal.repeatedBy(serial)
+    this.#queuedCommit = undefined
+    commit?.refuse(rejection.error)
   }
 }

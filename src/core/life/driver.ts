@@ -21,6 +21,8 @@ export interface Driver extends Description {
   diagnose?(subject: Facts, inquiry: Inquiry): Promise<ServerDiagnosis>
   /** Closes the socket, without an error that the application would have to listen for. */
   close?(): void
+  /** The same while the server still runs a statement, which must count against the pool's limit. */
+  abandon?(): void
   /** While `Connection.held`, the tap sends no further statement. These say when that changes. */
   onHold?(): void
   onResume?(): void

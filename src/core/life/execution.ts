@@ -50,11 +50,6 @@ interface Ties {
   readonly earlier: Ties | undefined
 }
 
-function removeAll({ tie, earlier }: Ties): void {
-  if (earlier) removeAll(earlier)
-  tie.remove()
-}
-
 /** The live record of one statement. Users see copies of it, as `Statement`. */
 export type Execution = Readonly<Life>
 
@@ -92,6 +87,8 @@ class Life implements Facts {
 
   private ties: Ties | undefined = undefined
   private stop: Stop | undefined = undefined
+  /** The reason of the first signal that asked to stop it. */
+  private abort: Thrown | undefined = undefined
   private rejectCaller: ((error: unknown) => void) | undefined = undefined
   /** Takes the statement out of its queue, or closes its stream while that waits for its reader. */
   private withdraw: (() => void) | undefined = undefined
@@ -154,7 +151,7 @@ class Life implements Facts {
   untie(): void {
     const { ties } = this
     this.ties = undefined
-    if (ties) removeAll(ties)
+    for (let each = ties; each; each = each.earlier) each.tie.remove()
   }
 
   // What taps report.
@@ -179,9 +176,10 @@ class Life implements Facts {
     if (this.state === 'waiting' && !this.connection) this.withdraw = withdraw
   }
 
-  /** If it has been stopped on its way there, the connection hears of that. */
+  /** The connection hears of it, also if it has been stopped on its way there. It may refuse it. */
   meantFor(connection: Connection): void {
-    if (this.rejection) connection.interrupted(this.owner)
+    if (this.rejection) connection.interrupted(this, this.rejection, this.owner)
+    else if (this.state === 'waiting') connection.expects(this)
   }
 
   queuedOn(connection: Connection, withdraw?: () => void): void {
@@ -287,6 +285,18 @@ class Life implements Facts {
 
   // What stops report.
 
+  /** If it is stopped from now on, its caller gets the signal's reason. */
+  abortedWith(error: unknown): void {
+    this.abort ??= { error }
+  }
+
+  /** Ends it unless it has been sent. Its caller gets this error. */
+  refuse(error: unknown): void {
+    if (this.state !== 'waiting') return
+    this.abortedWith(error)
+    this.dismiss('signal')
+  }
+
   /** Ends a statement that is `idle`. */
   dismiss(reason: StopReason): void {
     if (this.ended) return
@@ -296,13 +306,6 @@ class Life implements Facts {
     // The ORM gives back the connection of a statement that it has stopped itself.
     if (reason !== 'orm') this.vacate()
     if (this.sentAt === 0) this.onDismissed?.()
-  }
-
-  /** Frees the queue or the stream that a stopped statement still holds. */
-  vacate(): void {
-    const { withdraw } = this
-    this.withdraw = undefined
-    withdraw?.()
   }
 
   /** Until `stopEnded`, its connection sends nothing new. Resolves when its outcome is known. */
@@ -322,7 +325,8 @@ class Life implements Facts {
     const answers = this.stop?.end(this.ended)
     if (answers && this.ended) this.finish()
     else if (answers) this.state = 'running'
-    for (const step of [...(answers ?? []), () => this.connection?.resume()]) {
+    const vacate = () => answers && this.rejection && this.vacate()
+    for (const step of [...(answers ?? []), vacate, () => this.connection?.resume()]) {
       try {
         step()
       } catch (error) {
@@ -335,14 +339,25 @@ class Life implements Facts {
   abandon(reason: StopReason, doubt: Error): void {
     if (this.ended) return
     this.stopReached('abandoned', reason)
+    this.connection?.abandon()
     this.failed(doubt)
     this.connection?.close()
-    this.whenSafe(() => this.rejectIfStopped())
+    this.whenSafe(() => {
+      this.rejectIfStopped()
+      this.vacate()
+    })
   }
 
   /** Lets the caller go while the statement runs on. */
   leaveRunning(reason: StopReason): void {
-    this.rejectCaller?.(callerError(this, reason, false))
+    this.rejectCaller?.(callerError(this.abort, reason, false))
+  }
+
+  /** Frees the queue or the stream that a stopped statement still holds. */
+  private vacate(): void {
+    const { withdraw } = this
+    this.withdraw = undefined
+    withdraw?.()
   }
 
   private stopFor(reason: StopReason): Stop {
@@ -361,8 +376,8 @@ class Life implements Facts {
     const { connection, owner } = this
     this.state = this.failure ? 'error' : 'ok'
     try {
-      if (this.stop) Object.assign(this, this.stop.verdict(this, connection?.driver))
-      if (this.rejection) connection?.interrupted(owner)
+      if (this.stop) Object.assign(this, this.stop.verdict(this, connection?.driver, this.abort))
+      if (this.rejection) connection?.interrupted(this, this.rejection, owner)
       if (this.sentAt !== 0) connection?.finished(this)
     } catch (error) {
       owner.report(error)

@@ -51,6 +51,8 @@ export interface ScopeObserver extends Observer {
   readonly monitor: symbol
   /** What it does, while it keeps scopes inside its own from doing the same. */
   readonly role?: 'request' | 'n-plus-one' | undefined
+  /** It has no further use for statements. */
+  readonly done?: boolean
 }
 
 /** What `run`, `ignore` and `capture` say about the statements made inside them. */
@@ -65,6 +67,21 @@ export interface Scope {
   /** The monitors that leave these statements out. */
   readonly ignoredBy: readonly symbol[]
   readonly observers: readonly ScopeObserver[]
+  /** The scopes that it was made of and that were open then, outermost first. */
+  readonly layers: readonly Layer[]
+  /** Some of its signals, tags or observers come from a scope that is no longer among its `layers`. */
+  readonly outlived: boolean
+}
+
+/** What one call of `run` or `capture`, or one request, adds to the scope around it. */
+export interface Layer {
+  readonly signal: Signal | undefined
+  readonly timeoutMs: number | false | undefined
+  readonly tags: Tags | undefined
+  readonly lateRoute: Scope['lateRoute']
+  readonly observers: readonly ScopeObserver[]
+  /** `endless`: its function returned no promise, so its end cannot be seen. */
+  readonly state: 'open' | 'endless' | 'ended'
 }
 
 /** Who asked for a statement. */

@@ -50,14 +50,12 @@ function mappedByNode(frame: Frame, { file, line }: Line): Line | undefined {
   const map = process.getBuiltinModule('node:module').findSourceMap?.(file)
   const origin = map?.findOrigin(line, frame.getColumnNumber() ?? 1)
   if (!origin || !('fileName' in origin)) return undefined
-  // An index map's sources are left relative to the built file.
-  const { fileName, lineNumber } = origin
-  const relative = fileName.startsWith('.')
-  return {
-    file: relative ? resolve(pathOf(file), '..', decodeURIComponent(fileName)) : fileName,
-    line: lineNumber,
-  }
+  return { file: sourceFileOf(origin.fileName, file), line: origin.lineNumber }
 }
+
+/** The path of a file that the source map of `built` names. An index map leaves it relative. */
+export const sourceFileOf = (source: string, built: string): string =>
+  source.startsWith('.') ? resolve(pathOf(built), '..', decodeURIComponent(source)) : pathOf(source)
 
 /** Vitest and Jest apply their own maps as they format a stack. */
 function mappedByTestRunner(frame: Frame): Line | undefined {
@@ -65,7 +63,7 @@ function mappedByTestRunner(frame: Frame): Line | undefined {
   return file === undefined ? undefined : { file, line: Number(line) }
 }
 
-function pathOf(file: string): string {
+export function pathOf(file: string): string {
   if (file.startsWith('file:')) return fileURLToPath(file)
   return BUNDLERS_ROOT.test(file)
     ? resolve(decodeURIComponent(file.replace(BUNDLERS_ROOT, '')))

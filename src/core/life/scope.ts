@@ -3,7 +3,7 @@ import { shared } from '../shared.js'
 import type { Signal } from '../signals.js'
 import type { Tags } from '../types.js'
 import type { Site } from './call-site.js'
-import type { Caller, Scope } from './facts.js'
+import type { Caller, Layer, Scope } from './facts.js'
 
 export const EMPTY_SCOPE: Scope = {
   signals: [],
@@ -12,7 +12,12 @@ export const EMPTY_SCOPE: Scope = {
   lateRoute: undefined,
   ignoredBy: [],
   observers: [],
+  layers: [],
+  outlived: false,
 }
+
+/** More scopes with no visible end than this, one inside the other, are a job that schedules itself. */
+const MAX_ENDLESS_DEPTH = 16
 
 export interface Context {
   readonly scope: Scope | undefined
@@ -24,7 +29,7 @@ export interface Context {
   readonly site?: Site | null
 }
 
-// The next three are classes in place of object literals. While a process warms up, pg keeps its queries
+// The next four are classes in place of object literals. While a process warms up, pg keeps its queries
 // alive, and these with them. V8 would conclude that such a literal's objects last, and make all later
 // ones in its old generation. There each would keep its whole request alive until a full collection.
 
@@ -38,6 +43,23 @@ export class NewContext implements Context {
   }
 }
 
+export class NewLayer implements Layer {
+  readonly signal: Layer['signal']
+  readonly timeoutMs: Layer['timeoutMs']
+  readonly tags: Layer['tags']
+  readonly lateRoute: Layer['lateRoute']
+  observers: Layer['observers'] = EMPTY_SCOPE.observers
+  state: Layer['state'] = 'open'
+
+  constructor({ signal, timeoutMs, tags, lateRoute }: ScopeOptions) {
+    this.signal = signal
+    this.timeoutMs = timeoutMs
+    this.tags = tags && definedTags(tags)
+    this.lateRoute = lateRoute
+  }
+}
+
+/** `outer`, narrowed: all signals count, the shorter timeout, and the inner tags. */
 class NewScope implements Scope {
   readonly signals: Scope['signals']
   readonly timeoutMs: Scope['timeoutMs']
@@ -45,19 +67,27 @@ class NewScope implements Scope {
   readonly lateRoute: Scope['lateRoute']
   readonly ignoredBy: Scope['ignoredBy']
   readonly observers: Scope['observers']
+  readonly layers: Scope['layers']
+  readonly outlived: boolean
 
-  constructor(outer: Scope, options: ScopeOptions, observers = outer.observers) {
-    const { signal, timeoutMs = outer.timeoutMs, tags } = options
+  constructor(outer: Scope, layer: Layer) {
+    const { signal, timeoutMs = outer.timeoutMs, tags, observers } = layer
+    const live = liveLayersOf(outer)
     this.signals =
       signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals
     this.timeoutMs =
       timeoutMs === false
         ? Number.POSITIVE_INFINITY
         : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs)
-    this.tags = tags ? withTags(outer.tags, tags) : outer.tags
-    this.lateRoute = outer.lateRoute ?? options.lateRoute
+    this.tags = tags ? tagsInside(outer.tags, tags) : outer.tags
+    this.lateRoute = outer.lateRoute ?? layer.lateRoute
     this.ignoredBy = outer.ignoredBy
-    this.observers = observers
+    this.observers =
+      observers.length === 0
+        ? outer.observers
+        : [...outer.observers.filter(({ done }) => !done), ...observers]
+    this.layers = [...live, layer]
+    this.outlived = outer.outlived || live.length < outer.layers.length
   }
 }
 
@@ -93,24 +123,37 @@ export interface ScopeOptions {
 export const tagsOf = (scope: Scope | undefined): Tags =>
   scope?.lateRoute ? { route: scope.lateRoute(), ...scope.tags } : { ...scope?.tags }
 
-/** The current scope, narrowed: all signals count, the shorter timeout, and the inner tags. */
-export function nestedScope(options: ScopeOptions): Scope {
+export const hasRoute = ({ lateRoute, tags }: ScopeOptions): boolean =>
+  lateRoute !== undefined || tags?.route !== undefined
+
+/**
+ * The scope that a new one builds on. One with a route or a signal of its own is new work, and takes
+ * nothing from scopes that have ended. Otherwise each run of a job would nest in the run before it.
+ */
+export function scopeAround(options: ScopeOptions): Scope {
   const around = currentScope() ?? EMPTY_SCOPE
+  const inherits = options.inherit !== false
+  if (inherits && options.signal === undefined && !hasRoute(options)) return around
+  const live = inherits ? liveLayersOf(around) : []
+  if (inherits && !around.outlived && live.length === around.layers.length) return around
   // `ignore` stays, since it is also what keeps a listener from hearing its own statements.
-  const outer = options.inherit === false ? { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy } : around
-  return new NewScope(outer, options)
+  return live.reduce(nestedScope, { ...EMPTY_SCOPE, ignoredBy: around.ignoredBy })
 }
 
-export const withObservers = (scope: Scope, more: Scope['observers']): Scope =>
-  more.length === 0 ? scope : new NewScope(scope, {}, [...scope.observers, ...more])
+export const nestedScope = (outer: Scope, layer: Layer): Scope => new NewScope(outer, layer)
 
-function withTags(outer: Tags, given: NonNullable<ScopeOptions['tags']>): Tags {
-  const tags = { ...outer, ...given }
-  for (const name in given) {
-    if (given[name] !== undefined) continue
-    if (Object.hasOwn(outer, name)) tags[name] = outer[name]
-    else delete tags[name]
-  }
+const liveLayersOf = ({ layers }: Scope): readonly Layer[] =>
+  layers.filter(
+    ({ state }) => state === 'open' || (state === 'endless' && layers.length < MAX_ENDLESS_DEPTH),
+  )
+
+const tagsInside = (outer: Tags, own: Tags): Tags =>
+  outer === EMPTY_SCOPE.tags ? own : { ...outer, ...own }
+
+/** A tag that is `undefined` was not given. */
+function definedTags(given: NonNullable<ScopeOptions['tags']>): Tags {
+  const tags = { ...given }
+  for (const name in tags) if (tags[name] === undefined) delete tags[name]
   return tags as Tags
 }
 

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto'
+import { type Access, accessOf } from '../../sql/access.js'
 import { BoundedCache, weighSql } from '../../sql/bounded-cache.js'
 import { codeAt } from '../../sql/characters.js'
 import { type Classification, classify, type Effect } from '../../sql/classify.js'
@@ -8,7 +9,7 @@ import { type Residue, residueOf } from '../../sql/residue.js'
 import type { Redaction } from '../../sql/secrets.js'
 import { outlineOf } from '../../sql/shape.js'
 import { parseTemplate, type Template } from '../../sql/template.js'
-import { cutMiddle, detach, sizeOf } from '../../sql/text.js'
+import { cutMiddle, detach, sizeOf, unsliced } from '../../sql/text.js'
 
 const MAX_SHAPE_LENGTH = 16_000
 /** The most SQL that a list, an event or a log line holds. */
@@ -48,6 +49,7 @@ export class SqlText implements Form {
   readonly several: boolean
   /** Never stopped, or the connection's next user would inherit what it holds. */
   readonly cleansUp: boolean
+  readonly commits: boolean
   readonly configures: boolean
   /** The same statement without its tracing comment, or this one. */
   readonly plain: SqlText
@@ -55,6 +57,7 @@ export class SqlText implements Form {
   #template: Template | undefined
   #bytes: number | undefined
   #residue: Residue | undefined
+  #access: Access | undefined
 
   constructor(
     sql: string,
@@ -62,7 +65,8 @@ export class SqlText implements Form {
     redaction: Redaction | undefined,
     form: Form = formOf(outlineOf(sql, dialect), dialect),
   ) {
-    this.sql = sql
+    // The text may be a slice of an upload, and samples and the cache keep it.
+    this.sql = sql.length > MAX_SQL_LENGTH ? sql : unsliced(sql)
     this.dialect = dialect
     this.shape = form.shape
     this.fingerprint = form.fingerprint
@@ -70,6 +74,7 @@ export class SqlText implements Form {
     this.effect = form.effect
     this.several = form.several
     this.cleansUp = form.cleansUp
+    this.commits = form.commits
     this.configures = form.configures
     this.plain = form instanceof SqlText ? form : this
     this.#redaction = redaction
@@ -86,6 +91,13 @@ export class SqlText implements Form {
     this.#residue ??=
       this.sql.length > MAX_SQL_LENGTH ? 'unknown' : residueOf(this.sql, this.dialect)
     return this.#residue
+  }
+
+  get access(): Access {
+    if (this.plain !== this) return this.plain.access
+    const cut = this.shape.length >= MAX_SHAPE_LENGTH
+    this.#access ??= cut ? 'write' : accessOf(this.shape, this.dialect)
+    return this.#access
   }
 
   get template(): Template {
@@ -128,10 +140,10 @@ export class SqlTexts {
     const plain = withoutOuterComment(sql)
     return plain === undefined
       ? this.#known(sql, dialect)
-      : new SqlText(sql, dialect, this.#redaction, this.#known(plain, dialect, true))
+      : new SqlText(sql, dialect, this.#redaction, this.#known(plain, dialect))
   }
 
-  #known(sql: string, dialect: Dialect, isSlice = false): SqlText {
+  #known(sql: string, dialect: Dialect): SqlText {
     // An ORM builds its text anew for each statement, and comparing that is quicker than hashing it:
     // by about 1.6 µs, a point of Kysely's client CPU.
     const { length } = sql
@@ -145,12 +157,7 @@ export class SqlTexts {
     let text = isList ? undefined : this.#cache.get(sql)
     if (text?.dialect.name !== dialect.name) {
       const outline = outlineOf(sql, dialect)
-      text = new SqlText(
-        isSlice ? detach(sql) : sql,
-        dialect,
-        this.#redaction,
-        this.#formOf(outline, dialect),
-      )
+      text = new SqlText(sql, dialect, this.#redaction, this.#formOf(outline, dialect))
       if (length <= MAX_RECENT_LENGTH || (!isList && length < 4 * outline.length))
         this.#cache.set(text.sql, text)
     }

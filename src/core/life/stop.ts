@@ -2,7 +2,6 @@ import { messageOf, StatementCancelledError } from '../errors.js'
 import type { StatementState } from '../types.js'
 import type { Driver } from './driver.js'
 import type { Facts, Thrown } from './facts.js'
-import { abortedSignal } from './scope.js'
 
 /** `orm` is a stop that the ORM makes itself, and reports to its caller itself. */
 export type StopReason = 'operator' | 'timeout' | 'signal' | 'orm'
@@ -81,12 +80,12 @@ export class Stop {
   }
 
   /** The final state of a statement that has ended, and its caller's error. */
-  verdict(statement: Facts, driver: Driver | undefined): Verdict {
+  verdict(statement: Facts, driver: Driver | undefined, abort: Thrown | undefined): Verdict {
     const { state, failure } = statement
     const meaning = this.#meaning(statement, driver)
     if (meaning === 'own end') return { state, failure, rejection: undefined }
     const confirmed = meaning === 'stopped'
-    const error = callerError(statement, this.#reason, confirmed, failure?.error)
+    const error = callerError(abort, this.#reason, confirmed, failure?.error)
     return {
       state: confirmed ? 'cancelled' : state,
       failure: typeof meaning === 'string' ? failure : { error: meaning },
@@ -112,20 +111,22 @@ export class Stop {
     if (progress === 'stopped' || (refused && progress !== 'intended')) return 'stopped'
     if (progress !== 'terminated') return 'own end'
     const cannotCommit =
-      text.effect === 'read' || (transaction !== undefined && text.effect !== 'commit')
+      text.effect === 'read' ||
+      text.access === 'read' ||
+      (transaction !== undefined && text.effect !== 'commit')
     const doubt = 'The connection was terminated, and the statement may have taken effect'
     return cannotCommit ? 'stopped' : new Error(`${doubt}: ${messageOf(failure.error)}`)
   }
 }
 
+/** `abort` holds the reason of a signal that asked for the stop too. */
 export function callerError(
-  { caller }: Facts,
+  abort: Thrown | undefined,
   reason: StopReason,
   confirmed: boolean,
   cause?: unknown,
 ): unknown {
-  const signal = abortedSignal(caller.scope)
-  if (signal) return signal.reason
+  if (abort) return abort.error
   return new StatementCancelledError(reason === 'timeout' ? reason : 'operator', {
     cause,
     confirmed,

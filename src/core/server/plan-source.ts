@@ -1,6 +1,6 @@
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { shrink } from '../../sql/values.js'
+import { copyOf, shrink } from '../../sql/values.js'
 import { type Explainer, type Facts, UNKNOWN_ZONE, type Zone } from '../life/facts.js'
 
 /** What `explain` needs of a statement. It holds real values, so it is never handed to users. */
@@ -41,7 +41,9 @@ export function rememberSource(holder: object, facts: Facts): number {
     return 0
   }
   if (budget.left < 0) return 0
-  Object.defineProperty(holder, SOURCE, { value: holding(sourceOf(facts)) })
+  const { values } = facts
+  const copies = Array.isArray(values) ? values.map(ownCopyOf) : ownCopyOf(values)
+  Object.defineProperty(holder, SOURCE, { value: holding({ ...sourceOf(facts), values: copies }) })
   const count = Array.isArray(facts.values) ? facts.values.length : 0
   return 2 * (MAX_KEPT_LENGTH - budget.left) + 32 * count
 }
@@ -49,6 +51,13 @@ export function rememberSource(holder: object, facts: Facts): number {
 /** The same at any size, for a holder that its user keeps. */
 export function rememberWhole(holder: object, facts: Facts): void {
   Object.defineProperty(holder, SOURCE, { value: holding(sourceOf(facts)) })
+}
+
+/** A short value may be a slice that keeps a whole upload alive. One that cannot be copied stays as it is. */
+function ownCopyOf<Value>(value: Value): Value {
+  const budget = { left: 20 * MAX_KEPT_LENGTH }
+  const copy = copyOf(value, budget)
+  return budget.left < 0 ? value : copy
 }
 
 const holding = (source: PlanSource) => () => source

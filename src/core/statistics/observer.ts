@@ -1,5 +1,5 @@
 import { cutMiddle, detach } from '../../sql/text.js'
-import { epochOf } from '../clock.js'
+import { epochOf, wallClock } from '../clock.js'
 import { codeOf } from '../errors.js'
 import { idOf } from '../ids.js'
 import type { Facts, Observer } from '../life/facts.js'
@@ -35,7 +35,7 @@ let latest: Outcome | undefined
 export function outcomeOf(statement: Facts): Outcome {
   const { serial, text, caller, state, failure } = statement
   if (latest?.serial === serial) return latest
-  const at = Date.now()
+  const at = wallClock()
   latest = {
     serial,
     fingerprint: text.fingerprint,

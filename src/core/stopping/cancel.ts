@@ -38,7 +38,6 @@ export async function cancel(
     underWay.set(execution, attempt)
   }
   const result = await attempt
-  if (result.outcome === 'cancelled') execution.vacate()
   if (reason !== 'operator' && !execution.ended) giveUp(execution, connection, reason, result)
   return result
 }

@@ -1,19 +1,22 @@
 import type { Execution } from '../life/execution.js'
-import { abortedSignal } from '../life/scope.js'
 import type { Settings } from '../settings.js'
 import { type AbortHandler, AbortWatch, after } from '../signals.js'
 import { cancel } from './cancel.js'
 
 /** Ties a statement to its signals and its timeout. */
 export function guard(execution: Execution, settings: Settings): void {
-  const { scope } = execution.caller
+  const { text, caller } = execution
+  const { scope } = caller
   if (!execution.stoppable) return
-  if (abortedSignal(scope)) {
-    execution.dismiss('signal')
-    return
-  }
   const stopper = new Stopper(execution, settings)
-  if (scope) for (const signal of scope.signals) execution.tiedTo(new AbortWatch(signal, stopper))
+  for (const signal of scope?.signals ?? []) {
+    if (signal.sawWrite && text.access !== 'read') {
+      if (text.access === 'write') signal.sawWrite()
+    } else if (signal.aborted) {
+      execution.refuse(signal.reason)
+      return
+    } else execution.tiedTo(new AbortWatch(signal, stopper))
+  }
   const timeoutMs = scope?.timeoutMs ?? settings.timeoutMs
   if (timeoutMs !== undefined) stopper.stopAfter(timeoutMs)
 }
@@ -27,7 +30,8 @@ class Stopper implements AbortHandler {
     this.#settings = settings
   }
 
-  aborted(): void {
+  aborted(reason: unknown): void {
+    this.#execution.abortedWith(reason)
     this.#stop('signal')
   }
 

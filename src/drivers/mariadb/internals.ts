@@ -1,6 +1,7 @@
 // The private parts of the mariadb connector that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
 import { ignore, type Method } from '../wrap.js'
@@ -13,10 +14,10 @@ export interface Request {
 
 /** The connection inside the promise API, which a pool shows in its `acquire` event. */
 export interface Client extends EventEmitter {
-  opts: { host?: string; port?: number; socketPath?: string }
-  info: { status?: number }
-  threadId: number
-  socket?: Socket
+  opts: { host?: string; port?: number; socketPath?: string; user?: string }
+  info: { status?: number; threadId: number }
+  socket?: Socket | undefined
+  release(): void
   connect(): Promise<unknown>
   query(request: Request, resolve: Method, reject: Method): void
   end(request: object, resolve: Method, reject: Method): void
@@ -37,6 +38,28 @@ export const isMariadbClient = (target: object): target is Client =>
   ['query', 'prepareExecute', 'fatalError'].every(
     (name) => typeof (target as Record<string, unknown>)[name] === 'function',
   )
+
+export const closeClient = (client: Client): void =>
+  client.fatalError(new Error('sql-monitor closed the connection.'), true)
+
+/** Ends a connection for the connector and for Prisma, but keeps its socket open to hear the server. */
+export function abandonClient(client: Client, pool: Pool): void {
+  const { socket } = client
+  if (!socket) return
+  // The pool does not show its limit. Its size so far is within that.
+  const size = pool.totalConnections()
+  // The pool frees a connection's slot by its `threadId`.
+  Object.defineProperty(client, 'threadId', { value: undefined, configurable: true })
+  client.socket = undefined
+  closeClient(client)
+  limitAbandoned(pool, size, {
+    socket,
+    freeSlot() {
+      Reflect.deleteProperty(client, 'threadId')
+      client.release()
+    },
+  })
+}
 
 export function sideOpenerOf(connection: Client): OpenSide {
   // The options are an event emitter too, whose listeners belong to this connection alone.
@@ -86,5 +109,6 @@ const opener =
         ),
       end: () => connected.then(() => side.end({}, ignore, ignore), ignore),
       destroy: () => side.socket?.destroy(new Error('timed out')),
+      socket: () => side.socket,
     }
   }

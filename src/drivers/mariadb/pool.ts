@@ -1,4 +1,5 @@
 import { Connection } from '../../core/life/connection.js'
+import { outsideScope } from '../../core/life/scope.js'
 import type { PoolReader } from '../../core/pools.js'
 import { shared } from '../../core/shared.js'
 import { takeHandoff } from '../handoff.js'
@@ -50,13 +51,14 @@ export function tapMariadbPool(pool: Pool): void {
       const execution = enter()
       if (execution && reachable && typeof options === 'object') waiting.set(options, execution)
       else execution?.sent(UNREACHABLE)
-      return original.call(this, options, ...rest)
+      // The pool may open a socket, which must not keep this caller's scope.
+      return outsideScope(() => original.call(this, options, ...rest))
     }
   wrap(pool, 'query', statement)
   wrap(pool, 'execute', statement)
   wrap(pool, 'getConnection', (getConnection) => async () => {
     const wait = enter()
-    const lent = await getConnection.call(pool)
+    const lent = await outsideScope(() => getConnection.call(pool))
     if (wait?.ended) {
       await lent.release()
       throw withdrawn()

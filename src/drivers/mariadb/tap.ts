@@ -7,7 +7,14 @@ import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { leases } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
-import { type Client, type Pool, type Request, sideOpenerOf } from './internals.js'
+import {
+  abandonClient,
+  type Client,
+  closeClient,
+  type Pool,
+  type Request,
+  sideOpenerOf,
+} from './internals.js'
 
 /** The statements that wait for a pool, by the options that they were sent with. */
 export const waiting = shared('mariadb.waiting', () => new WeakMap<object, Execution>())
@@ -40,7 +47,7 @@ export class MariadbTap extends MysqlDriver {
   }
 
   get backendPid(): number {
-    return this.#client.threadId
+    return this.#client.info.threadId
   }
 
   protected get config() {
@@ -55,7 +62,7 @@ export class MariadbTap extends MysqlDriver {
     return sideOpenerOf(this.#client)
   }
 
-  protected muffle(): void {
+  protected expectEnd(): void {
     this.#client.on('error', ignore)
   }
 
@@ -64,7 +71,11 @@ export class MariadbTap extends MysqlDriver {
   }
 
   close(): void {
-    this.#client.fatalError(new Error('sql-monitor closed the connection.'), true)
+    closeClient(this.#client)
+  }
+
+  abandon(): void {
+    abandonClient(this.#client, this.pool)
   }
 
   #advance(): void {

@@ -8,6 +8,7 @@ import { SharedSides } from '../shared-side.js'
 import { writesWithoutRollback } from './engines.js'
 import { errnoOf } from './errors.js'
 import { explainerOn, type Session } from './explainer.js'
+import { killSidesOf } from './kill-sides.js'
 import { diagnoseThread, lockWaits } from './lock-waits.js'
 import { type Ask, type OpenSide, withSide } from './side-connection.js'
 import {
@@ -42,7 +43,7 @@ export abstract class MysqlDriver implements Driver {
 
   abstract readonly pool: object | undefined
   abstract get backendPid(): number | undefined
-  protected abstract get config(): Address & { socketPath?: string }
+  protected abstract get config(): Address & { socketPath?: string; user?: string }
   protected abstract get localPort(): number | undefined
   /** The result must not keep this connection alive. */
   protected abstract opener(): OpenSide
@@ -66,11 +67,11 @@ export abstract class MysqlDriver implements Driver {
   }
 
   cancel({ subject, signal, sending, settled, stopped }: CancelRequest): Promise<void> {
-    return withSide(this.opener(), signal, async (ask) => {
+    return this.#killing(signal, async (ask) => {
       const thread = subject.ended ? undefined : await this.#thread(ask)
       // An idle thread has not got the statement yet, or is done with it.
       if (!thread?.info || subject.ended || signal.aborted) return
-      await this.#confirm(thread, subject, signal)
+      await this.#confirm(thread, subject, signal, ask)
       if (subject.ended || signal.aborted) return
       sending()
       await ask(`KILL QUERY ${this.backendPid}`).catch((error) => {
@@ -91,11 +92,11 @@ export abstract class MysqlDriver implements Driver {
   }
 
   terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
-    return withSide(this.opener(), signal, async (ask) => {
+    return this.#killing(signal, async (ask) => {
       const thread = await this.#thread(ask)
-      await this.#confirm(thread, subject, signal)
+      await this.#confirm(thread, subject, signal, ask)
       if (signal.aborted || !stillWanted()) return
-      this.muffle()
+      this.expectEnd()
       await ask(`KILL CONNECTION ${this.backendPid}`)
       if (thread.info) await this.#checkEngines(ask, thread, subject)
     })
@@ -124,8 +125,12 @@ export abstract class MysqlDriver implements Driver {
     execution.answered(rowsOf(result))
   }
 
-  /** Keeps the end of the connection from becoming an unhandled error. */
-  protected abstract muffle(): void
+  /** The monitor is about to end the connection. That must not become an unhandled error. */
+  protected abstract expectEnd(): void
+
+  #killing(signal: AbortSignal, use: (ask: Ask) => Promise<void>): Promise<void> {
+    return killSidesOf(this.pool ?? this, this.config.user).run(this.opener(), signal, use)
+  }
 
   #configured({ text: { verb, several, shape } }: Facts): void {
     if (!several && /^set (?:session )?(?:transaction|names|autocommit)\b/i.test(shape)) return

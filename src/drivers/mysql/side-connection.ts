@@ -1,3 +1,5 @@
+import type { Socket } from 'node:net'
+
 export type Row = Record<string, string | null>
 export type Ask = (sql: string) => Promise<Row[]>
 
@@ -7,21 +9,23 @@ export type OpenSide = () => {
   /** Says goodbye, so that the server does not count an aborted connection. */
   end(): void
   destroy(): void
+  socket(): Socket | undefined
 }
 
 export async function withSide<Result>(
   open: OpenSide,
   signal: AbortSignal,
-  use: (ask: Ask) => Promise<Result>,
+  use: (ask: Ask, socket: () => Socket | undefined) => Promise<Result>,
 ): Promise<Result> {
   signal.throwIfAborted()
   const side = open()
   signal.addEventListener('abort', side.destroy)
   try {
-    return await use(async (sql) => {
+    const ask: Ask = async (sql) => {
       const rows = await side.query(sql)
       return Array.isArray(rows) ? rows.map(asText) : []
-    })
+    }
+    return await use(ask, side.socket)
   } finally {
     signal.removeEventListener('abort', side.destroy)
     if (!signal.aborted) side.end()

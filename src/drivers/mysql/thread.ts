@@ -85,7 +85,8 @@ export function runsStatement({ info, time, time_ms }: Thread, subject: Facts): 
 /**
  * Two servers may run the same statement under the same thread id, as for two connections of one
  * pool. A balancer sends two connections that are opened together to different servers.
- * Callers with one `sharer` reuse that finding for a while, which will do for a diagnosis but not for a KILL.
+ * Callers with one `sharer` reuse that finding for a while: diagnoses by their pool, and KILLs only by
+ * the side connection that they are sent on.
  */
 export async function isOnlyServer(
   { server }: Thread,

@@ -2,7 +2,7 @@ import { Connection } from '../../core/life/connection.js'
 import type { Recorder } from '../../core/recorder.js'
 import { mysql } from '../../sql/mysql.js'
 import { handOver, handoff, send } from '../handoff.js'
-import { rollBackIfStopped, trackCallback } from '../track.js'
+import { isRolledBack, rollBackIfStopped, trackCallback } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import type { Client } from './internals.js'
@@ -29,6 +29,9 @@ export function recordCalls(
       const [first, second] = args
       const sql = typeof first === 'string' ? first : first?.sql
       if (handoff.execution?.matches(sql)) return original.apply(this, args)
+      const callback = args.at(-1)
+      if (isRolledBack(connection, sql) && typeof callback === 'function')
+        return process.nextTick(callback, null, { affectedRows: 0 })
       const recorder = watcher()
       if (!recorder || typeof sql !== 'string')
         return handOver(undefined, () => original.apply(this, args))

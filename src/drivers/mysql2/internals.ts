@@ -1,6 +1,7 @@
 // The private parts of mysql2 that the tap relies on.
 import type { EventEmitter } from 'node:events'
-import type { Socket } from 'node:net'
+import { Socket } from 'node:net'
+import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
 import { ignore, type Method } from '../wrap.js'
@@ -23,6 +24,7 @@ export interface Client extends EventEmitter {
     host?: string
     port?: number
     socketPath?: string
+    user?: string
     timezone?: string
     pipelining?: unknown
   }
@@ -33,6 +35,7 @@ export interface Client extends EventEmitter {
   _commands: Queue<Command>
   _pipelinedCount?: number
   _removeFromPool?(): void
+  _notifyError(error: Error): void
   release?(): void
   resume(): void
   addCommand(command: Command): Command
@@ -83,6 +86,21 @@ export function withdrawalOfNewest({ _connectionQueue: queue }: Pool): (error: u
   }
 }
 
+/** Ends a connection for mysql2 and for the application, but keeps its socket open to hear the server. */
+export function abandonClient(client: Client, pool: Pool): void {
+  const { stream: socket, _removeFromPool: remove } = client
+  Object.assign(client, {
+    stream: new Socket().on('error', ignore).destroy(),
+    _removeFromPool: ignore,
+  })
+  const error = new Error('sql-monitor closed the connection.')
+  client._notifyError(Object.assign(error, { code: 'PROTOCOL_CONNECTION_LOST', fatal: true }))
+  limitAbandoned(pool, pool.config.connectionLimit || Number.POSITIVE_INFINITY, {
+    socket,
+    freeSlot: () => remove?.call(client),
+  })
+}
+
 export function sideOpenerOf(connection: Client): OpenSide {
   const pooled = '_pool' in connection && '_removeFromPool' in connection
   const own = connection.constructor
@@ -128,5 +146,6 @@ const opener =
         }),
       end: () => side.end(ignore),
       destroy: () => side.stream.destroy(),
+      socket: () => side.stream,
     }
   }

@@ -1,4 +1,5 @@
 import type { Execution } from '../../core/life/execution.js'
+import { keepScope, outsideScope } from '../../core/life/scope.js'
 import { mysql } from '../../sql/mysql.js'
 import { handoff, send, takeHandoff } from '../handoff.js'
 import { loadMysql2 } from '../optional.cjs'
@@ -37,18 +38,19 @@ export function tapMysql2Pool(pool: Pool): void {
   wrap(pool, 'getConnection', (getConnection) => {
     const ask: Ask = (answer) => {
       if (answer) asked.add(answer)
-      return getConnection.call(pool, answer)
+      // The socket outlives the request that it is opened for, and must not keep its scope.
+      return outsideScope(() => getConnection.call(pool, answer))
     }
     return (given: Method) => {
       const execution = takeHandoff()
-      if (asked.has(given)) return getConnection.call(pool, given)
+      if (asked.has(given)) return ask(given)
       const recorder = watcherOf(pool)
       const setUp = recorder && setUpForKysely()
-      const callback: Method = (error, client) => {
+      const callback: Method = keepScope((error: unknown, client: Client) => {
         const connection = error ? undefined : tapMysql2Client(client)
         if (connection) setUp?.(connection)
         given(error, client)
-      }
+      })
       if (!execution)
         return recorder
           ? connectWatched(MYSQL2_POOLS, pool, recorder, ask, callback)
@@ -80,8 +82,9 @@ export function tapMysql2Prototypes(): void {
     (getConnection) =>
       function (this: Pool, callback: Method) {
         const execution = takeHandoff()
-        const ask: Ask = (answer) => getConnection.call(this, answer)
-        return execution ? queue(MYSQL2_POOLS, this, execution, ask, callback) : ask(callback)
+        if (!execution) return getConnection.call(this, callback)
+        const ask: Ask = (answer) => outsideScope(() => getConnection.call(this, answer))
+        return queue(MYSQL2_POOLS, this, execution, ask, callback)
       },
   )
   wrap(

@@ -1,4 +1,3 @@
-import { errorMonitor } from 'node:events'
 import type { Connection } from '../../core/life/connection.js'
 import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
@@ -10,7 +9,8 @@ import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
-import { type Client, type Command, isStatement, sideOpenerOf } from './internals.js'
+import { abandonClient, type Client, type Command, isStatement, sideOpenerOf } from './internals.js'
+import { Mysql2Stream } from './stream.js'
 import { decoderOf } from './values.js'
 
 const taps = shared('mysql2.taps', () => new WeakMap<Client, Mysql2Tap>())
@@ -44,8 +44,7 @@ class Mysql2Tap extends MysqlDriver {
   readonly #parked: (() => void)[] = []
   /** The statements that mysql2 has taken and not answered. */
   readonly #open = new Set<Execution>()
-  /** Each stream, with a function that drops the rest of its rows. */
-  readonly #streams = new Map<Facts, () => void>()
+  readonly #streams = new Map<Facts, Mysql2Stream>()
 
   constructor(client: Client) {
     super()
@@ -61,12 +60,7 @@ class Mysql2Tap extends MysqlDriver {
       return command
     })
     if (this.pool) tapRelease(this.pool)
-    client.stream.once('close', () => {
-      connection.endTransaction()
-      // A stream hears nothing when its connection dies, and after `destroy()` nor does anything else.
-      for (const execution of this.#open) execution.failed(new Error('The connection was lost.'))
-      this.#open.clear()
-    })
+    client.stream.once('close', () => this.#lost())
   }
 
   get backendPid(): number | undefined {
@@ -90,8 +84,10 @@ class Mysql2Tap extends MysqlDriver {
     return sideOpenerOf(this.#client)
   }
 
-  protected muffle(): void {
+  protected expectEnd(): void {
     this.#client.on('error', ignore)
+    // A paused socket would not hear of it.
+    for (const stream of this.#streams.values()) stream.dropRows()
   }
 
   isCrowded(): boolean {
@@ -100,7 +96,7 @@ class Mysql2Tap extends MysqlDriver {
 
   override cancel(request: CancelRequest): Promise<void> {
     // The server's answer waits behind all the rows that it has sent, however slowly they are read.
-    if (request.subject.text.effect === 'read') this.#streams.get(request.subject)?.()
+    if (request.subject.text.effect === 'read') this.#streams.get(request.subject)?.dropRows()
     return super.cancel(request)
   }
 
@@ -117,9 +113,19 @@ class Mysql2Tap extends MysqlDriver {
   }
 
   close(): void {
-    this.muffle()
+    this.expectEnd()
     this.#client._removeFromPool?.()
     this.#client.stream.destroy()
+  }
+
+  abandon(): void {
+    if (!this.#client._pool) {
+      this.close()
+      return
+    }
+    this.expectEnd()
+    abandonClient(this.#client, this.#client._pool)
+    this.#lost()
   }
 
   /** Gives the connection back to its pool, through `release`, once no cancel can reach it. */
@@ -129,8 +135,17 @@ class Mysql2Tap extends MysqlDriver {
       return
     }
     this.connection.returnToPool()
-    // Closing has taken it out of the pool, which has served its next request.
-    if (this.#client._pool) release()
+    // Closing takes it out of the pool, which then serves its next request.
+    if (this.#client._pool && !this.connection.closed) release()
+  }
+
+  /** A stream hears nothing when its connection dies, and after `destroy()` nor does anything else. */
+  #lost(): void {
+    const error = new Error('The connection was lost.')
+    this.connection.endTransaction()
+    for (const execution of this.#open) execution.failed(error)
+    for (const stream of this.#streams.values()) stream.lost(error, this.connection.closed)
+    this.#open.clear()
   }
 
   /** What a watched connection's caller sends past the tap: a prepared statement, or a new user. */
@@ -183,23 +198,10 @@ class Mysql2Tap extends MysqlDriver {
   }
 
   #followStream(execution: Execution, command: Command): void {
-    let dropping = false
-    this.#streams.set(execution, () => {
-      dropping = true
-      command.removeAllListeners('result').on('error', ignore)
-      this.#client.resume()
-    })
-    command.on('result', () => execution.receivedRows(1))
-    command.on(errorMonitor, (error) => execution.failed(error))
-    command.prependOnceListener('end', () => {
+    const ended = () => {
       this.#streams.delete(execution)
       this.#open.delete(execution)
-      if (dropping && !execution.ended) {
-        // Rows are missing, so the reader must not take this for the end.
-        execution.stopReached('stopped')
-        command.emit('error', withdrawn())
-      }
-      execution.answered()
-    })
+    }
+    this.#streams.set(execution, new Mysql2Stream(execution, command, this.#client, ended))
   }
 }

@@ -80,7 +80,12 @@ export async function diagnoseBackend(
   inquiry: Inquiry,
 ): Promise<ServerDiagnosis> {
   const pid = client.processID ?? 0
-  const backends = await sides.ask(pool ?? client, side, pid, inquiry)
+  const backends = await sides.ask(
+    pool ?? client,
+    (signal, use) => side(signal, (ask, { connection }) => use(ask, () => connection.stream)),
+    pid,
+    inquiry,
+  )
   const backend = confirmed(backends.get(pid), client, subject)
   const chain = new Set(blockersOf(backend))
   for (const each of chain) for (const next of blockersOf(backends.get(each))) chain.add(next)

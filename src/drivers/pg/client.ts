@@ -5,7 +5,7 @@ import type { Recorder } from '../../core/recorder.js'
 import type { Parameters } from '../../sql/fill.js'
 import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
-import { rollBackIfStopped, track, trackCallback } from '../track.js'
+import { isRolledBack, rollBackIfStopped, track, trackCallback } from '../track.js'
 import { leases, watcherOf } from '../watchers.js'
 import { ignore, type Method, wrap } from '../wrap.js'
 import type { Client } from './internals.js'
@@ -34,6 +34,8 @@ export function tapClient(client: Client): Connection {
     (query) =>
       function (...args) {
         if (isHandedOver(args)) return query.apply(this, args)
+        if (isRolledBack(connection, args[0]?.text ?? args[0]))
+          return asPromiseOf(client._Promise, answerRollback(args))
         const lease = leases.get(connection)
         const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(connection.driver.pool)
         const execution =
@@ -49,6 +51,12 @@ export function tapClient(client: Client): Connection {
       },
   )
   return connection
+}
+
+function answerRollback(args: unknown[]): unknown {
+  const result = { command: 'ROLLBACK', rowCount: null, rows: [], fields: [] }
+  const callback = args.find((arg) => typeof arg === 'function')
+  return callback ? process.nextTick(callback, null, result) : Promise.resolve(result)
 }
 
 /** pg answers with the class of promise that it was configured with. */

@@ -5,6 +5,13 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Method } from '../wrap.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')
+export const STREAM = Symbol.for('sql-monitor.stream')
+
+/** Ends a cursor or a COPY from the client's side. */
+export interface PgStream {
+  /** Returns whether it has just asked the server to fail the statement, at the end of its chunk. */
+  interrupt(): boolean
+}
 
 interface Result {
   command?: string | null
@@ -14,6 +21,7 @@ interface Result {
 /** pg's own Query, or a cursor, a stream or a COPY. */
 export interface Query {
   [EXECUTION]?: Execution
+  [STREAM]?: PgStream | undefined
   text?: unknown
   values?: unknown
   rowCount?: number
@@ -23,6 +31,25 @@ export interface Query {
   handleError: Method
   handleReadyForQuery: Method
   handleDataRow?: Method
+  /** The cursor inside a pg-query-stream. */
+  cursor?: object
+}
+
+export interface Cursor {
+  state: string
+  _Promise?: PromiseConstructor
+  close: Method
+}
+
+/** The two classes of pg-copy-streams. */
+export interface CopyIn extends Query {
+  cb_ReadyForQuery?: unknown
+}
+
+export interface CopyOut extends Query {
+  /** Gone once the last row has been read. */
+  _buffer?: unknown
+  _read(): void
 }
 
 /** pg's own `Connection`, which speaks the protocol. */
@@ -34,6 +61,9 @@ export interface Wire extends EventEmitter {
   connect(port: number | string, host?: string): void
   requestSsl(): void
   cancel(processID: number, secretKey: unknown): void
+  execute(config: { portal: string }): void
+  flush(): void
+  sendCopyFail(message: string): void
 }
 
 export interface Client extends EventEmitter {
@@ -49,6 +79,7 @@ export interface Client extends EventEmitter {
   pipeline?: boolean
   readyForQuery?: boolean
   _connected: boolean
+  _ending: boolean
   _Promise?: PromiseConstructor
   _queryQueue?: Query[]
   _sentQueryQueue?: Query[]

@@ -130,8 +130,7 @@ function wrapNewClient(target: object, adopt: (client: Client | undefined, pool:
     (newClient) =>
       function (this: Pool, request: { callback: Method }) {
         // The socket outlives the request that it was opened for, and must not keep its scope.
-        const open = () => newClient.call(this, request)
-        const result = watcherOf(this) ? outsideScope(open) : open()
+        const result = outsideScope(() => newClient.call(this, request))
         const client = this._clients.at(-1)
         adopt(client, this)
         if (target === this && client && isTapped(client)) setUpUntilLent(client, request)

@@ -1,10 +1,11 @@
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
 import type { Method } from '../wrap.js'
-import { type Client, type Query, queueOf, rowsOf } from './internals.js'
+import { type Client, type Query, queueOf, rowsOf, STREAM } from './internals.js'
+import { streamOf } from './streams.js'
 
 /** Ends the statement when pg answers its query, and holds that answer back during a cancel. */
-export function follow(query: Query, execution: Execution): void {
+export function follow(query: Query, execution: Execution, client: Client): void {
   const { handleError, handleReadyForQuery } = query
   const failing: Method = (error, wire) => {
     execution.failed(error)
@@ -18,7 +19,9 @@ export function follow(query: Query, execution: Execution): void {
     execution.whenSafe(() => handleReadyForQuery.call(query, wire))
   }
   query.handleReadyForQuery = ending
-  if (query._results === undefined) countRows(query, execution)
+  if (query._results !== undefined) return
+  countRows(query, execution)
+  query[STREAM] = streamOf(query, execution, client.connection)
 }
 
 function countRows(stream: Query, execution: Execution): void {

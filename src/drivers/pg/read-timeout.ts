@@ -1,10 +1,8 @@
 // pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
 import type { Execution } from '../../core/life/execution.js'
+import { LINGER_MS } from '../abandoned.js'
 import { ignore, type Method } from '../wrap.js'
 import type { Client } from './internals.js'
-
-/** How long a dropped client is kept open to hear its statement's end. */
-const LINGER_MS = 600_000
 
 export const OUTLIVED =
   'pg’s query_timeout had given the caller an error, but the server completed the statement.'

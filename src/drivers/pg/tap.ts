@@ -8,10 +8,11 @@ import { hasMethod } from '../../sql/values.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
 import { ignore, wrap } from '../wrap.js'
+import { abandonClient, whenSlotIsFree } from './abandon.js'
 import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
 import { sendCancelRequest } from './cancel-request.js'
 import { explainerOn } from './explainer.js'
-import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf } from './internals.js'
+import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf, STREAM } from './internals.js'
 import { originOf } from './origin.js'
 import { follow, hearNotice, withdrawalOf } from './query.js'
 import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
@@ -107,8 +108,10 @@ class PgTap implements Driver {
     return this.#explainer.value
   }
 
-  cancel(request: CancelRequest): Promise<void> {
-    return sendCancelRequest(this.#client, this.pool, request)
+  async cancel(request: CancelRequest): Promise<void> {
+    // If its chunk takes long, the cancel is repeated, and then goes to the server.
+    if (this.#interruptStream()) return
+    await sendCancelRequest(this.#client, this.pool, request)
   }
 
   terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
@@ -116,6 +119,7 @@ class PgTap implements Driver {
       const backend = await confirmBackend(ask, this.#client, subject)
       if (signal.aborted || !stillWanted()) return
       this.#client.on('error', ignore)
+      this.#interruptStream()
       await terminateBackend(ask, backend)
     })
   }
@@ -129,6 +133,11 @@ class PgTap implements Driver {
     // After end(), a pool drops the client when it comes back, instead of lending it out.
     this.#client.on('error', ignore).end(ignore)
     this.#client.connection.stream.destroy()
+  }
+
+  abandon(): void {
+    if (this.pool) abandonClient(this.#client, this.pool)
+    else this.close()
   }
 
   onResume(): void {
@@ -160,9 +169,9 @@ class PgTap implements Driver {
     connection.returnToPool()
     const runsOn =
       execution?.ended === false &&
-      !connection.closed &&
       (execution.warning ?? this.outlives(execution, error)) === OUTLIVED
-    if (!runsOn) release()
+    if (connection.closed) whenSlotIsFree(this.#client, release)
+    else if (!runsOn) release()
     else if (releaseLingering(this.#client, release)) {
       connection.doom()
       limitLingering(this.#client, execution, () => connection.close())
@@ -171,6 +180,10 @@ class PgTap implements Driver {
 
   get #active(): Execution | undefined {
     return activeQueryOf(this.#client)?.[EXECUTION]
+  }
+
+  #interruptStream(): boolean {
+    return activeQueryOf(this.#client)?.[STREAM]?.interrupt() === true
   }
 
   #side() {
@@ -184,7 +197,7 @@ class PgTap implements Driver {
     if (!query || query[EXECUTION]?.ended === false || !execution.matches(query.text)) return
     handoff.execution = undefined
     query[EXECUTION] = execution
-    follow(query, execution)
+    follow(query, execution, client)
     const sentAtOnce =
       !this.connection.held && client.readyForQuery && queue.length === 1 && !client.pipeline
     execution.queuedOn(this.connection, sentAtOnce ? undefined : withdrawalOf(query, client))

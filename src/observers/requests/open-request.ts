@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { epochOf } from '../../core/clock.js'
+import { epochOf, wallClock } from '../../core/clock.js'
 import { nextSerial } from '../../core/ids.js'
 import type { Facts, Scope, ScopeObserver } from '../../core/life/facts.js'
 import type { Settings } from '../../core/settings.js'
@@ -154,7 +154,7 @@ export class OpenRequest implements ScopeObserver, Endless {
 
   #settleRoute(): void {
     this.#route ??= this.#routeNow()
-    const now = Date.now()
+    const now = wallClock()
     for (const outcome of this.#gathered?.uncounted.splice(0) ?? []) {
       this.#parts.routes.addStatement(this.#route, outcome, now)
     }
@@ -167,7 +167,7 @@ export class OpenRequest implements ScopeObserver, Endless {
       served.route,
       served.sqlMs,
       served.nPlusOne.length > 0,
-      Date.now(),
+      wallClock(),
     )
     this.#parts.requests.add(served)
   }

@@ -16,6 +16,7 @@ interface Driver {
 
 export interface KyselyDialect {
   createDriver(): Driver
+  createAdapter(): object
   createQueryCompiler(): Compiler
 }
 
@@ -33,7 +34,7 @@ export function tapDialect(target: KyselyDialect, foundPool: (pool: object) => v
 }
 
 function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: object) => void): void {
-  const dialect = dialectOf(target.createQueryCompiler())
+  const dialect = dialectOf(target.createAdapter(), () => target.createQueryCompiler())
   const acquire = driver.acquireConnection.bind(driver)
   const release = driver.releaseConnection.bind(driver)
   const leases = new WeakMap<KyselyConnection, () => void>()

@@ -55,7 +55,10 @@ export function recorderIn({ plugins }: Executor): Recorder | undefined {
 export function databaseOf(executor: Executor): Database {
   let database = state.databases.get(executor.adapter)
   if (!database) {
-    database = { dialect: dialectOf(executor), provide: (use) => executor.provideConnection(use) }
+    database = {
+      dialect: dialectOf(executor.adapter, () => executor),
+      provide: (use) => executor.provideConnection(use),
+    }
     state.databases.set(executor.adapter, database)
     if (database.dialect.name === 'postgres') tapPgPrototypes()
     if (database.dialect.name === 'mysql') tapMysql2Prototypes()

@@ -44,10 +44,24 @@ const PROBE = {
   ],
 }
 
-/** Tells the dialect by how it writes a name and a placeholder, which also works for unknown ones. */
-export function dialectOf(compiler: Compiler): Dialect {
+const ADAPTERS: Record<string, Dialect | undefined> = {
+  PostgresAdapter: dialects.postgres,
+  MysqlAdapter: dialects.mysql,
+  SqliteAdapter: dialects.sqlite,
+  MssqlAdapter: dialects.mssql,
+}
+
+/**
+ * Tells the dialect by its adapter's class. Only where that is none of Kysely's, or has lost its name,
+ * does the application's compiler see a query of ours: one that shows how it writes names and placeholders.
+ */
+export function dialectOf(adapter: object, compiler: () => Compiler): Dialect {
+  for (let each = adapter; each; each = Object.getPrototypeOf(each)) {
+    const known = ADAPTERS[each.constructor?.name]
+    if (known) return known
+  }
   try {
-    const { sql } = compiler.compileQuery(PROBE as never, { queryId: 'sql-monitor' } as never)
+    const { sql } = compiler().compileQuery(PROBE as never, { queryId: 'sql-monitor' } as never)
     if (sql.includes('@')) return dialects.mssql
     if (sql.includes('?')) return sql.includes('`') ? dialects.mysql : dialects.sqlite
   } catch {

@@ -5,7 +5,7 @@ import { Recorder } from '../../core/recorder.js'
 import { shared } from '../../core/shared.js'
 import { handoff, send } from '../../drivers/handoff.js'
 import { sqliteDriver } from '../../drivers/sqlite.js'
-import { track, withdrawn } from '../../drivers/track.js'
+import { isRolledBack, track, withdrawn } from '../../drivers/track.js'
 import { wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
 import { cancelQueryDriver } from './cancel-query.js'
@@ -80,7 +80,8 @@ export class Link {
   execute(execution: Execution, call: () => Promise<QueryResult>): Promise<QueryResult> {
     const forwarded = throughPrisma(this.connection, execution, call)
     if (forwarded) return endingWith(forwarded, execution)
-    if (execution.ended) return Promise.reject(this.#refuse(execution))
+    this.#announce(execution)
+    if (execution.ended) return Promise.reject(withdrawn())
     if (!this.#prepared) return this.#prepareAndExecute(execution, call)
     const result = this.#send(execution, call)
     this.#warnIfUntapped(execution)
@@ -100,10 +101,9 @@ export class Link {
     return execution.connection === this.#fallback
   }
 
-  /** Notes that a stopped statement was meant for this connection. Returns the error for Kysely. */
-  #refuse(execution: Execution): Error {
+  /** A connection that is held must hear of a statement that was stopped, and may refuse a COMMIT. */
+  #announce(execution: Execution): void {
     if (this.#lessee) execution.meantFor(this.#tapped ?? this.#fallback)
-    return withdrawn()
   }
 
   #warnIfUntapped({ owner }: Execution): void {
@@ -141,13 +141,11 @@ export class Link {
       noteTappedCopy(query.queryId)
       const caller = recorder.caller('kysely', operationOf(query))
       const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
-      if (execution.ended) this.#refuse(execution)
+      if (execution.ended) this.#announce(execution)
       return execution
     }
     wrap(connection, 'executeQuery', (executeQuery) => (query: CompiledQuery, ...rest) => {
-      // The server rolled back when the connection closed. An error here would hide the reason.
-      if (this.#tapped?.closed && /^rollback$/i.test(query.sql))
-        return Promise.resolve({ rows: [] })
+      if (isRolledBack(this.#tapped, query.sql)) return Promise.resolve({ rows: [] })
       const execution = begin(query)
       const call = () => executeQuery.call(connection, query, ...rest)
       if (!execution) return call()
@@ -165,7 +163,8 @@ export class Link {
 
   async *stream(execution: Execution, open: () => AsyncIterableIterator<QueryResult>) {
     if (!this.#prepared) await this.#prepare()
-    if (execution.ended) throw this.#refuse(execution)
+    this.#announce(execution)
+    if (execution.ended) throw withdrawn()
     let chunks: AsyncIterableIterator<QueryResult> | undefined
     try {
       // A stream sends its statement when it is first read.

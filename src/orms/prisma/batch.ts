@@ -61,8 +61,7 @@ export function runBatch(
     const otherwise = !inTransaction || (transaction && alike) ? merged : unknown
     return { recorder, caller: callers[index] ?? otherwise, handed: members[index]?.handed }
   }
-  const { transactionId, engine } = first
-  const result = withOrigin({ recorder, caller, member, transactionId, engine }, load)
+  const result = withOrigin({ recorder, caller, member, engine: first.engine }, load)
   return unsubscribe ? result.finally(unsubscribe) : result
 }
 
@@ -76,9 +75,9 @@ function leaveTogether(members: readonly (Member | undefined)[]) {
       member?.leave?.(error)
       if (staying.delete(index) && staying.size === 0) controller.abort(error)
     }
-    const aborted = () => leave(abortedSignal(scope)?.reason)
-    if (abortedSignal(scope)) aborted()
-    const watches = (scope?.signals ?? []).map((signal) => new AbortWatch(signal, { aborted }))
+    const aborted = abortedSignal(scope)
+    if (aborted) leave(aborted.reason)
+    const watches = (scope?.signals ?? []).map((each) => new AbortWatch(each, { aborted: leave }))
     const timedOut = () => leave(new StatementCancelledError('timeout', { confirmed: false }))
     const timer = after(scope?.timeoutMs, timedOut)
     return () => {

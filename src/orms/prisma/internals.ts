@@ -1,5 +1,7 @@
 // The private parts of Prisma Client that the tap relies on, and its driver adapter interface.
 import type { Method } from '../../drivers/wrap.js'
+import { accessOf } from '../../sql/access.js'
+import type { Dialect } from '../../sql/dialect.js'
 import { hasMethod } from '../../sql/values.js'
 
 export interface ArgType {
@@ -60,8 +62,8 @@ export interface Request {
   action: string
   clientMethod: string
   extensions: Extensions
-  transaction?: { kind: 'itx' | 'batch'; id?: unknown }
-  protocolQuery: { modelName?: string; action: string }
+  transaction?: { kind: 'itx' | 'batch' }
+  protocolQuery: { modelName?: string; action: string; query?: { arguments?: { query?: unknown } } }
 }
 
 export interface Client {
@@ -135,6 +137,17 @@ export function keepFastPath(client: Partial<Client>, extended: Partial<Client>)
 /** Prisma merges these when they are made in one tick, whoever makes them. */
 export const isMergeable = ({ action, transaction }: Request): boolean =>
   action.startsWith('findUnique') && transaction?.kind !== 'batch'
+
+/** A raw call has one statement, which tells for itself unless others of a batch come before it. */
+export function mayWrite(
+  { action, transaction, protocolQuery }: Request,
+  dialect: Dialect,
+): boolean {
+  if (!action.endsWith('Raw')) return !/^(?:find|count|aggregate|groupBy)/.test(action)
+  if (transaction?.kind !== 'batch') return false
+  const sql = protocolQuery.query?.arguments?.query
+  return typeof sql !== 'string' || accessOf(sql, dialect) === 'write'
+}
 
 /**
  * Returns a function that tells which request of a batch is being executed, or `undefined` if that

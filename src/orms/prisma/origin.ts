@@ -19,8 +19,6 @@ export interface Origin {
   readonly caller: Caller
   /** In a batch, the origin of the statement that is being sent. */
   readonly member?: (inTransaction: boolean) => Origin
-  /** Prisma's id for the interactive transaction that the calls are made in. */
-  readonly transactionId?: unknown
   /** The record that Kysely has begun for this call's statement. */
   readonly handed?: Execution | undefined
   readonly engine?: { readonly poolName: string | undefined; reached(): void } | undefined

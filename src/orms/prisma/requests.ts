@@ -7,6 +7,7 @@ import { shared } from '../../core/shared.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
 import { type Method, wrap } from '../../drivers/wrap.js'
 import { hasMethod } from '../../sql/values.js'
+import { dialectOfProvider } from './adapter.js'
 import { AdapterGate } from './adapter-gate.js'
 import { type Member, runBatch } from './batch.js'
 import { withCallSites } from './call-sites.js'
@@ -15,11 +16,11 @@ import {
   type AdapterFactory,
   type Client,
   isMergeable,
+  mayWrite,
   type Request,
 } from './internals.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
-import { heldConnections } from './transaction.js'
 
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
@@ -33,6 +34,7 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
   if (poolName !== undefined) gate.poolName = poolName
   if (known) return
   gates.set(engine, gate)
+  const dialect = dialectOfProvider(factory.provider)
 
   wrap(handler, 'request', (request) => (params: MonitoredRequest) => {
     const context = contexts.getStore()
@@ -42,17 +44,20 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
       noteUnmonitoredCall(engine)
       return request.call(handler, params)
     }
-    const itx = params.transaction?.kind === 'itx' ? params.transaction : undefined
     const member: Member = {
       recorder,
       caller: recorder.caller('prisma', operationOf(params), context?.site ?? null),
       engine: gate,
-      transactionId: itx?.id,
       handed,
     }
     params[MEMBER] = member
     const start = () => request.call(handler, params)
-    return member.caller.scope && (itx || isMergeable(params)) ? leavable(member, start) : start()
+    const { scope } = member.caller
+    if (!scope) return start()
+    // A call that writes may begin with a read, which must not be stopped either.
+    for (const signal of scope.signals)
+      if (signal.sawWrite && mayWrite(params, dialect)) signal.sawWrite()
+    return isMergeable(params) ? leavable(member, params, start) : start()
   })
   if (hasMethod(handler, 'handleAndLogRequestError')) {
     wrap(handler, 'handleAndLogRequestError', withCallersFrames)
@@ -76,12 +81,10 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
 }
 
 /** For a call that may share its fate with others, which its signal must not reach. */
-function leavable(member: Member, start: () => Promise<unknown>): Promise<unknown> {
+function leavable(member: Member, call: Request, start: () => Promise<unknown>): Promise<unknown> {
   const signal = abortedSignal(member.caller.scope)
-  if (signal) {
-    heldConnections.get(member.transactionId)?.interrupted(member.recorder)
-    return Promise.reject(signal.reason)
-  }
+  // In a transaction, it is the statement that is refused, so that its connection hears of it.
+  if (signal && !call.transaction) return Promise.reject(signal.reason)
   return new Promise((resolve, reject) => {
     const leave = (error: unknown) => resolve(failingForCaller(error))
     member.leave = leave

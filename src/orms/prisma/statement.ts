@@ -1,6 +1,6 @@
+import { StatementCancelledError } from '../../core/errors.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Caller } from '../../core/life/facts.js'
 import { send } from '../../drivers/handoff.js'
 import { type Tracking, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -27,7 +27,7 @@ const COUNTING: Tracking<unknown> = {
       typeof result === 'number' ? result : (result as { rows?: [] } | undefined)?.rows?.length
     execution.answered(rows)
   },
-  onStop: ({ caller }, error) => forPrisma(error, caller),
+  onStop: (_, error) => forPrisma(error),
 }
 
 /** Records one statement. `rollBack` is called in place of a COMMIT that was stopped. */
@@ -58,10 +58,9 @@ export function statement<Result>(
   })
 }
 
-export function forPrisma(error: unknown, { scope }: Caller): unknown {
-  const isReason = scope?.signals.some(({ aborted, reason }) => aborted && reason === error)
-  return isReason ? new Aborted(error) : error
-}
+/** Prisma passes our own errors on as they are. A signal's reason needs a wrapper. */
+export const forPrisma = (error: unknown): unknown =>
+  error instanceof StatementCancelledError ? error : new Aborted(error)
 
 /** libsql's adapter queues behind a lock, and reads the text when the statement's turn has come. */
 function startingWhenRead(query: SqlQuery, execution: Execution, connection: Connection): SqlQuery {

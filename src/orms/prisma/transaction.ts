@@ -1,5 +1,4 @@
 import { Connection } from '../../core/life/connection.js'
-import { shared } from '../../core/shared.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { leases } from '../../drivers/watchers.js'
@@ -7,9 +6,6 @@ import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import type { SqlQuery, Transaction } from './internals.js'
 import { carriedOrigin, type Origin } from './origin.js'
 import { forPrisma, type Route, statement } from './statement.js'
-
-/** The connections of the interactive transactions that have run a statement, by Prisma's id. */
-export const heldConnections = shared('prisma.held', () => new Map<unknown, Connection>())
 
 const control = (sql: string): SqlQuery => ({ sql, args: [], argTypes: [] })
 
@@ -47,7 +43,7 @@ export function startTransaction(
   }
   return track(wait, begin).catch((error) => {
     endLease()
-    throw forPrisma(error, caller)
+    throw wait.rejection?.error === error ? forPrisma(error) : error
   })
 }
 
@@ -65,7 +61,6 @@ function tapTransaction(
   endLease: () => void,
 ): void {
   const { recorder } = opener
-  let id: unknown
   const recording =
     (original: Method): Method =>
     (query: SqlQuery) => {
@@ -79,10 +74,6 @@ function tapTransaction(
         return statement(opener, route, query, call, instead)
       }
       const origin = carriedOrigin() ?? opener
-      if (id === undefined && origin.transactionId !== undefined && route.held) {
-        id = origin.transactionId
-        heldConnections.set(id, route.held)
-      }
       const { caller, handed } = origin.member?.(true) ?? origin
       return statement({ recorder, caller, handed }, route, query, call)
     }
@@ -95,7 +86,6 @@ function tapTransaction(
     (original: Method): Method =>
     () => {
       endLease()
-      heldConnections.delete(id)
       const call = () => original.call(transaction)
       if (sql === 'ROLLBACK' && isClosed()) return call().catch(ignore)
       if (!transaction.options.usePhantomQuery || recorder.closed) return call()

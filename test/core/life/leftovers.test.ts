@@ -120,11 +120,14 @@ test.for(borrowers)(
   async (borrower) => {
     const app = await start(borrower)
     const [[take, giveBack, check]] = habits[borrower.database]
-    await app.hold(async (query) => {
+    const holding = app.hold(async (query) => {
       await query(take)
       await settled(app.monitor.run({ signal: AbortSignal.abort() }, () => query(giveBack)))
       expect(Number((await query(check))[0].held)).toBe(1)
     })
+    // Prisma holds a connection in a transaction, which cannot commit now.
+    const { error } = await settled(holding)
+    expect(error?.name).toBe(borrower.way === 'Prisma' ? 'AbortError' : undefined)
     await expect.poll(async () => Number((await app.query(check))[0].held)).toBe(0)
   },
 )

@@ -127,10 +127,10 @@ test.for(onServers)('$name: waits for the pool end at once, and leak nothing', a
 })
 
 test.for(onServers)(
-  '$name: a statement behind another on its connection never runs',
+  '$name: a statement behind another on its connection never runs, nor does the COMMIT',
   async (target) => {
     const app = await open(target)
-    await app.transaction(async (query) => {
+    const transaction = app.transaction(async (query) => {
       const first = query(app.sleep(1))
       await app.find('sleep')
       const second = settled(query(INSERT))
@@ -140,8 +140,13 @@ test.for(onServers)(
       expect(verbs(app.monitor.inFlight())).toEqual(['select'])
       await first
     })
+    await expect(transaction).rejects.toMatchObject({ reason: 'operator' })
     expect(await newUsers(app)).toEqual([])
-    expect(app.ended.at(-1)).toMatchObject({ sql: expect.stringMatching(/commit/i), state: 'ok' })
+    expect(verbs(app.ended.filter(({ state }) => state === 'ok'))).toEqual([
+      'begin',
+      'select',
+      'rollback',
+    ])
   },
 )
 

@@ -1,0 +1,67 @@
+import { type Frame, fileOf, pathOf, sourceFileOf } from '../core/life/frames.js'
+
+interface Position {
+  readonly file: string
+  readonly position: string
+  /** It differs once the file has been edited. */
+  readonly version: unknown
+}
+
+/** Where a listener was added: in the source if a map leads there, and otherwise in the file that runs. */
+export interface Place extends Position {
+  readonly mapped: boolean
+  /** The file that runs. Two bundles of one module differ in this. */
+  readonly script: string | undefined
+  /** For a call inside a function, the file that called the function. */
+  readonly via: string | undefined
+}
+
+export function placeOf([frame, caller]: readonly Frame[]): Place | undefined {
+  if (!frame) return undefined
+  const source = inSource(frame)
+  const helper = frame.getFunctionName() && caller && !caller.isAsync()
+  return {
+    ...(source ?? asRun(frame)),
+    mapped: source !== undefined,
+    script: frame.getScriptHash?.(),
+    via: helper ? (source ? inSource(caller) : asRun(caller))?.file : undefined,
+  }
+}
+
+const asRun = (frame: Frame): Position => ({
+  // A reloaded module's address has a new query.
+  file: fileOf(frame).replace(/\?.*/, ''),
+  position: `${frame.getLineNumber()}:${frame.getColumnNumber()}`,
+  version: frame.getScriptHash?.(),
+})
+
+function inSource(frame: Frame): Position | undefined {
+  const built = fileOf(frame)
+  try {
+    const origin = mapOf(built)?.findOrigin(
+      frame.getLineNumber() ?? 1,
+      frame.getColumnNumber() ?? 1,
+    )
+    if (!origin || !('fileName' in origin)) return undefined
+    const file = sourceFileOf(origin.fileName, built)
+    // The bundler's own runtime, and Next.js, are what evaluates a module.
+    if (/node_modules|\[turbopack\]/.test(file)) return undefined
+    const stats = process.getBuiltinModule('node:fs').statSync(file, { throwIfNoEntry: false })
+    return {
+      file,
+      position: `${origin.lineNumber}:${origin.columnNumber}`,
+      version: stats?.mtimeMs,
+    }
+  } catch {
+    return undefined
+  }
+}
+
+/** `next start` has a map beside each bundle, but loads none unless it is told to. */
+function mapOf(built: string) {
+  const { findSourceMap, SourceMap } = process.getBuiltinModule('node:module')
+  const loaded = findSourceMap(built)
+  if (loaded || !process.env.NEXT_RUNTIME) return loaded
+  const text = process.getBuiltinModule('node:fs').readFileSync(`${pathOf(built)}.map`, 'utf8')
+  return new SourceMap(JSON.parse(text))
+}

@@ -1,0 +1,5 @@
+import { fromServer, scoped } from '../../../../lib/optional'
+
+export const revalidate = 60
+export const generateStaticParams = () => [{ id: '1' }]
+export const GET = scoped(async () => Response.json(await fromServer()))

@@ -1,0 +1,3 @@
+import { fromMemory, scoped } from '../../../lib/optional'
+
+export const GET = scoped(async () => Response.json(await fromMemory()))
