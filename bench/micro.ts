@@ -6,7 +6,7 @@ import { loadModule, normalizeSync } from 'libpg-query'
 import { createPrismaQueryEventHandler } from 'prisma-query-log'
 import { fillParameters, normalizeSql, sqlMonitor } from 'sql-monitor'
 import { Connection } from '../src/core/life/connection.js'
-import { coreOf } from '../src/drivers/watchers.js'
+import { internalOf } from '../src/core/recording/internal.js'
 import { postgres } from '../src/sql/postgres.js'
 import { printTable, spread } from './statistics.js'
 
@@ -38,7 +38,7 @@ const newText = (index: number) => fresh[index % fresh.length]
 const values = ['ada@example.com', 1, 2, 3, 10, 0]
 
 function core(shapes: number, inUse: number, inFlight: number) {
-  const { recorder, timings } = coreOf(sqlMonitor())
+  const { recorder, timings } = internalOf(sqlMonitor(), 'test')
   const connection = new Connection({})
   const start = (index: number) => {
     const execution = recorder.begin(

@@ -3,13 +3,18 @@ import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
-import { tokenOf } from './admin/access.js'
-import { ADMIN_RULES, type AdminOptions, SERVE_RULES, type ServeOptions } from './admin/options.js'
-import { createApp } from './admin/routes.js'
+import { tokenOf } from './admin/server/access.js'
+import {
+  ADMIN_RULES,
+  type AdminOptions,
+  SERVE_RULES,
+  type ServeOptions,
+} from './admin/server/options.js'
+import { createApp } from './admin/server/routes.js'
+import { checkOptions } from './base/options.js'
 import type { MonitorMethods } from './monitor/api.js'
-import { checkOptions } from './monitor/options.js'
 
-export type { Action, AdminOptions, ServeOptions } from './admin/options.js'
+export type { Action, AdminOptions, ServeOptions } from './admin/server/options.js'
 
 export interface AdminHandler {
   (request: Request): Promise<Response>

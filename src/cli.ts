@@ -3,22 +3,18 @@ import { parseArgs } from 'node:util'
 import { createClient, EXIT, Failure } from './admin/cli/client.js'
 import { COMMANDS } from './admin/cli/commands.js'
 import { diff } from './admin/cli/diff.js'
+import { escapeControls } from './base/text.js'
 import { messageOf } from './core/errors.js'
-import { escapeControls } from './sql/text.js'
+
+const COMMAND_LINES = Object.entries(COMMANDS).map(([name, { id, about }]) => {
+  const usage = name + (id === 'needed' ? ' ID' : id ? ' [ID]' : '')
+  return `  ${usage.padEnd(16)}${about}`
+})
 
 const HELP = `Usage: sql-monitor <command> [options]
 
 Commands
-  ps              open transactions and statements in flight
-  top             the same with the pools, refreshing
-  timings         statistics per statement, worst first
-  routes          statistics per route, most time in SQL first
-  requests [ID]   recent requests, or the statements of one
-  errors          the latest statements that failed
-  explain ID      a statement's plan, and the indexes that it lacks
-  why ID          what a statement waits for, and who blocks it
-  cancel ID       stop a statement
-  terminate ID    end the connection of a statement or a transaction
+${COMMAND_LINES.join('\n')}
   diff A B        compare two snapshot files; it needs no server
 
 Options

@@ -3,7 +3,7 @@ import { expect } from '@jest/globals'
 import { type CaptureMatchers, matchers } from './observers/matchers.js'
 
 // An export keeps the built types a module. Without one, they would replace Jest's, not add to them.
-export type { Capture } from './observers/capture.js'
+export type { Capture } from './records/capture.js'
 
 expect.extend(matchers)
 

@@ -1,5 +1,5 @@
 import type { KyselyPlugin } from 'kysely'
-import type { Recorder } from './core/recorder.js'
+import type { Recorder } from './core/recording/recorder.js'
 import type { MonitorMethods, PrismaExtension } from './monitor/api.js'
 import { createMonitor } from './monitor/monitor.js'
 import type { MonitorOptions } from './monitor/options.js'

@@ -1,5 +1,5 @@
+import { internalOf } from './core/recording/internal.js'
 import type { MonitorMethods } from './monitor/api.js'
-import { internalOf } from './monitor/internal.js'
 import { type Meter, recordDurations } from './observers/opentelemetry.js'
 import { prometheusTextOf } from './observers/prometheus.js'
 
@@ -7,12 +7,12 @@ export type { Meter }
 
 /** Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route. */
 export function prometheusText(monitor: MonitorMethods): string {
-  return prometheusTextOf(internalOf(monitor, 'prometheusText').core)
+  return prometheusTextOf(internalOf(monitor, 'prometheusText'))
 }
 
 /** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
 export function recordMetrics(monitor: MonitorMethods, meter: Meter): () => void {
-  const { observers } = internalOf(monitor, 'recordMetrics').core
+  const { observers } = internalOf(monitor, 'recordMetrics')
   if (typeof meter?.createHistogram !== 'function') {
     throw new TypeError('sql-monitor: recordMetrics needs a meter, as from metrics.getMeter(name).')
   }

@@ -5,13 +5,12 @@ import { Peers } from './admin/fleet/peers.js'
 import { responder } from './admin/fleet/responder.js'
 import { HistoryReader } from './admin/history/reader.js'
 import { HistoryWriter } from './admin/history/writer.js'
-import { sourceOf } from './admin/local/source.js'
-import { sharing } from './admin/sharing.js'
+import { sourceOf } from './admin/views/source.js'
+import { BOOLEAN, checkOptions, DURATION, type Rule, TEXT } from './base/options.js'
+import { internalOf } from './core/recording/internal.js'
 import type { MonitorMethods } from './monitor/api.js'
-import { internalOf } from './monitor/internal.js'
-import { BOOLEAN, checkOptions, DURATION, type Rule, TEXT } from './monitor/options.js'
 
-export type { Member } from './admin/source.js'
+export type { Member } from './admin/answers.js'
 export type { Fleet, RedisClient }
 
 export interface FleetOptions {
@@ -61,7 +60,7 @@ export function joinFleet(
     timeoutMs = 1000,
   } = options
   const { showValues = false, readOnly = false, history = false, release = 'unnamed' } = options
-  const { core } = internalOf(monitor, 'joinFleet')
+  const core = internalOf(monitor, 'joinFleet')
   const bus = new Bus(redis, (message) => core.reporter.warn(message))
   const peers = new Peers(
     bus,
@@ -69,7 +68,7 @@ export function joinFleet(
     responder(local, { showValues, readOnly }),
   )
   const writer = history ? new HistoryWriter(core, bus, channel, release) : undefined
-  return sharing({
+  return {
     ...createFleet(local, peers),
     history: history ? new HistoryReader(bus, channel) : undefined,
     async close() {
@@ -77,5 +76,5 @@ export function joinFleet(
       await peers.leave()
       await bus.close()
     },
-  })
+  }
 }

@@ -4,7 +4,7 @@ import { expect } from 'vitest'
 import { type CaptureMatchers, matchers } from './observers/matchers.js'
 
 // An export keeps the built types a module. Without one, they would replace Vitest's, not add to them.
-export type { Capture } from './observers/capture.js'
+export type { Capture } from './records/capture.js'
 
 expect.extend(matchers)
 

@@ -52,7 +52,7 @@ export async function startPgBouncer(postgres: { port: number; user: string; pas
 }
 
 /** The MySQL in the folder that `SQL_MONITOR_MYSQL` names, or else the installed MariaDB. */
-function mysqlProgram() {
+export function mysqlProgram() {
   const chosen = process.env.SQL_MONITOR_MYSQL
   if (chosen) {
     const binary = resolve(chosen, 'mysqld')

@@ -1,9 +1,11 @@
 // The forms that lists take, so that their size does not depend on the SQL in them.
+
+import { addUp } from '../base/add-up.js'
+import { cutMiddle } from '../base/text.js'
 import { OTHER, OTHER_SQL } from '../core/statistics/shape-stats.js'
 import type { Statement, Tags, Transaction } from '../core/types.js'
-import { cutMiddle } from '../sql/text.js'
-import { foldColumns } from '../terminal/table.js'
-import type { Group, Listed } from './source.js'
+import { foldColumns } from '../sql/text.js'
+import type { Group, Listed } from './answers.js'
 
 export const BRIEF_LENGTH = 600
 const MAX_GROUPS = 20
@@ -40,19 +42,10 @@ export const briefTransaction = <Item extends Transaction>(transaction: Item): I
 
 /** Adds up the groups of one shape and state. Beyond the largest, they are summed up by state. */
 export function largestGroups(groups: Iterable<Group>): Group[] {
-  const sum = (all: Iterable<Group>) => {
-    const sums = new Map<string, Group>()
-    for (const group of all) {
-      const key = group.state + group.fingerprint
-      const known = sums.get(key)
-      if (!known) sums.set(key, { ...group })
-      else {
-        known.count += group.count
-        known.oldestMs = Math.max(known.oldestMs, group.oldestMs)
-      }
-    }
-    return [...sums.values()].sort((a, b) => b.count - a.count)
-  }
+  const sum = (all: Iterable<Group>) =>
+    addUp(all, ['state', 'fingerprint'], { sum: ['count'], max: ['oldestMs'] }).sort(
+      (a, b) => b.count - a.count,
+    )
   const other = { fingerprint: OTHER, shape: OTHER_SQL }
   return sum(
     sum(groups).map((group, at) => (at < MAX_GROUPS ? group : { ...group, ...other })),

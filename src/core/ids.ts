@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import { performance } from 'node:perf_hooks'
-import { shared } from './shared.js'
+import { shared } from '../base/shared.js'
 
 const ids = shared('ids', () => ({ prefix: '', last: 0 }))
 

@@ -139,8 +139,10 @@ export interface Activity {
   maxMs: number
 }
 
-/** A shape that one scope ran again and again. */
+/** A fault in how one scope used SQL, such as a shape that it ran again and again. */
 export interface Finding {
+  /** Later releases add kinds. */
+  kind: 'n-plus-one' | 'repeated-write' | 'duplicate' | (string & {})
   sql: string
   fingerprint: string
   count: number
@@ -162,6 +164,8 @@ export interface RequestRecord {
   statementCount: number
   /** How many statements failed. */
   errors: number
+  findings: Finding[]
+  /** The findings of that kind. */
   nPlusOne: Finding[]
   /** In the order they started. */
   statements: Statement[]

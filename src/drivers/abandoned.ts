@@ -1,9 +1,9 @@
 // A statement that could not be cancelled goes on running after its connection is given up. If the
 // pool replaced every such connection, its limit would no longer protect the server.
 import type { Socket } from 'node:net'
-import { shared } from '../core/shared.js'
-import { after } from '../core/signals.js'
-import { ignore, wrap } from './wrap.js'
+import { shared } from '../base/shared.js'
+import { after } from '../base/signals.js'
+import { ignore, wrap } from '../base/wrap.js'
 
 /** A statement that the server has not answered by then is taken to be over. */
 export const LINGER_MS = 600_000

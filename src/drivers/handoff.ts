@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
+import { shared } from '../base/shared.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
-import { shared } from '../core/shared.js'
 import { withMoreFrames } from '../core/stacks.js'
 
 const OWN_FRAMES = 24

@@ -1,11 +1,12 @@
 // The wait for a pool's connection, which is the same for every driver.
+
+import type { Method } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import type { PoolReader } from '../core/pools.js'
-import type { Recorder } from '../core/recorder.js'
+import type { Recorder } from '../core/recording/recorder.js'
 import type { Dialect } from '../sql/dialect.js'
 import { track, trackCallback, withdrawn } from './track.js'
-import type { Method } from './wrap.js'
 
 /** What a driver provides for its pools. `Lent` is the driver's own connection. */
 export interface PoolDriver<Pool extends object, Lent> {

@@ -1,10 +1,10 @@
 // What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
 // signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
 
+import { shared } from '../base/shared.js'
+import { type Method, wrap } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import { outsideScope } from '../core/life/scope.js'
-import { shared } from '../core/shared.js'
-import { type Method, wrap } from './wrap.js'
 
 interface Emitter {
   listenerCount(event: string): number

@@ -1,9 +1,6 @@
-import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Inquiry } from '../core/life/driver.js'
-
-type Use<Ask> = (ask: Ask, socket: () => Socket | undefined) => Promise<void>
-type Open<Ask> = (signal: AbortSignal, use: Use<Ask>) => Promise<void>
+import type { Ask, Side } from './side.js'
 
 interface Asker<Answer> extends Inquiry {
   readonly pid: number
@@ -15,7 +12,7 @@ interface Asker<Answer> extends Inquiry {
  * One side connection per pool, and one question on it for all the sessions that are asked about
  * together. A server that is in trouble has few connections to spare.
  */
-export class SharedSides<Ask, Answer> {
+export class SharedSides<Answer> {
   readonly #question: (ask: Ask, pids: number[]) => Promise<Answer>
   readonly #sides = new WeakMap<object, { queue: Asker<Answer>[]; wake?: () => void }>()
 
@@ -23,7 +20,7 @@ export class SharedSides<Ask, Answer> {
     this.#question = question
   }
 
-  ask(pool: object, open: Open<Ask>, pid: number, inquiry: Inquiry): Promise<Answer> {
+  ask(pool: object, open: Side, pid: number, inquiry: Inquiry): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const asker = { ...inquiry, pid, resolve, reject }
       const side = this.#sides.get(pool)
@@ -33,7 +30,7 @@ export class SharedSides<Ask, Answer> {
     })
   }
 
-  async #serve(pool: object, open: Open<Ask>, first: Asker<Answer>): Promise<void> {
+  async #serve(pool: object, open: Side, first: Asker<Answer>): Promise<void> {
     const side: { queue: Asker<Answer>[]; wake?: () => void } = { queue: [first] }
     const giveUp = new AbortController()
     const abort = () => giveUp.abort()
@@ -42,7 +39,7 @@ export class SharedSides<Ask, Answer> {
     this.#sides.set(pool, side)
     first.signal.addEventListener('abort', abort)
     try {
-      await open(giveUp.signal, async (ask, socket) => {
+      await open(giveUp.signal, async ({ ask, socket }) => {
         while (side.queue.length > 0) {
           await nextTurn()
           askers = side.queue.splice(0)

@@ -1,9 +1,10 @@
 // How a statement's caller is answered: by a promise or a callback, once.
+
+import type { Method } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import { keepScope } from '../core/life/scope.js'
 import { failingForCaller } from '../core/stacks.js'
-import type { Method } from './wrap.js'
 
 export interface Tracking<Result> {
   /** Ends the statement, if no tap below has. */

@@ -1,16 +1,7 @@
-import type { Core } from '../core/core.js'
+import { shared } from '../base/shared.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Caller } from '../core/life/facts.js'
-import type { Recorder } from '../core/recorder.js'
-import { shared } from '../core/shared.js'
-
-/** The property through which a monitor leads to its core. */
-export const CORE = Symbol.for('sql-monitor.core.3')
-
-export const coreOf = (monitor: unknown): Core | undefined =>
-  (monitor as { [CORE]?: Core } | null | undefined)?.[CORE]
-
-export const recorderOf = (monitor: unknown): Recorder | undefined => coreOf(monitor)?.recorder
+import type { Recorder } from '../core/recording/recorder.js'
 
 const watchers = shared('watchers', () => new WeakMap<object, Recorder>())
 

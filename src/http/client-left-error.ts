@@ -1,7 +1,7 @@
 // A client must not be able to end the process by leaving. The error that its statements get spreads to
 // promises and streams that the monitor never sees, so it is recognised where Node.js reports it.
-import { shared } from '../core/shared.js'
-import type { Method } from '../drivers/wrap.js'
+import { shared } from '../base/shared.js'
+import type { Method } from '../base/wrap.js'
 
 /** The standard name, TypeORM's and Sequelize's. */
 const CAUSES = ['cause', 'driverError', 'original']

@@ -1,4 +1,4 @@
-import { after, type Signal } from '../core/signals.js'
+import { after, type Signal } from '../base/signals.js'
 import { clientLeftError } from './client-left-error.js'
 
 /**

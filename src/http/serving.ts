@@ -1,12 +1,6 @@
-import { internalOf } from '../monitor/internal.js'
-import {
-  checkOptions,
-  FUNCTION,
-  RUN_RULES,
-  type Rule,
-  type RunOptions,
-  TEXT,
-} from '../monitor/options.js'
+import { checkOptions, FUNCTION, type Rule, TEXT } from '../base/options.js'
+import { internalOf } from '../core/recording/internal.js'
+import { RUN_RULES, type RunOptions } from '../monitor/options.js'
 import { Cutoff } from './cutoff.js'
 
 export interface HttpOptions<Request> {
@@ -57,7 +51,7 @@ export function server<Request>(
   options: HttpOptions<Request>,
   helper: string,
 ): Serve<Request> {
-  const { core, openScope } = internalOf(monitor, helper)
+  const { reporter, openScope } = internalOf(monitor, helper)
   checkOptions(options, RULES, helper)
   const { route, tags, cancel = 'safe', timeoutMs } = options
   /** The user's functions never fail a request. */
@@ -65,7 +59,7 @@ export function server<Request>(
     try {
       return ask()
     } catch (error) {
-      core.reporter.report(error)
+      reporter.report(error)
       return undefined
     }
   }

@@ -13,9 +13,9 @@ import type {
   TimingOrder,
   Transaction,
 } from '../core/types.js'
-import type { Capture } from '../observers/capture.js'
 import type { Events } from '../observers/listeners.js'
-import type { RequestFilter } from '../observers/requests/store.js'
+import type { Capture } from '../records/capture.js'
+import type { RequestFilter } from '../records/request-store.js'
 import type { RunOptions } from './options.js'
 
 /** What a function returns, with a lazy Prisma promise started. */

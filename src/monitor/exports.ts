@@ -25,9 +25,9 @@ export type {
   TimingOrder,
   Transaction,
 } from '../core/types.js'
-export type { Capture } from '../observers/capture.js'
 export type { Events } from '../observers/listeners.js'
 export type { Logger } from '../observers/log.js'
+export type { Capture } from '../records/capture.js'
 export type { DialectName } from '../sql/dialect.js'
 export { type FillOptions, fillParameters } from '../sql/fill-parameters.js'
 export { type NormalizeOptions, normalizeSql } from '../sql/normalize.js'

@@ -1,49 +1,41 @@
-import { wallClock } from '../core/clock.js'
-import type { Core } from '../core/core.js'
+import { wallClock } from '../base/clock.js'
+import { isPlainObject } from '../base/objects.js'
+import { atLeast, BOOLEAN, checkOptions, TEXT } from '../base/options.js'
 import { outcomeOf } from '../core/errors.js'
 import { idOf } from '../core/ids.js'
+import { rememberedSource, sourceOf } from '../core/life/plan-source.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf, transactionOf } from '../core/life/views.js'
+import type { Internal } from '../core/recording/internal.js'
 import { diagnose, NOT_IN_FLIGHT } from '../core/server/diagnose.js'
 import { advise, explain, NOT_KEPT } from '../core/server/explain.js'
-import { rememberedSource, sourceOf } from '../core/server/plan-source.js'
 import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
 import { cancel } from '../core/stopping/cancel.js'
 import { terminateStatement, terminateTransaction } from '../core/stopping/terminate.js'
-import { capture } from '../observers/capture.js'
 import { EVENT_NAMES, type Listeners } from '../observers/listeners.js'
-import type { RecentErrors } from '../observers/requests/errors.js'
-import type { RequestStore } from '../observers/requests/store.js'
-import { isPlainObject } from '../sql/values.js'
+import { capture } from '../records/capture.js'
+import type { RecentErrors } from '../records/recent-errors.js'
+import type { RequestStore } from '../records/request-store.js'
 import type { MonitorMethods } from './api.js'
-import { atLeast, BOOLEAN, checkOptions, LAST_MS, RUN_RULES, TEXT } from './options.js'
-import type { ScopeOpener } from './scopes.js'
+import { LAST_MS, RUN_RULES } from './options.js'
 import { watch } from './watch.js'
 
 /** All that one monitor's methods work on. */
 export interface Parts {
-  readonly core: Core
+  readonly core: Internal
   readonly listeners: Listeners
   readonly requests: RequestStore
   readonly errors: RecentErrors
-  readonly openScope: ScopeOpener
   readonly threshold: number
 }
 
 const LIMIT = atLeast(0)
 const sinceOf = (lastMs: number | undefined) => lastMs && wallClock() - lastMs
 
-export function methodsOf({
-  core,
-  listeners,
-  requests,
-  errors,
-  openScope,
-  threshold,
-}: Parts): MonitorMethods {
-  const { settings, recorder, inFlight, timings, routes, pools } = core
+export function methodsOf({ core, listeners, requests, errors, threshold }: Parts): MonitorMethods {
+  const { settings, recorder, inFlight, timings, routes, pools, openScope } = core
   const { cancelTimeoutMs } = settings
   const kept = (id: string) =>
     timings.sample(id) ?? requests.statement(id) ?? errors.list().find((each) => each.id === id)

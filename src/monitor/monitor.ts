@@ -1,23 +1,24 @@
-import { createCore } from '../core/core.js'
-import type { Recorder } from '../core/recorder.js'
-import { Reporter } from '../core/report.js'
-import { shared } from '../core/shared.js'
-import { CORE } from '../drivers/watchers.js'
+import { checkOptions } from '../base/options.js'
+import { shared } from '../base/shared.js'
+import { createCore } from '../core/recording/core.js'
+import { INTERNAL, type Internal } from '../core/recording/internal.js'
+import type { Recorder } from '../core/recording/recorder.js'
+import { Reporter } from '../core/recording/report.js'
+import { DEFAULT_THRESHOLD } from '../findings/loops.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
-import { DEFAULT_THRESHOLD } from '../observers/loops.js'
-import { RecentErrors } from '../observers/requests/errors.js'
-import { RequestStore } from '../observers/requests/store.js'
 import { extendPrisma } from '../orms/prisma/attach.js'
+import { RecentErrors } from '../records/recent-errors.js'
+import { RequestStore } from '../records/request-store.js'
 import type { MonitorMethods } from './api.js'
-import { INTERNAL, type Internal } from './internal.js'
 import { methodsOf } from './methods.js'
-import { checkOptions, MONITOR_RULES, type MonitorOptions, settingsOf } from './options.js'
+import { MONITOR_RULES, type MonitorOptions, settingsOf } from './options.js'
 import { scopeOpener } from './scopes.js'
 import { TwinListeners } from './twin-listeners.js'
 
 /** All that the monitors with one name share. */
-interface Assembly extends Internal {
+interface Assembly {
+  readonly core: Internal
   readonly methods: MonitorMethods
   readonly twins: TwinListeners
   /** Takes the options of a later call. */
@@ -32,11 +33,10 @@ const { named, unnamed } = shared('monitors', () => ({
 /** A function, for `prisma.$extends`, that has the monitor's methods and those of `plugin`. */
 export function createMonitor(options: MonitorOptions, plugin: (recorder: Recorder) => object) {
   checkOptions(options, MONITOR_RULES, 'sqlMonitor')
-  const { core, openScope, methods, twins } = assemblyFor(options)
+  const { core, methods, twins } = assemblyFor(options)
   const { recorder } = core
   const monitor = (client: unknown): unknown => extendPrisma(client, monitor, recorder)
-  Object.defineProperty(monitor, CORE, { value: core })
-  Object.defineProperty(monitor, INTERNAL, { value: { core, openScope } })
+  Object.defineProperty(monitor, INTERNAL, { value: core })
   Object.assign(monitor, methods, plugin(recorder))
   if (options.name !== undefined)
     Object.assign(monitor, {
@@ -66,16 +66,16 @@ function assemblyFor(options: MonitorOptions): Assembly {
 
 function assemble(first: MonitorOptions): Assembly {
   const reporter = new Reporter(first.onError)
-  const core = createCore(settingsOf(first, reporter.report), reporter)
-  const { recorder, settings, observers } = core
+  const parts = createCore(settingsOf(first, reporter.report), reporter)
+  const { recorder, settings, observers } = parts
   const listeners = new Listeners(settings, reporter, observers)
   const threshold = typeof first.nPlusOne === 'number' ? first.nPlusOne : DEFAULT_THRESHOLD
   const requests = new RequestStore(settings)
   const errors = new RecentErrors(settings)
   observers.add(errors)
-  const requestParts = { settings, requests, routes: core.routes, threshold }
-  const openScope = scopeOpener(core, requestParts, listeners, Boolean(first.nPlusOne))
-  const methods = methodsOf({ core, listeners, requests, errors, openScope, threshold })
+  const openScope = scopeOpener(parts, requests, threshold, first.nPlusOne ? listeners : undefined)
+  const core = { ...parts, openScope }
+  const methods = methodsOf({ core, listeners, requests, errors, threshold })
   if (first.enabled === false) recorder.close()
   let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, settings.slowMs)
 
@@ -95,7 +95,7 @@ function assemble(first: MonitorOptions): Assembly {
       `the monitor "${name}" keeps the "${changed[0]}" that it was first made with. Restart the process to change it.`,
     )
   }
-  return { core, openScope, methods, twins: new TwinListeners(), renew }
+  return { core, methods, twins: new TwinListeners(), renew }
 }
 
 // Each bundle minifies a function in its own way.

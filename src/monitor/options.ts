@@ -1,9 +1,19 @@
+import { hasMethod, isPlainObject } from '../base/objects.js'
+import {
+  atLeast,
+  BOOLEAN,
+  DURATION,
+  FUNCTION,
+  isDuration,
+  MAX_TIMER_MS,
+  type Rule,
+  TEXT,
+} from '../base/options.js'
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
 import type { Log } from '../observers/log.js'
 import { isSecretColumn } from '../sql/secret-names.js'
 import type { Redaction } from '../sql/secrets.js'
-import { hasMethod, isPlainObject } from '../sql/values.js'
 
 export interface MonitorOptions {
   /** Monitors with one name act as one in a process, across bundles and hot reloads. */
@@ -43,33 +53,15 @@ export interface RunOptions {
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
 }
 
-export type Rule = readonly [expected: string, holds: (value: never) => boolean]
-
-const MAX_TIMER_MS = 2 ** 31 - 1
-const isDuration = (ms: number) => typeof ms === 'number' && ms >= 0 && ms <= MAX_TIMER_MS
 const isTag = (value: unknown) =>
   value === undefined ||
   typeof value === 'string' ||
   typeof value === 'boolean' ||
   Number.isFinite(value)
 
-export const BOOLEAN: Rule = ['true or false', (value: unknown) => typeof value === 'boolean']
-export const FUNCTION: Rule = ['a function', (value: unknown) => typeof value === 'function']
-export const TEXT: Rule = [
-  'a string that is not empty',
-  (text: string) => typeof text === 'string' && text !== '',
-]
-export const DURATION: Rule = [
-  `a number of milliseconds above 0, up to ${MAX_TIMER_MS}`,
-  (ms: number) => isDuration(ms) && ms > 0,
-]
 export const LAST_MS: Rule = [
   'a number of milliseconds above 0, up to an hour',
   (ms: number) => typeof ms === 'number' && ms > 0 && ms <= 3_600_000,
-]
-export const atLeast = (min: number): Rule => [
-  `a whole number, ${min} or more`,
-  (value: number) => Number.isInteger(value) && value >= min,
 ]
 
 export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
@@ -117,27 +109,6 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
     'an object of strings, numbers and booleans',
     (tags: unknown) => isPlainObject(tags) && Object.values(tags).every(isTag),
   ],
-}
-
-/** Throws for the first option that is unknown or wrong. `undefined` counts as absent. */
-export function checkOptions(options: unknown, rules: Record<string, Rule>, owner: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`sql-monitor: the options of ${owner} must be an object.`)
-  }
-  for (const name of Object.keys(options)) {
-    const value: unknown = options[name as keyof object]
-    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined
-    if (!rule) {
-      const known = Object.keys(rules).join(', ')
-      throw new TypeError(`sql-monitor: ${owner} has no option "${name}". It has: ${known}.`)
-    }
-    if (value === undefined || rule[1](value as never)) continue
-    // Importing node:util would load all its lazy parts, at every start.
-    const { inspect } = process.getBuiltinModule('node:util')
-    const shown =
-      name === 'token' ? 'what was given' : inspect(value, { depth: -1, maxStringLength: 40 })
-    throw new TypeError(`sql-monitor: the option "${name}" must be ${rule[0]}, not ${shown}.`)
-  }
 }
 
 export function settingsOf(options: MonitorOptions, report: (error: unknown) => void): Settings {

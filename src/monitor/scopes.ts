@@ -1,35 +1,39 @@
-import type { Core } from '../core/core.js'
-import type { Scope, ScopeObserver } from '../core/life/facts.js'
+import { AbortWatch } from '../base/signals.js'
+import type { Scope } from '../core/life/facts.js'
 import {
   hasRoute,
   inScope,
   NewLayer,
   nestedScope,
-  type ScopeOptions,
+  type OpenScope,
   scopeAround,
 } from '../core/life/scope.js'
-import { AbortWatch } from '../core/signals.js'
-import { keepScopesOutOfPools } from '../drivers/pool-scopes.js'
+import type { Core } from '../core/recording/core.js'
+import type { Internal } from '../core/recording/internal.js'
+import { LIBRARIES } from '../drivers/known/libraries.js'
+import { DETECTORS } from '../findings/detectors.js'
 import type { Listeners } from '../observers/listeners.js'
-import { Detector } from '../observers/n-plus-one.js'
-import { OpenRequest, type RequestParts } from '../observers/requests/open-request.js'
+import { boundedStatementOf } from '../records/kept.js'
+import { type Announce, ScopeRecord } from '../records/record.js'
+import { OpenRequest, type RequestParts } from '../records/request.js'
+import type { RequestStore } from '../records/request-store.js'
 
-/** It gives `undefined` once the monitor is closed. */
-export type ScopeOpener = (options: ScopeOptions) => OpenScope | undefined
+const MAX_SHAPES = 100
 
-/** A scope, with the observers that it has brought. */
-export class OpenScope {
+class Opened implements OpenScope {
   readonly #scope: Scope
   readonly #layer: NewLayer
-  readonly #own: readonly (OpenRequest | Detector)[]
+  readonly #record: ScopeRecord | undefined
+  /** Keeps one listener on the signal for all of the scope's statements. */
   readonly #hold: AbortWatch | undefined
 
-  constructor(outer: Scope, layer: NewLayer, own: readonly (OpenRequest | Detector)[]) {
-    layer.observers = own
+  constructor(outer: Scope, layer: NewLayer, record: ScopeRecord | undefined) {
+    if (record) layer.observers = [record]
     this.#scope = nestedScope(outer, layer)
     this.#layer = layer
-    this.#own = own
+    this.#record = record
     this.#hold = layer.signal && new AbortWatch(layer.signal)
+    if (record instanceof OpenRequest) record.opened(this.#scope)
   }
 
   enter(fn: () => unknown): unknown {
@@ -39,10 +43,9 @@ export class OpenScope {
   end(): void {
     this.#layer.state = 'ended'
     this.#hold?.remove()
-    for (const observer of this.#own) observer.end()
+    this.#record?.end()
   }
 
-  /** Enters it, and ends it with the promise of `fn`. */
   run(fn: () => unknown): unknown {
     let result: unknown
     try {
@@ -54,7 +57,7 @@ export class OpenScope {
     if (result instanceof Promise) return this.#endWith(result)
     this.#layer.state = 'endless'
     this.#hold?.remove()
-    for (const observer of this.#own) observer.neverEnds()
+    this.#record?.neverEnds()
     return result
   }
 
@@ -73,33 +76,38 @@ export class OpenScope {
   }
 }
 
-/** `announces` says whether scopes emit their N+1 findings. */
+/** With `listeners`, the outermost scope announces its findings to them. */
 export function scopeOpener(
-  { recorder }: Core,
-  parts: RequestParts,
-  listeners: Listeners,
-  announces: boolean,
-): ScopeOpener {
-  const { settings, threshold } = parts
+  { recorder, settings, routes }: Core,
+  requests: RequestStore,
+  threshold: number,
+  listeners: Listeners | undefined,
+): Internal['openScope'] {
+  const { monitor } = settings
+  const parts: RequestParts = {
+    ...{ monitor, settings, routes, requests, threshold, maxShapes: MAX_SHAPES },
+    kinds: DETECTORS.filter(({ capturesOnly }) => !capturesOnly),
+    sampleOf: (facts) => boundedStatementOf(facts, settings).statement,
+  }
+  const has = ({ observers }: Scope, role: 'isRequest' | 'announces') =>
+    observers.some((each) => each.monitor === monitor && each[role])
+  const announcer = (to: Listeners): Announce => {
+    const caller = recorder.caller('', undefined, null)
+    return (finding) => to.emitFinding(finding, caller)
+  }
   let serving = false
+
   return (options) => {
     if (recorder.closed) return undefined
     // By its first request, an application has loaded its drivers.
-    if (options.lateRoute && !serving) keepScopesOutOfPools()
+    if (options.lateRoute && !serving) for (const library of LIBRARIES) library.keepScopesOut?.()
     serving ||= options.lateRoute !== undefined
     const outer = scopeAround(options)
-    const layer = new NewLayer(options)
-    const lacks = (role: ScopeObserver['role']) =>
-      !outer.observers.some((each) => each.role === role && each.monitor === settings.monitor)
-    const own: (OpenRequest | Detector)[] = []
-    if (hasRoute(options) && lacks('request') && !recorder.ignores(outer))
-      own.push(new OpenRequest(parts, nestedScope(outer, layer)))
-    if (announces && lacks('n-plus-one')) {
-      const caller = recorder.caller('', undefined, null)
-      own.push(
-        new Detector(settings, threshold, (finding) => listeners.emitFinding(finding, caller)),
-      )
-    }
-    return new OpenScope(outer, layer, own)
+    const announce = listeners && !has(outer, 'announces') ? announcer(listeners) : undefined
+    const isRequest = hasRoute(options) && !has(outer, 'isRequest') && !recorder.ignores(outer)
+    const record = isRequest
+      ? new OpenRequest(parts, announce)
+      : announce && new ScopeRecord(parts, announce)
+    return new Opened(outer, new NewLayer(options), record)
   }
 }

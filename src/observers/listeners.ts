@@ -1,9 +1,10 @@
 import { performance } from 'node:perf_hooks'
+import { isThenable } from '../base/objects.js'
 import type { Caller, Facts } from '../core/life/facts.js'
-import { EMPTY_SCOPE, inScope, isThenable } from '../core/life/scope.js'
+import { EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf } from '../core/life/views.js'
-import type { Observers } from '../core/observers.js'
-import type { Reporter } from '../core/report.js'
+import type { Observers } from '../core/recording/observers.js'
+import type { Reporter } from '../core/recording/report.js'
 import type { Settings } from '../core/settings.js'
 import type { Finding, Statement } from '../core/types.js'
 
@@ -53,6 +54,7 @@ export class Listeners {
   }
 
   emitFinding(finding: Finding, caller: Caller): void {
+    if (finding.kind !== 'n-plus-one') return
     for (const entry of this.#entries.nPlusOne)
       this.#guarded(() => this.#call(entry, finding, caller))
   }

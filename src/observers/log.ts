@@ -1,8 +1,8 @@
+import { hasMethod } from '../base/objects.js'
 import type { Facts } from '../core/life/facts.js'
 import type { Statement } from '../core/types.js'
 import { dialects } from '../sql/dialects.js'
 import { commentText, oneLine } from '../sql/one-line.js'
-import { hasMethod } from '../sql/values.js'
 import type { Listeners } from './listeners.js'
 
 type LogMethod = (fields: { statement: Statement }, line: string) => unknown
@@ -85,10 +85,4 @@ export function lineOf(statement: Statement): string {
   return `/* ${commentText(head)} */ ${oneLine(statement.filledSql, dialects[statement.dialect])}`
 }
 
-// toFixed would take as long as the rest of the line.
-function milliseconds(ms: number): string {
-  const hundredths = Math.round(ms * 100)
-  const fraction = hundredths % 100
-  if (ms >= 100) return `${Math.round(ms)} ms`
-  return `${(hundredths - fraction) / 100}.${fraction < 10 ? '0' : ''}${fraction} ms`
-}
+const milliseconds = (ms: number): string => `${ms.toFixed(ms >= 100 ? 0 : 2)} ms`

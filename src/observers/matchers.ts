@@ -1,9 +1,9 @@
+import { BOOLEAN, checkOptions, type Rule } from '../base/options.js'
+import { escapeControls } from '../base/text.js'
 import type { Statement } from '../core/types.js'
-import { BOOLEAN, checkOptions, type Rule } from '../monitor/options.js'
+import { type Capture, NEEDS, type Needs } from '../records/capture.js'
 import { dialects } from '../sql/dialects.js'
 import { oneLine } from '../sql/one-line.js'
-import { escapeControls } from '../sql/text.js'
-import { type Capture, NEEDS, type Needs } from './capture.js'
 
 const SHOWN_PER_SHAPE = 5
 const MAX_LINE_LENGTH = 2000

@@ -1,6 +1,6 @@
 import { codeOf } from '../core/errors.js'
 import type { Facts } from '../core/life/facts.js'
-import type { Observers } from '../core/observers.js'
+import type { Observers } from '../core/recording/observers.js'
 import { BOUNDS_SECONDS } from '../core/statistics/totals.js'
 
 /** The part of OpenTelemetry's `Meter` that is used. */

@@ -1,6 +1,6 @@
-import type { Core } from '../core/core.js'
+import { escapeControls } from '../base/text.js'
+import type { Core } from '../core/recording/core.js'
 import { BOUNDS_SECONDS, type Series } from '../core/statistics/totals.js'
-import { escapeControls } from '../sql/text.js'
 
 type Labels = Record<string, string>
 type Sample = readonly [labels: Labels, value: number, suffix?: string]

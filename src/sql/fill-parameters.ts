@@ -1,10 +1,10 @@
-import { BoundedCache, weighSql } from './bounded-cache.js'
+import { BoundedCache } from '../base/bounded-cache.js'
 import { offsetAt } from './dates.js'
 import type { DialectName } from './dialect.js'
 import { dialectNamed } from './dialects.js'
 import { fill, type Parameters } from './fill.js'
 import { parseTemplate, type Template } from './template.js'
-import { assertSql } from './text.js'
+import { assertSql, weighSql } from './text.js'
 
 export interface FillOptions {
   /** Default: `'postgres'`. */

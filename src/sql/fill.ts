@@ -1,11 +1,12 @@
+import { isPlainObject } from '../base/objects.js'
+import { detach } from '../base/text.js'
 import { codeAt, DOUBLE_QUOTE, isWordPart, QUOTE } from './characters.js'
 import { typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
 import { suits } from './inference.js'
 import { mysqlName } from './mysql.js'
 import { INLINE, type Slot, type Template } from './template.js'
-import { detach } from './text.js'
-import { isDate, isNumeric, isPlainObject, propertyOf, shrink } from './values.js'
+import { isDate, isNumeric, propertyOf, shrink } from './values.js'
 
 export type Parameters = readonly unknown[] | Readonly<Record<string, unknown>>
 

@@ -1,8 +1,8 @@
+import { isPlainObject } from '../base/objects.js'
 import type { Dialect, Syntax } from './dialect.js'
 import { isSecret, type Parameters, parameterFor, REDACTED } from './fill.js'
 import { Lexer, Token } from './lexer.js'
 import { INLINE, type Template } from './template.js'
-import { isPlainObject } from './values.js'
 
 const QUOTE_OR_NAME =
   /(?<=\b(?:constraint|column|relation|table|key|index) )(["'`])[\w.$]+\1|["'`]/gi

@@ -1,7 +1,8 @@
+import { bytesOf, CONTROL_CHARACTERS, hasControl } from '../base/text.js'
 import { matchEnd } from './characters.js'
 import { offsetAt, timeAtOffset } from './dates.js'
 import type { Dialect } from './dialect.js'
-import { bytesOf, CONTROL_CHARACTERS, encodeRuns, hasControl, quote } from './text.js'
+import { encodeRuns, quote } from './text.js'
 import { asText, isDate, isDecimal } from './values.js'
 
 const PLACEHOLDER = /@[pP]?\d+(?![\w$#@])/y

@@ -1,8 +1,10 @@
+import { hasMethod } from '../base/objects.js'
+import { bytesOf, CONTROL_CHARACTERS, escapeControls } from '../base/text.js'
 import { matchEnd } from './characters.js'
 import { localTime, offsetAt, timeAtOffset, typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
-import { bytesOf, CONTROL_CHARACTERS, encodeRuns, escapeControls, quote } from './text.js'
-import { asText, hasMethod, isDate, isDecimal } from './values.js'
+import { encodeRuns, quote } from './text.js'
+import { asText, isDate, isDecimal } from './values.js'
 
 const PLACEHOLDER = /\?\??|:[A-Za-z_]\w*/y
 const SPECIAL = new RegExp(`([\\\\${CONTROL_CHARACTERS}]+)`)

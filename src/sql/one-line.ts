@@ -1,6 +1,6 @@
+import { escapeControls, hasControl } from '../base/text.js'
 import type { Dialect } from './dialect.js'
 import { Lexer, Token } from './lexer.js'
-import { escapeControls, hasControl } from './text.js'
 
 /** Text that can stand inside a block comment, on one line, in every dialect. */
 export const commentText = (text: string): string =>

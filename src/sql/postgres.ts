@@ -1,8 +1,10 @@
+import { hasMethod } from '../base/objects.js'
+import { bytesOf, escapeControls, hasControl } from '../base/text.js'
 import { DOLLAR, digitsEnd, matchEnd, QUESTION } from './characters.js'
 import { isUnambiguous, localTime, pad, timeAtOffset, typedDate } from './dates.js'
 import type { Dialect, LiteralOptions } from './dialect.js'
-import { bytesOf, escapeControls, hasControl, quote } from './text.js'
-import { hasMethod, isDate, isDecimal } from './values.js'
+import { quote } from './text.js'
+import { isDate, isDecimal } from './values.js'
 
 /** A name, quoted or not, as the source of a RegExp with the `u` flag. */
 export const NAME = '(?:"(?:[^"]|"")*"|[\\p{L}_][\\p{L}\\p{N}_$]*)'

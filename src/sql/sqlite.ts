@@ -1,6 +1,7 @@
+import { bytesOf, CONTROL_CHARACTERS, hasControl } from '../base/text.js'
 import { matchEnd } from './characters.js'
 import type { Dialect } from './dialect.js'
-import { bytesOf, CONTROL_CHARACTERS, encodeRuns, hasControl, quote } from './text.js'
+import { encodeRuns, quote } from './text.js'
 import { asText, isDate } from './values.js'
 
 const PLACEHOLDER = /\?\d*|[:@$][\w\u0080-\uffff]+/y

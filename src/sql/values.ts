@@ -1,26 +1,15 @@
 import { isProxy, isDate as isRealDate } from 'node:util/types'
-import { bytesOf, unsliced } from './text.js'
+import { hasMethod, isPlainObject } from '../base/objects.js'
+import { bytesOf, unsliced } from '../base/text.js'
 
 export const isDate = (value: unknown): value is Date =>
   typeof value === 'object' && isRealDate(value)
 
 export const isNumeric = (text: string): boolean => /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(text)
 
-export const hasMethod = <Name extends string>(
-  value: unknown,
-  name: Name,
-): value is Record<Name, (...args: unknown[]) => unknown> =>
-  typeof (value as Record<string, unknown> | null | undefined)?.[name] === 'function'
-
 /** decimal.js, which Prisma uses, and its relatives. */
 export const isDecimal = (value: unknown): boolean =>
   typeof value === 'object' && hasMethod(value, 'toFixed') && isNumeric(String(value))
-
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false
-  const prototype = Object.getPrototypeOf(value)
-  return prototype === null || Object.getPrototypeOf(prototype) === null
-}
 
 /** What a driver sends for a value that it has no type for. */
 export const asText = (value: unknown): string =>
@@ -89,11 +78,11 @@ export function copyOf<Value>(value: Value, budget: Budget): Value {
   if (typeof value === 'string') return unsliced(value) as Value
   if (typeof value !== 'object' || value === null) return value
   if (isProxy(value)) return uncopied(value, budget)
-  if (isDecimal(value)) return value
-  if (isDate(value)) return new Date(value) as Value
   if (Array.isArray(value) && value.length <= budget.left) {
     return value.map((item) => copyOf(item, budget)) as Value
   }
+  if (isDecimal(value)) return value
+  if (isDate(value)) return new Date(value) as Value
   if (ArrayBuffer.isView(value)) {
     budget.left -= value.byteLength
     // Buffer.from would take a slice of a shared 8 kB.

@@ -1,12 +1,8 @@
+import { duration } from '../base/duration.js'
+import { atLeast, checkOptions } from '../base/options.js'
 import type { Timing } from '../core/types.js'
-import { atLeast, checkOptions } from '../monitor/options.js'
-import { type Column, duration, foldColumns, table } from './table.js'
-
-const figure = (title: string, cell: Column<Timing>['cell']): Column<Timing> => ({
-  title,
-  cell,
-  align: 'right',
-})
+import { foldColumns } from '../sql/text.js'
+import { type Column, figure, table } from './table.js'
 
 const COLUMNS: Column<Timing>[] = [
   figure('count', ({ count }) => count),

@@ -1,4 +1,4 @@
-import { cutMiddle, escapeControls } from '../sql/text.js'
+import { cutMiddle, escapeControls } from '../base/text.js'
 
 export interface Column<Row> {
   readonly title: string
@@ -49,15 +49,8 @@ function cutToFit(text: string, width: number): string {
   return cut
 }
 
-export function duration(ms: number): string {
-  if (ms >= 3_600_000) return `${(ms / 3_600_000).toFixed(1)} h`
-  if (ms >= 120_000) return `${(ms / 60_000).toFixed(1)} min`
-  if (ms >= 1000) return `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`
-  return `${ms.toFixed(ms < 10 ? 2 : ms < 100 ? 1 : 0)} ms`
-}
-
-/** Prisma lists every column in full, which would leave no room for the table and the conditions. */
-export const COLUMN_LIST =
-  /(?<=\b(?:SELECT|RETURNING) )(?:["`][^\s,]{1,300}, ){2,}["`][^\s,]{1,300}/g
-
-export const foldColumns = (sql: string): string => sql.replace(COLUMN_LIST, '…')
+export const figure = <Row>(title: string, cell: Column<Row>['cell']): Column<Row> => ({
+  title,
+  cell,
+  align: 'right',
+})

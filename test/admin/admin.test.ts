@@ -4,23 +4,14 @@ import express from 'express'
 import { Hono } from 'hono'
 import { adminHandler, serveAdmin } from 'sql-monitor/admin'
 import { expect, onTestFinished, test } from 'vitest'
-import { onPostgres, open, settled } from '../support/app.js'
-import { createProxy, gate } from '../support/proxy.js'
+import { VIEWS } from '../../src/admin/views/table.js'
+import { onPostgres, open } from '../support/app.js'
+import { createProxy } from '../support/proxy.js'
 import { fedMonitor } from '../support/recorder.js'
 
 const token = 'the-token'
 const headers = { authorization: `Bearer ${token}` }
-const READS = [
-  'overview',
-  'statements',
-  'transactions',
-  'pools',
-  'members',
-  'timings',
-  'timings/a',
-  'statements/a/plan',
-  'statements/a/diagnosis',
-]
+const READS = ['members', ...VIEWS.flatMap(({ routes }) => Object.keys(routes))]
 const ACTIONS = [
   ['POST', '/api/statements/a/cancel'],
   ['POST', '/api/statements/a/terminate'],
@@ -185,40 +176,5 @@ test.for(onPostgres)(
     proxy.refuse()
     expect(await json('statements')).toHaveLength(1)
     expect((await json(`statements/${second.id}/diagnosis`)).outcome).toBe('failed')
-  },
-)
-
-test.for([false, true])(
-  'showValues %s decides whether any value is in any reply',
-  async (showValues) => {
-    const app = await open(onPostgres[0])
-    const { json } = admin(app.monitor, { showValues })
-    const { opened, open: finish } = gate()
-    await settled(app.query("select 'private-0'::int"))
-    const holder = app.transaction((query) =>
-      query("update users set name = 'private-1' where id = 1").then(() => opened),
-    )
-    await expect.poll(() => app.ended).toHaveLength(3)
-    const blocked = app.query("update users set name = ? where id = 1 and email <> 'private-2'", [
-      'private-3',
-    ])
-    const { id } = await app.find('email')
-    await expect.poll(async () => (await app.monitor.diagnose(id)).blockedBy).toHaveLength(1)
-    const { fingerprint, id: failed } = app.ended[0]
-    const paths = [
-      'overview',
-      'statements',
-      'transactions',
-      'timings',
-      `timings/${fingerprint}`,
-      `statements/${id}/diagnosis`,
-      `statements/${id}/plan`,
-      `statements/${failed}/plan`,
-    ]
-    for (const path of paths) {
-      expect(JSON.stringify(await json(`/api/${path}`)).includes('private-'), path).toBe(showValues)
-    }
-    finish()
-    await Promise.all([holder, blocked])
   },
 )

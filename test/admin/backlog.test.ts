@@ -1,8 +1,9 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { sourceOf } from '../../src/admin/local/source.js'
+import { glance } from '../../src/admin/views/glance.js'
+import { sourceOf } from '../../src/admin/views/source.js'
 import { Connection } from '../../src/core/life/connection.js'
-import { recorderOf } from '../../src/drivers/watchers.js'
+import { recorderOf } from '../../src/core/recording/internal.js'
 import { postgres } from '../../src/sql/postgres.js'
 import { fedMonitor } from '../support/recorder.js'
 
@@ -26,7 +27,7 @@ test('a view counts and groups what inFlight() lists, whatever came and went sin
       // That drops the reading which viewers share.
       await source.reset()
       const earliest = performance.now()
-      const { statements, groups, counts } = await source.glance(n % 4, true)
+      const { statements, groups, counts } = (await source.ask(glance, n % 4, true)).answer
       const all = monitor.inFlight()
       const rest = all.filter(({ id }) => !statements.some((listed) => listed.id === id))
       const inState = (state) => all.filter((each) => each.state === state).length

@@ -154,10 +154,13 @@ test.skipIf(!servers.redis)(
 )
 
 test.skipIf(!servers.redis || !servers.released)(
-  'released and new members list, merge and cancel each other’s statements',
+  'members of 0.1.0 and new ones list, merge and cancel each other’s statements',
   { timeout: 120_000 },
   async () => {
-    const { members } = await fleetOf({ name: 'new' }, { name: 'old', dist: buildReleased() })
+    const { members } = await fleetOf(
+      { name: 'new' },
+      { name: 'old', dist: buildReleased('e0acd30') },
+    )
     for (const each of members) await each.run('select 1')
     for (const each of members)
       expect(await each.api('timings?limit=5')).toMatchObject([{ count: 2 }])
@@ -174,5 +177,44 @@ test.skipIf(!servers.redis || !servers.released)(
       headers: { authorization: 'Bearer t' },
     })
     expect(response.headers.get('x-sql-monitor-without')).toBe('old')
+  },
+)
+
+test.skipIf(!servers.redis || !servers.released)(
+  'members of the second release and new ones give each other every view',
+  { timeout: 120_000 },
+  async () => {
+    const { members } = await fleetOf(
+      { name: 'new' },
+      { name: 'old', dist: buildReleased('aebabf5') },
+    )
+    const loop = [1, 2, 3].map((id) => `select * from users where id = ${id}`)
+    for (const each of members) {
+      await each.run(loop, [], { route: 'GET /loop' })
+      await each.run('select nope')
+    }
+    for (const [asker, owner] of [members, members.toReversed()]) {
+      const both = [{ member: expect.any(String) }, { member: expect.any(String) }]
+      expect(await asker.api('errors')).toMatchObject(both)
+      expect(await asker.api('pools')).toMatchObject(both)
+      expect(await asker.api('routes?lastMs=120000')).toMatchObject([{ count: 2, nPlusOne: 2 }])
+      const [{ fingerprint, count }] = await asker.api('timings?route=GET%20/loop')
+      const { points } = await asker.api(`timings/${fingerprint}/series`)
+      expect([count, points.reduce((sum, each) => sum + each.count, 0)]).toEqual([6, 6])
+      for (const { id } of await asker.api('requests'))
+        expect(await asker.api(`requests/${id}`)).toMatchObject({ nPlusOne: [{ count: 3 }] })
+
+      const stuck = owner.run('select pg_sleep(30)')
+      await expect.poll(() => asker.api('statements?limit=5')).toMatchObject([{ state: 'running' }])
+      const [{ id }] = await asker.api('statements')
+      expect(await asker.api(`statements/${id}`)).toMatchObject({ id })
+      for (const question of ['diagnosis', 'plan', 'advice'])
+        expect((await asker.api(`statements/${id}/${question}`)).outcome).toBe('ok')
+      expect(await asker.api(`statements/${id}/cancel`, 'POST')).toEqual({ outcome: 'cancelled' })
+      await stuck
+      await expect.poll(() => asker.api('statements?limit=5')).toEqual([])
+    }
+    const findings = [{ kind: 'n-plus-one' }]
+    expect(await members[0].api('requests')).toMatchObject([{ findings }, { findings }])
   },
 )

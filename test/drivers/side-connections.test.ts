@@ -4,7 +4,7 @@ import mysql from 'mysql2/promise'
 import pg from 'pg'
 import { expect, onTestFinished, test } from 'vitest'
 import { onMysql, onPostgres, open, recording, settled } from '../support/app.js'
-import { createDatabase, servers } from '../support/databases.js'
+import { createDatabase, servers, sharedServer } from '../support/databases.js'
 import { createProxy } from '../support/proxy.js'
 
 const ACTIONS = ['diagnose', 'explain', 'cancel', 'terminate']
@@ -96,7 +96,9 @@ async function stuckClient(database, config, when) {
   return { monitor, id: monitor.inFlight()[0].id }
 }
 
-const tls = servers.openssl ? [false, { ca: servers.openssl, servername: 'db.test' }] : [false]
+const tls = servers.openssl
+  ? [false, { ca: (await sharedServer('postgres')).certificate, servername: 'db.test' }]
+  : [false]
 const clients = ['before', 'after'].flatMap((when) => tls.map((ssl) => ({ when, ssl, tls: !!ssl })))
 
 test.for(clients)(

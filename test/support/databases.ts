@@ -9,14 +9,23 @@ import { inject, onTestFinished } from 'vitest'
 import { shopTables } from '../../prisma/tables.js'
 import { removeFolder } from '../../scripts/servers/process.js'
 
+/** What is installed. */
 export const servers = inject('servers')
+
+/** The server that all tests share: `postgres`, `mysql` or `pgbouncer`. The first to ask starts it. */
+export async function sharedServer(name) {
+  const response = await fetch(`${servers.control}/${name}`)
+  if (!response.ok) throw new Error(`${name} did not start: ${await response.text()}`)
+  return response.json()
+}
 
 /**
  * A new database with the shop's tables, for the length of one test. `ask` goes through a connection
  * that no monitor knows, and `running` asks the server which statements it is executing.
  */
 export async function createDatabase(kind, server?) {
-  const database = await { postgres, mysql: mysqlDatabase, sqlite }[kind](server)
+  const config = server ?? (kind === 'sqlite' ? undefined : (await sharedServer(kind)).config)
+  const database = await { postgres, mysql: mysqlDatabase, sqlite }[kind](config)
   for (const statement of shopTables(kind)) await database.ask(statement)
   return database
 }
@@ -30,7 +39,7 @@ export async function connectPg(config) {
   return client
 }
 
-async function postgres(server = servers.postgres) {
+async function postgres(server) {
   const config = { ...server, database: newName() }
   const root = new pg.Client(server)
   await root.connect()
@@ -53,7 +62,7 @@ async function postgres(server = servers.postgres) {
   return { config, ask, running }
 }
 
-async function mysqlDatabase(server = servers.mysql) {
+async function mysqlDatabase(server) {
   const config = { ...server, database: newName() }
   const connection = await mysql.createConnection({
     ...server,

@@ -1,6 +1,6 @@
 import { sqlMonitor } from 'sql-monitor'
 import { Connection } from '../../src/core/life/connection.js'
-import { recorderOf } from '../../src/drivers/watchers.js'
+import { recorderOf } from '../../src/core/recording/internal.js'
 import { postgres } from '../../src/sql/postgres.js'
 
 const connection = new Connection({ limitation: 'there is no server' })

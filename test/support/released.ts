@@ -6,15 +6,13 @@ import { pathToFileURL } from 'node:url'
 import { onTestFinished } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
 
-const RELEASED = 'e0acd30'
-
-/** Builds the released commit, for the length of one test. Returns the URL of its `dist`. */
-export function buildReleased() {
+/** Builds a released commit, for the length of one test. Returns the URL of its `dist`. */
+export function buildReleased(commit) {
   const cwd = mkdtempSync(join(tmpdir(), 'sql-monitor-'))
   onTestFinished(() => removeFolder(cwd))
   execFileSync('tar', ['-x'], {
     cwd,
-    input: execFileSync('git', ['archive', RELEASED], { maxBuffer: 1e8 }),
+    input: execFileSync('git', ['archive', commit], { maxBuffer: 1e8 }),
   })
   symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'))
   execFileSync('npm', ['run', '-s', 'build'], { cwd, stdio: 'pipe' })

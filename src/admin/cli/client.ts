@@ -1,5 +1,5 @@
+import { escapeControls } from '../../base/text.js'
 import { messageOf } from '../../core/errors.js'
-import { escapeControls } from '../../sql/text.js'
 
 export const EXIT = { ok: 0, negative: 1, usage: 2, unreachable: 3, denied: 4 } as const
 
@@ -78,7 +78,11 @@ export function createClient(address: string | undefined, given: string | undefi
       const what = token ? 'The token was refused. Check' : 'A token is needed. Give it with'
       throw new Failure(EXIT.denied, `${what} --token or SQL_MONITOR_TOKEN.`)
     }
-    for (const name of response.headers.get('x-sql-monitor-without')?.split(', ') ?? [])
+    // The overview lists its missing members itself, and `top` shows them on its screen.
+    const without = path.startsWith('overview')
+      ? undefined
+      : response.headers.get('x-sql-monitor-without')
+    for (const name of without?.split(', ') ?? [])
       console.error(`missing: ${escapeControls(decodeURIComponent(name))} is not in this answer`)
     if (body && isReply(body as never)) return body
     if (response.status === 404 && /^No /.test(body?.error))

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { escapeControls } from '../../base/text.js'
 import type { CancelResult, Diagnosis } from '../../core/types.js'
-import { escapeControls } from '../../sql/text.js'
+import { paint, print, printJson, width } from '../../terminal/screen.js'
 import { table } from '../../terminal/table.js'
+import type { Member } from '../answers.js'
 import { rootsOf } from '../roots.js'
-import type { Member } from '../source.js'
+import { VIEWS } from '../views/table.js'
 import {
   type Client,
   type Command,
@@ -13,19 +15,16 @@ import {
   hasOutcome,
   queryOf,
 } from './client.js'
-import { errors, explain, requests, routes, timings } from './reports.js'
+import { explain } from './explain.js'
+import { listingCommand } from './listing.js'
 import {
   missingLines,
-  paint,
   poolLines,
-  print,
-  printJson,
   rootLines,
   type Seen,
   statementLines,
   transactionLines,
   troubleLines,
-  width,
 } from './screens.js'
 
 const LISTED = '100'
@@ -143,15 +142,31 @@ const why: Command = async (client, { json }, id) => {
   return found.outcome === 'ok' ? EXIT.ok : EXIT.negative
 }
 
-export const COMMANDS: Record<string, { run: Command; id?: 'needed' | 'optional' }> = {
-  ps: { run: ps },
-  top: { run: top },
-  timings: { run: timings },
-  routes: { run: routes },
-  requests: { run: requests, id: 'optional' },
-  errors: { run: errors },
-  explain: { run: explain, id: 'needed' },
-  why: { run: why, id: 'needed' },
-  cancel: { run: stop('cancel'), id: 'needed' },
-  terminate: { run: stop('terminate'), id: 'needed' },
+interface Entry {
+  readonly run: Command
+  readonly about: string
+  readonly id?: 'needed' | 'optional' | undefined
+}
+
+const listings = VIEWS.flatMap(({ listing }) => listing ?? []).map((listing): [string, Entry] => [
+  listing.command,
+  { run: listingCommand(listing), about: listing.about, id: listing.one && 'optional' },
+])
+
+export const COMMANDS: Record<string, Entry> = {
+  ps: { run: ps, about: 'open transactions and statements in flight' },
+  top: { run: top, about: 'the same with the pools, refreshing' },
+  ...Object.fromEntries(listings),
+  explain: {
+    run: explain,
+    about: "a statement's plan, and the indexes that it lacks",
+    id: 'needed',
+  },
+  why: { run: why, about: 'what a statement waits for, and who blocks it', id: 'needed' },
+  cancel: { run: stop('cancel'), about: 'stop a statement', id: 'needed' },
+  terminate: {
+    run: stop('terminate'),
+    about: 'end the connection of a statement or a transaction',
+    id: 'needed',
+  },
 }

@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs'
+import { duration } from '../../base/duration.js'
 import { messageOf } from '../../core/errors.js'
 import { type Change, type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
 import { readSnapshot, type Snapshot } from '../../core/statistics/snapshot.js'
-import { duration, foldColumns, table } from '../../terminal/table.js'
+import { foldColumns } from '../../sql/text.js'
+import { paint, print, printJson, width } from '../../terminal/screen.js'
+import { table } from '../../terminal/table.js'
 import { EXIT, Failure } from './client.js'
-import { paint, print, printJson, width } from './screens.js'
 
 const KINDS = ['slower', 'faster', 'added', 'removed'] as const
 

@@ -1,42 +1,10 @@
-import { styleText } from 'node:util'
+import { duration } from '../../base/duration.js'
+import { cutMiddle } from '../../base/text.js'
 import type { Tags } from '../../core/types.js'
-import { cutMiddle, escapeControls } from '../../sql/text.js'
-import { type Column, duration, foldColumns, table } from '../../terminal/table.js'
+import { ago, brief, line, paint, section } from '../../terminal/screen.js'
+import type { Column } from '../../terminal/table.js'
+import type { Glance, Overview, Root } from '../answers.js'
 import { stopFor } from '../roots.js'
-import type { Glance, Overview, Root } from '../source.js'
-
-const { stdout, env } = process
-
-export const width = (): number => stdout.columns || Number(env.COLUMNS) || 160
-
-export const paint = (style: 'bold' | 'red' | 'yellow' | 'green' | 'dim', text: string): string =>
-  stdout.isTTY && !env.NO_COLOR && env.TERM !== 'dumb' ? styleText(style, text) : text
-
-export const print = (lines: string[]): void => console.log(lines.join('\n'))
-
-// JSON leaves some control characters as they are, and a terminal would obey them.
-export const printJson = (value: unknown): void =>
-  console.log(escapeControls(JSON.stringify(value)))
-
-export const brief = (sql: string) => foldColumns(sql.replace(/\s+/g, ' '))
-
-export const figure = <Row>(title: string, cell: Column<Row>['cell']): Column<Row> => ({
-  title,
-  cell,
-  align: 'right',
-})
-
-export const ago = (at: number): string => `${duration(Math.max(Date.now() - at, 0))} ago`
-
-export function section<Row extends object>(rows: Row[], columns: Column<Row>[]): string[] {
-  const member: Column<Row> = {
-    title: 'member',
-    cell: (row) => Reflect.get(row, 'member') as string | undefined,
-  }
-  const all = rows.some((row) => 'member' in row) ? columns.toSpliced(-1, 0, member) : columns
-  const [titles = '', ...lines] = table(rows, all, width())
-  return [paint('bold', titles), ...lines]
-}
 
 const routeColumn = <Row extends { tags: Tags }>(rows: Row[]): Column<Row>[] =>
   rows.some(({ tags }) => tags.route !== undefined)
@@ -100,8 +68,6 @@ export function transactionLines({ transactions }: Seen): string[] {
   ])
   return [...lines, '']
 }
-
-export const line = (text: string) => escapeControls(text).slice(0, width())
 
 export const poolLines = ({ pools }: Seen): string[] =>
   pools.map(({ name, member, max, total, idle, waiting }) => {

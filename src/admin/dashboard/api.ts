@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks'
-import type { Glance } from '../source.js'
+import type { Glance } from '../answers.js'
 
 export type View = Glance & {
   now: number

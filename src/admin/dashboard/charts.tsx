@@ -1,6 +1,6 @@
+import { duration } from '../../base/duration.js'
 import { type Buckets, bucketMs } from '../../core/statistics/histogram.js'
 import type { Activity } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
 import type { View } from './api.js'
 import { clock, count } from './parts.js'
 

@@ -1,5 +1,5 @@
+import type { Root } from '../answers.js'
 import { stopFor } from '../roots.js'
-import type { Root } from '../source.js'
 import type { PageProps } from './page-props.js'
 import { Age, plural } from './parts.js'
 import { BriefSql } from './sql.js'

@@ -1,5 +1,5 @@
 import type { Statement } from '../../core/types.js'
-import type { Owned } from '../source.js'
+import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, Empty, Gaps } from './parts.js'

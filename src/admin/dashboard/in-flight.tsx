@@ -1,5 +1,5 @@
-import { duration } from '../../terminal/table.js'
-import type { Listed } from '../source.js'
+import { duration } from '../../base/duration.js'
+import type { Listed } from '../answers.js'
 import type { PageProps } from './page-props.js'
 import { Age, clock, count, Empty, tagList } from './parts.js'
 import { BriefSql } from './sql.js'

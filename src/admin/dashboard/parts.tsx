@@ -1,7 +1,7 @@
 import type { ComponentChildren } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
+import { duration } from '../../base/duration.js'
 import type { Tags } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
 import type { Read } from './api.js'
 import type { Place } from './place.js'
 

@@ -1,6 +1,6 @@
+import { duration } from '../../base/duration.js'
 import type { Comparison } from '../../core/statistics/compare.js'
 import { WEEK_MS } from '../../core/statistics/minutes.js'
-import { duration } from '../../terminal/table.js'
 import type { Release } from '../history/reader.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'

@@ -1,5 +1,5 @@
 import type { Pool } from '../../core/types.js'
-import type { Member, Owned } from '../source.js'
+import type { Member, Owned } from '../answers.js'
 import type { PageProps } from './page-props.js'
 import { Age, Bar, clock, count, Empty, plural, tagList } from './parts.js'
 import { BriefSql } from './sql.js'

@@ -1,5 +1,5 @@
+import { duration } from '../../base/duration.js'
 import type { RouteTiming } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { count, Empty, Figure, Gaps, plural, RangePicker, Titles } from './parts.js'

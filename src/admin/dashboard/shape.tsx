@@ -1,7 +1,7 @@
+import { duration } from '../../base/duration.js'
 import { HOUR_MS } from '../../core/statistics/minutes.js'
 import type { SnapshotTiming } from '../../core/statistics/shape-stats.js'
 import type { Activity } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
 import { useRead } from './api.js'
 import { Histogram, SeriesCharts } from './charts.js'
 import type { PageProps } from './page-props.js'

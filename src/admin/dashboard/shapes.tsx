@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from 'preact/hooks'
+import { duration } from '../../base/duration.js'
 import type { Timing } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
 import { request, useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { Bar, count, Empty, Figure, Gaps, plural, RangePicker, RouteFilter } from './parts.js'

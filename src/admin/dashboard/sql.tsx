@@ -4,7 +4,7 @@ import { matchEnd } from '../../sql/characters.js'
 import type { Syntax } from '../../sql/dialect.js'
 import { KEYWORDS, words } from '../../sql/keywords.js'
 import { Lexer, Token } from '../../sql/lexer.js'
-import { COLUMN_LIST } from '../../terminal/table.js'
+import { COLUMN_LIST } from '../../sql/text.js'
 
 const PLACEHOLDER = /\$\d+|\?/y
 const SYNTAX: Syntax = {

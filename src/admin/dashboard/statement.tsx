@@ -1,8 +1,8 @@
 // One statement in full, while it runs or afterwards.
 import type { ComponentChildren } from 'preact'
+import { duration } from '../../base/duration.js'
 import type { Diagnosis, Statement } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
-import type { Owned } from '../source.js'
+import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
 import { clock, Dialog, Facts, tagList } from './parts.js'
 import { link } from './place.js'

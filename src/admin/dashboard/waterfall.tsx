@@ -1,6 +1,6 @@
+import { duration } from '../../base/duration.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
-import { duration } from '../../terminal/table.js'
-import type { Owned } from '../source.js'
+import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
 import { clock, count, Facts, Gaps, plural, tagList } from './parts.js'
 import { link, type Place } from './place.js'

@@ -1,8 +1,9 @@
 // Takes an action or a question about an id to the member that owns it.
 import { processOf } from '../../core/ids.js'
-import type { Member, ResetResult, Source } from '../source.js'
+import type { Member } from '../answers.js'
+import type { Reading, ResetResult, Source } from '../views/view.js'
+import { clockIn } from './first-release.js'
 import type { Peers, Question } from './peers.js'
-import type { Pong } from './responder.js'
 
 interface Answer {
   outcome: string
@@ -31,10 +32,11 @@ export function actionsOf(local: Source, peers: Peers) {
    * to a member that has just answered, and expires on that member's own clock before we stop waiting.
    */
   async function act(question: Question, member: Member): Promise<Answer> {
-    const pong = (await peers.ask<Pong>({ method: 'ping' }, member.id)).get(member.id)
+    const pong = (await peers.ask<{ clock: number }>({ method: 'ping' }, member.id)).get(member.id)
     if (!pong) return silent(member)
     const validMs = VALID_TIMEOUTS * peers.timeoutMs
-    const expiry = pong !== true && { notAfter: pong.clock + validMs }
+    const clock = clockIn(pong)
+    const expiry = clock !== undefined && { notAfter: clock + validMs }
     const reason = `its member, ${member.name}, fell silent after it was asked, and may have done it`
     return (
       (await ask({ ...question, ...expiry }, member, validMs)) ?? { outcome: 'unknown', reason }
@@ -44,23 +46,31 @@ export function actionsOf(local: Source, peers: Peers) {
   /** An id starts with its process, and so does a member's. */
   const routing =
     (send: typeof act) =>
-    async <Result extends Answer>(question: Question, own: Promise<Result>): Promise<Result> => {
-      let answer = await own
-      if (answer.outcome !== 'not-found') return answer
+    async <Result>(question: Question, own: Promise<Result>): Promise<Result> => {
+      let answer = (await own) as Answer
+      if (answer.outcome !== 'not-found') return answer as Result
       const owns = ({ id }: Member) =>
         id !== peers.self.id && processOf(id) === processOf(question.id)
       const known = peers.members().filter(owns)
       for (const member of known.length > 0 ? known : (await members()).filter(owns)) {
-        answer = (await send(question, member)) as Result
+        answer = await send(question, member)
         if (answer.outcome !== 'not-found') break
       }
-      return answer
+      return answer as Result
     }
   const action = routing(act)
 
   return {
     members,
-    question: routing(async (question, member) => (await ask(question, member)) ?? silent(member)),
+    async askOwner<Result>(question: Question, own: Promise<Result>): Promise<Reading<Result>> {
+      const without: string[] = []
+      const send = async (_: Question, member: Member) => {
+        const answer = await ask(question, member)
+        if (!answer) without.push(member.name)
+        return answer ?? silent(member)
+      }
+      return { answer: await routing(send)(question, own), without }
+    },
     cancel: (id: string) => action({ method: 'cancel', id }, local.cancel(id)),
     terminate: (id: string) => action({ method: 'terminate', id }, local.terminate(id)),
     async reset(): Promise<ResetResult> {

@@ -1,5 +1,5 @@
+import { within } from '../../base/signals.js'
 import { messageOf } from '../../core/errors.js'
-import { within } from '../../core/signals.js'
 
 /** The parts of an ioredis or node-redis client that a fleet uses. */
 export interface RedisClient {

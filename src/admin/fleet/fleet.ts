@@ -1,10 +1,16 @@
-import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
+import type { Snapshot } from '../../core/statistics/snapshot.js'
+import type { Advice, Diagnosis, Plan } from '../../core/types.js'
+import type { Glance, Member, Overview } from '../answers.js'
 import type { HistoryReader } from '../history/reader.js'
-import { briefShape, ranksOf } from '../shapes.js'
-import { Readings } from '../sharing.js'
-import type { Glance, Member, Overview, Reads, Source } from '../source.js'
+import { glance } from '../views/glance.js'
+import { overview } from '../views/overview.js'
+import { snapshot } from '../views/shapes.js'
+import { sharing } from '../views/source.js'
+import { advice, diagnosis, plan } from '../views/statement.js'
+import { VIEWS } from '../views/table.js'
+import type { Part, Reading, Source, View } from '../views/view.js'
 import { actionsOf } from './actions.js'
-import { asUnknown, claim, glanceOfOverview, mergeGlances, mergeOverviews } from './merge.js'
+import { firstReleaseAdapter } from './first-release.js'
 import type { Peers } from './peers.js'
 
 export interface Fleet extends Source {
@@ -14,106 +20,100 @@ export interface Fleet extends Source {
   members(): Promise<Member[]>
   /** Writes the last of the history, says goodbye and closes the fleet's own Redis connection. */
   close(): Promise<void>
+
+  overview(showValues: boolean, statements?: boolean): Promise<Overview>
+  glance(limit: number, showValues: boolean): Promise<Glance>
+  snapshot(showValues: boolean): Promise<Snapshot>
+  diagnose(id: string, showValues: boolean): Promise<Diagnosis>
+  explain(id: string, showValues: boolean): Promise<Plan>
+  advise(id: string, showValues: boolean): Promise<Advice>
+  /** Asks a view that answers with a list, by its name. */
+  read<Item = unknown>(
+    name: string,
+    query: object,
+    showValues: boolean,
+  ): Promise<{ items: Item[]; without: string[] }>
 }
 
-/** The first release has only whole answers, which cost it much. */
-const WHOLE_MS = 1000
-const OWNED: (keyof Reads)[] = ['requests', 'errors', 'statement']
-const CLAIMED = 200
+interface Seen {
+  readonly answer: unknown
+  readonly at: number
+  readonly showValues: boolean
+}
 
 export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' | 'close'> {
-  const wholes = new Readings()
-  const lastSeen = new Map<string, { glance: Glance; at: number; showValues: boolean }>()
-  const { question, ...actions } = actionsOf(local, peers)
-  const whole = <Answer>(method: string, id: string, showValues: boolean) =>
-    wholes.get([method, id, showValues], WHOLE_MS, async () =>
-      (await peers.ask<Answer>({ method, showValues }, id)).get(id),
-    )
+  const { askOwner, members, ...actions } = actionsOf(local, peers)
+  const fromFirstRelease = firstReleaseAdapter(peers)
+  /** By view and member, the last answers of the views that show a silent member. */
+  const lastSeen = new Map<string, Map<string, Seen>>()
 
-  async function glance(limit: number, showValues: boolean): Promise<Glance> {
+  /** Every member's answer, by its id. One that cannot give this view has none. */
+  async function gather(view: View<unknown>, query: unknown, showValues: boolean) {
     const [answers, own] = await Promise.all([
-      peers.ask<Glance>({ method: 'glance', query: limit, showValues }),
-      local.glance(limit, showValues),
+      peers.ask<unknown>({ method: view.name, query, showValues }),
+      local.ask(view, query, showValues),
     ])
-    const older = [...answers].filter(([, answer]) => 'outcome' in answer)
+    const refusals = [...answers].filter(([, answer]) => 'outcome' in Object(answer))
     await Promise.all(
-      older.map(async ([id]) => {
-        const overview = await whole<Overview>('overview', id, showValues)
-        if (overview) answers.set(id, glanceOfOverview(overview))
-        else answers.delete(id)
-      }),
+      refusals.map(async ([id]) =>
+        answers.set(id, await fromFirstRelease(id, view.name, query, showValues)),
+      ),
     )
-    const members = peers.members()
-    for (const [id, glance] of answers) lastSeen.set(id, { glance, at: Date.now(), showValues })
-    for (const [id, last] of lastSeen) {
-      if (!members.some((member) => member.id === id)) lastSeen.delete(id)
-      else if (!answers.has(id) && (showValues || !last.showValues))
-        answers.set(id, asUnknown(last.glance, last.at))
-    }
-    return mergeGlances(answers.set(peers.self.id, own), members, limit)
+    return answers.set(peers.self.id, own.answer)
   }
 
-  /** What a member of the first release can give of a read: the timings since its start. */
-  async function readOlder(id: string, name: keyof Reads, query: object, showValues: boolean) {
-    const asked = query as Reads['ranks'][0] & Reads['shapes'][0]
-    if (name === 'statement') {
-      const overview = await whole<Overview>('overview', id, showValues)
-      return overview?.statements.filter((each) => each.id === Reflect.get(query, 'id'))
-    }
-    if ((name !== 'ranks' && name !== 'shapes') || asked.lastMs || asked.route) return undefined
-    const timings = (await whole<Snapshot>('snapshot', id, showValues))?.timings
-    if (name === 'ranks') return timings && ranksOf(addUpShapes(timings).values(), asked)
-    const wanted = new Set(asked.fingerprints)
-    return timings
-      ?.filter((each) => wanted.has(each.fingerprint))
-      .map((each) => (asked.brief ? briefShape(each) : each))
-  }
-
-  return {
-    ...actions,
-    glance,
-    async overview(showValues, statements) {
-      const answers = await peers.ask<Overview>({
-        method: 'overview',
-        query: statements,
-        showValues,
-      })
-      answers.set(peers.self.id, await local.overview(showValues, statements))
-      return mergeOverviews(answers, peers.members())
-    },
-    async snapshot(showValues) {
-      const answers = await peers.ask<Snapshot>({ method: 'snapshot', showValues })
-      return mergeSnapshots(await local.snapshot(showValues), ...answers.values())
-    },
-    async read(name, query, showValues) {
-      const answers = await peers.ask<unknown>({ method: name, query, showValues })
-      answers.set(peers.self.id, (await local.read(name, query, showValues)).items)
-      const without: string[] = []
-      const lists = peers.members().map(async ({ id, name: member }) => {
-        const answer = answers.get(id)
-        const items = (
-          Array.isArray(answer) ? answer : answer && (await readOlder(id, name, query, showValues))
-        ) as object[] | undefined
-        if (!items) without.push(member)
-        return (OWNED.includes(name) ? items?.map((item) => ({ ...item, member })) : items) ?? []
-      })
-      return { items: (await Promise.all(lists)).flat() as never, without }
-    },
-    async diagnose(id, showValues) {
-      const diagnosis = await question(
-        { method: 'diagnose', id, showValues },
-        local.diagnose(id, showValues),
+  async function ask<Query, Answer>(
+    view: View<Query, Answer>,
+    query: Query,
+    showValues: boolean,
+  ): Promise<Reading<Answer>> {
+    const { name, merge, whenSilent, complete } = view
+    if (merge === 'owner') {
+      const own = local.ask(view, query, showValues).then(({ answer }) => answer)
+      const { answer, without } = await askOwner(
+        { method: name, id: String(query), showValues },
+        own,
       )
-      if (diagnosis.outcome !== 'ok' || diagnosis.blockers.length === 0) return diagnosis
-      const all = await glance(CLAIMED, showValues)
-      return {
-        ...diagnosis,
-        blockers: diagnosis.blockers.map((each) => ({ ...each, ...claim(each, all) })),
+      const askMore = async <Q, A>(other: View<Q, A>, its: Q) => {
+        const reading = await ask(other, its, showValues)
+        without.push(...reading.without)
+        return reading.answer
       }
+      return { answer: (await complete?.(answer, askMore)) ?? answer, without }
+    }
+    const answers = await gather(view, query, showValues)
+    const all = peers.members()
+    const seen = new Map<string, Seen>()
+    const parts = all.flatMap(({ id, name: member }): Part<Answer>[] => {
+      const answer = answers.get(id) as Answer | undefined
+      const last = answer ? { answer, at: Date.now(), showValues } : lastSeen.get(name)?.get(id)
+      if (last) seen.set(id, last)
+      if (answer) return [{ member, answer }]
+      const shown = whenSilent && last && (showValues || !last.showValues)
+      return shown ? [{ member, answer: whenSilent(last.answer as Answer, last.at) }] : []
+    })
+    if (whenSilent) lastSeen.set(name, seen)
+    const without = all.filter(({ id }) => !answers.get(id)).map((member) => member.name)
+    return { answer: merge(parts, query, all), without }
+  }
+
+  const source = sharing({ ask, ...actions })
+  const answerOf = async <Query, Answer>(...question: [View<Query, Answer>, Query, boolean]) =>
+    (await source.ask(...question)).answer
+  return {
+    ...source,
+    members,
+    overview: (showValues, statements) => answerOf(overview, statements, showValues),
+    glance: (limit, showValues) => answerOf(glance, limit, showValues),
+    snapshot: (showValues) => answerOf(snapshot, undefined, showValues),
+    diagnose: (id, showValues) => answerOf(diagnosis, id, showValues),
+    explain: (id, showValues) => answerOf(plan, id, showValues),
+    advise: (id, showValues) => answerOf(advice, id, showValues),
+    async read(name, query, showValues) {
+      const view = VIEWS.find((each) => each.name === name)
+      if (!view) throw new TypeError(`sql-monitor: there is no view "${name}".`)
+      const { answer, without } = await source.ask(view, query as never, showValues)
+      return { items: answer as never, without }
     },
-    explain: (id, showValues) =>
-      question({ method: 'explain', id, showValues }, local.explain(id, showValues)),
-    advise: (id, showValues) =>
-      question({ method: 'advise', id, showValues }, local.advise(id, showValues)),
   }
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { processOf } from '../../core/ids.js'
-import type { Member } from '../source.js'
+import type { Member } from '../answers.js'
 import type { Bus } from './bus.js'
 import { type Identity, Roster } from './roster.js'
 

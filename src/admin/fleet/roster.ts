@@ -1,4 +1,4 @@
-import type { Member } from '../source.js'
+import type { Member } from '../answers.js'
 
 export type Identity = Pick<Member, 'id' | 'name' | 'host' | 'pid'>
 

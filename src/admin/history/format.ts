@@ -22,6 +22,13 @@ const MAX_BUCKETS = 40
 /** So many of the snapshot's buckets make one here, which is 8% wide. */
 const BUCKET_WIDTH = 4
 
+/** What the history needs of a connection to Redis. */
+export interface Scripts {
+  run(script: string, keys: string[], args: string[]): Promise<unknown>
+  /** Tells `onError`, once for each cause. */
+  complain(what: string, error: unknown): void
+}
+
 export type StoredRow = [sql: string, ...numbers: number[]]
 
 /** The braces keep all keys in one slot of a cluster. */

@@ -1,11 +1,11 @@
+import { addInto } from '../../base/add-up.js'
 import { type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
 import { HOUR_MS, MINUTE_MS, WEEK_MS } from '../../core/statistics/minutes.js'
 import type { ShapeStats } from '../../core/statistics/shape-stats.js'
 import { addUpShapes, snapshotOf } from '../../core/statistics/snapshot.js'
-import type { Bus } from '../fleet/bus.js'
-import { Readings } from '../sharing.js'
-import type { Point } from '../source.js'
-import { keyOf, parseRow, READ } from './format.js'
+import type { Point } from '../answers.js'
+import { Readings } from '../readings.js'
+import { keyOf, parseRow, READ, type Scripts } from './format.js'
 
 const KEEP_MS = 30_000
 /** A writer that catches up reaches no further back than so many hours. */
@@ -34,13 +34,17 @@ export class Past {
       const [release, row] = [field.slice(0, cut), parseRow(field.slice(cut + 1), text)]
       const { fingerprint, count, errors, totalMs, maxMs } = row
       const point = { at, count, errors, totalMs, maxMs }
-      if (!this.series.get(fingerprint)?.push(point)) this.series.set(fingerprint, [point])
+      const points = this.series.get(fingerprint) ?? []
+      points.push(point)
+      this.series.set(fingerprint, points)
       const known = this.releases.get(release)
       const own = known ?? { release, firstAt: at, lastAt: at, count: 0, shapes: new Map() }
       this.releases.set(release, own)
-      own.firstAt = Math.min(own.firstAt, at)
-      own.lastAt = Math.max(own.lastAt, at)
-      own.count += count
+      addInto<Release>(
+        own,
+        { release, firstAt: at, lastAt: at, count },
+        { sum: ['count'], min: ['firstAt'], max: ['lastAt'] },
+      )
       for (const shapes of [this.shapes, own.shapes]) addUpShapes([row], shapes)
     }
   }
@@ -51,12 +55,12 @@ function* pairs(hash: string[]): Generator<[string, string]> {
 }
 
 export class HistoryReader {
-  readonly #bus: Bus
+  readonly #redis: Scripts
   readonly #channel: string
   readonly #readings = new Readings()
 
-  constructor(bus: Bus, channel: string) {
-    this.#bus = bus
+  constructor(redis: Scripts, channel: string) {
+    this.#redis = redis
     this.#channel = channel
   }
 
@@ -101,7 +105,7 @@ export class HistoryReader {
       const some = periods.splice(0, count)
       const names = ['written', ...some.map((each) => `${stepMs === HOUR_MS ? 'h' : 'm'}:${each}`)]
       const keys = names.map((name) => keyOf(this.#channel, name))
-      const [written = [], ...hashes] = (await this.#bus.run(READ, keys, [])) as string[][]
+      const [written = [], ...hashes] = (await this.#redis.run(READ, keys, [])) as string[][]
       for (const [at, period] of some.entries()) past.add(period * stepMs, hashes[at] ?? [])
       return written
     }

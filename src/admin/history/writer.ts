@@ -1,13 +1,12 @@
 import { randomBytes } from 'node:crypto'
-import type { Core } from '../../core/core.js'
+import { shared } from '../../base/shared.js'
 import { outsideScope } from '../../core/life/scope.js'
-import { shared } from '../../core/shared.js'
+import type { Core } from '../../core/recording/core.js'
 import { HOUR_MS, MINUTE_MS, minuteOf } from '../../core/statistics/minutes.js'
 import { visitShapes } from '../../core/statistics/queries.js'
 import { OTHER, OTHER_SQL, ShapeStats, sortTimings } from '../../core/statistics/shape-stats.js'
 import { briefSql } from '../brief.js'
-import type { Bus } from '../fleet/bus.js'
-import { keyOf, MAX_SHAPES, storedRow, WRITE } from './format.js'
+import { keyOf, MAX_SHAPES, type Scripts, storedRow, WRITE } from './format.js'
 
 const MAX_SQL_LENGTH = 240
 /** Members write within so long after each minute, and not all at once. */
@@ -25,16 +24,16 @@ export function writerOf(core: Core): string {
 /** Writes each minute of a monitor to Redis once it is over. After an outage, it catches up on an hour. */
 export class HistoryWriter {
   readonly #core: Core
-  readonly #bus: Bus
+  readonly #redis: Scripts
   readonly #channel: string
   readonly #release: string
   #written = -1
   #timer: NodeJS.Timeout | undefined
   #writing: Promise<void> | undefined
 
-  constructor(core: Core, bus: Bus, channel: string, release: string) {
+  constructor(core: Core, redis: Scripts, channel: string, release: string) {
     this.#core = core
-    this.#bus = bus
+    this.#redis = redis
     this.#channel = channel
     this.#release = release
     outsideScope(() => this.#schedule())
@@ -65,7 +64,7 @@ export class HistoryWriter {
           shape.fingerprint,
           storedRow(shape.sql, shape, shape.histogram.buckets()),
         ])
-        await this.#bus.run(
+        await this.#redis.run(
           WRITE,
           [key('written'), key(`m:${minute}`), key(`h:${Math.floor(minute / 60)}`)],
           [writerOf(this.#core), String(minute), this.#release, JSON.stringify(rows)],
@@ -73,7 +72,7 @@ export class HistoryWriter {
         this.#written = minute
       }
     } catch (error) {
-      this.#bus.complain('cannot write its history', error)
+      this.#redis.complain('cannot write its history', error)
     }
   }
 
@@ -86,7 +85,9 @@ export class HistoryWriter {
       if (minute > last) return
       const shape = new ShapeStats(timings.row(fingerprint)?.sql ?? OTHER_SQL, fingerprint)
       shape.addUp(figures, buckets)
-      if (!minutes.get(minute)?.push(shape)) minutes.set(minute, [shape])
+      const shapes = minutes.get(minute) ?? []
+      shapes.push(shape)
+      minutes.set(minute, shapes)
     })
     return [...minutes].sort(([a], [b]) => a - b).map(([minute, all]) => [minute, mostCostly(all)])
   }

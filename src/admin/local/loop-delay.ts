@@ -1,9 +1,9 @@
 // A statement's duration ends when its answer is read, so a blocked event loop looks like a slow database.
 import { performance } from 'node:perf_hooks'
 import { setInterval } from 'node:timers'
+import { shared } from '../../base/shared.js'
 import { outsideScope } from '../../core/life/scope.js'
-import { shared } from '../../core/shared.js'
-import type { Glance } from '../source.js'
+import type { Glance } from '../answers.js'
 
 const EVERY_MS = 50
 const NOTABLE_MS = 2

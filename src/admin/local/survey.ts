@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Core } from '../../core/core.js'
 import type { Execution } from '../../core/life/execution.js'
+import type { Core } from '../../core/recording/core.js'
 import { diagnose, NOT_IN_FLIGHT } from '../../core/server/diagnose.js'
 import type { Diagnosis } from '../../core/types.js'
 

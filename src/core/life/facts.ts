@@ -1,9 +1,9 @@
 // What can be read of a statement. Observers and drivers get only this, so they cannot change it.
 
 import type { AsyncResource } from 'node:async_hooks'
+import type { Signal } from '../../base/signals.js'
 import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import type { Signal } from '../signals.js'
 import type { Index, StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { SqlText } from './sql-text.js'
@@ -49,10 +49,12 @@ export interface Observer {
 /** Hears of one monitor's statements inside a scope. */
 export interface ScopeObserver extends Observer {
   readonly monitor: symbol
-  /** What it does, while it keeps scopes inside its own from doing the same. */
-  readonly role?: 'request' | 'n-plus-one' | undefined
-  /** It has no further use for statements. */
-  readonly done?: boolean
+  /** While this is set, a scope inside this one is no request of its own. */
+  readonly isRequest: boolean
+  /** While this is set, a scope inside this one leaves it to this one to announce findings. */
+  readonly announces: boolean
+  /** It has no further use for statements, so new scopes leave it out. */
+  readonly done: boolean
 }
 
 /** What `run`, `ignore` and `capture` say about the statements made inside them. */
@@ -95,6 +97,8 @@ export interface Caller {
   readonly shared?: boolean
   /** It prepares a connection for whoever comes next, so nothing stops it. */
   readonly setUp?: boolean
+  /** The serial of a Prisma call's first statement. Its later ones are Prisma's own loading of relations. */
+  firstSerial?: number | undefined
 }
 
 export type Zone = Pick<LiteralOptions, 'timeZone' | 'datesInUtc'>

@@ -1,7 +1,9 @@
+import { List } from '../../base/list.js'
 import { serialOf } from '../ids.js'
-import { List } from '../list.js'
+import { Backlog, type Waiting } from './backlog.js'
 import type { OpenTransaction } from './connection.js'
 import type { Execution } from './execution.js'
+import type { Facts } from './facts.js'
 
 const isListed = ({ role }: Execution) => role !== 'hidden'
 
@@ -11,6 +13,9 @@ export class InFlight {
   readonly #statements = new List<Execution>()
   /** Apart, since thousands may be waiting. */
   readonly #sent = new List<Execution>()
+
+  readonly #backlog = new Backlog()
+  #countedUpTo = 0
 
   /** It leaves the list when it ends. */
   add(execution: Execution): void {
@@ -30,8 +35,15 @@ export class InFlight {
     return this.#statements.filter(isListed, limit)
   }
 
-  statementsAfter(serial: number): Execution[] {
-    return this.#statements.lastWhile((each) => each.serial > serial).filter(isListed)
+  /** Counts by shape all statements but `others`, which must hold each one that is not waiting. */
+  waitingBesides(others: ReadonlySet<Facts>): Waiting[] {
+    for (const execution of this.#statements.lastWhile(
+      ({ serial }) => serial > this.#countedUpTo,
+    )) {
+      if (isListed(execution)) this.#backlog.add(execution)
+      this.#countedUpTo = execution.serial
+    }
+    return this.#backlog.besides(others)
   }
 
   /** Those that the server has, in the order that they were sent. */

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { shared } from '../shared.js'
-import type { Signal } from '../signals.js'
+import { isThenable } from '../../base/objects.js'
+import { shared } from '../../base/shared.js'
+import type { Signal } from '../../base/signals.js'
 import type { Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { Caller, Layer, Scope } from './facts.js'
@@ -97,6 +98,7 @@ export class NewCaller implements Caller {
   readonly scope = currentScope()
   readonly site: Site | undefined
   readonly resource: Caller['resource']
+  firstSerial: number | undefined = undefined
 
   constructor(source: string, operation?: string, site?: Site, resource?: Caller['resource']) {
     this.source = source
@@ -118,6 +120,14 @@ export interface ScopeOptions {
   inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
   lateRoute?: Scope['lateRoute']
+}
+
+/** A scope that its opener enters and ends. */
+export interface OpenScope {
+  enter(fn: () => unknown): unknown
+  end(): void
+  /** Enters the scope, and ends it when the promise of `fn` settles. */
+  run(fn: () => unknown): unknown
 }
 
 export const tagsOf = (scope: Scope | undefined): Tags =>
@@ -159,9 +169,6 @@ function definedTags(given: NonNullable<ScopeOptions['tags']>): Tags {
 
 export const abortedSignal = (scope: Scope | undefined): Signal | undefined =>
   scope?.signals.find((signal) => signal.aborted)
-
-export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
-  typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
 
 /** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
 export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {

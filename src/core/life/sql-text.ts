@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto'
+import { BoundedCache } from '../../base/bounded-cache.js'
+import { cutMiddle, detach, sizeOf, unsliced } from '../../base/text.js'
 import { type Access, accessOf } from '../../sql/access.js'
-import { BoundedCache, weighSql } from '../../sql/bounded-cache.js'
 import { codeAt } from '../../sql/characters.js'
 import { type Classification, classify, type Effect } from '../../sql/classify.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -9,7 +10,7 @@ import { type Residue, residueOf } from '../../sql/residue.js'
 import type { Redaction } from '../../sql/secrets.js'
 import { outlineOf } from '../../sql/shape.js'
 import { parseTemplate, type Template } from '../../sql/template.js'
-import { cutMiddle, detach, sizeOf, unsliced } from '../../sql/text.js'
+import { weighSql } from '../../sql/text.js'
 
 const MAX_SHAPE_LENGTH = 16_000
 /** The most SQL that a list, an event or a log line holds. */

@@ -1,3 +1,4 @@
+import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
 import { idOf } from '../ids.js'
 import type { Connection } from '../life/connection.js'
@@ -8,7 +9,6 @@ import { tagsOf } from '../life/scope.js'
 import { SqlText } from '../life/sql-text.js'
 import { redactedSql } from '../life/views.js'
 import type { Settings } from '../settings.js'
-import { within } from '../signals.js'
 import type { Blocker, Diagnosis } from '../types.js'
 
 const MAX_HOLDERS = 100

@@ -1,14 +1,15 @@
 // Plans and index advice. Nothing here rejects, and nothing runs the statement.
+
+import { within } from '../../base/signals.js'
 import { fill } from '../../sql/fill.js'
 import { parseTemplate } from '../../sql/template.js'
 import { codeOf, outcomeOf, unsupported } from '../errors.js'
 import type { Explainer, PlanRequest } from '../life/facts.js'
+import type { PlanSource } from '../life/plan-source.js'
 import { SqlText } from '../life/sql-text.js'
 import { hiddenValues, safeMessage } from '../life/views.js'
 import type { Settings } from '../settings.js'
-import { within } from '../signals.js'
 import type { Advice, Plan, Unanswered } from '../types.js'
-import type { PlanSource } from './plan-source.js'
 
 export const NOT_KEPT = {
   outcome: 'not-found',

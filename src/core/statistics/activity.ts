@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { clockOrigin } from '../clock.js'
+import { clockOrigin } from '../../base/clock.js'
 import type { Activity } from '../types.js'
 
 const SECONDS = 300

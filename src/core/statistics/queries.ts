@@ -108,36 +108,45 @@ export type RouteSnapshot = RouteTiming & { histogram: Buckets }
 /** Most time in SQL first. */
 export function selectRoutes({ routes }: Tables, since: number | undefined): RouteSnapshot[] {
   const names = new Map(routes.all().map(({ key, name }) => [key, name]))
-  const sums = new Map<string, Record<'requests' | 'statements', ShapeStats>>()
-  const adding =
-    (part: 'requests' | 'statements') =>
-    (key: number, _: number, figures: Figures, buckets: Buckets) => {
-      const name = names.get(routeKeyOf(key)) ?? OTHER_ROUTES
-      const sum = sums.get(name) ?? {
-        requests: new ShapeStats('', ''),
-        statements: new ShapeStats('', ''),
-      }
-      sums.set(name, sum)
-      sum[part].addUp(figures, part === 'requests' ? buckets : [])
+  const sums = new Map<string, { requests: ShapeStats; statements: ShapeStats; nPlusOne: number }>()
+  const sumOf = (key: number) => {
+    const name = names.get(routeKeyOf(key)) ?? OTHER_ROUTES
+    const sum = sums.get(name) ?? {
+      requests: new ShapeStats('', ''),
+      statements: new ShapeStats('', ''),
+      nPlusOne: 0,
     }
+    sums.set(name, sum)
+    return sum
+  }
   if (since !== undefined) {
-    routes.requestMinutes.read(since, () => true, adding('requests'))
-    routes.pairMinutes.read(since, () => true, adding('statements'))
+    const all = () => true
+    routes.requestMinutes.read(since, all, (key, _, ...tally) =>
+      sumOf(key).requests.addUp(...tally),
+    )
+    routes.pairMinutes.read(since, all, (key, _, figures) =>
+      sumOf(key).statements.addUp(figures, []),
+    )
+    routes.nPlusOneMinutes.read(since, all, (key, _, { count }) => {
+      sumOf(key).nPlusOne += count
+    })
   } else {
-    for (const { key, requests, pairs } of routes.all()) {
-      adding('requests')(key, 0, requests, requests.histogram.buckets())
-      for (const { tally } of pairs.values()) adding('statements')(key, 0, tally, [])
+    for (const { key, requests, pairs, nPlusOne } of routes.all()) {
+      const sum = sumOf(key)
+      sum.requests.addUp(requests, requests.histogram.buckets())
+      sum.nPlusOne += nPlusOne
+      for (const { tally } of pairs.values()) sum.statements.addUp(tally, [])
     }
   }
   return sortRoutes(
-    Array.from(sums, ([route, { requests, statements }]) => ({
+    Array.from(sums, ([route, { requests, statements, nPlusOne }]) => ({
       route,
       count: requests.count,
       statementCount: statements.count,
       sqlMs: statements.totalMs,
       p95SqlMs: requests.p95Ms,
       errors: statements.errors,
-      nPlusOne: requests.errors,
+      nPlusOne,
       ...(route === OTHER_ROUTES && { droppedRoutes: routes.dropped }),
       histogram: requests.histogram.buckets(),
     })),

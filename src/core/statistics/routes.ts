@@ -27,8 +27,10 @@ export interface Pair {
 export interface RouteRow {
   readonly key: number
   readonly name: string
-  /** Each request's time in SQL. A request with an N+1 counts as failed. */
+  /** Each request's time in SQL. */
   readonly requests: Tally
+  /** How many requests had an N+1. */
+  nPlusOne: number
   readonly pairs: Map<string, Pair>
   lastSeen: number
 }
@@ -36,6 +38,7 @@ export interface RouteRow {
 /** Statistics per route, and per shape within each, in a fixed number of rows. */
 export class Routes {
   readonly requestMinutes = new Minutes({ keys: MAX_ROUTES, entries: 2000, otherOf: () => 0 })
+  readonly nPlusOneMinutes = new Minutes({ keys: MAX_ROUTES, entries: 0, otherOf: () => 0 })
   readonly pairMinutes = new Minutes({ keys: 600, entries: 5000, otherOf: routeKeyOf })
   readonly #rows = new Map<string, RouteRow>()
   readonly #pairs = new Set<Pair>()
@@ -53,7 +56,7 @@ export class Routes {
     return this.#rows.get(name)?.name
   }
 
-  addStatement(name: string, outcome: Outcome, now: number): void {
+  addStatement(name: string, outcome: Outcome, now = outcome.at): void {
     const route = this.#routeFor(name)
     const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)
     pair.tally.add(outcome)
@@ -65,7 +68,7 @@ export class Routes {
   addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
     const route = this.#routeFor(name)
     const counted = {
-      failed: hasNPlusOne,
+      failed: false,
       cancelled: false,
       sent: true,
       rows: 0,
@@ -74,6 +77,9 @@ export class Routes {
     }
     route.requests.add(counted)
     this.requestMinutes.add(route.key, counted, now)
+    if (!hasNPlusOne) return
+    route.nPlusOne++
+    this.nPlusOneMinutes.add(route.key, { ...counted, sent: false }, now)
   }
 
   all(): RouteRow[] {
@@ -81,7 +87,13 @@ export class Routes {
   }
 
   reset(): void {
-    for (const each of [this.#rows, this.#pairs, this.requestMinutes, this.pairMinutes])
+    for (const each of [
+      this.#rows,
+      this.#pairs,
+      this.requestMinutes,
+      this.nPlusOneMinutes,
+      this.pairMinutes,
+    ])
       each.clear()
     this.#other = undefined
     this.#dropped = 0
@@ -131,7 +143,9 @@ export class Routes {
     for (const route of victims) {
       for (const pair of route.pairs.values()) this.#fold(pair, this.#other)
       this.#other.requests.addUp(route.requests, route.requests.histogram.buckets())
+      this.#other.nPlusOne += route.nPlusOne
       this.requestMinutes.drop(route.key)
+      this.nPlusOneMinutes.drop(route.key)
       this.#rows.delete(route.name)
       this.#dropped++
     }
@@ -155,6 +169,7 @@ const newRoute = (key: number, name: string): RouteRow => ({
   key,
   name,
   requests: smallTally(),
+  nPlusOne: 0,
   pairs: new Map(),
   lastSeen: 0,
 })

@@ -1,3 +1,4 @@
+import { addInto, type Sums } from '../../base/add-up.js'
 import { type Buckets, bucketOf } from './histogram.js'
 import type { Outcome } from './outcome.js'
 import { SparseHistogram } from './sparse-histogram.js'
@@ -14,6 +15,11 @@ export const FIGURES = [
 ] as const
 
 export type Figures = Readonly<Record<(typeof FIGURES)[number], number>>
+
+const SUMS: Sums<Figures> = {
+  sum: ['count', 'errors', 'cancelled', 'rows', 'totalMs', 'waitMs'],
+  max: ['maxMs'],
+}
 
 export type Counted = Pick<
   Outcome,
@@ -55,13 +61,7 @@ export class Tally<Histogram extends Bucketed = SparseHistogram> {
   }
 
   addUp(figures: Figures, buckets: Buckets): void {
-    this.count += figures.count
-    this.errors += figures.errors
-    this.cancelled += figures.cancelled
-    this.rows += figures.rows
-    this.totalMs += figures.totalMs
-    this.waitMs += figures.waitMs
-    this.maxMs = Math.max(this.maxMs, figures.maxMs)
+    addInto<Figures>(this, figures, SUMS)
     if (buckets.length > 0) this.minMs = Math.min(this.minMs, figures.minMs)
     for (const [bucket, count] of buckets) this.histogram.add(bucket, count)
   }

@@ -1,4 +1,4 @@
-import { sizeOf } from '../../sql/text.js'
+import { sizeOf } from '../../base/text.js'
 import type { Sample } from '../types.js'
 import { RecentActivity } from './activity.js'
 import { Batch } from './batch.js'

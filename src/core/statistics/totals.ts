@@ -1,4 +1,4 @@
-import { cutMiddle } from '../../sql/text.js'
+import { cutMiddle } from '../../base/text.js'
 import type { Outcome } from './outcome.js'
 import { OTHER, OTHER_SQL, type ShapeStats } from './shape-stats.js'
 

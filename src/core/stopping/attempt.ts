@@ -1,7 +1,7 @@
+import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
 import type { Execution } from '../life/execution.js'
 import type { StopReason } from '../life/stop.js'
-import { within } from '../signals.js'
 import type { CancelResult } from '../types.js'
 
 interface Attempt {

@@ -1,6 +1,6 @@
+import { type AbortHandler, AbortWatch, after } from '../../base/signals.js'
 import type { Execution } from '../life/execution.js'
 import type { Settings } from '../settings.js'
-import { type AbortHandler, AbortWatch, after } from '../signals.js'
 import { cancel } from './cancel.js'
 
 /** Ties a statement to its signals and its timeout. */

@@ -1,10 +1,10 @@
 // The private parts of the mariadb connector that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { ignore, type Method } from '../../base/wrap.js'
 import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
-import { ignore, type Method } from '../wrap.js'
 
 export interface Request {
   sql: string

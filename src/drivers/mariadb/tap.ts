@@ -1,12 +1,12 @@
+import { hasMethod } from '../../base/objects.js'
+import { shared } from '../../base/shared.js'
+import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import { shared } from '../../core/shared.js'
 import { mysql } from '../../sql/mysql.js'
-import { hasMethod } from '../../sql/values.js'
 import { takeHandoff } from '../handoff.js'
 import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { leases } from '../watchers.js'
-import { ignore, type Method, wrap } from '../wrap.js'
 import {
   abandonClient,
   type Client,

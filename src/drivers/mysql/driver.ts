@@ -5,12 +5,13 @@ import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Address, Explainer, Facts } from '../../core/life/facts.js'
 import { SharedSides } from '../shared-side.js'
+import type { Ask } from '../side.js'
 import { writesWithoutRollback } from './engines.js'
 import { errnoOf } from './errors.js'
 import { explainerOn, type Session } from './explainer.js'
 import { killSidesOf } from './kill-sides.js'
 import { diagnoseThread, lockWaits } from './lock-waits.js'
-import { type Ask, type OpenSide, withSide } from './side-connection.js'
+import { type OpenSide, withSide } from './side-connection.js'
 import {
   findThreads,
   isDirect,

@@ -1,5 +1,5 @@
 import { mysql } from '../../sql/mysql.js'
-import type { Ask } from './side-connection.js'
+import type { Ask } from '../side.js'
 
 const MAX_NAMES = 20
 const NAME = '`(?:[^`]|``)+`|[\\p{L}\\p{N}_$]+'

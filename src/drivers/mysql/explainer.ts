@@ -1,7 +1,8 @@
 import type { Explainer } from '../../core/life/facts.js'
 import { words } from '../../sql/keywords.js'
 import { maskWords } from '../../sql/mask-words.js'
-import { type OpenSide, type Row, withSide } from './side-connection.js'
+import type { Row } from '../side.js'
+import { type OpenSide, withSide } from './side-connection.js'
 
 /** Planning reads a row that a key fixes, and would lock it. The plan is the same without this. */
 const LOCKING = /\s(?:for (?:update|share)|lock in share mode)(?: nowait| skip locked)?[\s;]*$/i
@@ -25,7 +26,7 @@ export const explainerOn = (open: OpenSide, { use, changed }: Session): Explaine
     ? 'its session has changed a setting or a role, or made a temporary table, and this plan is made without that'
     : undefined,
   plan: ({ sql, shape, reveal, signal, timeoutMs }) =>
-    withSide(open, signal, async (ask) => {
+    withSide(open, signal, async ({ ask }) => {
       const ms = Math.ceil(timeoutMs)
       // Closing the socket does not stop the server. Each kind skips the other's comment.
       await ask(

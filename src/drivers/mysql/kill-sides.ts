@@ -1,4 +1,5 @@
-import { type Ask, type OpenSide, withSide } from './side-connection.js'
+import type { Ask, SideConnection } from '../side.js'
+import { type OpenSide, withSide } from './side-connection.js'
 
 /** The second keeps one slow answer from holding up every KILL. */
 const MAX_SIDES = 2
@@ -33,7 +34,7 @@ export class KillSides {
   async #serveFrom(first: Job): Promise<void> {
     const giveUp = new AbortController()
     let job: Job | undefined = first
-    const serve = async (ask: Ask) => {
+    const serve = async ({ ask }: SideConnection) => {
       for (; job; job = this.#next()) {
         const { signal } = job
         const abort = () => giveUp.abort(signal.reason)

@@ -1,6 +1,6 @@
 import type { ServerDiagnosis } from '../../core/life/driver.js'
+import type { Ask, Row } from '../side.js'
 import { ifUnconvertible } from './errors.js'
-import type { Ask, Row } from './side-connection.js'
 
 const TRANSACTIONS = `
   SELECT trx_id AS id, trx_mysql_thread_id AS thread, trx_query AS query,

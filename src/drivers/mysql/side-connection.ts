@@ -1,7 +1,5 @@
 import type { Socket } from 'node:net'
-
-export type Row = Record<string, string | null>
-export type Ask = (sql: string) => Promise<Row[]>
+import type { Ask, Row, SideConnection } from '../side.js'
 
 /** Opens a connection beside the pool, which no tap observes. */
 export type OpenSide = () => {
@@ -15,7 +13,7 @@ export type OpenSide = () => {
 export async function withSide<Result>(
   open: OpenSide,
   signal: AbortSignal,
-  use: (ask: Ask, socket: () => Socket | undefined) => Promise<Result>,
+  use: (connection: SideConnection) => Promise<Result>,
 ): Promise<Result> {
   signal.throwIfAborted()
   const side = open()
@@ -25,7 +23,7 @@ export async function withSide<Result>(
       const rows = await side.query(sql)
       return Array.isArray(rows) ? rows.map(asText) : []
     }
-    return await use(ask, side.socket)
+    return await use({ ask, socket: side.socket })
   } finally {
     signal.removeEventListener('abort', side.destroy)
     if (!signal.aborted) side.end()

@@ -1,9 +1,10 @@
 import { performance } from 'node:perf_hooks'
 import { unsupported } from '../../core/errors.js'
 import type { Facts } from '../../core/life/facts.js'
+import type { Ask, Row } from '../side.js'
 import { ifUnconvertible } from './errors.js'
 import { showsStatement } from './shown-text.js'
-import { type Ask, type OpenSide, type Row, withSide } from './side-connection.js'
+import { type OpenSide, withSide } from './side-connection.js'
 
 /** A row of the process list, with the server that gave it. Only MariaDB's comes with `time_ms`. */
 export type Thread = Partial<
@@ -94,7 +95,7 @@ export async function isOnlyServer(
   signal: AbortSignal,
   sharer: object = {},
 ) {
-  const probe = () => withSide(open, signal, (ask) => ask(`SELECT ${SERVER}`))
+  const probe = () => withSide(open, signal, ({ ask }) => ask(`SELECT ${SERVER}`))
   let probing = probes.get(sharer)
   if (!probing || performance.now() > probing.until) {
     probing = { answers: Promise.all([probe(), probe()]), until: performance.now() + SHARED_MS }

@@ -1,10 +1,10 @@
 // The private parts of mysql2 that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import { Socket } from 'node:net'
+import { ignore, type Method } from '../../base/wrap.js'
 import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
-import { ignore, type Method } from '../wrap.js'
 
 interface Queue<Item> {
   readonly length: number

@@ -1,3 +1,4 @@
+import { type Method, ownerOf, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { keepScope, outsideScope } from '../../core/life/scope.js'
 import { mysql } from '../../sql/mysql.js'
@@ -7,7 +8,6 @@ import { type Ask, connectWatched, type PoolDriver, queue } from '../pool-wait.j
 import { setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import { type Method, ownerOf, wrap } from '../wrap.js'
 import { CLOSED, recordCalls, tapMysql2Client } from './client.js'
 import { type Client, isMysql2Client, type Pool, withdrawalOfNewest } from './internals.js'
 import { connectionOf, isTapped } from './tap.js'

@@ -1,6 +1,6 @@
+import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
-import { ignore, type Method } from '../wrap.js'
 import type { Client, Command } from './internals.js'
 
 /** Follows a command that has no callback, and whose reader hears of rows and errors as events. */

@@ -1,5 +1,6 @@
+import { hasMethod, isPlainObject } from '../../base/objects.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { hasMethod, isDate, isPlainObject } from '../../sql/values.js'
+import { isDate } from '../../sql/values.js'
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' &&

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net'
+import { ignore } from '../../base/wrap.js'
 import { limitAbandoned } from '../abandoned.js'
-import { ignore } from '../wrap.js'
 import type { Client, Pool } from './internals.js'
 
 const NOTICE = 'N'.charCodeAt(0)

@@ -1,8 +1,8 @@
 // The private parts of pg and pg-pool that the tap relies on.
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Method } from '../wrap.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')
 export const STREAM = Symbol.for('sql-monitor.stream')
@@ -60,7 +60,7 @@ export interface Wire extends EventEmitter {
   parsedStatements?: Record<string, string>
   connect(port: number | string, host?: string): void
   requestSsl(): void
-  cancel(processID: number, secretKey: unknown): void
+  cancel: Method
   execute(config: { portal: string }): void
   flush(): void
   sendCopyFail(message: string): void
@@ -75,7 +75,7 @@ export interface Client extends EventEmitter {
   password: unknown
   enableChannelBinding?: boolean
   processID: number | null
-  secretKey: unknown
+  secretKey: number | Buffer | null
   pipeline?: boolean
   readyForQuery?: boolean
   _connected: boolean

@@ -1,6 +1,6 @@
-import { shared } from '../../core/shared.js'
-import type { Client, Pool } from './internals.js'
-import { Session } from './session.js'
+import { shared } from '../../base/shared.js'
+import { Session, zoneNamed } from '../postgres/session.js'
+import { activeQueryOf, type Client, EXECUTION, type Pool } from './internals.js'
 
 interface Origin {
   pool: Pool | undefined
@@ -26,15 +26,18 @@ export function originOf(client: Client, pool?: Pool): Origin {
     timeZone: null,
     password: client.password,
     late: client._connected,
-    session: new Session(client),
+    session: new Session(client._connected),
   }
   origin.pool ??= pool
   if (known) return known
   origins.set(client, origin)
+  // Before pg's own listener, while the statement that has succeeded is still the active one.
+  client.connection?.prependListener('readyForQuery', (message?: { status?: string }) => {
+    const query = activeQueryOf(client)
+    origin.session.ready(message?.status, query, query?.[EXECUTION]?.text.configures)
+  })
   client.connection?.on('parameterStatus', ({ parameterName, parameterValue }) => {
-    if (parameterName !== 'TimeZone') return
-    // In PostgreSQL, an offset such as +02:00 counts westwards.
-    origin.timeZone = /^[a-z]/i.test(parameterValue) ? parameterValue : null
+    if (parameterName === 'TimeZone') origin.timeZone = zoneNamed(parameterValue)
   })
   return origin
 }

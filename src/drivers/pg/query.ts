@@ -1,6 +1,6 @@
+import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
-import type { Method } from '../wrap.js'
 import { type Client, type Query, queueOf, rowsOf, STREAM } from './internals.js'
 import { streamOf } from './streams.js'
 

@@ -1,7 +1,8 @@
 // pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
+
+import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { LINGER_MS } from '../abandoned.js'
-import { ignore, type Method } from '../wrap.js'
 import type { Client } from './internals.js'
 
 export const OUTLIVED =

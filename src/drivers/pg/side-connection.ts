@@ -1,16 +1,9 @@
+import { ignore } from '../../base/wrap.js'
 import { codeOf, unsupported } from '../../core/errors.js'
-import { ignore } from '../wrap.js'
+import type { Ask, Row, Side } from '../side.js'
 import { type Client, configOf, type Pool, queryOneStatement } from './internals.js'
 import { originOf } from './origin.js'
 import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
-
-export type Row = Record<string, string | null>
-export type Ask = (text: string, values?: unknown[]) => Promise<Row[]>
-export type Side = <Result>(
-  signal: AbortSignal,
-  /** `client` is for the pool's `onConnect`. */
-  use: (ask: Ask, client: Client) => Promise<Result>,
-) => Promise<Result>
 
 // The application may have installed type parsers of its own.
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
@@ -18,7 +11,7 @@ const INVALID_PASSWORD = '28P01'
 const STALE_PASSWORD =
   'the server no longer takes this client’s password; if a function gives it, watch the client before it connects'
 
-/** Opens short-lived connections beside the pool, which no tap observes. It keeps no client alive. */
+/** The result keeps no client alive. */
 export function sideOf(client: Client, pool: Pool | undefined): Side {
   const origin = originOf(client)
   const password = [pool?.options.password, origin.password].find(
@@ -26,10 +19,17 @@ export function sideOf(client: Client, pool: Pool | undefined): Side {
   )
   const stream = socketFactoryOf(client, pool)
   const config = { ...configOf(client), stream, ...(password !== undefined && { password }) }
-  return opener(client.constructor as new (config: object) => Client, config, {
-    tunnel: !stream && isTunnelled(client),
-    password: !pool && origin.late,
-  })
+  return opener(
+    client.constructor as new (
+      config: object,
+    ) => Client,
+    config,
+    pool?.options.onConnect,
+    {
+      tunnel: !stream && isTunnelled(client),
+      password: !pool && origin.late,
+    },
+  )
 }
 
 /** `lost` says what the client had, or may have had, that `config` lacks. */
@@ -37,6 +37,7 @@ const opener =
   (
     ClientClass: new (config: object) => Client,
     config: object,
+    onConnect: Pool['options']['onConnect'],
     lost: { tunnel: boolean; password: boolean },
   ): Side =>
   async (signal, use) => {
@@ -53,11 +54,13 @@ const opener =
           ? unsupported(STALE_PASSWORD)
           : error
       })
-      return await use(
-        (text, values = []) =>
-          queryOneStatement(side, { text, values, types: AS_TEXT }) as Promise<Row[]>,
-        side,
-      )
+      const ask: Ask = (text, values = []) =>
+        queryOneStatement(side, { text, values, types: AS_TEXT }) as Promise<Row[]>
+      return await use({
+        ask,
+        socket: () => side.connection.stream,
+        setUp: () => onConnect?.(side),
+      })
     } finally {
       signal.removeEventListener('abort', destroy)
       side.end(ignore)

@@ -1,6 +1,7 @@
 // Cursors and COPY. The server waits for the client between their chunks, where a cancel does nothing.
+
+import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import { ignore, type Method } from '../wrap.js'
 import type { CopyIn, CopyOut, Cursor, PgStream, Query, Wire } from './internals.js'
 
 /** The server's log shows this, as the name of a portal that does not exist or as why a COPY failed. */

@@ -1,17 +1,16 @@
-import { codeOf } from '../../core/errors.js'
-import { Connection } from '../../core/life/connection.js'
-import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
+import { hasMethod } from '../../base/objects.js'
+import { shared } from '../../base/shared.js'
+import { ignore, wrap } from '../../base/wrap.js'
+import type { Connection } from '../../core/life/connection.js'
+import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Address, Explainer, Facts, Zone } from '../../core/life/facts.js'
-import { shared } from '../../core/shared.js'
-import { hasMethod } from '../../sql/values.js'
+import type { Address, Facts, Zone } from '../../core/life/facts.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
-import { ignore, wrap } from '../wrap.js'
+import type { CancelEvents } from '../postgres/cancel-request.js'
+import { PostgresDriver } from '../postgres/driver.js'
 import { abandonClient, whenSlotIsFree } from './abandon.js'
-import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
-import { sendCancelRequest } from './cancel-request.js'
-import { explainerOn } from './explainer.js'
+import { openCancelSocket } from './cancel-socket.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf, STREAM } from './internals.js'
 import { originOf } from './origin.js'
 import { follow, hearNotice, withdrawalOf } from './query.js'
@@ -19,8 +18,6 @@ import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './rea
 import { sideOf } from './side-connection.js'
 
 const taps = shared('pg.taps', () => new WeakMap<Client, PgTap>())
-const QUERY_CANCELED = '57014'
-const ADMIN_SHUTDOWN = '57P01'
 let defaults: { parseInputDatesAsUTC?: boolean } | undefined
 
 export const isTapped = (client: Client): boolean => taps.has(client)
@@ -48,13 +45,12 @@ export function tapRelease(pool: Pool): void {
  * Follows statements through a client's queue. pg calls `_pulseQueryQueue` when it has queued one and
  * when it may send the next, so that one place sees every way of calling `query`, and can hold it.
  */
-class PgTap implements Driver {
-  readonly connection = new Connection(this)
+class PgTap extends PostgresDriver {
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
-  #explainer: { value: Explainer; version: number } | undefined
 
   constructor(client: Client) {
+    super()
     const { connection } = this
     this.#client = client
     this.#origin = originOf(client)
@@ -96,37 +92,35 @@ class PgTap implements Driver {
     return { timeZone: this.#origin.timeZone, datesInUtc: defaults.parseInputDatesAsUTC }
   }
 
-  get explainer(): Explainer {
-    const { session } = this.#origin
-    const { version } = session
-    if (this.#explainer?.version === version) return this.#explainer.value
-    const setUp = { ...session.replay(), onConnect: this.pool?.options.onConnect }
-    this.#explainer = {
-      version,
-      value: explainerOn(this.#side(), setUp),
-    }
-    return this.#explainer.value
+  get localPort(): number | undefined {
+    return this.#client.connection.stream.localPort
   }
 
-  async cancel(request: CancelRequest): Promise<void> {
-    // If its chunk takes long, the cancel is repeated, and then goes to the server.
-    if (this.#interruptStream()) return
-    await sendCancelRequest(this.#client, this.pool, request)
+  protected get cancelKey() {
+    const { processID: pid, secretKey: secret } = this.#client
+    return pid === null || secret === null ? undefined : { pid, secret }
   }
 
-  terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
-    return this.#side()(signal, async (ask) => {
-      const backend = await confirmBackend(ask, this.#client, subject)
-      if (signal.aborted || !stillWanted()) return
-      this.#client.on('error', ignore)
-      this.#interruptStream()
-      await terminateBackend(ask, backend)
-    })
+  protected get session() {
+    return this.#origin.session
   }
 
-  diagnose(subject: Facts, inquiry: Inquiry) {
-    const route = { client: this.#client, pool: this.pool, side: this.#side() }
-    return diagnoseBackend(route, subject, inquiry)
+  protected side() {
+    return sideOf(this.#client, this.pool)
+  }
+
+  protected openCancelSocket(events: CancelEvents) {
+    return openCancelSocket(this.#client, this.pool, events)
+  }
+
+  protected expectEnd(): void {
+    this.#client.on('error', ignore)
+    this.#interruptStream()
+  }
+
+  override async cancel(request: CancelRequest): Promise<void> {
+    // If a stream's chunk takes long, the cancel is repeated, and then goes to the server.
+    if (!this.#interruptStream()) await super.cancel(request)
   }
 
   close(): void {
@@ -142,11 +136,6 @@ class PgTap implements Driver {
 
   onResume(): void {
     if (queueOf(this.#client).length > 0) this.#client._pulseQueryQueue()
-  }
-
-  isCancelError(error: unknown): boolean {
-    const code = codeOf(error)
-    return code === QUERY_CANCELED || code === ADMIN_SHUTDOWN
   }
 
   isCrowded(subject: Facts): boolean {
@@ -184,10 +173,6 @@ class PgTap implements Driver {
 
   #interruptStream(): boolean {
     return activeQueryOf(this.#client)?.[STREAM]?.interrupt() === true
-  }
-
-  #side() {
-    return sideOf(this.#client, this.pool)
   }
 
   #claim(execution: Execution): void {

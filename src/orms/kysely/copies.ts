@@ -1,6 +1,6 @@
 // A plugin is called by every copy of Kysely, but only a tapped one shows its statements. Each copy has
 // its own class of query ids, which tells them apart at no cost.
-import { shared } from '../../core/shared.js'
+import { shared } from '../../base/shared.js'
 
 const tapped = shared('kysely.copies', () => new WeakSet<object>())
 let last: object | undefined

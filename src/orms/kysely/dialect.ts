@@ -1,11 +1,8 @@
-import { tapMysql2Pool } from '../../drivers/mysql2/pool.js'
-import { loadMysql2, loadPg } from '../../drivers/optional.cjs'
-import { tapPgPool } from '../../drivers/pg/pool.js'
+import { ignore, wrap } from '../../base/wrap.js'
+import { findingPool } from '../../drivers/known/libraries.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { ignore, peek, wrap } from '../../drivers/wrap.js'
-import type { Dialect } from '../../sql/dialect.js'
 import { type Compiler, dialectOf, type KyselyConnection } from './interfaces.js'
 import { type Database, linkTo } from './link.js'
 
@@ -74,19 +71,4 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
     leases.delete(connection)
     return releaseConnection.call(driver, connection, ...rest)
   })
-}
-
-/** A dialect hides its pool, but asks it for a connection within this call. */
-function findingPool<Result>(dialect: Dialect, found: (pool: object) => void, call: () => Result) {
-  const tapping =
-    <Pool extends object>(tap: (pool: Pool) => void) =>
-    (pool: Pool) => {
-      tap(pool)
-      found(pool)
-    }
-  if (dialect.name === 'postgres') {
-    return peek(loadPg()?.Pool.prototype, 'connect', tapping(tapPgPool), call)
-  }
-  if (dialect.name !== 'mysql') return call()
-  return peek(loadMysql2()?.Pool?.prototype, 'getConnection', tapping(tapMysql2Pool), call)
 }

@@ -1,11 +1,12 @@
 // What the taps for statements and for leases both know of an executor.
+
+import { shared } from '../../base/shared.js'
+import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Recorder } from '../../core/recorder.js'
-import { shared } from '../../core/shared.js'
-import { tapMysql2Prototypes } from '../../drivers/mysql2/pool.js'
-import { tapPgPrototypes } from '../../drivers/pg/pool.js'
-import { noteTakeover, recorderOf } from '../../drivers/watchers.js'
-import type { Method } from '../../drivers/wrap.js'
+import { recorderOf } from '../../core/recording/internal.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import { librariesOf } from '../../drivers/known/libraries.js'
+import { noteTakeover } from '../../drivers/watchers.js'
 import { type Compiler, dialectOf, type KyselyConnection, type Provide } from './interfaces.js'
 import type { Database } from './link.js'
 
@@ -60,8 +61,7 @@ export function databaseOf(executor: Executor): Database {
       provide: (use) => executor.provideConnection(use),
     }
     state.databases.set(executor.adapter, database)
-    if (database.dialect.name === 'postgres') tapPgPrototypes()
-    if (database.dialect.name === 'mysql') tapMysql2Prototypes()
+    for (const library of librariesOf(database.dialect)) library.tapPrototypes?.()
   }
   return database
 }

@@ -1,7 +1,7 @@
 import { ConnectionBuilder, Kysely, TransactionBuilder } from 'kysely'
+import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
-import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import {
   type Consumer,
   databaseOf,

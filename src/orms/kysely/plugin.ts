@@ -1,13 +1,13 @@
 import { DefaultQueryExecutor, MysqlDriver, PostgresDriver } from 'kysely'
+import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { type Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
-import type { Recorder } from '../../core/recorder.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track } from '../../drivers/track.js'
-import { ignore, type Method, wrap } from '../../drivers/wrap.js'
 import { noteTappedCopy } from './copies.js'
 import {
   type Consumer,

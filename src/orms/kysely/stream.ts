@@ -1,6 +1,6 @@
+import { ignore } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { type Tracking, track } from '../../drivers/track.js'
-import { ignore } from '../../drivers/wrap.js'
 
 /** A stream for its caller: it starts when first read, and throws the error of a stopped statement. */
 export async function* trackStream<Chunk>(

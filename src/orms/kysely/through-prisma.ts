@@ -1,9 +1,10 @@
 // prisma-extension-kysely runs Kysely's statements as raw calls of a Prisma client. Kysely's record is
 // handed down to that client's adapter, so that the statement counts once and can be cancelled.
+
+import { hasMethod } from '../../base/objects.js'
 import type { Execution } from '../../core/life/execution.js'
 import { contexts } from '../../core/life/scope.js'
-import { Recorder } from '../../core/recorder.js'
-import { hasMethod } from '../../sql/values.js'
+import { Recorder } from '../../core/recording/recorder.js'
 import { tapClient } from '../prisma/attach.js'
 import type { Client } from '../prisma/internals.js'
 import type { KyselyConnection } from './interfaces.js'

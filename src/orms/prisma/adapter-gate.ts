@@ -1,4 +1,4 @@
-import { ignore, wrap } from '../../drivers/wrap.js'
+import { ignore, wrap } from '../../base/wrap.js'
 import { connectsOf, tapAdapter } from './adapter.js'
 import { type AdapterFactory, adapterPrototypeOf, type Client } from './internals.js'
 import type { Origin } from './origin.js'

@@ -1,14 +1,10 @@
+import { shared } from '../../base/shared.js'
+import { type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
-import { shared } from '../../core/shared.js'
 import { handoff } from '../../drivers/handoff.js'
-import { listPool } from '../../drivers/list-pool.js'
-import { isMariadbPool } from '../../drivers/mariadb/internals.js'
-import { tapMariadbPool } from '../../drivers/mariadb/pool.js'
-import { isPgPool } from '../../drivers/pg/internals.js'
-import { tapPgPool } from '../../drivers/pg/pool.js'
+import { LIBRARIES, listPool } from '../../drivers/known/libraries.js'
 import { sqliteDriver } from '../../drivers/sqlite.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { type Method, wrap } from '../../drivers/wrap.js'
 import type { Dialect } from '../../sql/dialect.js'
 import { dialects } from '../../sql/dialects.js'
 import type { Adapter, AdapterFactory, SqlQuery } from './internals.js'
@@ -129,12 +125,12 @@ function routeOf(adapter: Adapter): Route {
 }
 
 function tapPool(adapter: Adapter): object | undefined {
-  const { adapterName } = adapter
-  const pool = /adapter-(?:pg|mariadb)$/.test(adapterName)
-    ? adapter.underlyingDriver?.()
-    : undefined
-  if (pool && isPgPool(pool)) tapPgPool(pool)
-  else if (pool && isMariadbPool(pool)) tapMariadbPool(pool)
-  else return undefined
-  return pool
+  const library = LIBRARIES.find(
+    ({ prismaAdapter }) => prismaAdapter && adapter.adapterName.endsWith(prismaAdapter),
+  )
+  const pool = library && adapter.underlyingDriver?.()
+  const found = pool && library.recognise(pool)
+  if (!found?.read) return undefined
+  found.tap()
+  return found.target
 }

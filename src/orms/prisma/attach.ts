@@ -1,5 +1,6 @@
-import type { Recorder } from '../../core/recorder.js'
-import { noteTakeover, recorderOf, setWatcher } from '../../drivers/watchers.js'
+import { recorderOf } from '../../core/recording/internal.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import { noteTakeover, setWatcher } from '../../drivers/watchers.js'
 import { tapFactory } from './adapter.js'
 import { noteCallSites } from './call-sites.js'
 import {

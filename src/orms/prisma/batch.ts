@@ -1,7 +1,7 @@
+import { AbortWatch, after } from '../../base/signals.js'
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
 import { abortedSignal, EMPTY_SCOPE, tagsOf } from '../../core/life/scope.js'
-import { AbortWatch, after } from '../../core/signals.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'
 

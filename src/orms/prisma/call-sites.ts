@@ -1,7 +1,7 @@
+import { hasMethod } from '../../base/objects.js'
+import { type Method, wrap } from '../../base/wrap.js'
 import { callSite, type Site } from '../../core/life/call-site.js'
 import { contexts } from '../../core/life/scope.js'
-import { type Method, wrap } from '../../drivers/wrap.js'
-import { hasMethod } from '../../sql/values.js'
 import type { Client } from './internals.js'
 import { monitorOf } from './origin.js'
 

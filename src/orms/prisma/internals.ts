@@ -1,8 +1,9 @@
 // The private parts of Prisma Client that the tap relies on, and its driver adapter interface.
-import type { Method } from '../../drivers/wrap.js'
+
+import { hasMethod } from '../../base/objects.js'
+import type { Method } from '../../base/wrap.js'
 import { accessOf } from '../../sql/access.js'
 import type { Dialect } from '../../sql/dialect.js'
-import { hasMethod } from '../../sql/values.js'
 
 export interface ArgType {
   scalarType?: string

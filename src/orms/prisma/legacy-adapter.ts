@@ -1,13 +1,12 @@
 // Prisma 5's adapter is no factory, answers with a result object in place of throwing, and runs only
 // under the Rust engine.
+
+import { hasMethod } from '../../base/objects.js'
+import { type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
 import { handoff } from '../../drivers/handoff.js'
-import { listPool } from '../../drivers/list-pool.js'
-import { loadPg } from '../../drivers/optional.cjs'
-import { tapPgPool } from '../../drivers/pg/pool.js'
+import { findingPool, listPool } from '../../drivers/known/libraries.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { type Method, peek, wrap } from '../../drivers/wrap.js'
-import { hasMethod } from '../../sql/values.js'
 import { dialectOfProvider } from './adapter.js'
 import type { LegacyAdapter, LegacyResult, SqlQuery } from './internals.js'
 import { callerless, watchedOrigin } from './origin.js'
@@ -29,16 +28,13 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
   }
 
   let pool: object | undefined
-  const found = (given: Parameters<typeof tapPgPool>[0]) => {
+  const found = (given: object) => {
     pool = given
-    tapPgPool(given)
     listPool(watcherOf(adapter), given, 'prisma', poolName)
   }
-  /** The client's copy hides the pool, but asks it for a connection within the call. */
-  const findingPool = <Result>(call: () => Result): Result =>
-    pool || dialect.name !== 'postgres'
-      ? call()
-      : peek(loadPg()?.Pool.prototype, 'connect', found, call)
+  /** The client's copy hides the pool, but asks it for a connection within the call. Prisma 5 has no mysql2. */
+  const asking = (call: () => Promise<LegacyResult>) =>
+    pool || dialect.name !== 'postgres' ? call() : findingPool(dialect, found, call)
 
   const recording = (original: Method): Method =>
     function (query: SqlQuery) {
@@ -47,7 +43,7 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
       const { caller } = watchedOrigin(recorder, adapter, query.sql)
       let result: LegacyResult | undefined
       const call = async (given: SqlQuery) => {
-        result = await findingPool<Promise<LegacyResult>>(() => original.call(this, given))
+        result = await asking(() => original.call(this, given))
         if (!result.ok) throw result.error
         return result.value
       }
@@ -59,7 +55,7 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
     }
   const opening = (original: Method): Method =>
     async function (...args) {
-      const result = await findingPool<Promise<LegacyResult>>(() => original.apply(this, args))
+      const result = await asking(() => original.apply(this, args))
       if (result.ok) tap(result.value as object)
       return result
     }

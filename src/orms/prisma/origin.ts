@@ -1,3 +1,4 @@
+import { shared } from '../../base/shared.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
 import {
@@ -7,9 +8,9 @@ import {
   NewContext,
   outsideScope,
 } from '../../core/life/scope.js'
-import type { Recorder } from '../../core/recorder.js'
-import { shared } from '../../core/shared.js'
-import { recorderOf, watcherOf } from '../../drivers/watchers.js'
+import { recorderOf } from '../../core/recording/internal.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import { watcherOf } from '../../drivers/watchers.js'
 import type { Extensions } from './internals.js'
 
 /** Says whose the statements are that Prisma sends in the current async context. */

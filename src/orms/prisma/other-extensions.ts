@@ -1,10 +1,11 @@
 // Another extension may send its SQL past the client that the monitor extended: through the base
 // client, or through clients of its own.
-import type { Recorder } from '../../core/recorder.js'
-import { shared } from '../../core/shared.js'
+
+import { hasMethod } from '../../base/objects.js'
+import { shared } from '../../base/shared.js'
+import { wrap } from '../../base/wrap.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { wrap } from '../../drivers/wrap.js'
-import { hasMethod } from '../../sql/values.js'
 import { type Client, type Extensions, isPrismaClient } from './internals.js'
 import { monitorOf } from './origin.js'
 

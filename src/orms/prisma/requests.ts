@@ -1,12 +1,12 @@
 // Follows each Prisma call from the request handler, through the queue that merges calls, to the engine.
 
+import { hasMethod } from '../../base/objects.js'
+import { shared } from '../../base/shared.js'
+import { type Method, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { abortedSignal, contexts, inScope } from '../../core/life/scope.js'
-import { Recorder } from '../../core/recorder.js'
-import { shared } from '../../core/shared.js'
+import { Recorder } from '../../core/recording/recorder.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
-import { type Method, wrap } from '../../drivers/wrap.js'
-import { hasMethod } from '../../sql/values.js'
 import { dialectOfProvider } from './adapter.js'
 import { AdapterGate } from './adapter-gate.js'
 import { type Member, runBatch } from './batch.js'
@@ -122,16 +122,5 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
     })
   }
 
-const operations = new Map<string, Record<string, string>>()
-
-// The same string each time, so that comparing it is quick.
-function operationOf({ modelName, action, clientMethod }: Request): string {
-  if (modelName === undefined) return clientMethod
-  let names = operations.get(modelName)
-  if (!names) {
-    names = {}
-    operations.set(modelName, names)
-  }
-  names[action] ??= `${modelName}.${action}`
-  return names[action]
-}
+const operationOf = ({ modelName, action, clientMethod }: Request): string =>
+  modelName === undefined ? clientMethod : `${modelName}.${action}`

@@ -1,10 +1,10 @@
 // The Rust engine calls its adapter in some other caller's async context, or in none. So its statements
 // are recorded with no operation and no scope: a signal there could cancel a stranger's.
 
+import { wrap } from '../../base/wrap.js'
 import { currentScope } from '../../core/life/scope.js'
-import type { Recorder } from '../../core/recorder.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import { setWatcher, watcherOf } from '../../drivers/watchers.js'
-import { wrap } from '../../drivers/wrap.js'
 import { connectsOf, tapFactory } from './adapter.js'
 import { type AdapterFactory, type Client, isLegacyAdapter } from './internals.js'
 import { tapLegacyAdapter } from './legacy-adapter.js'

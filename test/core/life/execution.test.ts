@@ -5,8 +5,8 @@ import { sqlMonitor } from 'sql-monitor'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { idOf } from '../../../src/core/ids.js'
 import { Connection } from '../../../src/core/life/connection.js'
+import { internalOf, recorderOf } from '../../../src/core/recording/internal.js'
 import { track, trackCallback } from '../../../src/drivers/track.js'
-import { coreOf, recorderOf } from '../../../src/drivers/watchers.js'
 import { postgres } from '../../../src/sql/postgres.js'
 
 const CANCELLED = new Error('cancelled')
@@ -27,7 +27,7 @@ function scene({ sql, style, can }) {
     cancelTimeoutMs: TIMEOUT_MS,
     onError: (error) => seen.errors.push(error),
   })
-  coreOf(monitor).observers.add({ ended: ({ state }) => seen.ends.push({ state }) })
+  internalOf(monitor, 'test').observers.add({ ended: ({ state }) => seen.ends.push({ state }) })
   const requests = []
   const asking = (send) =>
     new Promise((resolve, reject) => requests.push({ send: once(send), resolve, reject }))

@@ -2,8 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { startPostgres } from '../../../scripts/servers/postgres.js'
 import { onMysql, onPostgres, onServers, open, settled } from '../../support/app.js'
-import { connectPg, servers } from '../../support/databases.js'
+import { connectPg, servers, sharedServer } from '../../support/databases.js'
 import { createProxy, gate } from '../../support/proxy.js'
+
+const { socketFolder, certificate } = await sharedServer('postgres')
 
 /** Starts a write that waits for a lock, and cancels it with a request that arrives after its end. */
 async function cancelLate(app, proxy, query) {
@@ -146,11 +148,11 @@ async function expectCancel(app) {
 }
 
 test.for(onPostgres)('$name: cancels over a Unix socket', async (target) => {
-  await expectCancel(await open(target, { connect: () => ({ host: servers.socketFolder }) }))
+  await expectCancel(await open(target, { connect: () => ({ host: socketFolder }) }))
 })
 
 const overTls = servers.openssl ? onPostgres : []
-const verified = { ca: servers.openssl }
+const verified = { ca: certificate }
 
 test.for(overTls)('$name: cancels over TLS, verified under the original name', async (target) => {
   await expectCancel(await open(target, { connect: () => ({ host: 'localhost', ssl: verified }) }))
@@ -195,7 +197,9 @@ test.for(overTls)(
 test.for(servers.pgbouncer ? onPostgres : [])(
   '$name: cancels through PgBouncer, but does not trust its PID',
   async (target) => {
-    const app = await open(target, { connect: () => ({ port: servers.pgbouncer }) })
+    const app = await open(target, {
+      connect: async () => ({ port: (await sharedServer('pgbouncer')).port }),
+    })
     await expectCancel(app)
     const { id } = await app.stuck()
     const refusal = { outcome: 'unsupported', reason: expect.stringContaining('cannot confirm') }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { onPostgres, onServers, open, settled } from '../../support/app.js'
-import { connectPg, servers } from '../../support/databases.js'
+import { connectPg, sharedServer } from '../../support/databases.js'
 import { createProxy, gate } from '../../support/proxy.js'
 
 const STUBBORN = `do $$ begin for i in 1..300 loop
@@ -51,7 +51,10 @@ test.for(onServers)('$name: ends an idle transaction and frees its locks', async
 })
 
 test.for(onPostgres)('$name: works through a plain proxy and a Unix socket', async (target) => {
-  for (const connect of [createProxy().connect, () => ({ host: servers.socketFolder })]) {
+  for (const connect of [
+    createProxy().connect,
+    async () => ({ host: (await sharedServer('postgres')).socketFolder }),
+  ]) {
     const app = await open(target, { connect })
     expect(await app.monitor.terminate((await app.stuck()).id)).toEqual({ outcome: 'cancelled' })
   }

@@ -1,0 +1,42 @@
+import type { Blocker } from '../../core/types.js'
+import type { Glance, Owned } from '../answers.js'
+import { briefSql } from '../brief.js'
+
+const AGE_TOLERANCE_MS = 5000
+
+/**
+ * What a blocker's own member knows of it. Another member has only its PID, and the PIDs of different
+ * servers overlap, so the statement and the age of the transaction must agree too, as far as they are known.
+ */
+export function claim(
+  blocker: Blocker,
+  { statements, transactions }: Pick<Glance, 'statements' | 'transactions'>,
+): Partial<Owned<Blocker>> {
+  const { backendPid, statementId, transactionId, transactionAgeMs, shape } = blocker
+  const known = statementId !== undefined || transactionId !== undefined
+  const agrees = (pid: number | undefined, ownShape: string, ageMs: number) =>
+    !known &&
+    pid === backendPid &&
+    (shape !== '' || transactionAgeMs !== undefined) &&
+    briefSql(ownShape).startsWith(shape.slice(0, 20)) &&
+    Math.abs(ageMs - (transactionAgeMs ?? ageMs)) < AGE_TOLERANCE_MS
+  const [transaction, ...twins] = transactions.filter(
+    (each) => each.id === transactionId || agrees(each.backendPid, each.lastShape, each.ageMs),
+  )
+  const [statement, ...others] = statements.filter((each) =>
+    transaction
+      ? each.transactionId === transaction.id && each.state !== 'waiting'
+      : each.id === statementId ||
+        (each.state === 'running' &&
+          agrees(each.backendPid, each.shape, each.elapsedMs - each.waitMs)),
+  )
+  const own = transaction ?? statement
+  if (!own || twins.length > 0 || others.length > 0) return {}
+  return {
+    ...(transaction && { transactionId: transaction.id }),
+    ...(transaction && shape === '' && { sql: transaction.lastSql, shape: transaction.lastShape }),
+    ...(statement && { statementId: statement.id }),
+    ...(own.member !== undefined && { member: own.member }),
+    tags: own.tags,
+  }
+}

@@ -1,0 +1,30 @@
+import type { Statement } from '../../core/types.js'
+import { ago, brief, line, paint } from '../../terminal/screen.js'
+import type { Owned } from '../answers.js'
+import { hideStatement } from './hide.js'
+import { DEFAULT_LIMIT } from './params.js'
+import { newest, owned, type View } from './view.js'
+
+export const errors: View<{ limit: number }, Owned<Statement>[]> = {
+  name: 'errors',
+  read: ({ monitor }, { limit }) => monitor.errors({ limit }),
+  hide: (all) => all.forEach(hideStatement),
+  merge: owned,
+  routes: {
+    async errors({ ask, params }) {
+      const limit = params.wholeNumber('limit') ?? DEFAULT_LIMIT
+      return newest(await ask(errors, { limit }), limit)
+    },
+  },
+  listing: {
+    command: 'errors',
+    about: 'the latest statements that failed',
+    none: 'No errors.',
+    columns: (rows: Statement[]) =>
+      rows.flatMap(({ id, startedAt, errorCode, error, tags, filledSql }) => [
+        paint('bold', line([id, ago(startedAt), tags.route, errorCode].filter(Boolean).join('  '))),
+        line(`  ${error}`),
+        line(`  ${brief(filledSql)}`),
+      ]),
+  },
+}

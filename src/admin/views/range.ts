@@ -1,0 +1,30 @@
+// A time and a route, as the views of shapes take them.
+import type { Core } from '../../core/recording/core.js'
+import type { Selection } from '../../core/statistics/queries.js'
+import type { Range } from '../answers.js'
+import type { Past } from '../history/reader.js'
+import { writerOf } from '../history/writer.js'
+import type { Call } from './view.js'
+
+/** The range that a call asks for, and what the history holds of it. Members add only the rest. */
+export async function rangeOf({
+  params,
+  history,
+  lacks,
+}: Call): Promise<[Range, Past | undefined]> {
+  const { lastMs, route } = params.range(history !== undefined)
+  const reading = lastMs && route === undefined ? history?.past(lastMs) : undefined
+  const past = await reading?.catch(() => void lacks('the history'))
+  return [{ lastMs, route, written: past?.written }, past]
+}
+
+export const selectionOf = (
+  core: Core,
+  { lastMs, route, written }: Range,
+  only?: string[],
+): Selection => ({
+  since: lastMs && Date.now() - lastMs,
+  route,
+  only: only && new Set(only),
+  afterMinute: written?.[writerOf(core)],
+})

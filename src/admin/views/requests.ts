@@ -1,0 +1,93 @@
+import { duration } from '../../base/duration.js'
+import type { RequestRecord, Statement } from '../../core/types.js'
+import { ago, brief, line, section } from '../../terminal/screen.js'
+import { type Column, figure } from '../../terminal/table.js'
+import type { Owned } from '../answers.js'
+import { briefStatement } from '../brief.js'
+import { hideStatement } from './hide.js'
+import { DEFAULT_LIMIT, found } from './params.js'
+import { newest, owned, type View } from './view.js'
+
+const COLUMNS: Column<RequestRecord>[] = [
+  { title: 'id', cell: ({ id }) => id },
+  figure('when', ({ startedAt }) => ago(startedAt)),
+  figure('took', ({ durationMs }) => duration(durationMs)),
+  figure('in sql', ({ sqlMs }) => duration(sqlMs)),
+  figure('statements', ({ statementCount }) => statementCount),
+  figure('errors', ({ errors }) => errors),
+  figure('n+1', ({ nPlusOne }) => nPlusOne.length),
+  { title: 'route', cell: ({ route }) => route },
+]
+
+export const requests: View<
+  { route?: string | undefined; id?: string; limit: number },
+  Owned<RequestRecord>[]
+> = {
+  name: 'requests',
+  read({ monitor }, { route, id, limit }) {
+    const all = monitor.requests({ route, id, limit, statements: id !== undefined })
+    for (const finding of id === undefined ? all.flatMap(({ findings }) => findings) : []) {
+      finding.sample = briefStatement(finding.sample)
+      finding.sql = finding.sample.shape
+    }
+    return all
+  },
+  // `nPlusOne` holds the same objects as `findings`.
+  hide(all) {
+    for (const { statements, findings } of all)
+      [...statements, ...findings.map(({ sample }) => sample)].forEach(hideStatement)
+  },
+  merge: (parts) => owned(parts).map(withFindings),
+  routes: {
+    async requests({ ask, params }) {
+      const limit = params.wholeNumber('limit') ?? DEFAULT_LIMIT
+      return newest(await ask(requests, { route: params.text('route'), limit }), limit)
+    },
+    'requests/:id': async ({ ask, id }) =>
+      found(
+        (await ask(requests, { id, limit: 1 }))[0],
+        'No request that is still kept has this id.',
+      ),
+  },
+  listing: {
+    command: 'requests',
+    about: 'recent requests, or the statements of one',
+    none: 'No requests. See requestScope.',
+    columns: COLUMNS,
+    one: requestLines,
+  },
+}
+
+/** Members from before findings had kinds send only `nPlusOne`. */
+function withFindings(request: Owned<RequestRecord>): Owned<RequestRecord> {
+  if (request.findings) return request
+  const findings = request.nPlusOne.map((each) => ({ ...each, kind: 'n-plus-one' }))
+  return { ...request, findings, nPlusOne: findings }
+}
+
+function requestLines(request: RequestRecord): string[] {
+  const { route, durationMs, sqlMs, startedAt, nPlusOne, omitted } = request
+  const marks = ({ state, transactionId, fingerprint }: Statement) =>
+    [
+      state !== 'ok' && state,
+      transactionId && 'tx',
+      nPlusOne.some((each) => each.fingerprint === fingerprint) && 'n+1',
+    ]
+      .filter(Boolean)
+      .join(' ')
+  return [
+    line(`${route}: ${duration(durationMs)}, of which ${duration(sqlMs)} in SQL`),
+    ...section(request.statements, [
+      { title: 'id', cell: ({ id }) => id },
+      figure('at', (each) => duration(Math.max(each.startedAt - startedAt, 0))),
+      figure('wait', ({ waitMs }) => duration(waitMs)),
+      figure('took', (each) => duration(each.durationMs ?? 0)),
+      { title: '', cell: marks },
+      { title: 'sql', cell: ({ filledSql }) => brief(filledSql) },
+    ]),
+    ...(omitted > 0 ? [`and ${omitted} more`] : []),
+    ...nPlusOne.map(({ count, sql, callSite }) =>
+      line(`N+1: ${count} × ${callSite ?? brief(sql)}`),
+    ),
+  ]
+}

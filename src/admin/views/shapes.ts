@@ -1,0 +1,129 @@
+// The worst shapes, in two steps: a few figures of all, and then the whole of those chosen.
+import { addUp } from '../../base/add-up.js'
+import { selectShapes, shapesIn } from '../../core/statistics/queries.js'
+import { type ShapeStats, type Summable, sortTimings } from '../../core/statistics/shape-stats.js'
+import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
+import type { Timing, TimingOrder } from '../../core/types.js'
+import { formatTimings } from '../../terminal/format-timings.js'
+import { width } from '../../terminal/screen.js'
+import type { Range, Rank } from '../answers.js'
+import { briefSql } from '../brief.js'
+import type { Past } from '../history/reader.js'
+import { hideTiming } from './hide.js'
+import { found, keepRangeMs } from './params.js'
+import { rangeOf, selectionOf } from './range.js'
+import { type Call, joined, type View } from './view.js'
+
+export type RanksQuery = Range & { by: TimingOrder; search?: string | undefined }
+export type ShapesQuery = Range & { fingerprints: string[]; brief?: boolean | undefined }
+
+export const ranks: View<RanksQuery, Rank[]> = {
+  name: 'ranks',
+  read: ({ core }, query) => ranksOf(shapesIn(core, selectionOf(core, query)), query),
+  hide: 'holds no values',
+  merge: joined,
+  keepMs: keepRangeMs,
+  routes: {
+    timings: async (call) => (await worstShapes(call, false)).timings,
+    shapes: (call) => worstShapes(call, true),
+  },
+  listing: {
+    command: 'timings',
+    about: 'statistics per statement, worst first',
+    none: 'No statements.',
+    columns: (rows: Timing[]) => [formatTimings(rows, { width: width() })],
+  },
+}
+
+export const shapes: View<ShapesQuery, Summable[]> = {
+  name: 'shapes',
+  read({ core }, query) {
+    const rows = selectShapes(core, selectionOf(core, query, query.fingerprints)).map((shape) =>
+      shape.toSnapshot(),
+    )
+    return query.brief ? rows.map(briefShape) : rows
+  },
+  hide: (rows) => rows.forEach(hideTiming),
+  merge: joined,
+  keepMs: keepRangeMs,
+  routes: {
+    async 'timings/:id'(call) {
+      const [range, past] = await rangeOf(call)
+      const [row] = await rowsOf(call, { ...range, fingerprints: [call.id] }, past)
+      return found(row, 'No shape has this fingerprint.')
+    },
+  },
+}
+
+export const snapshot: View<undefined, Snapshot> = {
+  name: 'snapshot',
+  read: ({ monitor }) => monitor.snapshot(),
+  hide: ({ timings }) => timings.forEach(hideTiming),
+  merge: (parts) => mergeSnapshots(parts.map(({ answer }) => answer)),
+  routes: {},
+}
+
+/** `shapes` and `totalMs` are of all the shapes that match, listed or not. */
+async function worstShapes(call: Call, brief: boolean) {
+  const { params } = call
+  const [by, limit] = [params.order(), params.wholeNumber('limit')]
+  const [range, past] = await rangeOf(call)
+  const query = { ...range, by, search: params.text('search') }
+  const all = [...(await call.ask(ranks, query)), ...ranksOf(past?.shapes.values() ?? [], query)]
+  const ranked = sortTimings(addUpRanks(all), by)
+  const spare = limit !== undefined && (by === 'p95' || by === 'p99') ? 3 * limit + 20 : limit
+  const fingerprints = ranked.slice(0, spare).map(({ fingerprint }) => fingerprint)
+  const rows = sortTimings(await rowsOf(call, { ...range, fingerprints, brief }, past), by)
+  return {
+    shapes: ranked.length,
+    totalMs: ranked.reduce((sum, { totalMs }) => sum + totalMs, 0),
+    timings: rows.slice(0, limit).map(({ histogram: _, ...timing }) => timing),
+  }
+}
+
+async function rowsOf({ ask }: Call, query: ShapesQuery, past: Past | undefined) {
+  const stored = query.fingerprints.flatMap((each) => past?.shapes.get(each)?.toSnapshot() ?? [])
+  return [...addUpShapes([...(await ask(shapes, query)), ...stored]).values()]
+    .filter(({ count }) => count > 0)
+    .map((shape) => shape.toSnapshot())
+}
+
+/** A percentile of several members is at most the highest of theirs, which is what ranks it here. */
+function addUpRanks(all: Rank[]) {
+  const rows = all.map(([fingerprint, count, errors, sent, totalMs, maxMs, p95Ms]) => ({
+    ...{ fingerprint, count, errors, sent, totalMs, maxMs, p95Ms },
+  }))
+  return addUp(rows, ['fingerprint'], {
+    sum: ['count', 'errors', 'sent', 'totalMs'],
+    max: ['maxMs', 'p95Ms'],
+  }).map((row) => ({ ...row, p99Ms: row.p95Ms, avgMs: row.totalMs / (row.sent || 1) }))
+}
+
+const round = (ms: number) => Math.round(ms * 1e4) / 1e4
+
+export function ranksOf(shapes: Iterable<ShapeStats>, { by, search }: RanksQuery): Rank[] {
+  const terms = search?.toLowerCase().match(/\S+/g)
+  const ranks: Rank[] = []
+  for (const shape of shapes) {
+    const text = terms && `${shape.sql} ${shape.operations} ${shape.callSites}`.toLowerCase()
+    if (text && !terms.every((term) => text.includes(term))) continue
+    const percentile = by === 'p95' ? shape.p95Ms : by === 'p99' ? shape.p99Ms : 0
+    const { fingerprint, count, errors, histogram, totalMs, maxMs } = shape
+    ranks.push([
+      fingerprint,
+      count,
+      errors,
+      histogram.size,
+      round(totalMs),
+      round(maxMs),
+      round(percentile),
+    ])
+  }
+  return ranks
+}
+
+export const briefShape = ({ slowest: _, lastError: __, ...shape }: Summable): Summable => ({
+  ...shape,
+  sql: briefSql(shape.sql),
+  callSites: [],
+})

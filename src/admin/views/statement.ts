@@ -1,0 +1,60 @@
+// The views of one statement, by its id.
+import { statementOf } from '../../core/life/views.js'
+import type { Advice, Diagnosis, Plan, Statement } from '../../core/types.js'
+import type { Owned } from '../answers.js'
+import { claim } from './claim.js'
+import { glance } from './glance.js'
+import { hideBlocker, hideStatement } from './hide.js'
+import { found } from './params.js'
+import { owned, type View } from './view.js'
+
+/** Blockers are looked for among so many of the fleet's oldest statements and transactions. */
+const CLAIMED = 200
+
+export const statement: View<{ id: string }, Owned<Statement>[]> = {
+  name: 'statement',
+  read({ core }, { id }) {
+    const facts = core.inFlight.statement(id)
+    return facts ? [statementOf(facts, core.settings)] : []
+  },
+  hide: (all) => all.forEach(hideStatement),
+  merge: owned,
+  routes: {
+    'statements/:id': async ({ ask, id }) =>
+      found((await ask(statement, { id }))[0], 'No statement in flight has this id.'),
+  },
+}
+
+export const diagnosis: View<string, Diagnosis> = {
+  name: 'diagnose',
+  read: ({ survey }, id) => survey.diagnose(id),
+  hide(answer) {
+    if (answer.outcome === 'ok') answer.blockers.forEach(hideBlocker)
+  },
+  merge: 'owner',
+  async complete(answer, ask) {
+    if (answer.outcome !== 'ok' || answer.blockers.length === 0) return answer
+    const all = await ask(glance, CLAIMED)
+    return {
+      ...answer,
+      blockers: answer.blockers.map((each) => ({ ...each, ...claim(each, all) })),
+    }
+  },
+  routes: { 'statements/:id/diagnosis': ({ ask, id }) => ask(diagnosis, id) },
+}
+
+export const plan: View<string, Plan> = {
+  name: 'explain',
+  read: ({ monitor }, id, showValues) => monitor.explain(id, { showValues }),
+  hide: 'done by read',
+  merge: 'owner',
+  routes: { 'statements/:id/plan': ({ ask, id }) => ask(plan, id) },
+}
+
+export const advice: View<string, Advice> = {
+  name: 'advise',
+  read: ({ monitor }, id, showValues) => monitor.advise(id, { showValues }),
+  hide: 'done by read',
+  merge: 'owner',
+  routes: { 'statements/:id/advice': ({ ask, id }) => ask(advice, id) },
+}

@@ -1,0 +1,14 @@
+import { errors } from './errors.js'
+import { glance } from './glance.js'
+import { overview } from './overview.js'
+import { requests } from './requests.js'
+import { routes } from './routes.js'
+import { series } from './series.js'
+import { ranks, shapes, snapshot } from './shapes.js'
+import { advice, diagnosis, plan, statement } from './statement.js'
+import type { View } from './view.js'
+
+export const VIEWS: readonly View[] = [
+  ...[overview, glance, statement, diagnosis, plan, advice],
+  ...[ranks, shapes, series, snapshot, routes, requests, errors],
+]

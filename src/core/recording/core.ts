@@ -1,0 +1,24 @@
+import { InFlight } from '../life/in-flight.js'
+import { Pools } from '../pools.js'
+import type { Settings } from '../settings.js'
+import { timingObserver } from '../statistics/observer.js'
+import { Routes } from '../statistics/routes.js'
+import { Timings } from '../statistics/timings.js'
+import { Observers } from './observers.js'
+import { Recorder, type RecorderParts } from './recorder.js'
+import type { Reporter } from './report.js'
+
+/** The parts of one monitor. Only its methods and its metrics have them all; taps get the `recorder`. */
+export interface Core extends RecorderParts {
+  readonly recorder: Recorder
+  readonly timings: Timings
+  readonly routes: Routes
+}
+
+export function createCore(settings: Settings, reporter: Reporter): Core {
+  const observers = new Observers(settings, reporter)
+  const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
+  const timings = new Timings(settings.maxShapes)
+  observers.add(timingObserver(timings, settings))
+  return { ...parts, timings, routes: new Routes(), recorder: new Recorder(parts) }
+}

@@ -1,0 +1,79 @@
+import { after } from '../../base/signals.js'
+import type { Facts, Observer } from '../life/facts.js'
+import type { Settings } from '../settings.js'
+import type { Reporter } from './report.js'
+
+type Event = 'started' | 'slow' | 'ended'
+
+/** Tells a monitor's observers, and those of a statement's scope, what happens to it. */
+export class Observers {
+  readonly #settings: Settings
+  readonly #reporter: Reporter
+  #all: readonly Observer[] = []
+  #needContext = false
+
+  constructor(settings: Settings, reporter: Reporter) {
+    this.#settings = settings
+    this.#reporter = reporter
+  }
+
+  /** Returns a function that removes it. */
+  add(observer: Observer): () => void {
+    this.#set([...this.#all, observer])
+    return () => this.#set(this.#all.filter((each) => each !== observer))
+  }
+
+  clear(): void {
+    this.#set([])
+  }
+
+  /** Some observer needs each statement's async context. */
+  get needContext(): boolean {
+    return this.#needContext
+  }
+
+  started(statement: Facts): void {
+    this.#tell('started', statement)
+  }
+
+  ended(statement: Facts): void {
+    this.#tell('ended', statement)
+  }
+
+  /** Tells of the statement once it has taken `slowMs`. Call the result when it ends. */
+  watchForSlow(statement: Facts, slowMs: number): (counted: boolean) => void {
+    let told = false
+    const tell = () => {
+      told = true
+      this.#tell('slow', statement)
+    }
+    const timer = after(slowMs, tell)
+    return (counted) => {
+      clearTimeout(timer)
+      // A synchronous driver, or a busy event loop, gives the timer no chance.
+      if (counted && !told && statement.endedAt - statement.startedAt >= slowMs) tell()
+    }
+  }
+
+  #set(all: readonly Observer[]): void {
+    this.#all = all
+    this.#needContext = all.some(({ needsContext }) => needsContext)
+  }
+
+  #tell(event: Event, statement: Facts): void {
+    for (const observer of this.#all) this.#call(observer, event, statement)
+    const { scope } = statement.caller
+    if (scope === undefined) return
+    for (const observer of scope.observers) {
+      if (observer.monitor === this.#settings.monitor) this.#call(observer, event, statement)
+    }
+  }
+
+  #call(observer: Observer, event: Event, statement: Facts): void {
+    try {
+      observer[event]?.(statement)
+    } catch (error) {
+      this.#reporter.report(error)
+    }
+  }
+}

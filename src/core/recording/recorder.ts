@@ -1,0 +1,167 @@
+import { AsyncResource } from 'node:async_hooks'
+import type { Dialect } from '../../sql/dialect.js'
+import type { Decoder, Parameters } from '../../sql/fill.js'
+import { callSite, type Site } from '../life/call-site.js'
+import type { Connection, OpenTransaction } from '../life/connection.js'
+import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
+import type { Caller, Scope } from '../life/facts.js'
+import type { InFlight } from '../life/in-flight.js'
+import { NewCaller, outsideScope } from '../life/scope.js'
+import { type SqlText, SqlTexts } from '../life/sql-text.js'
+import type { PoolReader, Pools } from '../pools.js'
+import type { Settings } from '../settings.js'
+import { guard } from '../stopping/guards.js'
+import type { Observers } from './observers.js'
+import type { Reporter } from './report.js'
+
+export interface RecorderParts {
+  readonly settings: Settings
+  readonly reporter: Reporter
+  readonly inFlight: InFlight
+  readonly pools: Pools
+  readonly observers: Observers
+}
+
+/** One monitor as its taps see it. It begins each statement, and passes its end on to the observers. */
+export class Recorder implements Owner {
+  readonly #parts: RecorderParts
+  readonly #texts: SqlTexts
+  #closed = false
+
+  constructor(parts: RecorderParts) {
+    this.#parts = parts
+    this.#texts = new SqlTexts(parts.settings.redaction)
+  }
+
+  /** The recorder that began a statement. */
+  static of({ owner }: Execution): Recorder {
+    return owner as Recorder
+  }
+
+  get closed(): boolean {
+    return this.#closed
+  }
+
+  get wantsCallSites(): boolean {
+    return this.#parts.settings.callSites
+  }
+
+  get transactions(): Set<OpenTransaction> {
+    return this.#parts.inFlight.transactions
+  }
+
+  /** Describes whoever calls this. With `known`, the stack is not asked for the site. */
+  caller(source: string, operation?: string, known?: Site | null): Caller {
+    const resource = this.#parts.observers.needContext
+      ? new AsyncResource('SqlStatement')
+      : undefined
+    const site =
+      known === undefined && this.wantsCallSites ? callSite(this.caller) : (known ?? undefined)
+    return new NewCaller(source, operation, site, resource)
+  }
+
+  /** The same on a connection, where the call may be its set-up. */
+  callerOn(connection: Connection, source: string): Caller {
+    if (!connection.settingUp) return this.caller(source)
+    return { ...outsideScope(() => this.caller(source)), setUp: true }
+  }
+
+  /** The statement may already have ended on return, by an aborted signal. It must then not be sent. */
+  begin(
+    sql: string,
+    values: Parameters | undefined,
+    dialect: Dialect,
+    caller: Caller,
+    decode?: Decoder,
+  ): Execution {
+    const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
+    const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
+    if (decode) execution.decodedBy(decode)
+    return this.#admit(execution)
+  }
+
+  /** A wait for a connection. With `sql`, it is listed as that statement. */
+  beginWait(sql: string | undefined, dialect: Dialect, caller: Caller): Execution {
+    const listed: Role = this.ignores(caller.scope) ? 'ignored' : 'wait'
+    const text = this.#texts.of(sql ?? '', dialect)
+    return this.#admit(
+      newExecution(this, text, undefined, caller, sql === undefined ? 'hidden' : listed),
+    )
+  }
+
+  sent(execution: Execution): void {
+    if (!this.#closed) this.#parts.inFlight.addSent(execution)
+  }
+
+  finished(execution: Execution): void {
+    const { observers } = this.#parts
+    if (this.#closed || !isAnnounced(execution)) return
+    if (execution.role === 'wait') observers.started(execution)
+    observers.ended(execution)
+  }
+
+  ignores(scope: Scope | undefined): boolean {
+    return scope?.ignoredBy.includes(this.#parts.settings.monitor) === true
+  }
+
+  timeoutIn(scope: Scope | undefined): number | undefined {
+    return scope?.timeoutMs ?? this.#parts.settings.timeoutMs
+  }
+
+  /** `name` is the user's choice. Without one, the pool is named after its `source`. */
+  sawPool<Pool extends object>(
+    pool: Pool,
+    read: PoolReader<Pool>,
+    source: string,
+    name?: string,
+  ): void {
+    if (!this.#closed) this.#parts.pools.add(pool, read, source, name)
+  }
+
+  warn(message: string): void {
+    this.#parts.reporter.warn(message)
+  }
+
+  report(error: unknown): void {
+    this.#parts.reporter.report(error)
+  }
+
+  close(): void {
+    const { observers, inFlight, pools } = this.#parts
+    this.#closed = true
+    observers.clear()
+    inFlight.clear()
+    pools.clear()
+  }
+
+  /** Whatever a caller passes as SQL is the driver's to accept or refuse. */
+  #read(sql: string, dialect: Dialect): SqlText {
+    try {
+      return this.#texts.of(sql, dialect)
+    } catch (error) {
+      this.report(error)
+      return this.#texts.of('(unreadable text)', dialect)
+    }
+  }
+
+  #admit(execution: Execution): Execution {
+    const { inFlight, observers, settings } = this.#parts
+    const { slowMs, timeoutMs } = settings
+    if (this.#closed) return execution
+    inFlight.add(execution)
+    if (execution.role === 'counted') observers.started(execution)
+    // A listener may have stopped it already, and so may its guard.
+    if (!execution.ended && (execution.caller.scope !== undefined || timeoutMs !== undefined))
+      guard(execution, settings)
+    if (slowMs !== undefined && !execution.ended && isAnnounced(execution))
+      this.#watchForSlow(execution, slowMs)
+    return execution
+  }
+
+  #watchForSlow(execution: Execution, slowMs: number): void {
+    const unwatch = this.#parts.observers.watchForSlow(execution, slowMs)
+    execution.tiedTo({ remove: () => unwatch(isAnnounced(execution)) })
+  }
+}
+
+const isAnnounced = ({ role }: Execution): boolean => role === 'counted' || role === 'wait'

@@ -1,0 +1,28 @@
+import type { PoolReader } from '../core/pools.js'
+import type { Dialect } from '../sql/dialect.js'
+
+/** A driver's pool or connection, which has been recognised. */
+export interface Tappable {
+  /** The object that is tapped. It may be one inside the object that was given. */
+  readonly target: object
+  /** Present for a pool. */
+  readonly read?: PoolReader<never>
+  tap(): void
+}
+
+/** One package that talks to a database. `known/libraries.ts` lists them. */
+export interface Library {
+  readonly name: string
+  readonly dialect: Dialect
+  /** What `monitor.watch` takes of it, for its error message. Without this, only Prisma leads to it. */
+  readonly watchable?: string
+  /** The Prisma adapter whose `underlyingDriver()` is one of its pools. */
+  readonly prismaAdapter?: string
+  recognise(given: object): Tappable | undefined
+  /** For an ORM that hides its pool: taps what all of the library's pools and connections share. */
+  tapPrototypes?(): void
+  /** Shows `found` the first pool that is asked for a connection within `call`. */
+  findPool?<Result>(found: (pool: object) => void, call: () => Result): Result
+  /** If the library is loaded, makes all its pools open their sockets outside every scope. */
+  keepScopesOut?(): void
+}

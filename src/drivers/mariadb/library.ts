@@ -1,0 +1,14 @@
+import { mysql } from '../../sql/mysql.js'
+import type { Library } from '../library.js'
+import { isMariadbPool } from './internals.js'
+import { readMariadbPool, tapMariadbPool } from './pool.js'
+
+export const mariadb: Library = {
+  name: 'mariadb',
+  dialect: mysql,
+  prismaAdapter: 'adapter-mariadb',
+  recognise: (target) =>
+    isMariadbPool(target)
+      ? { target, read: readMariadbPool, tap: () => tapMariadbPool(target) }
+      : undefined,
+}

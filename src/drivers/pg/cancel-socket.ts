@@ -1,0 +1,39 @@
+import { Socket } from 'node:net'
+import type { CancelEvents, CancelSocket } from '../postgres/cancel-request.js'
+import type { Client, Pool, Wire } from './internals.js'
+import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
+
+/** pg's own Connection opens it, so TLS is set up and verified exactly as for the original. */
+export function openCancelSocket(
+  client: Client,
+  pool: Pool | undefined,
+  events: CancelEvents,
+): CancelSocket {
+  const { host, port, connection: original } = client
+  const { ssl, sslNegotiation } = original
+  const factory = socketFactoryOf(client, pool)
+  if (!factory && isTunnelled(client)) throw lostTunnel()
+  const stream = factory ?? socketTo(original.stream.remoteAddress)
+  const wire = new (original.constructor as new (config: object) => Wire)({
+    ssl,
+    sslNegotiation,
+    stream,
+  })
+  wire.on('connect', () => {
+    if (!ssl) events.ready()
+    else if (sslNegotiation !== 'direct') wire.requestSsl()
+  })
+  wire.on('sslconnect', () => wire.stream.once('secureConnect', events.ready))
+  wire.on('error', events.failed).on('end', events.ended)
+  if (host.startsWith('/')) wire.connect(`${host}/.s.PGSQL.${port}`)
+  else wire.connect(port, host)
+  return { write: (packet) => wire.stream.write(packet), destroy: () => wire.stream.destroy() }
+}
+
+/** A name may lead to several servers. The cancel must reach the one that runs the statement. */
+function socketTo(address: string | undefined): Socket {
+  const socket = new Socket()
+  if (address === undefined) return socket
+  const connect = socket.connect.bind(socket) as (port: number, host: string) => Socket
+  return Object.assign(socket, { connect: (port: number) => connect(port, address) })
+}

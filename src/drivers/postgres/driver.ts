@@ -1,0 +1,63 @@
+import { codeOf } from '../../core/errors.js'
+import { Connection } from '../../core/life/connection.js'
+import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
+import type { Explainer, Facts } from '../../core/life/facts.js'
+import type { Side } from '../side.js'
+import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
+import {
+  type CancelEvents,
+  type CancelKey,
+  type CancelSocket,
+  sendCancelRequest,
+} from './cancel-request.js'
+import { explainerOn } from './explainer.js'
+import type { Session } from './session.js'
+
+const QUERY_CANCELED = '57014'
+const ADMIN_SHUTDOWN = '57P01'
+
+/** What PostgreSQL connections can do, whichever driver holds them. */
+export abstract class PostgresDriver implements Driver {
+  readonly connection: Connection = new Connection(this)
+  #explainer: { value: Explainer; version: number } | undefined
+
+  abstract get pool(): object | undefined
+  abstract get backendPid(): number | undefined
+  abstract get localPort(): number | undefined
+  protected abstract get cancelKey(): CancelKey | undefined
+  protected abstract get session(): Session
+  /** The result must not keep this connection alive. */
+  protected abstract side(): Side
+  protected abstract openCancelSocket(events: CancelEvents): CancelSocket
+  /** The monitor is about to end the connection. That must not become an unhandled error. */
+  protected abstract expectEnd(): void
+
+  get explainer(): Explainer {
+    const { session } = this
+    if (this.#explainer?.version !== session.version)
+      this.#explainer = { version: session.version, value: explainerOn(this.side(), session) }
+    return this.#explainer.value
+  }
+
+  async cancel(request: CancelRequest): Promise<void> {
+    await sendCancelRequest(this.cancelKey, request, (events) => this.openCancelSocket(events))
+  }
+
+  terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {
+    return this.side()(signal, async ({ ask }) => {
+      const backend = await confirmBackend(ask, this, subject)
+      if (signal.aborted || !stillWanted()) return
+      this.expectEnd()
+      await terminateBackend(ask, backend)
+    })
+  }
+
+  diagnose(subject: Facts, inquiry: Inquiry) {
+    return diagnoseBackend(this, this.side(), subject, inquiry)
+  }
+
+  isCancelError(error: unknown): boolean {
+    const code = codeOf(error)
+    return code === QUERY_CANCELED || code === ADMIN_SHUTDOWN
+  }
+}

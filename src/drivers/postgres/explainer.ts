@@ -1,0 +1,37 @@
+import type { Explainer, PlanRequest } from '../../core/life/facts.js'
+import { outsideScope } from '../../core/life/scope.js'
+import type { Ask, Side } from '../side.js'
+import { adviseOn } from './advice/advise.js'
+import { maskPlan } from './mask-plan.js'
+import type { Session } from './session.js'
+
+export function explainerOn(side: Side, session: Session): Explainer {
+  const { statements, unknown } = session.replay()
+  const inSession = <Result>(
+    { signal, timeoutMs }: PlanRequest,
+    use: (ask: Ask) => Promise<Result>,
+  ) =>
+    side(signal, async ({ ask, setUp }) => {
+      if (setUp) await outsideScope(setUp)
+      // Planning may call functions and wait for locks.
+      await ask('begin read only')
+      await ask(`set local statement_timeout = ${Math.ceil(timeoutMs)}`)
+      for (const statement of statements) await ask(statement)
+      const result = await use(ask)
+      await ask('rollback')
+      return result
+    })
+  return {
+    warning:
+      unknown.length > 0
+        ? `the plan may differ, since this part of its session could not be repeated: ${unknown.join(', ')}`
+        : undefined,
+    plan: (request) =>
+      inSession(request, async (ask) => {
+        const rows = await ask(`explain (analyze false) ${request.sql}`)
+        const plan = rows.map((row) => row['QUERY PLAN']).join('\n')
+        return request.reveal ? plan : maskPlan(plan)
+      }),
+    advise: (request, anySize) => inSession(request, (ask) => adviseOn(ask, request, anySize)),
+  }
+}

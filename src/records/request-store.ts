@@ -1,0 +1,151 @@
+import { BoundedList } from '../base/bounded-list.js'
+import { epochOf } from '../base/clock.js'
+import type { Entry } from '../base/list.js'
+import { idOf, serialOf } from '../core/ids.js'
+import type { Settings } from '../core/settings.js'
+import { HOUR_MS } from '../core/statistics/minutes.js'
+import type { RequestRecord, Statement, Tags } from '../core/types.js'
+import { ofKind } from '../findings/detector.js'
+import { copyOfStatement, type KeptStatement } from './kept.js'
+
+/** A request that has ended. */
+export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitted' | 'nPlusOne'> {
+  readonly serial: number
+  /** By `performance.now()`. */
+  readonly startedAt: number
+  readonly bytes: number
+  /** These tags may lack the route. Read them through `tagsOf`. */
+  readonly tags: Tags
+  readonly kept: readonly KeptStatement[]
+}
+
+/** A request whose end cannot be seen. */
+export interface Endless {
+  /** How long it has had no statement. */
+  readonly idleMs: number
+  /** The request as it stands now. */
+  served(): Served
+  end(): void
+}
+
+export interface RequestFilter {
+  route?: string | undefined
+  id?: string | undefined
+  limit?: number | undefined
+  /** `false` leaves the statements out, and counts them all in `omitted`. */
+  statements?: boolean | undefined
+}
+
+const tagsOf = ({ tags, route }: Pick<Served, 'tags' | 'route'>): Tags => ({ ...tags, route })
+
+const MAX_ENDLESS = 100
+const IDLE_MS = 2000
+
+/** The requests that are kept. Ordinary ones cannot push the slowest or the faulty ones out. */
+export class RequestStore {
+  readonly #settings: Settings
+  readonly #ordinary = new BoundedList<Served>(200, 2_000_000)
+  readonly #faulty = new BoundedList<Served>(100, 1_500_000)
+  readonly #slowest = new BoundedList<Served>(200, 2_000_000, ({ route }) =>
+    this.#byRoute.delete(route),
+  )
+  readonly #byRoute = new Map<string, Entry<Served>>()
+  readonly #withoutSql = new BoundedList<Served>(50, 100_000)
+  readonly #endless = new Set<Endless>()
+
+  constructor(settings: Settings) {
+    this.#settings = settings
+  }
+
+  add(request: Served): void {
+    const { route, startedAt, durationMs } = request
+    if (request.statementCount === 0) {
+      this.#withoutSql.add(request)
+      return
+    }
+    const faulty = request.errors > 0 || request.findings.length > 0
+    ;(faulty ? this.#faulty : this.#ordinary).add(request)
+    const entry = this.#byRoute.get(route)
+    const slowest = entry?.item
+    const outdone =
+      !slowest || durationMs > slowest.durationMs || startedAt > slowest.startedAt + HOUR_MS
+    // Putting the same one back keeps a route in use from being the oldest.
+    if (entry) this.#slowest.remove(entry)
+    this.#byRoute.set(route, this.#slowest.add(outdone ? request : slowest))
+  }
+
+  /** The request is ended once it is found idle, or to make room. No timer looks for that: the next call does. */
+  addEndless(request: Endless): void {
+    this.#endless.add(request)
+    for (const oldest of this.#endless) {
+      if (this.#endless.size <= MAX_ENDLESS && oldest.idleMs < IDLE_MS) break
+      this.#end(oldest)
+    }
+  }
+
+  endIdle(): void {
+    for (const request of this.#endless) if (request.idleMs >= IDLE_MS) this.#end(request)
+  }
+
+  /** Newest first. */
+  list({ route, id, limit, statements = true }: RequestFilter): RequestRecord[] {
+    const serial = serialOf(id)
+    return this.#all()
+      .filter(
+        (each) =>
+          (route ?? each.route) === each.route && (id === undefined || each.serial === serial),
+      )
+      .sort((a, b) => b.serial - a.serial)
+      .slice(0, limit)
+      .map((each) => this.#view(each, statements))
+  }
+
+  statement(id: string): Statement | undefined {
+    const serial = serialOf(id)
+    for (const request of this.#all()) {
+      const found = request.kept.find((each) => each.serial === serial)
+      if (found) return found.view(this.#settings, tagsOf(request))
+    }
+    return undefined
+  }
+
+  clear(): void {
+    for (const each of [...this.#tables(), this.#byRoute, this.#endless]) each.clear()
+  }
+
+  #end(request: Endless): void {
+    this.#endless.delete(request)
+    request.end()
+  }
+
+  #tables() {
+    return [this.#ordinary, this.#faulty, this.#slowest, this.#withoutSql]
+  }
+
+  #all(): Served[] {
+    this.endIdle()
+    const ended = new Set(this.#tables().flatMap((table) => table.items()))
+    return [...ended, ...Array.from(this.#endless, (request) => request.served())]
+  }
+
+  #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
+    const findings = request.findings.map((each) => ({
+      ...each,
+      sample: copyOfStatement(each.sample),
+    }))
+    const tags = tagsOf(request)
+    const statements = withStatements
+      ? kept.flatMap((each) => each.view(this.#settings, tags) ?? [])
+      : []
+    return {
+      id: idOf({ serial }),
+      ...request,
+      startedAt: epochOf(request.startedAt),
+      tags,
+      findings,
+      nPlusOne: ofKind(findings, 'n-plus-one'),
+      statements,
+      omitted: request.statementCount - statements.length,
+    }
+  }
+}
