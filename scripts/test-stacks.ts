@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import pg from 'pg'
 import { shopTables } from '../prisma/tables.js'
+import { startRedis } from './servers/optional.js'
 import { startPostgres } from './servers/postgres.js'
 import { removeFolder } from './servers/process.js'
 
@@ -20,6 +21,8 @@ const kept = process.env.SQL_MONITOR_STACKS
 const root = kept ?? mkdtempSync(join(tmpdir(), 'sql-monitor-stacks-'))
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
 const server = await startPostgres()
+const redis = await startRedis()
+if (!redis) console.log('BullMQ is not tested: redis-server is not installed.')
 
 async function npm(cwd: string, args: string[], more = {}): Promise<void> {
   const env = {
@@ -56,7 +59,7 @@ async function check(name: string): Promise<void> {
   cpSync(`stacks/${name}`, folder, { recursive: true })
   const tarball = join(root, `sql-monitor-${version}.tgz`)
   await npm(folder, ['install', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball])
-  await npm(folder, ['test'], { DATABASE_URL: await createShop(name) })
+  await npm(folder, ['test'], { DATABASE_URL: await createShop(name), REDIS_PORT: redis?.port })
 }
 
 let failed = 0
@@ -74,7 +77,7 @@ try {
     }
   }
 } finally {
-  await server.stop()
+  await Promise.all([server.stop(), redis?.stop()])
   if (!kept) removeFolder(root)
 }
 console.log(`stacks: ${chosen.length - failed} passed, ${failed} failed`)

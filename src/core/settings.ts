@@ -11,5 +11,6 @@ export interface Settings {
   readonly style: 'readable' | 'exact'
   readonly maxValueLength: number
   readonly maxShapes: number
-  readonly callSites: boolean
+  /** Absent while call sites are off. */
+  readonly callSites: { readonly skip: readonly (string | RegExp)[] } | undefined
 }

@@ -33,6 +33,8 @@ export interface Statement {
   operation?: string
   transactionId?: string
   tags: Tags
+  /** The id of its request, unless it has none or was merged for several. */
+  requestId?: string
   /** `file:line`, with `callSites` on. */
   callSite?: string
   /** Prisma merged several calls into this statement. */

@@ -7,7 +7,7 @@ interface ExpressRequest extends IncomingMessage {
   route?: { path: unknown } | undefined
 }
 
-export const isExpress = (request: IncomingMessage): request is ExpressRequest =>
+const isExpress = (request: IncomingMessage): request is ExpressRequest =>
   'app' in request && typeof Reflect.get(request, 'baseUrl') === 'string'
 
 /** Where a router is mounted: as the client wrote it, and the values that Express found in that part. */
@@ -20,7 +20,7 @@ interface Mount {
 const mountPattern = (mount: Mount | undefined): string =>
   mount?.baseUrl
     ? mountPattern(mount.outer) +
-      patternOf(mount.baseUrl.slice(mount.outer?.baseUrl.length), mount.params)
+      patternOf(mount.baseUrl.slice(mount.outer?.baseUrl.length), mount.params, true)
     : ''
 
 /** How Express has routed one request so far. */
@@ -66,24 +66,39 @@ const ROUTE = {
  * the values back when it leaves the router. So both are noted as it sets them. A tap on its layers would
  * miss the routers of another copy of Express, and is cheaper only on Node 24: on Node 20 it costs more.
  */
-function follow(request: ExpressRequest & { [TRAIL]?: Trail }): Trail {
-  const mount = { outer: undefined, baseUrl: request.baseUrl, params: request.params }
+function follow(request: ExpressRequest & { [TRAIL]?: Trail }): void {
+  const mount = { outer: undefined, baseUrl: request.baseUrl ?? '', params: request.params }
   const trail = { mount, route: request.route, routeMount: mount }
   request[TRAIL] = trail
   Object.defineProperty(request, 'baseUrl', BASE_URL)
   Object.defineProperty(request, 'route', ROUTE)
-  return trail
 }
 
-export function expressPattern(request: ExpressRequest, response: ServerResponse): () => string {
-  const { method } = request
-  const trail = Object.hasOwn(request, TRAIL) ? (request as Followed)[TRAIL] : follow(request)
-  return () => {
-    const { route } = trail
-    const base = mountPattern(route ? trail.routeMount : trail.mount)
-    if (route)
-      return `${method} ${base !== '' && route.path === '/' ? base : base + String(route.path)}`
-    // A middleware that answers by itself has only the path that it is mounted at.
-    return base === '' || response.statusCode === 404 ? UNMATCHED : `${method} ${base}`
-  }
+/** Stands in for `baseUrl`, unseen, until a router sets that. */
+const UNROUTED = {
+  configurable: true,
+  get: () => undefined,
+  set(this: ExpressRequest, baseUrl: string) {
+    follow(this)
+    this.baseUrl = baseUrl
+  },
+}
+
+/** Follows the request from now on if Express is routing it, and otherwise as soon as Express does. */
+export function followExpress(request: IncomingMessage): void {
+  if (Object.hasOwn(request, TRAIL)) return
+  if (isExpress(request)) follow(request)
+  else if (!('baseUrl' in request)) Object.defineProperty(request, 'baseUrl', UNROUTED)
+}
+
+/** `undefined` unless Express has routed the request. */
+export function expressRoute(method: string, request: IncomingMessage, response: ServerResponse) {
+  const trail = (request as Partial<Followed>)[TRAIL]
+  if (!trail || !('app' in request)) return undefined
+  const { route } = trail
+  const base = mountPattern(route ? trail.routeMount : trail.mount)
+  if (route)
+    return `${method} ${base !== '' && route.path === '/' ? base : base + String(route.path)}`
+  // A middleware that answers by itself has only the path that it is mounted at.
+  return base === '' || response.statusCode === 404 ? UNMATCHED : `${method} ${base}`
 }

@@ -1,7 +1,9 @@
 // Hono, and handlers that take a Request: Next.js, Bun and Deno.
+
 import type { MonitorMethods } from '../monitor/api.js'
 import { type Params, patternOf, UNMATCHED } from './patterns.js'
 import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
+import { withBodyInScope } from './streamed-body.js'
 
 /** Wraps a handler, so that it opens a scope for each request. */
 export function withScope<Given extends Request, Rest extends unknown[], Result>(
@@ -18,9 +20,12 @@ export function withScope<Given extends Request, Rest extends unknown[], Result>
     const given =
       (rest[0] as { params?: unknown } | undefined)?.params ?? Reflect.get(request, 'params')
     const params = (await given) as Params
-    const { method } = request
-    const serving = serve(request, method, () => `${method} ${patternOf(pathOf(request), params)}`)
-    return await handle(serving, request, () => handler(request, ...rest))
+    const [{ method }, url] = [request, pathOf(request)]
+    const guess = () => `${method} ${patternOf(url, params)}`
+    const serving = serve(request, { method, url, exact: () => undefined, guess })
+    if (!serving) return await handler(request, ...rest)
+    const result = await handle(serving, request, () => handler(request, ...rest))
+    return (endWithBody(serving, result) as Awaited<Result> | undefined) ?? result
   }
 }
 
@@ -39,7 +44,7 @@ export interface HonoContext {
     readonly matchedRoutes: readonly { readonly method: string; readonly path: string }[]
   }
   readonly finalized: boolean
-  readonly res: Response
+  res: Response
 }
 
 /** A Hono middleware that opens a scope for each request. The options' functions get the `Request`. */
@@ -48,13 +53,14 @@ export function honoScope(
   options: HttpOptions<Request> = {},
 ): (context: HonoContext, next: () => Promise<void>) => Promise<void> {
   const serve = server(monitor, options, 'honoScope')
-  return (context, next) => {
+  return async (context, next) => {
     const { raw, method } = context.req
-    return handle(
-      serve(raw, method, () => honoPattern(context)),
-      raw,
-      next,
-    )
+    const route = () => honoPattern(context)
+    const serving = serve(raw, { method, url: raw.url, exact: route, guess: route })
+    if (!serving) return next()
+    await handle(serving, raw, next)
+    const streamed = endWithBody(serving, context.finalized ? context.res : undefined)
+    if (streamed) context.res = streamed
   }
 }
 
@@ -69,11 +75,10 @@ function honoPattern(context: HonoContext): string {
 }
 
 async function handle<Result>(
-  serving: Serving | undefined,
+  serving: Serving,
   request: Request,
   handler: () => Result,
 ): Promise<Awaited<Result>> {
-  if (!serving) return await handler()
   // Some servers make a request's signal only when it is read.
   const signal = serving.stoppable ? request.signal : undefined
   const left = () => serving.clientLeft(asksToStayOpen(request))
@@ -81,10 +86,20 @@ async function handle<Result>(
   signal?.addEventListener('abort', left)
   try {
     return await serving.enter(handler)
+  } catch (error) {
+    serving.end()
+    throw error
   } finally {
     signal?.removeEventListener('abort', left)
-    serving.end()
+    serving.handled()
   }
+}
+
+/** Ends the request now, unless its body is a stream. Returns the response to send in place of such a one. */
+function endWithBody(serving: Serving, response: unknown): Response | undefined {
+  const streamed = withBodyInScope(response, serving)
+  if (!streamed) serving.end()
+  return streamed
 }
 
 // To read the headers would also make a Next.js handler dynamic. It cannot upgrade, and it is done as soon

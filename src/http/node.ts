@@ -1,12 +1,13 @@
-// Express, Connect, NestJS, Fastify and node:http.
-import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { MonitorMethods } from '../monitor/api.js'
-import { expressPattern, isExpress } from './express.js'
-import { patternOf, UNMATCHED } from './patterns.js'
-import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
+// The helpers for Express, Connect, NestJS, Fastify, Koa and node:http.
 
-/** A handler that has not answered so long after its client left is taken to be done. */
-const GRACE_MS = 5000
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { internalOf } from '../core/recording/internal.js'
+import type { MonitorMethods } from '../monitor/api.js'
+import { type Fastify, type FastifyRequest, followFastify } from './fastify.js'
+import { NodeClues } from './node-clues.js'
+import { serveNode } from './node-request.js'
+import { patternOf, UNMATCHED } from './patterns.js'
+import { type HttpOptions, server } from './serving.js'
 
 /** A middleware that opens a scope for each request. Put it before the routes. */
 export function requestScope<Request extends IncomingMessage = IncomingMessage>(
@@ -14,28 +15,16 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   options: HttpOptions<Request> = {},
 ): (request: Request, response: ServerResponse, next: () => void) => void {
   const serve = server(monitor, options, 'requestScope')
-  return (request, response, next) => {
-    const { method = '', url = '' } = request
-    const pattern = isExpress(request)
-      ? expressPattern(request, response)
-      : () => `${method} ${patternOf(url)}`
-    handle(serve(request, method, pattern), request, response, next)
-  }
-}
-
-/** The parts of Fastify's request that are used. */
-export interface FastifyRequest {
-  readonly method: string
-  readonly url: string
-  readonly headers: IncomingMessage['headers']
-  readonly routeOptions?: { readonly url?: string | undefined }
-}
-
-interface Fastify {
-  addHook(
-    name: 'onRequest',
-    hook: (request: never, reply: { raw: ServerResponse }, next: () => void) => void,
-  ): unknown
+  const { recorder } = internalOf(monitor, 'requestScope')
+  // NestJS takes this middleware on Fastify too.
+  followFastify()
+  return (request, response, next) =>
+    void serveNode(
+      serve(request, new NodeClues(request, response, recorder, false)),
+      request,
+      response,
+      next,
+    )
 }
 
 /** A plugin for `fastify.register` that opens a scope for each request, in all of the application. */
@@ -45,51 +34,45 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
 ): (fastify: unknown, options: unknown, done: () => void) => void {
   const serve = server(monitor, options, 'fastifyScope')
   const plugin = (fastify: unknown, _: unknown, done: () => void) => {
-    ;(fastify as Fastify).addHook('onRequest', (request: Request, reply, next) => {
-      const url = request.routeOptions?.url
-      const route = url === undefined ? UNMATCHED : `${request.method} ${url}`
-      handle(
-        serve(request, request.method, () => route),
-        request,
-        reply.raw,
-        next,
-      )
-    })
+    ;(fastify as Fastify).addHook(
+      'onRequest',
+      (request: Request & { raw: IncomingMessage }, reply, next) => {
+        const { method, url, routeOptions } = request
+        const route = () =>
+          routeOptions?.url === undefined ? UNMATCHED : `${method} ${routeOptions.url}`
+        serveNode(
+          serve(request, { method, url, exact: route, guess: route }),
+          request.raw,
+          reply.raw,
+          next,
+        )
+      },
+    )
     done()
   }
   // Fastify would otherwise keep the hook to the plugin's own routes.
   return Object.assign(plugin, { [Symbol.for('skip-override')]: true })
 }
 
-function handle(
-  serving: Serving | undefined,
-  request: Pick<IncomingMessage, 'headers'>,
-  response: ServerResponse,
-  next: () => void,
-): void {
-  if (!serving) {
-    next()
-    return
+/** The parts of Koa's context that are used. Its routers set `_matchedRoute`. */
+export interface KoaContext {
+  readonly req: IncomingMessage
+  readonly res: ServerResponse
+  readonly _matchedRoute?: string | RegExp | undefined
+}
+
+/** A Koa middleware that opens a scope for each request, and stops nothing unless asked. */
+export function koaScope<Context extends KoaContext = KoaContext>(
+  monitor: MonitorMethods,
+  options: HttpOptions<Context> = {},
+): (context: Context, next: () => Promise<unknown>) => Promise<unknown> {
+  const serve = server(monitor, options, 'koaScope', false)
+  return (context, next) => {
+    const { req, res } = context
+    const { method = '', url = '' } = req
+    const exact = () => context._matchedRoute && `${method} ${context._matchedRoute}`
+    const guess = (ranSql?: boolean) =>
+      ranSql === false && res.statusCode === 404 ? UNMATCHED : `${method} ${patternOf(url)}`
+    return serveNode(serve(context, { method, url, exact, guess }), req, res, next)
   }
-  let grace: NodeJS.Timeout | undefined
-  // A response whose client has left emits no event when it is ended.
-  const { end } = response
-  function ending(this: ServerResponse, ...args: never[]) {
-    clearTimeout(grace)
-    serving?.end()
-    return Reflect.apply(end, this, args)
-  }
-  response.end = ending
-  // The request's own 'close' also comes when its body has been read.
-  const closed = () => {
-    if (response.writableEnded) return serving.end()
-    grace = setTimeout(serving.end, GRACE_MS).unref()
-    const { upgrade, accept } = request.headers
-    // `getHeader` does not know the headers that were given to `writeHead` alone.
-    const written = Reflect.get(response, '_header')
-    serving.clientLeft(staysOpen(upgrade, accept, response.getHeader('content-type'), written))
-  }
-  if (response.destroyed) closed()
-  else response.on('close', closed)
-  serving.enter(next)
 }

@@ -4,6 +4,9 @@ export const UNMATCHED = '(unmatched)'
 /** A word, or a version such as `v2`. All else in a path is taken for a value. */
 const WORD = /^(?:[A-Za-z_.-]{0,30}|v\d{1,2}|oauth2|:\w+\*?)$/
 
+/** A regular expression with no group matches a value without naming it. */
+const CLEARLY_ID = /^\d{5,}$|[\da-f-]{16}|.{40}/i
+
 export type Params = Readonly<Record<string, unknown>> | undefined
 
 const decoded = (text: string) => {
@@ -14,10 +17,25 @@ const decoded = (text: string) => {
   }
 }
 
-/** A path's pattern, worked out from the values that a router has found in it and from how ids look. */
-export function patternOf(url: string, params?: Params): string {
-  const path = /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)?.[1] ?? ''
-  const segments = path.split('/').map(decoded)
+export const pathIn = (url: string): string => /^(?:\w+:\/\/[^/?#]*)?([^?#]*)/.exec(url)?.[1] ?? ''
+
+/** Writes a framework's pattern as all others are written: `:id` for one part, and `:rest*` for several. */
+export function commonSpelling(route: string): string {
+  if (!/[[{(*]|.\/$/.test(route)) return route
+  return route
+    .replace(/\[+\.\.\.([^\]]+)\]+|\{\*(\w+)\}|(?<=\/)\*(\w+)/g, ':$1$2$3*')
+    .replace(/(:\w+)(?:\((?:[^()]|\([^()]*\))*\)|\{(?!\/|\.:)(?:[^{}]|\{[^{}]*\})*\})/g, '$1')
+    .replace(/(?<=\/)\[([^\]]+)\](?=\/|$)/g, ':$1')
+    .replace(/(?<=[^ ])\/$/, '')
+}
+
+/**
+ * A path's pattern, worked out from the values that a router has found in it and from how ids look.
+ * `matched` says that a router has matched all of the path, so that the rest is as the application wrote it.
+ */
+export function patternOf(url: string, params?: Params, matched = false): string {
+  const segments = pathIn(url).split('/').map(decoded)
+  let trusted = matched
   const found = Object.entries(params ?? {}).flatMap(([name, value]) => {
     const values = (Array.isArray(value) ? value : String(value ?? '').split('/')).map((each) =>
       decoded(String(each)),
@@ -37,6 +55,8 @@ export function patternOf(url: string, params?: Params): string {
     if (single >= 0 && !Array.isArray(params?.[name])) segments[single] = `:${name}`
     else if (run >= 0) segments.splice(run, values.length, `:${name}${several ? '*' : ''}`)
     else if (within >= 0) segments[within] = `:${name}`
+    else trusted = false
   }
-  return segments.map((each) => (WORD.test(each) ? each : ':id')).join('/') || '/'
+  const isName = (part: string) => WORD.test(part) || (trusted && !CLEARLY_ID.test(part))
+  return segments.map((each) => (isName(each) ? each : ':id')).join('/') || '/'
 }

@@ -1,7 +1,10 @@
 import { checkOptions, FUNCTION, type Rule, TEXT } from '../base/options.js'
+import { currentScope } from '../core/life/scope.js'
 import { internalOf } from '../core/recording/internal.js'
+import type { Tags } from '../core/types.js'
 import { RUN_RULES, type RunOptions } from '../monitor/options.js'
 import { Cutoff } from './cutoff.js'
+import { type Clues, type Naming, RouteName } from './route-name.js'
 
 export interface HttpOptions<Request> {
   /** Default: the method and the framework's pattern, such as `GET /orders/:id`. */
@@ -10,9 +13,10 @@ export interface HttpOptions<Request> {
   tags?: ((request: Request) => RunOptions['tags']) | undefined
   /**
    * What stops when the client leaves. A read that other requests share then fails for them too.
-   * Default: `'safe'`, which is the reads of a GET or HEAD that has not written.
+   * `'safe'` is the reads of a GET or HEAD that has not written. A function picks such requests, of any method.
+   * Default: `false` for `watchRequests` and `koaScope`, and otherwise `'safe'`.
    */
-  cancel?: 'safe' | 'all' | false | undefined
+  cancel?: 'safe' | 'all' | false | ((request: Request) => boolean) | undefined
   /** For each statement, as for `run`. */
   timeoutMs?: number | false | undefined
 }
@@ -21,8 +25,9 @@ const RULES: Record<keyof HttpOptions<never>, Rule> = {
   route: ['a string or a function', (route: never) => TEXT[1](route) || FUNCTION[1](route)],
   tags: FUNCTION,
   cancel: [
-    "'safe', 'all' or false",
-    (cancel: unknown) => cancel === 'safe' || cancel === 'all' || cancel === false,
+    "'safe', 'all', false or a function",
+    (cancel: unknown) =>
+      cancel === 'safe' || cancel === 'all' || cancel === false || typeof cancel === 'function',
   ],
   timeoutMs: RUN_RULES.timeoutMs,
 }
@@ -34,26 +39,26 @@ export interface Serving {
   enter<Result>(handler: () => Result): Result
   /** `staysOpen` says that the request is an upgrade or a stream of events, which ends this way. */
   clientLeft(staysOpen: boolean): void
-  /** The handler is done. */
+  /** The handler is done, so a client that leaves stops nothing more. */
+  handled(): void
+  /** The response is complete too. */
   end(): void
 }
 
-/** `pattern` gives the default route, as far as the framework knows it when asked. */
-export type Serve<Request> = (
-  request: Request,
-  method: string,
-  pattern: () => string,
-) => Serving | undefined
+/** Opens a request's scope, unless the monitor is closed. */
+export type Serve<Request> = (request: Request, clues: Clues) => Serving | undefined
 
-/** Checks a helper's arguments. The result opens a request's scope, unless the monitor is closed. */
+/** Checks the arguments of a helper, or of `watchRequests`. */
 export function server<Request>(
   monitor: unknown,
   options: HttpOptions<Request>,
   helper: string,
+  defaultCancel: 'safe' | false = 'safe',
 ): Serve<Request> {
+  const watched = helper === 'watchRequests'
   const { reporter, openScope } = internalOf(monitor, helper)
   checkOptions(options, RULES, helper)
-  const { route, tags, cancel = 'safe', timeoutMs } = options
+  const { route, tags, cancel = defaultCancel, timeoutMs } = options
   /** The user's functions never fail a request. */
   const asking = <Answer>(ask: () => Answer): Answer | undefined => {
     try {
@@ -66,23 +71,37 @@ export function server<Request>(
   const tagsFor = (request: Request) => {
     const given = tags?.(request)
     checkOptions({ tags: given }, RUN_RULES, helper)
-    return given
+    return (
+      given &&
+      (Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) as Tags)
+    )
   }
-  const routeFor = (request: Request, pattern: () => string) => {
+  const routeFor = (request: Request) => {
     const chosen = typeof route === 'function' ? asking(() => route(request)) : route
-    return (typeof chosen === 'string' && chosen.split('?', 1)[0]) || pattern()
+    return (typeof chosen === 'string' && chosen.split('?', 1)[0]) || undefined
   }
+  const isStoppable = (request: Request, method: string) =>
+    typeof cancel === 'function'
+      ? Boolean(asking(() => cancel(request)))
+      : cancel === 'all' || (cancel === 'safe' && (method === 'GET' || method === 'HEAD'))
 
-  return (request, method, pattern) => {
-    const stoppable =
-      cancel === 'all' || (cancel === 'safe' && (method === 'GET' || method === 'HEAD'))
+  return (request, clues) => {
+    const stoppable = isStoppable(request, clues.method)
     const signal = stoppable ? new Cutoff(cancel === 'all' ? 'all' : 'reads') : undefined
-    const late = lateRoute(() => routeFor(request, pattern))
+    const naming: Naming = {
+      clues,
+      tags: tags && asking(() => tagsFor(request)),
+      chosen: () => routeFor(request),
+    }
+    const lateRoute = new RouteName(naming, watched)
+    // Another copy of this package may have opened the request, so `instanceof` would not do.
+    if (!watched) (currentScope()?.lateRoute as Partial<RouteName> | undefined)?.offer?.(naming)
     const scope = openScope({
       signal,
       timeoutMs,
-      tags: tags && asking(() => tagsFor(request)),
-      lateRoute: late.read,
+      tags: naming.tags,
+      lateRoute,
+      ownRequest: watched,
     })
     if (!scope) return undefined
     return {
@@ -91,10 +110,10 @@ export function server<Request>(
       clientLeft(staysOpen) {
         if (cancel === 'all' || !staysOpen) signal?.clientLeft()
       },
+      handled: () => signal?.done(),
       end() {
         signal?.done()
-        late.settle()
-        scope.end()
+        scope.end(lateRoute.settle(scope.ranSql))
       },
     }
   }
@@ -105,12 +124,3 @@ const EVENTS = /\btext\/event-stream\b/i
 /** Whether a request is an upgrade or server-sent events, by its headers and those of its response. */
 export const staysOpen = (upgrade: unknown, ...types: unknown[]): boolean =>
   Boolean(upgrade) || EVENTS.test(types.join())
-
-/** Sockets and timers keep a scope alive, so once it is settled this no longer leads to the request. */
-function lateRoute(find: string | (() => string)) {
-  const read = (): string => (typeof find === 'string' ? find : find())
-  const settle = (): void => {
-    find = read()
-  }
-  return { read, settle }
-}

@@ -1,3 +1,4 @@
+import { isPlainObject } from '../base/objects.js'
 import { checkOptions } from '../base/options.js'
 import { shared } from '../base/shared.js'
 import { createCore } from '../core/recording/core.js'
@@ -99,4 +100,7 @@ function assemble(first: MonitorOptions): Assembly {
 }
 
 // Each bundle minifies a function in its own way.
-const describe = (value: unknown) => (typeof value === 'function' ? 'a function' : String(value))
+function describe(value: unknown): string {
+  if (typeof value === 'function') return 'a function'
+  return String(isPlainObject(value) ? Object.values(value) : value)
+}

@@ -34,8 +34,11 @@ export interface MonitorOptions {
   maxValueLength?: number | undefined
   /** How many distinct statements the timings keep. Default: 1000. */
   maxShapes?: number | undefined
-  /** Records the application's file and line, at the cost of a stack trace per call. */
-  callSites?: boolean | undefined
+  /** Records the application's file and line, at the cost of a stack trace per call. `skip` passes over files. */
+  callSites?:
+    | boolean
+    | { skip?: string | RegExp | readonly (string | RegExp)[] | undefined }
+    | undefined
   /** Emits `'nPlusOne'` for `run` scopes. A number is the threshold, which is 3 for `true`. */
   nPlusOne?: boolean | number | undefined
   /** Receives the monitor's own failures and those of listeners. Default: a warning per cause. */
@@ -45,6 +48,8 @@ export interface MonitorOptions {
 }
 
 export interface RunOptions {
+  /** Makes the scope a request of its own with this route, also inside another request. */
+  route?: string | undefined
   signal?: AbortSignal | undefined
   /** For each statement, in place of the monitor's; `false` for none. For one deadline, use `AbortSignal.timeout`. */
   timeoutMs?: number | false | undefined
@@ -58,6 +63,11 @@ const isTag = (value: unknown) =>
   typeof value === 'string' ||
   typeof value === 'boolean' ||
   Number.isFinite(value)
+
+const isSkipping = (given: unknown) =>
+  isPlainObject(given) &&
+  Object.keys(given).every((name) => name === 'skip') &&
+  [given.skip ?? []].flat().every((each) => each instanceof RegExp || TEXT[1](each as never))
 
 export const LAST_MS: Rule = [
   'a number of milliseconds above 0, up to an hour',
@@ -89,7 +99,10 @@ export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
       length === Number.POSITIVE_INFINITY || (Number.isInteger(length) && length > 0),
   ],
   maxShapes: atLeast(1),
-  callSites: BOOLEAN,
+  callSites: [
+    'true, false, or { skip } with strings and RegExps',
+    (given: unknown) => typeof given === 'boolean' || isSkipping(given),
+  ],
   nPlusOne: [
     'true, false or a whole number, 2 or more',
     (value: number) => typeof value === 'boolean' || (Number.isInteger(value) && value >= 2),
@@ -99,6 +112,7 @@ export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
 }
 
 export const RUN_RULES: Record<keyof RunOptions, Rule> = {
+  route: TEXT,
   signal: [
     'an AbortSignal',
     (signal: object) => hasMethod(signal, 'addEventListener') && 'aborted' in signal,
@@ -112,6 +126,7 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
 }
 
 export function settingsOf(options: MonitorOptions, report: (error: unknown) => void): Settings {
+  const { callSites } = options
   return {
     monitor: Symbol('sql-monitor'),
     slowMs: options.slowMs,
@@ -121,7 +136,9 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
-    callSites: options.callSites ?? false,
+    callSites: callSites
+      ? { skip: callSites === true ? [] : [callSites.skip ?? []].flat() }
+      : undefined,
   }
 }
 

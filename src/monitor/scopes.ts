@@ -36,11 +36,16 @@ class Opened implements OpenScope {
     if (record instanceof OpenRequest) record.opened(this.#scope)
   }
 
+  get ranSql(): boolean {
+    return this.#record instanceof OpenRequest && this.#record.ranSql
+  }
+
   enter(fn: () => unknown): unknown {
     return inScope(this.#scope, fn)
   }
 
-  end(): void {
+  end(omitted = false): void {
+    if (omitted && this.#record instanceof OpenRequest) this.#record.omit()
     this.#layer.state = 'ended'
     this.#hold?.remove()
     this.#record?.end()
@@ -103,11 +108,14 @@ export function scopeOpener(
     if (options.lateRoute && !serving) for (const library of LIBRARIES) library.keepScopesOut?.()
     serving ||= options.lateRoute !== undefined
     const outer = scopeAround(options)
-    const announce = listeners && !has(outer, 'announces') ? announcer(listeners) : undefined
-    const isRequest = hasRoute(options) && !has(outer, 'isRequest') && !recorder.ignores(outer)
+    const own = options.route !== undefined || options.ownRequest === true
+    const announce =
+      listeners && (own || !has(outer, 'announces')) ? announcer(listeners) : undefined
+    const isRequest =
+      (own || (hasRoute(options) && !has(outer, 'isRequest'))) && !recorder.ignores(outer)
     const record = isRequest
       ? new OpenRequest(parts, announce)
       : announce && new ScopeRecord(parts, announce)
-    return new Opened(outer, new NewLayer(options), record)
+    return new Opened(outer, new NewLayer(options, own ? monitor : undefined), record)
   }
 }

@@ -45,6 +45,10 @@ function wholeStatementOf(facts: Facts, settings: Settings): Statement {
 class CaptureRecord extends ScopeRecord {
   readonly #statements = new Map<Facts, Statement | undefined>()
 
+  override get isCapture(): boolean {
+    return true
+  }
+
   /** A statement that still runs is listed as it stands. */
   captureOf(result: unknown): Capture {
     const all = this.findings()

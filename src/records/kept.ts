@@ -146,12 +146,14 @@ export class KeptStatement {
   }
 
   /** `undefined` until it has ended. */
-  view(settings: Settings, requestTags: Tags): Statement | undefined {
+  view(settings: Settings, requestId: string, requestTags: Tags): Statement | undefined {
     const facts = this.facts()
     const statement = facts
       ? statementOf(facts, settings)
       : this.#full && copyOfStatement(this.#full)
-    return statement && Object.assign(statement, { tags: { ...(this.#tags ?? requestTags) } })
+    return (
+      statement && Object.assign(statement, { requestId, tags: { ...(this.#tags ?? requestTags) } })
+    )
   }
 
   /** Compares the values by identity, so two equal dates count as different. */

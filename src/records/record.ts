@@ -34,6 +34,10 @@ export class ScopeRecord implements ScopeObserver {
     this.#announce = announce
   }
 
+  get isCapture(): boolean {
+    return false
+  }
+
   get isRequest(): boolean {
     return false
   }

@@ -104,7 +104,7 @@ export class RequestStore {
     const serial = serialOf(id)
     for (const request of this.#all()) {
       const found = request.kept.find((each) => each.serial === serial)
-      if (found) return found.view(this.#settings, tagsOf(request))
+      if (found) return found.view(this.#settings, idOf(request), tagsOf(request))
     }
     return undefined
   }
@@ -135,7 +135,7 @@ export class RequestStore {
     }))
     const tags = tagsOf(request)
     const statements = withStatements
-      ? kept.flatMap((each) => each.view(this.#settings, tags) ?? [])
+      ? kept.flatMap((each) => each.view(this.#settings, idOf({ serial }), tags) ?? [])
       : []
     return {
       id: idOf({ serial }),

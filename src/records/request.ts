@@ -27,7 +27,7 @@ export interface RequestParts extends Brief {
 /** The record of a scope with a route. Work that outlives it counts for the route, but is not added to it. */
 export class OpenRequest extends ScopeRecord implements Endless {
   readonly #parts: RequestParts
-  readonly #serial = nextSerial()
+  readonly serial = nextSerial()
   readonly #startedAt = performance.now()
   #scope = EMPTY_SCOPE
   #activeAt = this.#startedAt
@@ -40,6 +40,7 @@ export class OpenRequest extends ScopeRecord implements Endless {
   /** The outcomes that wait for the framework to settle on a route. */
   #uncounted: Outcome[] | undefined
   #bytes = OVERHEAD
+  #omitted = false
   #count = 0
   #errors = 0
   #sqlMs = 0
@@ -60,6 +61,15 @@ export class OpenRequest extends ScopeRecord implements Endless {
 
   get idleMs(): number {
     return this.running > 0 ? 0 : performance.now() - this.#activeAt
+  }
+
+  get ranSql(): boolean {
+    return this.#count + this.running > 0
+  }
+
+  /** Leaves the request out of the routes and of the kept requests. */
+  omit(): void {
+    this.#omitted = true
   }
 
   /** Call before any statement, with the scope that this record observes. */
@@ -92,13 +102,14 @@ export class OpenRequest extends ScopeRecord implements Endless {
 
   served(all = this.findings()): Served {
     const route = this.#route ?? this.#routeNow()
-    const tags = othersIn(this.#scope.tags)
+    const { tags: own, lateRoute } = this.#scope
+    const tags = othersIn(lateRoute?.tags ? { ...own, ...lateRoute.tags } : own)
     const findings = all.length > MAX_FINDINGS ? all.slice(0, MAX_FINDINGS) : all
     let bytes = this.#bytes + 2 * route.length + sizeOfTags(tags)
     // A sample holds its text three times over, and its values.
     for (const { sample } of findings) bytes += 8 * (sample.sql.length + sample.filledSql.length)
     return {
-      serial: this.#serial,
+      serial: this.serial,
       bytes,
       kept: this.#kept,
       route,
@@ -139,6 +150,7 @@ export class OpenRequest extends ScopeRecord implements Endless {
   }
 
   protected override closed(findings: Finding[]): void {
+    if (this.#omitted) return
     const served = this.served(findings)
     this.#kept = []
     this.#calls.length = 0
@@ -163,7 +175,7 @@ export class OpenRequest extends ScopeRecord implements Endless {
 
   #routeNow(): string {
     const { tags, lateRoute } = this.#scope
-    const route = String(tags.route ?? lateRoute?.())
+    const route = String(tags.route ?? lateRoute?.name())
     return this.#parts.routes.nameOf(route) ?? boundedText(route)
   }
 

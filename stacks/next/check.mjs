@@ -71,6 +71,34 @@ async function clientLeaves() {
   await checks.until('after()', async () => (await timing('afterwards'))?.rows === 1)
 }
 
+/** With no edit to any of them, handlers, pages and actions have their names. */
+async function routesAreNamed() {
+  const page = await (await call('/shops/acme')).text()
+  const [, id] = /\$ACTION_ID_(\w+)/.exec(page)
+  const [script] = /\/_next\/static\/[^"]+\.js/.exec(page)
+  const paths = ['/shops/ann', '/docs/a/b', '/legacy/ann', '/api/legacy/ann', '/secret/path']
+  // The development server compiles each when it is first asked for.
+  for (const path of paths) await (await call(path)).text()
+  await admin('timings', 'DELETE')
+  for (const path of [...paths, script, '/brochure.txt']) await (await call(path)).text()
+  const action = { method: 'POST', headers: { 'next-action': id }, body: '[]' }
+  await (await call('/shops/ann', action)).text()
+  const routes = (await admin('routes')).map((each) => [
+    each.route,
+    each.count,
+    each.statementCount,
+  ])
+  assert.deepEqual(routes.sort(), [
+    ['(unmatched)', 1, 0],
+    ['ACTION saveShop', 1, 1],
+    ['GET /api/legacy/:name', 1, 1],
+    ['GET /docs/:slug*', 1, 1],
+    ['GET /legacy/:name', 1, 1],
+    ['GET /shops/:shop', 1, 1],
+  ])
+  assert.deepEqual((await heard()).warnings, [])
+}
+
 function assertSourceLines(sites) {
   const source = readFileSync('lib/work.js', 'utf8').split('\n')
   for (const site of sites) {
@@ -109,6 +137,8 @@ execFileSync('node', [NEXT, 'build'], { stdio: 'inherit' })
 await serving(['start'], {}, async () => {
   assert.deepEqual([...new Set(await everywhere())], [undefined])
   await clientLeaves()
+  assert.equal((await admin('requests?route=GET /orders/:id')).length, 1, 'it counts once')
+  await routesAreNamed()
 })
 await serving(['start'], { NODE_OPTIONS: '--enable-source-maps' }, async () =>
   assertSourceLines(await everywhere()),
@@ -124,4 +154,5 @@ await serving(['dev'], {}, async () => {
     return (await heard()).evaluations > before.evaluations + 1
   })
   assertSourceLines((await everywhere()).slice(-12))
+  await routesAreNamed()
 })

@@ -77,3 +77,32 @@ test('a job that returns no promise does not gather every earlier signal', async
   )
   expect(most).toBeLessThan(20)
 })
+
+test('run({ route }) is a request of its own, and keeps the signal, tags and capture around it', async () => {
+  const { monitor, feed, start } = fedMonitor({ nPlusOne: true })
+  const heard = []
+  monitor.on('nPlusOne', ({ sample }) => heard.push(sample.tags))
+  const controller = new AbortController()
+  const { statements } = await monitor.capture(() =>
+    monitor.run({ route: 'batch', tags: { user: 7 }, signal: controller.signal }, async () => {
+      feed('select 1')
+      await monitor.run({ route: 'list' }, async () => {
+        for (const id of [1, 2, 3]) feed('select * from users where id = $1', 1, [id])
+      })
+      controller.abort()
+      await monitor.run({ route: 'late' }, async () => void start('select 2'))
+    }),
+  )
+  const requests = monitor.requests().reverse()
+  expect(requests).toMatchObject([
+    { route: 'batch', statementCount: 1, nPlusOne: [] },
+    { route: 'list', statementCount: 3, nPlusOne: [{ count: 3 }], tags: { user: 7 } },
+    { route: 'late', statements: [{ state: 'cancelled' }] },
+  ])
+  expect(statements.map(({ requestId }) => requestId)).toEqual(
+    [0, 1, 1, 1, 2].map((at) => requests[at].id),
+  )
+  expect(monitor.timings('count', { route: 'batch' })).toHaveLength(1)
+  expect(heard).toEqual([{ user: 7, route: 'list' }])
+  expect(() => monitor.run({ route: '' }, () => {})).toThrow('"route"')
+})

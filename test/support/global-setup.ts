@@ -32,7 +32,7 @@ async function serveOnDemand() {
   }
   const control = createServer(({ url }, response) =>
     serverNamed(url.slice(1)).then(
-      (server) => response.end(JSON.stringify(server)),
+      (server) => response.setHeader('connection', 'close').end(JSON.stringify(server)),
       (error) => response.writeHead(500).end(error.stack),
     ),
   ).listen(0, '127.0.0.1')

@@ -16,7 +16,7 @@ const COLUMNS = [
 ] as const
 
 export const NoRequests = () => (
-  <Empty title="No request yet">Requests show here once the application uses requestScope.</Empty>
+  <Empty title="No request yet">Requests show here once the application calls watchRequests.</Empty>
 )
 
 export function Routes({ place }: PageProps) {

@@ -1,6 +1,7 @@
 import { type Context, Hono } from 'hono'
 import { escapeControls } from '../../base/text.js'
 import { messageOf } from '../../core/errors.js'
+import { currentScope } from '../../core/life/scope.js'
 import { internalOf } from '../../core/recording/internal.js'
 import { reporterFor } from '../../core/recording/report.js'
 import type { MonitorMethods } from '../../monitor/api.js'
@@ -39,6 +40,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   const app = new Hono({ getPath: (request) => pathWithin(options.basePath ?? '', request) })
 
   app.use(async (context, next) => {
+    currentScope()?.lateRoute?.omit()
     context.header('Cache-Control', 'no-store')
     context.header('X-Content-Type-Options', 'nosniff')
     context.header('Referrer-Policy', 'no-referrer')

@@ -52,7 +52,7 @@ export const requests: View<
   listing: {
     command: 'requests',
     about: 'recent requests, or the statements of one',
-    none: 'No requests. See requestScope.',
+    none: 'No requests. See watchRequests.',
     columns: COLUMNS,
     one: requestLines,
   },

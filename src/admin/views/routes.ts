@@ -53,7 +53,7 @@ export const routes: View<Pick<Range, 'lastMs'>, RouteSnapshot[]> = {
   listing: {
     command: 'routes',
     about: 'statistics per route, most time in SQL first',
-    none: 'No routes. See requestScope.',
+    none: 'No routes. See watchRequests.',
     columns: COLUMNS,
   },
 }

@@ -28,41 +28,58 @@ let ownPrefix: string | undefined
 
 type Above = (...args: never[]) => unknown
 
-/** The application's nearest line below `above`, or `undefined` if that cannot be told. */
-export function callSite(above: Above = callSite): Site | undefined {
-  const near = framesBelow(above, FEW)
-  return siteIn(near) ?? (near.length < FEW ? undefined : siteIn(framesBelow(above, MANY)))
-}
-
-/**
- * The same for a function that takes its own frames, since those that are skipped cost too. It learns
- * how many reach the application. A site's `from` is there only if more were taken.
- */
+/** Finds where the application made a call, for one monitor. */
 export class SiteFinder {
+  readonly #skip: readonly (string | RegExp)[]
   #depth = 1
 
+  /** A file whose path holds one of these strings, or matches one of these patterns, is passed over. */
+  constructor(skip: readonly (string | RegExp)[]) {
+    this.#skip = [...skip]
+  }
+
+  /** How many frames have been needed to reach the application. Each frame costs, a skipped one too. */
   get depth(): number {
     return this.#depth
   }
 
-  siteIn(near: readonly Frame[], above: Above): Site | undefined {
-    const site = siteIn(near)
+  /** The application's nearest line below `above`, or `undefined` if that cannot be told. */
+  find(above: Above = this.find): Site | undefined {
+    const near = framesBelow(above, FEW)
+    return (
+      this.#siteIn(near) ?? (near.length < FEW ? undefined : this.#siteIn(framesBelow(above, MANY)))
+    )
+  }
+
+  /** The same for a function that has taken `depth` frames itself. With more, the site has a `from`. */
+  findIn(near: readonly Frame[], above: Above): Site | undefined {
+    const site = this.#siteIn(near)
     if (site || near.length < this.#depth) return site
     const frames = framesBelow(above, MANY)
-    const depth = frames.findIndex((frame) => lineOf(frame) !== '') + 1
+    const depth = frames.findIndex((frame) => this.#lineOf(frame) !== '') + 1
     if (depth <= FEW) this.#depth = Math.max(depth, this.#depth)
-    return siteIn(frames)
+    return this.#siteIn(frames)
   }
-}
 
-function siteIn(frames: readonly Frame[]): Site | undefined {
-  let at = ''
-  for (const frame of frames) {
-    const line = lineOf(frame)
-    if (line !== '' && at !== '') return { at, from: line }
-    at ||= line
+  #siteIn(frames: readonly Frame[]): Site | undefined {
+    let at = ''
+    for (const frame of frames) {
+      const line = this.#lineOf(frame)
+      if (line !== '' && at !== '') return { at, from: line }
+      at ||= line
+    }
+    return at === '' ? undefined : { at, from: undefined }
   }
-  return at === '' ? undefined : { at, from: undefined }
+
+  #lineOf(frame: Frame): string {
+    const line = lineOf(frame)
+    if (line === '' || this.#skip.length === 0) return line
+    const path = line.slice(0, line.lastIndexOf(':')).replaceAll('\\', '/')
+    // Unlike test, search keeps no position between calls.
+    const skips = (each: string | RegExp) =>
+      typeof each === 'string' ? path.includes(each) : path.search(each) >= 0
+    return this.#skip.some(skips) ? '' : line
+  }
 }
 
 function lineOf(frame: Frame): string {

@@ -49,12 +49,26 @@ export interface Observer {
 /** Hears of one monitor's statements inside a scope. */
 export interface ScopeObserver extends Observer {
   readonly monitor: symbol
-  /** While this is set, a scope inside this one is no request of its own. */
+  /** A capture hears of all statements inside it. Other records give way to a request inside them. */
+  readonly isCapture: boolean
+  /** A request's. */
+  readonly serial?: number
+  /** While this is set, a `route` tag or a helper inside this scope makes no further request. */
   readonly isRequest: boolean
   /** While this is set, a scope inside this one leaves it to this one to announce findings. */
   readonly announces: boolean
   /** It has no further use for statements, so new scopes leave it out. */
   readonly done: boolean
+}
+
+/** The route of an HTTP request, which its framework knows only once it has routed it. */
+export interface LateRoute {
+  /** The route as far as it is known now. */
+  name(): string
+  /** More tags for the request itself, from a helper that came after its scope was opened. */
+  readonly tags: Tags | undefined
+  /** The request is the monitor's own, and is left out unless it runs SQL. */
+  omit(): void
 }
 
 /** What `run`, `ignore` and `capture` say about the statements made inside them. */
@@ -65,7 +79,7 @@ export interface Scope {
   /** Read them through `tagsOf`. */
   readonly tags: Tags
   /** The request's route, where a framework knows that only later. */
-  readonly lateRoute: (() => string) | undefined
+  readonly lateRoute: LateRoute | undefined
   /** The monitors that leave these statements out. */
   readonly ignoredBy: readonly symbol[]
   readonly observers: readonly ScopeObserver[]
@@ -82,6 +96,8 @@ export interface Layer {
   readonly tags: Tags | undefined
   readonly lateRoute: Scope['lateRoute']
   readonly observers: readonly ScopeObserver[]
+  /** It is a request of its own, and takes the place of this monitor's records around it. */
+  readonly replaces: symbol | undefined
   /** `endless`: its function returned no promise, so its end cannot be seen. */
   readonly state: 'open' | 'endless' | 'ended'
 }

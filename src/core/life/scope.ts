@@ -4,7 +4,7 @@ import { shared } from '../../base/shared.js'
 import type { Signal } from '../../base/signals.js'
 import type { Tags } from '../types.js'
 import type { Site } from './call-site.js'
-import type { Caller, Layer, Scope } from './facts.js'
+import type { Caller, Layer, Scope, ScopeObserver } from './facts.js'
 
 export const EMPTY_SCOPE: Scope = {
   signals: [],
@@ -49,13 +49,15 @@ export class NewLayer implements Layer {
   readonly timeoutMs: Layer['timeoutMs']
   readonly tags: Layer['tags']
   readonly lateRoute: Layer['lateRoute']
+  readonly replaces: Layer['replaces']
   observers: Layer['observers'] = EMPTY_SCOPE.observers
   state: Layer['state'] = 'open'
 
-  constructor({ signal, timeoutMs, tags, lateRoute }: ScopeOptions) {
+  constructor({ signal, timeoutMs, tags, route, lateRoute }: ScopeOptions, replaces?: symbol) {
+    this.replaces = replaces
     this.signal = signal
     this.timeoutMs = timeoutMs
-    this.tags = tags && definedTags(tags)
+    this.tags = route === undefined ? tags && definedTags(tags) : definedTags({ ...tags, route })
     this.lateRoute = lateRoute
   }
 }
@@ -72,7 +74,7 @@ class NewScope implements Scope {
   readonly outlived: boolean
 
   constructor(outer: Scope, layer: Layer) {
-    const { signal, timeoutMs = outer.timeoutMs, tags, observers } = layer
+    const { signal, timeoutMs = outer.timeoutMs, tags, observers, replaces } = layer
     const live = liveLayersOf(outer)
     this.signals =
       signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals
@@ -80,13 +82,17 @@ class NewScope implements Scope {
       timeoutMs === false
         ? Number.POSITIVE_INFINITY
         : timeoutMs && Math.min(timeoutMs, outer.timeoutMs ?? timeoutMs)
-    this.tags = tags ? tagsInside(outer.tags, tags) : outer.tags
-    this.lateRoute = outer.lateRoute ?? layer.lateRoute
+    const inherited =
+      replaces && 'route' in outer.tags
+        ? definedTags({ ...outer.tags, route: undefined })
+        : outer.tags
+    this.tags = tags ? tagsInside(inherited, tags) : inherited
+    this.lateRoute = replaces ? layer.lateRoute : (outer.lateRoute ?? layer.lateRoute)
     this.ignoredBy = outer.ignoredBy
     this.observers =
       observers.length === 0
         ? outer.observers
-        : [...outer.observers.filter(({ done }) => !done), ...observers]
+        : [...outer.observers.filter((each) => stays(each, replaces)), ...observers]
     this.layers = [...live, layer]
     this.outlived = outer.outlived || live.length < outer.layers.length
   }
@@ -119,22 +125,29 @@ export interface ScopeOptions {
   timeoutMs?: number | false | undefined
   inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
+  /** Makes it a request of its own, also inside another. */
+  route?: string | undefined
   lateRoute?: Scope['lateRoute']
+  /** The same as `route` does, for a `lateRoute`. */
+  ownRequest?: boolean
 }
 
 /** A scope that its opener enters and ends. */
 export interface OpenScope {
+  /** Whether its request has a statement. */
+  readonly ranSql: boolean
   enter(fn: () => unknown): unknown
-  end(): void
+  /** With `omitted`, its request is neither kept nor counted. */
+  end(omitted?: boolean): void
   /** Enters the scope, and ends it when the promise of `fn` settles. */
   run(fn: () => unknown): unknown
 }
 
 export const tagsOf = (scope: Scope | undefined): Tags =>
-  scope?.lateRoute ? { route: scope.lateRoute(), ...scope.tags } : { ...scope?.tags }
+  scope?.lateRoute ? { route: scope.lateRoute.name(), ...scope.tags } : { ...scope?.tags }
 
-export const hasRoute = ({ lateRoute, tags }: ScopeOptions): boolean =>
-  lateRoute !== undefined || tags?.route !== undefined
+export const hasRoute = ({ route, lateRoute, tags }: ScopeOptions): boolean =>
+  route !== undefined || lateRoute !== undefined || tags?.route !== undefined
 
 /**
  * The scope that a new one builds on. One with a route or a signal of its own is new work, and takes
@@ -151,6 +164,11 @@ export function scopeAround(options: ScopeOptions): Scope {
 }
 
 export const nestedScope = (outer: Scope, layer: Layer): Scope => new NewScope(outer, layer)
+
+const stays = (
+  { done, monitor, isCapture }: ScopeObserver,
+  replaced: symbol | undefined,
+): boolean => !done && (isCapture || monitor !== replaced)
 
 const liveLayersOf = ({ layers }: Scope): readonly Layer[] =>
   layers.filter(

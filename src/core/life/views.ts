@@ -60,6 +60,12 @@ export function plainStatementOf(facts: Facts, settings: Settings, maxLength: nu
   if (backendPid !== undefined) statement.backendPid = backendPid
   if (caller.operation !== undefined) statement.operation = caller.operation
   if (transaction) statement.transactionId = idOf(transaction)
+  const requests = caller.scope?.observers.filter(
+    (each) => each.monitor === settings.monitor && each.serial,
+  )
+  // A statement that Prisma merged may have several.
+  const { serial } = (caller.shared && requests?.length !== 1 ? undefined : requests?.at(-1)) ?? {}
+  if (serial !== undefined) statement.requestId = idOf({ serial })
   if (caller.site) statement.callSite = caller.site.at
   if (caller.shared) statement.shared = true
   if (state === 'ok' || state === 'error' || state === 'cancelled') {

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { callSite, type Site } from '../life/call-site.js'
+import { type Site, SiteFinder } from '../life/call-site.js'
 import type { Connection, OpenTransaction } from '../life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
 import type { Caller, Scope } from '../life/facts.js'
@@ -24,11 +24,15 @@ export interface RecorderParts {
 
 /** One monitor as its taps see it. It begins each statement, and passes its end on to the observers. */
 export class Recorder implements Owner {
+  /** Absent while call sites are off. */
+  readonly sites: SiteFinder | undefined
   readonly #parts: RecorderParts
   readonly #texts: SqlTexts
   #closed = false
 
   constructor(parts: RecorderParts) {
+    const { callSites } = parts.settings
+    this.sites = callSites && new SiteFinder(callSites.skip)
     this.#parts = parts
     this.#texts = new SqlTexts(parts.settings.redaction)
   }
@@ -42,10 +46,6 @@ export class Recorder implements Owner {
     return this.#closed
   }
 
-  get wantsCallSites(): boolean {
-    return this.#parts.settings.callSites
-  }
-
   get transactions(): Set<OpenTransaction> {
     return this.#parts.inFlight.transactions
   }
@@ -55,8 +55,7 @@ export class Recorder implements Owner {
     const resource = this.#parts.observers.needContext
       ? new AsyncResource('SqlStatement')
       : undefined
-    const site =
-      known === undefined && this.wantsCallSites ? callSite(this.caller) : (known ?? undefined)
+    const site = known === undefined ? this.sites?.find(this.caller) : (known ?? undefined)
     return new NewCaller(source, operation, site, resource)
   }
 

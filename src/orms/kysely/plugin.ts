@@ -1,6 +1,6 @@
 import { DefaultQueryExecutor, MysqlDriver, PostgresDriver } from 'kysely'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
-import { type Site, SiteFinder } from '../../core/life/call-site.js'
+import type { Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
@@ -62,10 +62,10 @@ const runnerFor = (executor: Executor): Executor =>
     : executor
 
 const FRAMES_IN_SCOPE = 6
-const sites = new SiteFinder()
 
 /** Only the search for loops, in a scope, needs to know who called the site. */
-const framesWanted = () => (currentScope() ? Math.max(sites.depth, FRAMES_IN_SCOPE) : sites.depth)
+const framesWanted = (sites: SiteFinder) =>
+  currentScope() ? Math.max(sites.depth, FRAMES_IN_SCOPE) : sites.depth
 
 const wrapExecuteQuery = (executeQuery: Method): Method =>
   function executing(this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
@@ -73,9 +73,8 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     if (recorder === undefined) return executeQuery.call(this, query, options)
     // Before 0.28 the id is the last argument.
     noteTappedCopy(query.queryId ?? options)
-    const site = recorder.wantsCallSites
-      ? sites.siteIn(framesBelow(executing, framesWanted()), executing)
-      : null
+    const { sites } = recorder
+    const site = sites?.findIn(framesBelow(executing, framesWanted(sites)), executing)
     const execution = begin(recorder, this, query, site ?? null)
     const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of

@@ -55,7 +55,7 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapFactory(factory)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
-  if (recorder.wantsCallSites) noteCallSites(client)
+  if (recorder.sites) noteCallSites(client)
   return true
 }
 

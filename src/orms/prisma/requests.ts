@@ -108,14 +108,14 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
       noteUnmonitoredCall(this._engine)
       return gate.pass(undefined, () => original.call(this, params))
     }
-    const callSites = recorder.wantsCallSites
+    const { sites } = recorder
     const member = {
       recorder,
       caller: recorder.caller('prisma', '$transaction'),
       engine: gate,
     }
     const callback = (tx: object) =>
-      inScope(member.caller.scope, () => params.callback(callSites ? withCallSites(tx) : tx))
+      inScope(member.caller.scope, () => params.callback(sites ? withCallSites(tx, sites) : tx))
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
     return gate.pass(member, start).catch((error) => {
       throw Aborted.unwrap(error)

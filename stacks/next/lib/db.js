@@ -1,6 +1,7 @@
 import { PrismaPg } from '@prisma/adapter-pg'
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
+import { watchRequests } from 'sql-monitor/http'
 import { sqlMonitor } from 'sql-monitor/kysely'
 import { PrismaClient } from '../generated/client'
 import { heard, options } from './heard'
@@ -15,6 +16,7 @@ export const db = new Kysely({
   dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString }) }),
   plugins: [monitor],
 })
+watchRequests(monitor)
 
 monitor.on('end', (statement) => heard.ended.push(statement))
 heard.evaluations++

@@ -1,10 +1,11 @@
 // A set-up that MONITOR=off takes away, for the builds that are compared.
 import { DummyDriver, Kysely, PostgresDialect, sql } from 'kysely'
 import pg from 'pg'
-import { withScope } from 'sql-monitor/http'
+import { watchRequests, withScope } from 'sql-monitor/http'
 import { sqlMonitor } from 'sql-monitor/kysely'
 
 const monitor = process.env.MONITOR !== 'off' && sqlMonitor({ name: 'cached', log: true })
+if (monitor) watchRequests(monitor)
 const plugins = monitor ? [monitor] : []
 const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL })
 const db = new Kysely({ dialect: new PostgresDialect({ pool }), plugins })

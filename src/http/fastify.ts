@@ -1,0 +1,63 @@
+// Fastify keeps a request's pattern on its own request object, which only its hooks and channels show.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { shared } from '../base/shared.js'
+
+/** The parts of Fastify's request that are used. */
+export interface FastifyRequest {
+  readonly method: string
+  readonly url: string
+  readonly headers: IncomingMessage['headers']
+  readonly routeOptions?: { readonly url?: string | undefined }
+}
+
+export interface Fastify {
+  addHook(
+    name: 'onRequest',
+    hook: (request: never, reply: { raw: ServerResponse }, next: () => void) => void,
+  ): unknown
+}
+
+type Routed = FastifyRequest & { readonly raw: object }
+
+/** `null` where no route matched. */
+const PATTERN = Symbol.for('sql-monitor.fastify.pattern')
+
+function note({ raw, routeOptions }: Routed): void {
+  if (routeOptions)
+    Object.defineProperty(raw, PATTERN, { value: routeOptions.url ?? null, configurable: true })
+}
+
+const channels = shared('fastify.channels', () => ({
+  users: 0,
+  listeners: Object.entries({
+    // This also covers a request that a hook answers, but only in an application that is made later.
+    'fastify.initialization': (message: unknown) =>
+      (message as { fastify: Fastify }).fastify.addHook('onRequest', (request: Routed, _, next) => {
+        note(request)
+        next()
+      }),
+    'tracing:fastify.request.handler:start': (message: unknown) =>
+      note((message as { request: Routed }).request),
+  }),
+}))
+
+/** Notes the pattern of each request of every Fastify application, until the result is called. */
+export function followFastify(): () => void {
+  if (channels.users++ === 0) for (const each of channels.listeners) subscribe(...each)
+  return () => {
+    if (--channels.users === 0) for (const each of channels.listeners) unsubscribe(...each)
+  }
+}
+
+/** `undefined` unless Fastify has been seen to route the request. */
+export const fastifyPattern = (request: IncomingMessage): string | null | undefined =>
+  Reflect.get(request, PATTERN)
+
+/** Fastify's adapter for middleware, which NestJS uses, marks the request like this. */
+export const cameThroughFastify = (request: IncomingMessage): boolean =>
+  'originalUrl' in request &&
+  'id' in request &&
+  'log' in request &&
+  'hostname' in request &&
+  !('app' in request)

@@ -1,0 +1,36 @@
+import type { IncomingMessage } from 'node:http'
+import { internalOf } from '../core/recording/internal.js'
+import type { MonitorMethods } from '../monitor/api.js'
+import { followFastify } from './fastify.js'
+import { NodeClues } from './node-clues.js'
+import { serveNode } from './node-request.js'
+import { watchServers } from './servers.js'
+import { type HttpOptions, server } from './serving.js'
+
+/**
+ * Opens a scope for every request that an HTTP, HTTPS or HTTP/2 server of this process gets. It stops nothing
+ * unless `cancel` says so. A second call for one monitor replaces the first. Returns a function that undoes it.
+ */
+export function watchRequests<Request extends IncomingMessage = IncomingMessage>(
+  monitor: MonitorMethods,
+  options: HttpOptions<Request> = {},
+): () => void {
+  const serve = server(monitor, options, 'watchRequests', false)
+  const { recorder } = internalOf(monitor, 'watchRequests')
+  if (recorder.closed) return () => {}
+  const stops = [
+    followFastify(),
+    watchServers(recorder, (request, response, next) => {
+      if (recorder.closed) return next()
+      return serveNode(
+        serve(request as Request, new NodeClues(request, response, recorder, true)),
+        request,
+        response,
+        next,
+      )
+    }),
+  ]
+  return () => {
+    for (const stop of stops.splice(0)) stop()
+  }
+}
