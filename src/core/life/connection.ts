@@ -16,6 +16,8 @@ interface OwnTransaction extends OpenTransaction {
   last: Facts
   /** The monitor has sent a ROLLBACK in place of a COMMIT that it stopped. */
   rollingBack: boolean
+  /** The stop that has failed it on the server. */
+  stoppedBy: Thrown | undefined
   readonly list: Set<OpenTransaction>
 }
 
@@ -142,6 +144,7 @@ export class Connection implements ConnectionFacts {
     const { state } = statement
     const { effect } = statement.text
     if (state === 'ok' && this.#refusal?.isUndoneBy(statement)) this.#refusal = undefined
+    if (state === 'ok' && this.#transaction) this.#transaction.stoppedBy = undefined
     const failedToBegin = effect === 'begin' && state !== 'ok'
     if (failedToBegin || effect === 'commit' || effect === 'rollback') this.endTransaction()
     if (this.#condition === 'doomed') this.close()
@@ -151,8 +154,14 @@ export class Connection implements ConnectionFacts {
   interrupted(statement: Facts, rejection: Thrown, monitor: { warn(message: string): void }): void {
     this.#loan.interrupt()
     if (statement.sentAt === 0) this.#refused(statement, rejection)
+    else if (this.#transaction) this.#transaction.stoppedBy = rejection
     const closable = this.driver.pool !== undefined && this.driver.close !== undefined
     if (!closable && !this.closed && this.#loan.mayHoldState) monitor.warn(UNCLOSABLE)
+  }
+
+  /** The stop that is the real cause of an error, if there is one. */
+  stopBehind({ error }: Thrown): Thrown | undefined {
+    return this.driver.isAftermath?.(error) ? this.#transaction?.stoppedBy : undefined
   }
 
   /** Call just before the pool gets it back. After a stop, it is closed unless it is known to be clean. */
@@ -173,6 +182,7 @@ export class Connection implements ConnectionFacts {
       startedAt,
       last: first,
       rollingBack: false,
+      stoppedBy: undefined,
       list,
     }
     this.#transaction.list.add(this.#transaction)

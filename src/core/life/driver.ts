@@ -29,6 +29,8 @@ export interface Driver extends Description {
 
   /** Whether this is the server's answer to a cancel. Without it, any error is. */
   isCancelError?(error: unknown): boolean
+  /** Whether this error only says that an earlier one has failed the transaction. */
+  isAftermath?(error: unknown): boolean
   /** Other statements are already on the wire, and a cancel or a close could hit them. */
   isCrowded?(subject: Facts): boolean
   /** The statement was killed while it wrote to a table that cannot roll back. */

@@ -377,6 +377,9 @@ class Life implements Facts {
     this.state = this.failure ? 'error' : 'ok'
     try {
       if (this.stop) Object.assign(this, this.stop.verdict(this, connection?.driver, this.abort))
+      // A clean-up runs in a `finally`, where its own error would take the place of the stop's.
+      else if (this.failure && this.text.cleansUp)
+        this.rejection = connection?.stopBehind(this.failure)
       if (this.rejection) connection?.interrupted(this, this.rejection, owner)
       if (this.sentAt !== 0) connection?.finished(this)
     } catch (error) {
@@ -386,6 +389,6 @@ class Life implements Facts {
     owner.finished(this)
     // An open transaction keeps its last statement. That must not keep its values, or its caller's result.
     this.values = NO_VALUES
-    if (!this.stop) this.rejectCaller = undefined
+    if (!this.stop && !this.rejection) this.rejectCaller = undefined
   }
 }

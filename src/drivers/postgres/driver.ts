@@ -15,6 +15,7 @@ import type { Session } from './session.js'
 
 const QUERY_CANCELED = '57014'
 const ADMIN_SHUTDOWN = '57P01'
+const IN_FAILED_TRANSACTION = '25P02'
 
 /** What PostgreSQL connections can do, whichever driver holds them. */
 export abstract class PostgresDriver implements Driver {
@@ -59,5 +60,9 @@ export abstract class PostgresDriver implements Driver {
   isCancelError(error: unknown): boolean {
     const code = codeOf(error)
     return code === QUERY_CANCELED || code === ADMIN_SHUTDOWN
+  }
+
+  isAftermath(error: unknown): boolean {
+    return codeOf(error) === IN_FAILED_TRANSACTION
   }
 }

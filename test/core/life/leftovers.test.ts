@@ -243,3 +243,26 @@ test.for([
 ])('on %s, the residue is %s: %s', ([dialect, residue, text]) => {
   expect(residueOf(text, dialects[dialect])).toBe(residue)
 })
+
+test.for(borrowers.filter(({ database }) => database === 'postgres'))(
+  '$name: a clean-up in the transaction that a stop has failed does not hide the stop',
+  async (borrower) => {
+    const database = await createDatabase('postgres')
+    const { monitor } = recording()
+    const client = await borrower.open({ config: database.config, monitor })
+    const job = (statement) =>
+      client.transaction(async (query) => {
+        await query('select pg_advisory_lock(7)::text')
+        await query(statement).finally(() => query('select pg_advisory_unlock(7)'))
+      })
+    const stop = new AbortController()
+    const outcome = settled(
+      monitor.run({ signal: stop.signal }, () => job(sleepOn('postgres', 30))),
+    )
+    await expect.poll(async () => (await database.running())[0]?.query).toMatch('pg_sleep')
+    stop.abort()
+    expect((await outcome).error).toBe(stop.signal.reason)
+    await expect.poll(() => database.ask(NO_LOCKS)).toEqual([{ held: 0 }])
+    await expect(job('select 1 / 0')).rejects.toThrow('current transaction is aborted')
+  },
+)
