@@ -84,7 +84,7 @@ function closeOnAnswer({ socket, isAside }: Abandoned, closed: () => void): void
   const timer = after(LINGER_MS, close)
   for (const event of ['data', 'readable', 'error']) socket.removeAllListeners(event)
   socket.on('error', ignore).on('end', close).on('close', close)
-  socket.on('data', (chunk) => isAside?.(chunk) || close()).resume()
+  socket.on('data', (chunk) => isAside?.(chunk) || close()).resume?.()
   // The cancel may have failed because the server is gone, in which case nothing will ever come.
   socket.setKeepAlive?.(true, KEEP_ALIVE_MS)
   socket.unref?.()

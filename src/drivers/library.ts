@@ -16,8 +16,8 @@ export interface Library {
   readonly dialect: Dialect
   /** What `monitor.watch` takes of it, for its error message. Without this, only Prisma leads to it. */
   readonly watchable?: string
-  /** The Prisma adapter whose `underlyingDriver()` is one of its pools. */
-  readonly prismaAdapter?: string
+  /** The Prisma adapters whose `underlyingDriver()` is one of its pools. */
+  readonly prismaAdapters?: readonly string[]
   recognise(given: object): Tappable | undefined
   /** For an ORM that hides its pool: taps what all of the library's pools and connections share. */
   tapPrototypes?(): void

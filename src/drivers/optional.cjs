@@ -16,6 +16,21 @@ exports.loadMysql2 = () => {
   }
 }
 
+// A package with one copy for `require` and one for `import`. Gives the one that the application has
+// loaded, and nothing in a bundle, which it would only make larger.
+function loadedCopy(resolve, esm) {
+  try {
+    const path = resolve()
+    const load = process.getBuiltinModule('node:module').createRequire(path)
+    return load(path in load.cache ? path : esm)
+  } catch {
+    return undefined
+  }
+}
+
+exports.loadNeon = () =>
+  loadedCopy(() => require.resolve('@neondatabase/serverless'), './index.mjs')
+
 // In a bundle, these may not be able to tell.
 exports.isPgLoaded = () => {
   try {

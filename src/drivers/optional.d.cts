@@ -2,9 +2,14 @@ interface Class {
   prototype: object
 }
 
-export function loadPg():
-  | { Client: Class; Pool: Class; defaults: { parseInputDatesAsUTC?: boolean } }
-  | undefined
+export interface Pg {
+  Client: Class
+  Pool: Class
+  defaults: { parseInputDatesAsUTC?: boolean }
+}
+
+export function loadPg(): Pg | undefined
+export function loadNeon(): Pg | undefined
 
 /** Early releases of mysql2 1 export no Pool. */
 export function loadMysql2(): { Connection: Class; Pool?: Class } | undefined

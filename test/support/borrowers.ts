@@ -1,3 +1,4 @@
+import { PrismaNeon } from '@prisma/adapter-neon'
 import { PrismaPg } from '@prisma/adapter-pg'
 import { CompiledQuery, Kysely, MysqlDialect, PostgresDialect } from 'kysely'
 import mysql2 from 'mysql2'
@@ -5,6 +6,7 @@ import Cursor from 'pg-cursor'
 import { onTestFinished } from 'vitest'
 import { adapterFor, pgPool, prismaClient } from './app.js'
 import { servers } from './databases.js'
+import { neonBridge, neonPool } from './neon.js'
 
 export function poolFor(database, config, size = 1) {
   if (database === 'postgres') return pgPool({ ...config, max: size })
@@ -107,6 +109,23 @@ export const borrowers = ['postgres', ...(servers.mysql ? ['mysql'] : [])].flatM
       open({ database, config, size, pool, ...rest }),
   })),
 )
+
+/** The same ways over Neon's WebSockets. What `open` returns also has the `bridge` and the `pool`. */
+export const neonBorrowers = Object.entries(ways).map(([way, open]) => ({
+  name: `${way} on Neon`,
+  way,
+  database: 'postgres',
+  async open({ config, size = 1, monitor }) {
+    const bridge = await neonBridge(config)
+    const options = { ...bridge.config, max: size }
+    if (way === 'Prisma') {
+      const prisma = await prismaClient('postgres', new PrismaNeon(options))
+      return { ...throughPrisma(prisma.$extends(monitor)), bridge }
+    }
+    const pool = neonPool(options)
+    return { ...open({ database: 'postgres', pool, monitor }), bridge, pool }
+  },
+}))
 
 export const sleepOn = (database, seconds) =>
   database === 'postgres' ? `select pg_sleep(${seconds})::text` : `select sleep(${seconds})`

@@ -1,7 +1,12 @@
+import { performance } from 'node:perf_hooks'
 import { type AbortHandler, AbortWatch, after } from '../../base/signals.js'
 import type { Execution } from '../life/execution.js'
 import type { Settings } from '../settings.js'
+import type { CancelResult } from '../types.js'
 import { cancel } from './cancel.js'
+
+/** A statement that ends so soon after its timeout has merely been quicker than the cancel. */
+const RACE_MS = 250
 
 /** Ties a statement to its signals and its timeout. */
 export function guard(execution: Execution, settings: Settings): void {
@@ -42,8 +47,19 @@ class Stopper implements AbortHandler {
 
   #stop(reason: 'signal' | 'timeout'): void {
     const execution = this.#execution
-    cancel(execution, reason, this.#settings.cancelTimeoutMs).catch((error) =>
-      execution.owner.report(error),
-    )
+    const askedAt = performance.now()
+    cancel(execution, reason, this.#settings.cancelTimeoutMs)
+      .then((result) => reason === 'timeout' && reportOverrun(execution, result, askedAt))
+      .catch((error) => execution.owner.report(error))
   }
+}
+
+/** The caller of a statement that its timeout did not stop gets its result as usual, and cannot tell. */
+function reportOverrun(execution: Execution, { reason }: CancelResult, askedAt: number): void {
+  const { ended, endedAt, rejection, text, owner } = execution
+  if (rejection || (ended && endedAt - askedAt < RACE_MS)) return
+  const why = reason ?? 'the cancel had no effect, and it ran to its end'
+  owner.report(
+    new Error(`sql-monitor: a timeout did not stop its statement: ${why}. In: ${text.shape}`),
+  )
 }

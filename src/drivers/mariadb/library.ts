@@ -6,7 +6,7 @@ import { readMariadbPool, tapMariadbPool } from './pool.js'
 export const mariadb: Library = {
   name: 'mariadb',
   dialect: mysql,
-  prismaAdapter: 'adapter-mariadb',
+  prismaAdapters: ['adapter-mariadb'],
   recognise: (target) =>
     isMariadbPool(target)
       ? { target, read: readMariadbPool, tap: () => tapMariadbPool(target) }

@@ -1,7 +1,7 @@
-import { Socket } from 'node:net'
+import type { Socket } from 'node:net'
 import type { CancelEvents, CancelSocket } from '../postgres/cancel-request.js'
 import type { Client, Pool, Wire } from './internals.js'
-import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
+import { isTunnelled, lostTunnel, settingsOf, socketFactoryOf, usualSocket } from './route.js'
 
 /** pg's own Connection opens it, so TLS is set up and verified exactly as for the original. */
 export function openCancelSocket(
@@ -13,7 +13,7 @@ export function openCancelSocket(
   const { ssl, sslNegotiation } = original
   const factory = socketFactoryOf(client, pool)
   if (!factory && isTunnelled(client)) throw lostTunnel()
-  const stream = factory ?? socketTo(original.stream.remoteAddress)
+  const stream = factory ?? socketLike(original)
   const wire = new (original.constructor as new (config: object) => Wire)({
     ssl,
     sslNegotiation,
@@ -31,8 +31,9 @@ export function openCancelSocket(
 }
 
 /** A name may lead to several servers. The cancel must reach the one that runs the statement. */
-function socketTo(address: string | undefined): Socket {
-  const socket = new Socket()
+function socketLike(original: Wire): Socket {
+  const socket = Object.assign(usualSocket(original), settingsOf(original.stream))
+  const address = original.stream.remoteAddress
   if (address === undefined) return socket
   const connect = socket.connect.bind(socket) as (port: number, host: string) => Socket
   return Object.assign(socket, { connect: (port: number) => connect(port, address) })

@@ -4,7 +4,7 @@ import type { Execution } from '../../core/life/execution.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
-import { loadPg } from '../optional.cjs'
+import type { Pg } from '../optional.cjs'
 import { type Ask, connectWatched, grant, type PoolDriver, queue } from '../pool-wait.js'
 import { setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
@@ -89,10 +89,9 @@ function borrow(pool: Pool, ask: Ask, callback?: Method): ReturnType<Method> {
 }
 
 /** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
-export function tapPgPrototypes(): void {
-  const pg = loadPg()
-  const pools = ownerOf(pg?.Pool.prototype, 'connect')
-  if (!pg || !pools) return
+export function tapPgPrototypes(pg: Pg): void {
+  const pools = ownerOf(pg.Pool.prototype, 'connect')
+  if (!pools) return
   const seen = shared('pg.pools', () => new WeakSet<Pool>())
   wrapNewClient(pools, (client, pool) => client && originOf(client, pool))
   wrap(

@@ -17,9 +17,17 @@ export function isTunnelled({ connection, host, port }: Client): boolean {
   if (remotePort !== undefined && (host.startsWith('/') || remotePort !== port)) return true
   const socket = ssl ? underTls(stream) : stream
   if (!socket) return false
-  const usual = new (connection.constructor as new (config: object) => Wire)({ ssl }).stream
+  const usual = usualSocket(connection)
   return socket.constructor !== usual.constructor || (socket as Socket).connect !== usual.connect
 }
+
+/** An unconnected socket of the kind that this copy of pg makes. Neon's runs over a WebSocket. */
+export const usualSocket = ({ constructor: Class, ssl }: Wire): Socket =>
+  new (Class as new (config: object) => Wire)({ ssl }).stream
+
+/** Neon keeps a client's own `neonConfig`, which may name its proxy, on the socket. */
+export const settingsOf = (socket: Socket): { opts?: object } =>
+  'wsProxy' in socket && 'opts' in socket ? { opts: { ...(socket.opts as object) } } : {}
 
 /** The pool's `stream`, as a function that gives a new socket or throws. It keeps no client alive. */
 export function socketFactoryOf(client: Client, pool: Pool | undefined) {

@@ -3,7 +3,7 @@ import { codeOf, unsupported } from '../../core/errors.js'
 import type { Ask, Row, Side } from '../side.js'
 import { type Client, configOf, type Pool, queryOneStatement } from './internals.js'
 import { originOf } from './origin.js'
-import { isTunnelled, lostTunnel, socketFactoryOf } from './route.js'
+import { isTunnelled, lostTunnel, settingsOf, socketFactoryOf } from './route.js'
 
 // The application may have installed type parsers of its own.
 const AS_TEXT = { getTypeParser: () => (text: string) => text }
@@ -24,6 +24,7 @@ export function sideOf(client: Client, pool: Pool | undefined): Side {
       config: object,
     ) => Client,
     config,
+    settingsOf(client.connection.stream),
     pool?.options.onConnect,
     {
       tunnel: !stream && isTunnelled(client),
@@ -37,11 +38,13 @@ const opener =
   (
     ClientClass: new (config: object) => Client,
     config: object,
+    socketSettings: object,
     onConnect: Pool['options']['onConnect'],
     lost: { tunnel: boolean; password: boolean },
   ): Side =>
   async (signal, use) => {
     const side = new ClientClass(config)
+    Object.assign(side.connection.stream, socketSettings)
     // A subclass may bring the tunnel itself.
     if (lost.tunnel && (!isTunnelled(side) || side.connection.stream.bytesWritten > 0))
       throw lostTunnel()

@@ -125,8 +125,8 @@ function routeOf(adapter: Adapter): Route {
 }
 
 function tapPool(adapter: Adapter): object | undefined {
-  const library = LIBRARIES.find(
-    ({ prismaAdapter }) => prismaAdapter && adapter.adapterName.endsWith(prismaAdapter),
+  const library = LIBRARIES.find(({ prismaAdapters }) =>
+    prismaAdapters?.some((name) => adapter.adapterName.endsWith(name)),
   )
   const pool = library && adapter.underlyingDriver?.()
   const found = pool && library.recognise(pool)

@@ -215,12 +215,13 @@ export class Aborted extends Error {
 const NO_CONNECTIONS = { getConnection() {}, query: async () => [['']] }
 const HARMLESS_CONFIGS: Record<string, object | undefined> = {
   '@prisma/adapter-pg': {},
+  '@prisma/adapter-neon': {},
   '@prisma/adapter-mariadb': NO_CONNECTIONS,
   '@prisma/adapter-libsql': { url: ':memory:' },
   '@prisma/adapter-better-sqlite3': { url: ':memory:' },
 }
 
-const PRISMAS_OWN = /^_?Prisma(?:Pg|MariaDb|LibSql|BetterSqlite3)AdapterFactory(?:Base)?\d*$/i
+const PRISMAS_OWN = /^_?Prisma(?:Pg|Neon|MariaDb|LibSql|BetterSqlite3)AdapterFactory(?:Base)?\d*$/i
 
 /**
  * A client that has connected hides its adapter. A second adapter, made so that it reaches no database,

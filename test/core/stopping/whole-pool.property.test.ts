@@ -10,7 +10,7 @@ import QueryStream from 'pg-query-stream'
 import { withScope } from 'sql-monitor/http'
 import { expect, test } from 'vitest'
 import { recording, settled } from '../../support/app.js'
-import { borrowers, poolFor, sleepOn } from '../../support/borrowers.js'
+import { borrowers, neonBorrowers, poolFor, sleepOn } from '../../support/borrowers.js'
 import { createDatabase } from '../../support/databases.js'
 import { createProxy, gate } from '../../support/proxy.js'
 
@@ -74,6 +74,8 @@ async function* lines(pace) {
 
 const WRITING_CURSOR = `insert into journal select 'x' from generate_series(1, 20000) returning 1 as endless`
 
+const onPgPool = ({ name }) => /^a watched pool on (postgres|Neon)$/.test(name)
+
 /** None of these ends by itself in the time of a test. Each has the word `endless` in that statement. */
 const WORK = {
   statement: {
@@ -99,11 +101,11 @@ const WORK = {
     },
   },
   cursor: {
-    on: ({ name }) => name === 'a watched pool on postgres',
+    on: onPgPool,
     run: (given) => onClient(given, (client) => readCursor(client, given.text, given.pace)),
   },
   'cursor that writes': {
-    on: ({ name }) => name === 'a watched pool on postgres',
+    on: onPgPool,
     writes: true,
     run: (given) =>
       onClient(given, (client) =>
@@ -111,11 +113,12 @@ const WORK = {
       ),
   },
   'query stream': {
-    on: ({ name }) => name === 'a watched pool on postgres',
+    on: onPgPool,
     run: (given) =>
       onClient(given, (client) => readAll(client.query(new QueryStream(given.text)), given.pace)),
   },
   'COPY TO': {
+    // pg-copy-streams pauses the socket, which Neon's cannot do.
     on: ({ name }) => name === 'a watched pool on postgres',
     run: (given) =>
       onClient(given, (client) =>
@@ -123,7 +126,7 @@ const WORK = {
       ),
   },
   'COPY FROM': {
-    on: ({ name }) => name === 'a watched pool on postgres',
+    on: onPgPool,
     writes: true,
     run: (given) =>
       onClient(given, (client) =>
@@ -198,7 +201,7 @@ const STOPS = {
   },
 }
 
-const cases = borrowers.flatMap((borrower) =>
+const cases = [...borrowers, ...neonBorrowers].flatMap((borrower) =>
   Object.entries(WORK)
     .filter(([, { on }]) => on(borrower))
     .map(([kind, work]) => ({ ...borrower, kind, work })),
@@ -231,7 +234,14 @@ test.for(cases)('$name: a stopped $kind leaves the pool whole', async (each) => 
     const pace = { quick: async () => {}, slow: () => sleep(0), stalled: () => stalled.opened }[
       reader
     ]
-    const given = { client, pool, database, inTransaction, pace, text: SQL[database].rows[rows] }
+    const given = {
+      client,
+      pool: client.pool ?? pool,
+      database,
+      inTransaction,
+      pace,
+      text: SQL[database].rows[rows],
+    }
     const { outcome, error } = await STOPS[stop](monitor, async () => work.run(given), ms)
     // The server is freed even if the reader never comes back.
     await expect
@@ -271,7 +281,7 @@ test.for(cases)('$name: so does a $kind whose cancel is lost', async (each) => {
   for (const inTransaction of [false, true]) {
     const given = {
       client,
-      pool,
+      pool: client.pool ?? pool,
       database,
       inTransaction,
       pace: () => sleep(0),
