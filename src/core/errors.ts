@@ -19,6 +19,11 @@ export class StatementCancelledError extends Error {
     this.confirmed = confirmed
   }
 
+  /** As on PostgreSQL's own errors. Prisma 8 runs a cursor's statement again after any other. */
+  get routine(): string {
+    return 'sql-monitor'
+  }
+
   get [BRAND](): true {
     return true
   }

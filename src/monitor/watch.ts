@@ -6,6 +6,7 @@ import { tapFactory } from '../orms/prisma/adapter.js'
 import { watchPrisma } from '../orms/prisma/attach.js'
 import { isAdapterFactory, isLegacyAdapter, isPrismaClient } from '../orms/prisma/internals.js'
 import { tapLegacyAdapter } from '../orms/prisma/legacy-adapter.js'
+import { isPrisma8Client, watchPrisma8 } from '../orms/prisma8/client.js'
 
 const WATCHABLE = LIBRARIES.filter(({ watchable }) => watchable)
 
@@ -16,6 +17,10 @@ export function watch(recorder: Recorder, given: unknown, name: string | undefin
     return
   }
   const object = typeof given === 'object' && given !== null ? given : {}
+  if (isPrisma8Client(object)) {
+    if (!recorder.closed) watchPrisma8(object, recorder, name)
+    return
+  }
   const found = recognise(object, WATCHABLE)
   const target = found?.target ?? object
   const list = (source: string) => (pool: object) => listPool(watcherOf(target), pool, source, name)

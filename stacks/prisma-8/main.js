@@ -1,27 +1,91 @@
+import assert from 'node:assert/strict'
+import { after, test } from 'node:test'
 import { defineContract } from '@prisma/orm-postgres/contract-builder'
 import postgres from '@prisma/orm-postgres/runtime'
 import pg from 'pg'
 import { sqlMonitor } from 'sql-monitor'
 import checks from './shared/checks.cjs'
 
-const contract = defineContract({}, ({ field, model }) => {
-  const table = (name, table) =>
-    model(name, { fields: { id: field.int().id(), name: field.text() } }).sql({ table })
+const contract = defineContract({}, ({ field, model, type }) => {
+  const fields = () => ({ id: field.column(type.Int()).id(), name: field.column(type.String()) })
+  const table = (name, table) => model(name, { fields: fields() }).sql({ table })
   return { models: { User: table('User', 'users'), Nap: table('Nap', 'with_pg_sleep') } }
 })
-const { options, ...heard } = checks.listening()
-const monitor = sqlMonitor(options)
+const url = process.env.DATABASE_URL
+const owner = new pg.Pool({ connectionString: url })
+await owner.query('create view with_pg_sleep as select 1 as id, pg_sleep(30)::text as name')
+after(() => owner.end())
 
-const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL })
-const db = postgres({ contract, pg: monitor.watch(pool) })
-
-await pool.query('create view with_pg_sleep as select 1 as id, pg_sleep(30)::text as name')
-const app = {
-  monitor,
-  ...heard,
-  findUser: (name) => db.orm.public.User.where({ name }).first(),
-  sleep: () => db.orm.public.Nap.first(),
+function open(t, connect, more) {
+  const { options, ...heard } = checks.listening()
+  const monitor = sqlMonitor({ ...options, ...more })
+  const pool = new pg.Pool({ connectionString: url })
+  const db = connect(monitor, pool)
+  t.after(() => db.close().then(() => pool.end()))
+  return {
+    ...{ monitor, db, ...heard },
+    findUser: (name) => db.orm.public.User.where({ name }).first(),
+    sleep: () => db.orm.public.Nap.first(),
+  }
 }
-await checks.mainJob(app)
-await checks.scopes(app)
-await pool.end()
+
+const WAYS = {
+  'a client from a URL': (monitor, _, more) => monitor.watch(postgres({ contract, url, ...more })),
+  'a client on a pool': (monitor, pg, more) => monitor.watch(postgres({ contract, pg, ...more })),
+  'a pool': (monitor, pool, more) => postgres({ contract, pg: monitor.watch(pool), ...more }),
+}
+
+for (const [way, connect] of Object.entries(WAYS)) {
+  for (const cursor of [undefined, { batchSize: 2 }]) {
+    test(`${way}, ${cursor ? 'with' : 'without'} cursors`, async (t) => {
+      const app = open(t, (monitor, pool) => connect(monitor, pool, { cursor }))
+      await checks.mainJob(app)
+      const { error } = await checks.settled(app.monitor.run({ timeoutMs: 100 }, app.sleep))
+      assert.equal(error.reason, 'timeout')
+      const naps = app.monitor.timings().find(({ sql }) => sql.includes('pg_sleep'))
+      assert.equal(naps.count, 2, 'a stopped statement is not run again')
+      if (!cursor) await checks.scopes(app)
+      assert.equal(app.monitor.pools().length, 1)
+    })
+  }
+}
+
+test('statements have their operation and their line', async (t) => {
+  const { monitor, db, warnings } = open(t, WAYS['a client from a URL'], { callSites: true })
+  const { User } = db.orm.public
+  const { statements } = await monitor.capture(async () => {
+    await Promise.all([User.first(), User.all()])
+    for await (const _ of User.limit(1).all());
+    await db.transaction((tx) => tx.orm.public.User.where({ id: 1 }).update({ name: 'Ada' }))
+  })
+  const work = statements.filter(({ sql }) => sql.includes('users'))
+  assert.deepEqual(
+    work
+      .map(({ operation }) => operation)
+      .slice(0, 3)
+      .sort(),
+    ['User.all', 'User.all', 'User.first'],
+  )
+  assert.equal(work.at(-1).operation, 'User.update')
+  for (const { callSite } of work) assert.match(callSite, /main.js:\d+$/)
+  assert.deepEqual(warnings(), [])
+})
+
+test('a client that is not watched stays unseen', async (t) => {
+  const { monitor } = open(t, WAYS['a client from a URL'])
+  const other = open(t, () => postgres({ contract, url }))
+  assert.equal((await other.findUser('Bo')).id, 2)
+  assert.deepEqual(monitor.timings(), [])
+})
+
+test('watching does not bind a client, and one that was bound before gets a warning', async (t) => {
+  const app = open(t, (monitor) => monitor.watch(postgres({ contract })))
+  await app.db.connect({ url })
+  app.monitor.watch(app.db)
+  await checks.mainJob(app)
+
+  const late = open(t, () => postgres({ contract, url }))
+  await late.findUser('Bo')
+  late.monitor.watch(late.db)
+  assert.match(late.warnings().join(), /had connected before it was watched/)
+})

@@ -20,6 +20,13 @@ export const EMPTY_SCOPE: Scope = {
 /** More scopes with no visible end than this, one inside the other, are a job that schedules itself. */
 const MAX_ENDLESS_DEPTH = 16
 
+/** A call of an ORM whose statements only a driver's tap sees. */
+export interface Call {
+  readonly source: string
+  readonly operation: string
+  readonly site: Site | null
+}
+
 export interface Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
@@ -28,6 +35,7 @@ export interface Context {
   readonly handed?: unknown
   /** Where the application made the Prisma call that runs in this context; `null` if unknown. */
   readonly site?: Site | null
+  readonly call?: Call
 }
 
 // The next four are classes in place of object literals. While a process warms up, pg keeps its queries

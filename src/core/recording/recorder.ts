@@ -6,7 +6,7 @@ import type { Connection, OpenTransaction } from '../life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
 import type { Caller, Scope } from '../life/facts.js'
 import type { InFlight } from '../life/in-flight.js'
-import { NewCaller, outsideScope } from '../life/scope.js'
+import { contexts, NewCaller, outsideScope } from '../life/scope.js'
 import { type SqlText, SqlTexts } from '../life/sql-text.js'
 import type { PoolReader, Pools } from '../pools.js'
 import type { Settings } from '../settings.js'
@@ -61,8 +61,9 @@ export class Recorder implements Owner {
 
   /** The same on a connection, where the call may be its set-up. */
   callerOn(connection: Connection, source: string): Caller {
-    if (!connection.settingUp) return this.caller(source)
-    return { ...outsideScope(() => this.caller(source)), setUp: true }
+    if (connection.settingUp) return { ...outsideScope(() => this.caller(source)), setUp: true }
+    const call = contexts.getStore()?.call
+    return call ? this.caller(call.source, call.operation, call.site) : this.caller(source)
   }
 
   /** The statement may already have ended on return, by an aborted signal. It must then not be sent. */

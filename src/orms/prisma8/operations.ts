@@ -1,0 +1,64 @@
+// Prisma 8's middleware names no model, so the names come from its collections' private parts.
+
+import { hasMethod } from '../../base/objects.js'
+import { type Method, ownerOf, wrap } from '../../base/wrap.js'
+import { type Call, contexts } from '../../core/life/scope.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import { watcherOf } from '../../drivers/watchers.js'
+
+export interface Models {
+  /** The same object in the client and in all its collections, a transaction's too. */
+  context: object
+  contract?: { domain?: { namespaces?: Record<string, { models?: object }> } }
+  orm: Record<string, Record<string, Collection | undefined> | undefined>
+}
+
+interface Collection {
+  modelName?: string
+  ctx?: { context?: object }
+}
+
+const OPERATIONS = [
+  ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert'],
+  ...['create', 'update', 'delete'].flatMap((verb) => [verb, `${verb}All`, `${verb}AndCount`]),
+]
+
+export function nameOperations(client: Models, recorder: Recorder): void {
+  const [collection] = Object.entries(client.contract?.domain?.namespaces ?? {}).flatMap(
+    ([space, { models }]) =>
+      Object.keys(models ?? {})
+        .slice(0, 1)
+        .map((model) => client.orm[space]?.[model]),
+  )
+  const base = ownerOf(collection, 'firstOrThrow')
+  if (!base || !collection?.modelName || collection.ctx?.context !== client.context) {
+    recorder.warn(
+      'this release of Prisma Client does not show its models as the monitor expects, so its ' +
+        'statements have no operation or call site.',
+    )
+    return
+  }
+  for (const name of OPERATIONS) if (hasMethod(base, name)) wrap(base, name, naming(name))
+}
+
+const naming =
+  (name: string) =>
+  (original: Method): Method =>
+    function operating(this: Collection, ...args) {
+      const recorder = watcherOf(this.ctx?.context)
+      if (!recorder) return original.apply(this, args)
+      const site = recorder.sites?.find(operating) ?? null
+      const call = { source: 'prisma', operation: `${this.modelName}.${name}`, site }
+      const result = within(call, () => original.apply(this, args))
+      // Rows are fetched only when they are read.
+      const rows: unknown = result?.generator
+      if (hasMethod(rows, 'next')) {
+        const { next } = rows
+        const reading: Method = (...given) => within(call, () => next.apply(rows, given))
+        rows.next = reading
+      }
+      return result
+    }
+
+const within = <Result>(call: Call, action: () => Result): Result =>
+  contexts.run({ scope: contexts.getStore()?.scope, call }, action)
