@@ -21,6 +21,8 @@ export interface Library {
   recognise(given: object): Tappable | undefined
   /** For an ORM that hides its pool: taps what all of the library's pools and connections share. */
   tapPrototypes?(): void
+  /** The same for a driver that only a Kysely dialect from another package uses. It is called often. */
+  tapBehindDialect?(): void
   /** Shows `found` the first pool that is asked for a connection within `call`. */
   findPool?<Result>(found: (pool: object) => void, call: () => Result): Result
   /** If the library is loaded, makes all its pools open their sockets outside every scope. */

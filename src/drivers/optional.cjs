@@ -22,14 +22,36 @@ function loadedCopy(resolve, esm) {
   try {
     const path = resolve()
     const load = process.getBuiltinModule('node:module').createRequire(path)
-    return load(path in load.cache ? path : esm)
+    return load(path in load.cache ? path : esm(path))
   } catch {
     return undefined
   }
 }
 
 exports.loadNeon = () =>
-  loadedCopy(() => require.resolve('@neondatabase/serverless'), './index.mjs')
+  loadedCopy(
+    () => require.resolve('@neondatabase/serverless'),
+    () => './index.mjs',
+  )
+
+exports.loadPostgresJs = () =>
+  factoryIn(
+    loadedCopy(
+      () => require.resolve('postgres'),
+      (path) => path.replace(/cjs[\\/](?=src[\\/]index\.js$)/, ''),
+    ),
+  )
+
+// Any copy can open a side connection, also in a bundle.
+exports.requirePostgresJs = () => {
+  try {
+    return factoryIn(require('postgres'))
+  } catch {
+    return undefined
+  }
+}
+
+const factoryIn = (loaded) => loaded?.default ?? loaded
 
 // In a bundle, these may not be able to tell.
 exports.isPgLoaded = () => {

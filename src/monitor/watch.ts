@@ -16,7 +16,7 @@ export function watch(recorder: Recorder, given: unknown, name: string | undefin
     if (!recorder.closed) watchPrisma(given, recorder, name)
     return
   }
-  const object = typeof given === 'object' && given !== null ? given : {}
+  const object = Object(given) as object
   if (isPrisma8Client(object)) {
     if (!recorder.closed) watchPrisma8(object, recorder, name)
     return

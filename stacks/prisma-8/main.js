@@ -44,6 +44,8 @@ for (const [way, connect] of Object.entries(WAYS)) {
       assert.equal(error.reason, 'timeout')
       const naps = app.monitor.timings().find(({ sql }) => sql.includes('pg_sleep'))
       assert.equal(naps.count, 2, 'a stopped statement is not run again')
+      // On the application's own pool, Prisma sets each new connection up with a statement.
+      await Promise.all(['Ada', 'Bo'].map(app.findUser))
       if (!cursor) await checks.scopes(app)
       assert.equal(app.monitor.pools().length, 1)
     })

@@ -18,7 +18,7 @@ export function poolFor(database, config, size = 1) {
 export const dialectOn = (database, pool, hooks = {}) =>
   new (database === 'postgres' ? PostgresDialect : MysqlDialect)({ pool, cursor: Cursor, ...hooks })
 
-function throughKysely(db) {
+export function throughKysely(db) {
   const on =
     (each) =>
     async (sql, values = []) =>

@@ -21,7 +21,7 @@ export function createProxy(behaviour = {}) {
   const proxy = { ...behaviour, cancelCount: 0, firstPackets: [] }
 
   proxy.connect = async (config) => {
-    const server = createServer({ noDelay: true }, (client) => {
+    const server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => {
       const port = proxy.route?.() ?? config.port
       const upstream = connect({ port, host: '127.0.0.1', noDelay: true })
       let queue = Promise.resolve()
@@ -30,7 +30,8 @@ export function createProxy(behaviour = {}) {
       client.on('data', (chunk) => {
         queue = queue.then(() => forward(chunk, client, upstream))
       })
-      client.on('close', () => queue.then(() => upstream.end()))
+      // Postgres.js 4 ends its side of a cancel socket, and then waits for the server's.
+      for (const event of ['end', 'close']) client.on(event, () => queue.then(() => upstream.end()))
       upstream.on('data', (chunk) => client.write(withKey(chunk, proxy.key)))
       upstream.on('close', () => client.end())
     }).listen(0, '127.0.0.1')

@@ -20,7 +20,7 @@ export interface Driver extends Description {
   terminate?(subject: Facts, stillWanted: () => boolean, signal: AbortSignal): Promise<void>
   diagnose?(subject: Facts, inquiry: Inquiry): Promise<ServerDiagnosis>
   /** Closes the socket, without an error that the application would have to listen for. */
-  close?(): void
+  readonly close?: (() => void) | undefined
   /** The same while the server still runs a statement, which must count against the pool's limit. */
   abandon?(): void
   /** While `Connection.held`, the tap sends no further statement. These say when that changes. */
@@ -52,8 +52,8 @@ export interface CancelRequest {
   readonly signal: AbortSignal
   /** Call just before the request leaves: from then on it may hit the connection at any time. */
   sending(): void
-  /** Call once the server has dealt with the request. */
-  settled(): void
+  /** Call once the server has dealt with the request, or with `false` if it never got there. */
+  settled(arrived?: boolean): void
   /** Call if the statement is known to have stopped, though it may return normally. */
   stopped(): void
 }

@@ -196,11 +196,11 @@ function definedTags(given: NonNullable<ScopeOptions['tags']>): Tags {
 export const abortedSignal = (scope: Scope | undefined): Signal | undefined =>
   scope?.signals.find((signal) => signal.aborted)
 
-/** Runs `fn` in `scope`. Prisma's promises start when awaited, so one is started in here. */
+/** Runs `fn` in `scope`. The promises of Prisma and Postgres.js start when awaited, so one is started in here. */
 export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
   return contexts.run(new NewContext(scope), () => {
     const result = fn()
-    if (!isThenable(result) || result instanceof Promise) return result
+    if (!isThenable(result) || result.then === Promise.prototype.then) return result
     return new Promise((resolve, reject) => result.then(resolve, reject))
   })
 }

@@ -59,8 +59,8 @@ async function interrupt(
       execution.stopReached('requested')
       unsettled++
     },
-    settled() {
-      accepted = true
+    settled(arrived = true) {
+      accepted ||= arrived
       unsettled--
     },
     stopped: () => execution.stopReached('stopped'),

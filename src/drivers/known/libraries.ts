@@ -4,8 +4,9 @@ import type { Library, Tappable } from '../library.js'
 import { mariadb } from '../mariadb/library.js'
 import { mysql2 } from '../mysql2/library.js'
 import { pg } from '../pg/library.js'
+import { postgresJs } from '../postgres-js/library.js'
 
-export const LIBRARIES: readonly Library[] = [pg, mysql2, mariadb]
+export const LIBRARIES: readonly Library[] = [pg, postgresJs, mysql2, mariadb]
 
 export const librariesOf = (dialect: Dialect): Library[] =>
   LIBRARIES.filter((each) => each.dialect.name === dialect.name)

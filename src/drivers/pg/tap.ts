@@ -7,7 +7,7 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Address, Facts, Zone } from '../../core/life/facts.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
-import type { CancelEvents } from '../postgres/cancel-request.js'
+import { sendCancelRequest } from '../postgres/cancel-request.js'
 import { PostgresDriver } from '../postgres/driver.js'
 import { abandonClient, whenSlotIsFree } from './abandon.js'
 import { openCancelSocket } from './cancel-socket.js'
@@ -96,7 +96,7 @@ class PgTap extends PostgresDriver {
     return this.#client.connection.stream.localPort
   }
 
-  protected get cancelKey() {
+  get #cancelKey() {
     const { processID: pid, secretKey: secret } = this.#client
     return pid === null || secret === null ? undefined : { pid, secret }
   }
@@ -109,18 +109,17 @@ class PgTap extends PostgresDriver {
     return sideOf(this.#client, this.pool)
   }
 
-  protected openCancelSocket(events: CancelEvents) {
-    return openCancelSocket(this.#client, this.pool, events)
-  }
-
   protected expectEnd(): void {
     this.#client.on('error', ignore)
     this.#interruptStream()
   }
 
-  override async cancel(request: CancelRequest): Promise<void> {
+  async cancel(request: CancelRequest): Promise<void> {
     // If a stream's chunk takes long, the cancel is repeated, and then goes to the server.
-    if (!this.#interruptStream()) await super.cancel(request)
+    if (this.#interruptStream()) return
+    await sendCancelRequest(this.#cancelKey, request, (events) =>
+      openCancelSocket(this.#client, this.pool, events),
+    )
   }
 
   close(): void {

@@ -1,15 +1,9 @@
 import { codeOf } from '../../core/errors.js'
 import { Connection } from '../../core/life/connection.js'
-import type { CancelRequest, Driver, Inquiry } from '../../core/life/driver.js'
+import type { Driver, Inquiry } from '../../core/life/driver.js'
 import type { Explainer, Facts } from '../../core/life/facts.js'
 import type { Side } from '../side.js'
 import { confirmBackend, diagnoseBackend, terminateBackend } from './backends.js'
-import {
-  type CancelEvents,
-  type CancelKey,
-  type CancelSocket,
-  sendCancelRequest,
-} from './cancel-request.js'
 import { explainerOn } from './explainer.js'
 import type { Session } from './session.js'
 
@@ -25,11 +19,9 @@ export abstract class PostgresDriver implements Driver {
   abstract get pool(): object | undefined
   abstract get backendPid(): number | undefined
   abstract get localPort(): number | undefined
-  protected abstract get cancelKey(): CancelKey | undefined
   protected abstract get session(): Session
   /** The result must not keep this connection alive. */
   protected abstract side(): Side
-  protected abstract openCancelSocket(events: CancelEvents): CancelSocket
   /** The monitor is about to end the connection. That must not become an unhandled error. */
   protected abstract expectEnd(): void
 
@@ -38,10 +30,6 @@ export abstract class PostgresDriver implements Driver {
     if (this.#explainer?.version !== session.version)
       this.#explainer = { version: session.version, value: explainerOn(this.side(), session) }
     return this.#explainer.value
-  }
-
-  async cancel(request: CancelRequest): Promise<void> {
-    await sendCancelRequest(this.cancelKey, request, (events) => this.openCancelSocket(events))
   }
 
   terminate(subject: Facts, stillWanted: () => boolean, signal: AbortSignal) {

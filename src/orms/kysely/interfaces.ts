@@ -31,6 +31,10 @@ export interface KyselyConnection {
 export const isBuiltIn = (connection: KyselyConnection): boolean =>
   /^(?:Postgres|Mysql)Connection/.test(connection.constructor?.name)
 
+/** kysely-postgres-js. On Bun it may run on Bun's own driver, for which it has a safe cancel. */
+export const isPostgresJs = (connection: KyselyConnection): boolean =>
+  !process.versions.bun && /^PostgresJSConnection/.test(connection.constructor?.name)
+
 export interface Compiler {
   compileQuery(node: never, queryId: never): CompiledQuery
 }

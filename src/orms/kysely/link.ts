@@ -5,6 +5,7 @@ import type { Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { handoff, send } from '../../drivers/handoff.js'
+import { librariesOf } from '../../drivers/known/libraries.js'
 import { sqliteDriver } from '../../drivers/sqlite.js'
 import { isRolledBack, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -13,6 +14,7 @@ import { noteTappedCopy } from './copies.js'
 import {
   type CompiledQuery,
   isBuiltIn,
+  isPostgresJs,
   type KyselyConnection,
   operationOf,
   type Provide,
@@ -53,6 +55,7 @@ export class Link {
   readonly #fallback: Connection
   /** The driver's own connection, once its tap has taken a statement. */
   #tapped: Connection | undefined
+  #reached = false
   #prepared: boolean
 
   constructor(connection: KyselyConnection, { dialect, provide }: Database) {
@@ -61,6 +64,7 @@ export class Link {
     // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
     this.#prepared = !connection.collectSessionInfo || isBuiltIn(connection)
     this.#fallback = new Connection(driverBehind(connection, dialect, provide))
+    if (!isBuiltIn(connection)) for (const each of librariesOf(dialect)) each.tapBehindDialect?.()
   }
 
   /** Starts to record for the monitor of `wait`, which has got this connection. Returns a function that stops. */
@@ -88,11 +92,18 @@ export class Link {
     return this.#owns(execution) ? endingWith(result, execution) : result
   }
 
-  #send<Result>(execution: Execution, call: () => Result): Result {
+  #send<Result>(execution: Execution, call: () => Promise<Result>): Promise<Result> {
     execution.takeWaitOf(this.#fallback)
     if (!this.#lessee) this.#fallback.returnToPool()
     const result = send(execution, this.#fallback, call)
-    if (!this.#owns(execution)) this.#tapped = execution.connection
+    if (this.#owns(execution)) return result
+    this.#reached = true
+    const learn = () => {
+      this.#tapped = execution.connection ?? this.#tapped
+    }
+    learn()
+    // Postgres.js tells its connection only when it sends the statement.
+    if (!this.#tapped) result.then(learn, learn)
     return result
   }
 
@@ -108,7 +119,7 @@ export class Link {
 
   #warnIfUntapped({ owner }: Execution): void {
     const { connection } = this
-    if (this.#tapped || this.#dialect.name === 'sqlite') return
+    if (this.#reached || this.#dialect.name === 'sqlite') return
     if (isBuiltIn(connection)) {
       owner.warn(
         'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
@@ -117,7 +128,12 @@ export class Link {
     } else if (!connection.cancelQuery) {
       owner.warn(
         'this Kysely dialect has no cancelQuery, so its running statements cannot be cancelled. ' +
-          'If it uses a pg or mysql2 pool, pass that to monitor.watch(pool).',
+          'If it uses a pg or mysql2 pool, or Postgres.js, pass that to monitor.watch().',
+      )
+    } else if (isPostgresJs(connection)) {
+      owner.warn(
+        'cannot reach this Kysely instance’s driver, so its running statements cannot be cancelled ' +
+          'safely. Pass its Postgres.js instance to monitor.watch(sql).',
       )
     }
   }
@@ -191,6 +207,9 @@ export class Link {
 }
 
 function driverBehind(own: KyselyConnection, { name }: Dialect, provide: Provide): Driver {
+  // Its cancel returns before it has arrived, and may then hit the next statement.
+  if (isPostgresJs(own))
+    return { limitation: 'its Postgres.js instance was not given to monitor.watch(sql)' }
   if (own.cancelQuery) return cancelQueryDriver(own, provide)
   if (name === 'sqlite') return sqliteDriver(querying(provide))
   return { limitation: 'this Kysely dialect has no cancelQuery, and its driver is unknown' }

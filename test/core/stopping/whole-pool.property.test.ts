@@ -12,6 +12,7 @@ import { expect, test } from 'vitest'
 import { recording, settled } from '../../support/app.js'
 import { borrowers, neonBorrowers, poolFor, sleepOn } from '../../support/borrowers.js'
 import { createDatabase } from '../../support/databases.js'
+import { postgresJsBorrowers } from '../../support/postgres-js.js'
 import { createProxy, gate } from '../../support/proxy.js'
 
 const SIZE = 2
@@ -87,7 +88,7 @@ const WORK = {
     },
   },
   'Kysely stream': {
-    on: ({ way }) => way !== 'Prisma' && way !== 'a watched pool',
+    on: ({ way }) => !['Prisma', 'a watched pool', 'Drizzle'].includes(way),
     run({ client: { db }, text, pace, inTransaction }) {
       const read = (each) =>
         readAll(each.getExecutor().stream(sql.raw(text).compile(each), 5), pace)
@@ -151,6 +152,13 @@ const WORK = {
       }
     },
   },
+  'Postgres.js cursor': {
+    on: ({ way, version }) => version && way === 'a watched pool',
+    run({ client: { sql }, text, pace, inTransaction }) {
+      const read = (each) => readAll(each.unsafe(text).cursor(5), pace)
+      return inTransaction ? sql.begin((tx) => tx.unsafe(LOCK).then(() => read(tx))) : read(sql)
+    },
+  },
   batch: {
     on: ({ way }) => way === 'Prisma',
     run: ({ client: { prisma }, database, inTransaction }) =>
@@ -201,7 +209,7 @@ const STOPS = {
   },
 }
 
-const cases = [...borrowers, ...neonBorrowers].flatMap((borrower) =>
+const cases = [...borrowers, ...neonBorrowers, ...postgresJsBorrowers].flatMap((borrower) =>
   Object.entries(WORK)
     .filter(([, { on }]) => on(borrower))
     .map(([kind, work]) => ({ ...borrower, kind, work })),
@@ -294,10 +302,12 @@ test.for(cases)('$name: so does a $kind whose cancel is lost', async (each) => {
       .toBe('running')
     stop.abort()
     expect((await outcome).error).toBe(stop.signal.reason)
-    expect(await client.query('select name from users')).toHaveLength(3)
+    // Postgres.js 3 cannot drop a socket, so the slot is free only once the server is done.
+    if (each.version !== '3') expect(await client.query('select name from users')).toHaveLength(3)
     for (const { pid } of await server.running())
       await server.ask(database === 'mysql' ? `kill ${pid}` : `select pg_terminate_backend(${pid})`)
     await expect.poll(() => server.ask(SQL[database].left)).toEqual([])
+    expect(await client.query('select name from users')).toHaveLength(3)
   }
   expect([monitor.inFlight(), monitor.transactions(), errors]).toEqual([[], [], []])
 })

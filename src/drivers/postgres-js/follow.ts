@@ -1,0 +1,122 @@
+// One query, from the moment that it is awaited to its answer.
+import type { Readable } from 'node:stream'
+import { ignore, type Method } from '../../base/wrap.js'
+import type { Execution } from '../../core/life/execution.js'
+import { withdrawn } from '../track.js'
+import { type Instance, readPool, routeOf } from './instance.js'
+import { isVersion4, type Query } from './internals.js'
+import { tapAt } from './taps.js'
+
+type Result = unknown[] & { command?: string; count?: number | null }
+
+/** Ends the statement when the driver answers its query, and holds that answer back during a cancel. */
+export function follow(query: Query, execution: Execution, instance: Instance): void {
+  const { values, text } = execution
+  const route = routeOf(query.handler)
+  const [resolving, rejecting] = isVersion4(query)
+    ? (['fulfil', 'fail'] as const)
+    : (['resolve', 'reject'] as const)
+  const settle = (succeeded: boolean, outcome: unknown) => {
+    const tap = tapAt(query.state)
+    tap?.settled(execution, values)
+    if (query.skipped && text.effect === 'commit') tap?.connection.endTransaction()
+    execution.whenSafe(() => {
+      if (succeeded && !execution.rejection) resolve(outcome)
+      else reject(execution.errorForDriver(succeeded ? withdrawn() : outcome))
+      tap?.answered()
+    })
+  }
+  const resolve = intercept(query, resolving, (result: Result & Readable) => {
+    if (query.streaming && typeof result?.pipe === 'function') {
+      result.once('close', () => {
+        if (result.errored) execution.failed(result.errored)
+        else execution.answered()
+        tapAt(query.state)?.settled(execution, values)
+      })
+      return resolve(result)
+    }
+    if (text.effect === 'commit' && result?.command === 'ROLLBACK') execution.commitRolledBack()
+    else execution.answered(query.cursorFn ? undefined : rowsOf(result))
+    settle(true, result)
+  })
+  const reject = intercept(query, rejecting, (error: unknown) => {
+    execution.failed(error)
+    settle(false, error)
+  })
+  if (query.cursorFn) followCursor(query, execution)
+
+  const withdraw = () => {
+    skip(query, execution)
+    reject(execution.errorForDriver(withdrawn()))
+  }
+  if (route.waited) execution.takeWaitOf(route.waited)
+  if (route.tap) execution.queuedOn(route.tap.connection, withdraw)
+  else execution.queuedInPool(instance, readPool, withdraw)
+  if (execution.ended) withdraw()
+}
+
+/**
+ * Puts a function of ours in the place of a query's own, and returns one that calls the query's own. A
+ * cursor sets these anew for each chunk.
+ */
+function intercept(
+  query: Query,
+  name: 'resolve' | 'reject' | 'fulfil' | 'fail' | 'cursorFn',
+  ours: Method,
+): Method {
+  let own = query[name]
+  if (!query.cursorFn) query[name] = ours
+  else {
+    Object.defineProperty(query, name, {
+      configurable: true,
+      get: () => own && ours,
+      set(next) {
+        own = next
+      },
+    })
+  }
+  return (...args) => own?.apply(query, args)
+}
+
+/** Between chunks the server ignores a cancel. A read is ended there by failing its callback. */
+function followCursor(query: Query, execution: Execution): void {
+  const deliver = intercept(query, 'cursorFn', (rows: Result) => {
+    execution.receivedRows(rows.length)
+    // This is the last chunk, and the statement is complete.
+    if (rows.command) return deliver(rows)
+    return new Promise((resolve, reject) => {
+      if (execution.state === 'cancelling' && execution.text.effect === 'read') {
+        execution.stopReached('stopped')
+        throw withdrawn()
+      }
+      execution.paused(() => reject(withdrawn()))
+      Promise.resolve(deliver(rows))
+        .finally(() => execution.paused(undefined))
+        .then(resolve, reject)
+    })
+  })
+}
+
+/**
+ * Makes a stopped query harmless. Version 3 hangs if one is taken out of its queues, so it goes on as an
+ * empty one. A COMMIT goes on as a ROLLBACK, since its caller takes the transaction to have ended.
+ */
+function skip(query: Query, { text }: Execution): void {
+  const { pooled, tap } = routeOf(query.handler)
+  const commits = text.effect === 'commit'
+  if (commits) tap?.connection.rollsBack()
+  Object.assign(query, {
+    ...{ strings: [commits ? 'rollback' : ''], args: [], tagged: false, skipped: true },
+    ...{ built: null, cursorFn: undefined, streaming: false },
+    options: { ...query.options, simple: true },
+  })
+  // A part of a batch has a `cancel` of its own, which takes the whole batch back.
+  if (isVersion4(query) && (pooled || Object.hasOwn(query, 'cancel'))) query.cancel().catch(ignore)
+}
+
+/** A text of several statements has a result for each. */
+function rowsOf(result: Result | undefined): number | undefined {
+  if (!Array.isArray(result)) return undefined
+  if ('command' in result) return result.count ?? undefined
+  return result.reduce((sum: number, each) => sum + (rowsOf(each as Result) ?? 0), 0)
+}

@@ -1,0 +1,145 @@
+// The waits and loans of a watched instance.
+import { ignore, type Method, wrap } from '../../base/wrap.js'
+import { Connection } from '../../core/life/connection.js'
+import type { Execution } from '../../core/life/execution.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import { postgres } from '../../sql/postgres.js'
+import { takeHandoff } from '../handoff.js'
+import { track, withdrawn } from '../track.js'
+import { watcherOf } from '../watchers.js'
+import { type Instance, type Route, readPool, routeOf } from './instance.js'
+import { isVersion4, type Query, type Sql } from './internals.js'
+import { onNextQuery, SOURCE, tapQueries } from './queries.js'
+import { ASK_AGAIN } from './tap3.js'
+import { tapAt } from './taps.js'
+
+/** Version 4's promise for a connection has `cancel` and `signal`. */
+type Asked<Lent> = Promise<Lent> & { cancel?(): unknown }
+
+const routeIn = (sql: Sql): Route => routeOf(sql.unsafe('').handler)
+
+export function tapInstance(sql: Sql, instance: Instance): void {
+  const sample = sql.unsafe('')
+  const modern = isVersion4(sample)
+  tapQueries(sample)
+  instance.sql = sql
+  instance.learn(sql.options)
+  routeOf(sample.handler).pooled = true
+  wrap(sql, 'end', (end) => (...args) => {
+    instance.ended = true
+    return end(...args)
+  })
+  // It came with version 3.4.
+  if ('reserve' in sql)
+    wrap(sql, 'reserve', (reserve) => () => reserving(instance, reserve, modern))
+  wrap(sql, 'begin', (begin) => (modern ? waitingToBegin(instance, begin) : bound(begin)))
+}
+
+const beginWait = (recorder: Recorder): Execution =>
+  recorder.beginWait(undefined, postgres, recorder.caller(SOURCE, undefined, null))
+
+function queue(instance: Instance, wait: Execution, asked: Asked<unknown>): void {
+  wait.queuedInPool(instance, readPool, () => asked.cancel?.())
+  if (!asked.cancel) instance.countWait(wait)
+}
+
+function reserving(instance: Instance, reserve: () => Asked<Sql>, modern: boolean): Promise<Sql> {
+  const handed = takeHandoff()
+  const recorder = watcherOf(instance)
+  const wait = handed ?? (recorder && beginWait(recorder))
+  if (wait?.ended) return Promise.reject(wait.errorForDriver(withdrawn()))
+  const ask = (): Asked<Sql> =>
+    modern
+      ? reserve()
+      : reserve().catch((error) => (error === ASK_AGAIN ? ask() : Promise.reject(error)))
+  const asked = ask()
+  if (wait) queue(instance, wait, asked)
+  const lent = asked.then((sql) => {
+    const route = routeIn(sql)
+    if (!modern) guardRelease(sql, route)
+    if (!wait || handed) return sql
+    if (wait.ended) {
+      sql.release?.()
+      throw withdrawn()
+    }
+    route.waited = new Connection({})
+    wait.granted(route.waited)
+    return sql
+  })
+  return withControlsOf(asked, wait && !handed ? track(wait, () => lent) : lent)
+}
+
+/** Version 3 would lend a closed connection out again. */
+function guardRelease(sql: Sql, route: Route): void {
+  const { release } = sql
+  const releasing = () => {
+    route.tap?.connection.returnToPool()
+    if (!route.tap?.connection.closed) release?.()
+  }
+  sql.release = releasing
+}
+
+/** Version 4 waits for a transaction's connection before it has a statement. */
+const waitingToBegin =
+  (instance: Instance, begin: Method): Method =>
+  (...args) => {
+    const recorder = watcherOf(instance)
+    const work: unknown = args.at(-1)
+    if (!recorder || typeof work !== 'function') return begin(...args)
+    const wait = beginWait(recorder)
+    if (wait.rejection) return Promise.reject(wait.rejection.error)
+    let route: Route | undefined
+    const asked: Asked<unknown> = begin(...args.slice(0, -1), (sql: Sql) => {
+      if (wait.ended) throw withdrawn()
+      wait.granted(new Connection({}))
+      route = routeIn(sql)
+      return work(sql)
+    })
+    queue(instance, wait, asked)
+    return withControlsOf(
+      asked,
+      track(wait, () => asked.catch((error) => failAsStopped(route, error)), { onResult: ignore }),
+    )
+  }
+
+/**
+ * Wraps version 3's `begin` or `savepoint`, so that the callback's statements are known to belong to the
+ * connection before they are sent. If it is closed meanwhile, they must not run on the next.
+ */
+const bound =
+  (open: Method, outer?: Route): Method =>
+  (...args) => {
+    const work: unknown = args.at(-1)
+    if (outer?.tap?.connection.closed) return Promise.reject(withdrawn())
+    if (typeof work !== 'function') return open(...args)
+    let first: Query | undefined
+    const binding = (sql: Sql & { savepoint: Method }) => {
+      const route = routeIn(sql)
+      route.tap ??= tapAt(first?.state ?? null)
+      sql.savepoint = bound(sql.savepoint, route)
+      return work(sql)
+    }
+    return onNextQuery(
+      (query) => {
+        first = query
+      },
+      () => open(...args.slice(0, -1), binding),
+    )
+  }
+
+/** `begin` fails as soon as its connection ends, before its callback has heard why. */
+async function failAsStopped(route: Route | undefined, error: unknown): Promise<never> {
+  const stopped = route?.tap?.endedBy
+  if (stopped) await new Promise<void>((resolve) => stopped.whenSafe(resolve))
+  throw stopped?.rejection ? stopped.rejection.error : error
+}
+
+function withControlsOf<Lent>(asked: Asked<unknown>, result: Promise<Lent>): Promise<Lent> {
+  const { cancel, signal } = asked as { cancel?: Method; signal?: Method }
+  if (!cancel || !signal) return result
+  const signalling: Method = (given) => {
+    signal(given)
+    return result
+  }
+  return Object.assign(result, { cancel, signal: signalling })
+}

@@ -1,0 +1,73 @@
+import type { CancelRequest } from '../../core/life/driver.js'
+import type { Execution } from '../../core/life/execution.js'
+import type { Address, Facts, Zone } from '../../core/life/facts.js'
+import { PostgresDriver } from '../postgres/driver.js'
+import { Session, zoneNamed } from '../postgres/session.js'
+import type { Instance } from './instance.js'
+import { type Backend, EXECUTION, type Options, type Query } from './internals.js'
+import { sideOf } from './side-connection.js'
+
+/** One connection of Postgres.js, from its login to its end. */
+export abstract class Tap extends PostgresDriver {
+  readonly backendPid: number
+  readonly localPort = undefined
+  /** The statement whose stop has ended the connection. */
+  endedBy: Execution | undefined
+  protected readonly instance: Instance
+  protected readonly session: Session
+  protected readonly running = new Map<Facts, Query>()
+
+  constructor(instance: Instance, backend: Backend) {
+    super()
+    this.instance = instance
+    this.backendPid = backend.pid
+    this.session = new Session(!instance.sql)
+    this.session.keepFollowing()
+  }
+
+  abstract get address(): Address
+  protected abstract get parameters(): Options['parameters'] | undefined
+  /** It belongs to a `reserve` or a `begin`. */
+  protected abstract get lent(): boolean
+  abstract cancel(request: CancelRequest): Promise<void>
+  abstract isCrowded(subject: Facts): boolean
+
+  get idle(): boolean {
+    return this.running.size === 0 && !this.lent
+  }
+
+  get zone(): Zone {
+    return { timeZone: zoneNamed(this.parameters?.TimeZone ?? ''), datesInUtc: true }
+  }
+
+  protected side() {
+    return sideOf(this.instance.options, this.address)
+  }
+
+  /** The connection has taken a query, which need not be a monitored one. */
+  took(query: Query): void {
+    const execution = query[EXECUTION]
+    if (execution?.state !== 'waiting') return
+    this.running.set(execution, query)
+    execution.sent(this.connection)
+  }
+
+  /** Call when a statement has ended. `values` are those that it had. */
+  settled(execution: Execution, values: unknown): void {
+    if (!this.running.delete(execution)) return
+    const { failure, text, stopProgress } = execution
+    if (stopProgress === 'terminated' || stopProgress === 'abandoned') this.endedBy = execution
+    const open = failure ? 'E' : 'T'
+    const succeeded = failure ? undefined : { text: text.sql, values }
+    this.session.ready(this.connection.transaction ? open : 'I', succeeded, text.configures)
+  }
+
+  /** A statement's caller has its answer. If the connection is the pool's again, its loan is over. */
+  answered(): void {
+    if (this.idle && !this.connection.transaction) this.connection.returnToPool()
+  }
+
+  gone(): void {
+    this.connection.endTransaction()
+  }
+}

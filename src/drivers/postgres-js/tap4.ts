@@ -1,0 +1,81 @@
+import { wrap } from '../../base/wrap.js'
+import type { CancelRequest } from '../../core/life/driver.js'
+import type { Address, Facts } from '../../core/life/facts.js'
+import type { Instance } from './instance.js'
+import type { Backend, Query, Wire4 } from './internals.js'
+import { Tap } from './tap.js'
+
+/** Version 4 holds a connection back by itself while its cancel is on the way. */
+export class Tap4 extends Tap {
+  readonly #wire: Wire4
+
+  constructor(instance: Instance, backend: Backend, wire: Wire4) {
+    super(instance, backend)
+    this.#wire = wire
+    instance.taps.set(wire.id, this)
+  }
+
+  get pool(): object {
+    return this.instance
+  }
+
+  get address(): Address {
+    return {
+      host: this.#wire.host,
+      port: this.#wire.port,
+      database: this.instance.options?.database,
+    }
+  }
+
+  protected get parameters() {
+    return this.#wire.parameters
+  }
+
+  protected get lent(): boolean {
+    return this.#wire.lease !== null
+  }
+
+  override took(query: Query): void {
+    const { lease } = this.#wire
+    if (lease) {
+      wrap(lease, 'release', (release) => () => {
+        if (this.#wire.lease === lease) this.connection.returnToPool()
+        release.call(lease)
+      })
+    }
+    super.took(query)
+  }
+
+  isCrowded(subject: Facts): boolean {
+    const own = this.running.get(subject)
+    const { sent, pending } = this.#wire
+    if (pending.some(({ query }) => query === own)) return false
+    return sent.some(({ query }) => query && query !== own && !query.skipped)
+  }
+
+  async cancel({ subject, sending, settled }: CancelRequest): Promise<void> {
+    const query = this.running.get(subject)
+    // Between two tries, the pool may have put another statement behind it.
+    if (!query || this.isCrowded(subject)) return
+    sending()
+    await this.#wire.cancel(query).catch((error) => {
+      settled(false)
+      throw error
+    })
+    settled()
+  }
+
+  protected expectEnd(): void {
+    this.#wire.cancelling++
+  }
+
+  close(): void {
+    // The pool may already have sent someone else's statement.
+    if (this.lent) this.#wire.destroy()
+    else this.#wire.close()
+  }
+
+  abandon(): void {
+    this.#wire.destroy()
+  }
+}
