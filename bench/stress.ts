@@ -2,14 +2,20 @@
 // npm run stress -- [races]; it fails if a bystander is hit or an outcome is not the truth.
 import assert from 'node:assert/strict'
 import { setImmediate as tick } from 'node:timers/promises'
+import { Pool as NeonPool, neonConfig } from '@neondatabase/serverless'
 import { PrismaMariaDb } from '@prisma/adapter-mariadb'
+import { PrismaNeon } from '@prisma/adapter-neon'
 import { PrismaPg } from '@prisma/adapter-pg'
 import { Kysely, MysqlDialect, PostgresDialect, sql } from 'kysely'
+import { PostgresJSDialect } from 'kysely-postgres-js'
 import mysql from 'mysql2'
 import pg from 'pg'
+import postgres3 from 'postgres'
+import postgres4 from 'postgres-4'
 import { sqlMonitor } from 'sql-monitor/kysely'
 import { startMysql, startPgBouncer } from '../scripts/servers/optional.js'
 import { startPostgres } from '../scripts/servers/postgres.js'
+import { startBridge } from '../scripts/servers/websocket-bridge.js'
 import { printTable } from './statistics.js'
 
 const races = Number(process.argv[2] ?? 10_000)
@@ -17,30 +23,57 @@ const postgres = await startPostgres()
 const [pgbouncer, mysqlServer] = await Promise.all([startPgBouncer(postgres.config), startMysql()])
 const monitor = sqlMonitor()
 
-async function clients(database: string, config: object) {
-  const isPostgres = database === 'postgres'
-  const dialect = isPostgres
-    ? new PostgresDialect({ pool: new pg.Pool({ ...config, max: 1 }) })
-    : new MysqlDialect({ pool: mysql.createPool({ ...config, connectionLimit: 1 }) })
-  const adapter = isPostgres
-    ? new PrismaPg({ ...config, max: 1 })
-    : new PrismaMariaDb({ ...config, connectionLimit: 1 })
-  const { PrismaClient } = await import(`../prisma/generated/${database}/client.ts`)
+const bridge = await startBridge(postgres.config.port)
+Object.assign(neonConfig, bridge.settings)
+
+function onKysely(dialect) {
   const db = new Kysely({ dialect, plugins: [monitor] })
+  return {
+    query: async (text: string) => (await sql.raw(text).execute(db)).rows,
+    close: () => db.destroy(),
+  }
+}
+
+async function onPrisma(database: string, adapter: object) {
+  const { PrismaClient } = await import(`../prisma/generated/${database}/client.ts`)
   const prisma = new PrismaClient({ adapter }).$extends(monitor)
   return {
-    Kysely: {
-      query: async (text: string) => (await sql.raw(text).execute(db)).rows,
-      close: () => db.destroy(),
-    },
-    Prisma: {
-      query: async (text: string) => await prisma.$queryRawUnsafe(text),
-      close: () => prisma.$disconnect(),
+    query: async (text: string) => await prisma.$queryRawUnsafe(text),
+    close: () => prisma.$disconnect(),
+  }
+}
+
+// Under tsx the plugin does not find Neon's module, so that pool is watched.
+const watchedNeonPool = (config: object) => monitor.watch(new NeonPool(config))
+const pgPool = (config: object) => new pg.Pool(config)
+
+const onPg = (poolFor, Adapter) => async (config: object) => ({
+  Kysely: onKysely(new PostgresDialect({ pool: poolFor({ ...config, max: 1 }) })),
+  Prisma: await onPrisma('postgres', new Adapter({ ...config, max: 1 })),
+})
+
+const onMysql = async (config: object) => ({
+  Kysely: onKysely(new MysqlDialect({ pool: mysql.createPool({ ...config, connectionLimit: 1 }) })),
+  Prisma: await onPrisma('mysql', new PrismaMariaDb({ ...config, connectionLimit: 1 })),
+})
+
+const onPostgresJs = (open) => async (config: object) => {
+  const [reserving, pipelining] = [0, 1].map(() => monitor.watch(open({ ...config, max: 1 })))
+  return {
+    Kysely: onKysely(new PostgresJSDialect({ postgres: reserving })),
+    'A pipeline': {
+      query: async (text: string) => await pipelining.unsafe(text),
+      close: pipelining.end,
+      pipelines: true,
     },
   }
 }
 
-async function race(database: string, query: (text: string) => Promise<{ slept: unknown }[]>) {
+async function race(
+  database: string,
+  query: (text: string) => Promise<{ slept: unknown }[]>,
+  pipelines = false,
+) {
   // An interrupted SLEEP() may return 1 and no error. MariaDB's cancel first logs in, which takes longer.
   const text =
     database === 'postgres'
@@ -56,13 +89,18 @@ async function race(database: string, query: (text: string) => Promise<{ slept: 
       })
     while (!ended && monitor.inFlight()[0]?.state !== 'running') await tick()
     const id = monitor.inFlight()[0]?.id
-    const bystander = query(text).then(
-      ([{ slept }]) => Number(slept) === 0,
-      () => false,
-    )
+    const follow = () =>
+      query(text).then(
+        ([{ slept }]) => Number(slept) === 0,
+        () => false,
+      )
+    // In a pipeline, a bystander that came before the cancel would have it refused.
+    let bystander = pipelines ? undefined : follow()
     for (const until = performance.now() + Math.random() * 2.5; performance.now() < until; )
       await tick()
-    const { outcome, reason } = await monitor.cancel(id)
+    const cancelling = monitor.cancel(id)
+    bystander ??= follow()
+    const { outcome, reason } = await cancelling
     assert(outcome in counts, `${outcome}: ${reason}`)
     assert.equal((await target).name === 'StatementCancelledError', outcome === 'cancelled')
     counts[outcome]++
@@ -75,22 +113,31 @@ async function race(database: string, query: (text: string) => Promise<{ slept: 
 const rows = []
 try {
   const routes = [
-    ['PostgreSQL', 'postgres', postgres.config],
-    ['PgBouncer', 'postgres', pgbouncer && { ...postgres.config, port: pgbouncer.port }],
-    [mysqlServer?.name ?? 'MariaDB', 'mysql', mysqlServer?.config],
+    ['PostgreSQL', onPg(pgPool, PrismaPg), postgres.config],
+    [
+      'PgBouncer',
+      onPg(pgPool, PrismaPg),
+      pgbouncer && { ...postgres.config, port: pgbouncer.port },
+    ],
+    ['Neon’s driver', onPg(watchedNeonPool, PrismaNeon), postgres.config],
+    ['Postgres.js 3', onPostgresJs(postgres3), postgres.config],
+    ['Postgres.js 4', onPostgresJs(postgres4), postgres.config],
+    [mysqlServer?.name ?? 'MariaDB', onMysql, mysqlServer?.config],
   ] as const
-  for (const [server, database, config] of routes) {
+  for (const [server, clients, config] of routes) {
     if (!config) console.log(`Skipping ${server}, which is not installed.`)
-    for (const [orm, { query, close }] of Object.entries(
-      config ? await clients(database, config) : {},
+    const database = clients === onMysql ? 'mysql' : 'postgres'
+    for (const [orm, { query, close, pipelines }] of Object.entries(
+      config ? await clients(config) : {},
     )) {
-      const { cancelled, finished, hit } = await race(database, query)
+      const { cancelled, finished, hit } = await race(database, query, pipelines)
       await close()
       rows.push([`${orm} on ${server}`, cancelled, finished, hit])
       if (hit > 0) process.exitCode = 1
     }
   }
 } finally {
+  bridge.stop()
   await Promise.all([pgbouncer?.stop(), mysqlServer?.stop(), postgres.stop()])
 }
 printTable(['route', 'cancelled', 'finished first', 'bystanders hit'], rows)

@@ -77,7 +77,7 @@ export interface MonitorMethods {
     event: Name,
     listener: (payload: Events[Name]) => unknown,
   ): () => void
-  /** Monitors a Prisma client or adapter, a pg Pool or Client, a mysql2 pool or a Kysely dialect, in place. */
+  /** Monitors a Prisma client or adapter, a driver's pool or client, or a Kysely dialect, in place. */
   watch<Target extends object>(target: Target, options?: { name?: string | undefined }): Target
   /** Detaches. The application's clients keep working. */
   close(): void
