@@ -74,7 +74,10 @@ test('statements have their operation and their line', async (t) => {
 })
 
 test('a client that is not watched stays unseen', async (t) => {
-  const { monitor } = open(t, WAYS['a client from a URL'])
+  const { monitor } = open(t, (monitor) => {
+    const db = monitor.watch(postgres({ contract, url }))
+    return db
+  })
   const other = open(t, () => postgres({ contract, url }))
   assert.equal((await other.findUser('Bo')).id, 2)
   assert.deepEqual(monitor.timings(), [])

@@ -135,6 +135,15 @@ describe.for([...postgresJsBorrowers, pluginAlone])('$name', (borrower) => {
     expect(proxy.cancelCount).toBe(1)
   })
 
+  test('a stop after the first rows leaves the next result whole', async () => {
+    const { monitor, query } = await start(borrower, { size: 1 })
+    const rows = 'select n, pg_sleep(30 * (n / 5000))::text from generate_series(1, 5000) n'
+    await query('select 1')
+    const stopped = settled(monitor.run({ timeoutMs: 100 }, () => query(rows)))
+    expect((await stopped).error).toMatchObject({ reason: 'timeout' })
+    expect(await query('select 1 as n')).toEqual([{ n: 1 }])
+  })
+
   test('a refused cancel socket is an answer, and costs no connection', async () => {
     const proxy = createProxy()
     const { monitor, query, stuck } = await start(borrower, { size: 1, proxy })

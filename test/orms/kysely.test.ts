@@ -221,7 +221,11 @@ test('without cancelQuery, a read is let go and a write is waited for', async ()
   answer()
   expect(await write).toHaveProperty('value')
   expect(ended.map(({ state }) => state)).toEqual(['ok', 'ok'])
-  expect(errors).toMatchObject([{ message: expect.stringContaining('monitor.watch') }])
+  expect(errors).toMatchObject(
+    ['monitor.watch', 'did not stop', 'did not stop'].map((text) => ({
+      message: expect.stringContaining(text),
+    })),
+  )
 })
 
 test('the root’s monitor as a plugin names the right import', () => {

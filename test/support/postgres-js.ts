@@ -11,7 +11,7 @@ export const VERSIONS = { 3: postgres3, 4: postgres4 }
 
 export function postgresJs(version, config, options = {}) {
   const sql = VERSIONS[version]({ ...config, onnotice() {}, backoff: () => 0, ...options })
-  onTestFinished(() => void sql.end({ timeout: 0 }))
+  onTestFinished(() => sql.end({ timeout: 1 }))
   return sql
 }
 

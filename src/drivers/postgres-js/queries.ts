@@ -78,8 +78,8 @@ function awaited(query: Query): void {
   if (!instance) return
   if (handed && !instance.options)
     handed.owner.warn(`terminate, diagnose, explain and pools() do not work: ${NOT_WATCHED}.`)
-  if (!isVersion4(query) && routeOf(query.handler).tap?.connection.closed) {
-    // The driver would send it on whichever connection has taken the place of its own.
+  if (routeOf(query.handler).tap?.connection.closed) {
+    // Version 3 would send it on whichever connection has taken the place of its own.
     query.executed = true
     queueMicrotask(() => answerClosed(query))
   }

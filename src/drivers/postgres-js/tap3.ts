@@ -9,7 +9,7 @@ import { type Instance, routeOf } from './instance.js'
 import { type Backend, EXECUTION, type Query, type Wire3 } from './internals.js'
 import { SEVERAL_HOSTS } from './side-connection.js'
 import { Tap } from './tap.js'
-import { emptyQueryLike, findWire } from './wire3.js'
+import { findWire, queryLike } from './wire3.js'
 
 /** The driver's default for the life of a cancel socket that gets no answer. */
 const CANCEL_SOCKET_MS = 30_000
@@ -80,7 +80,18 @@ export class Tap3 extends Tap {
   override settled(execution: Execution, values: unknown): void {
     if (this.#last === execution) this.#last = undefined
     if (this.isCancelError(execution.failure?.error)) this.#cancelled()
+    const query = this.running.get(execution)
     super.settled(execution, values)
+    if (query && execution.stopProgress && (execution.failure || execution.rejection))
+      this.#resetRowIndex(query)
+  }
+
+  /** Only a statement that completes resets it. The next result would begin with a hole for each row. */
+  #resetRowIndex(stopped: Query): void {
+    if (this.connection.closed || this.#isGone) return
+    const reset = queryLike(stopped, 'select')
+    if (this.#holding) this.#held.unshift(reset)
+    else this.#wire?.execute(reset)
   }
 
   override gone(): void {
@@ -144,7 +155,7 @@ export class Tap3 extends Tap {
     wire.reserved = parked
     const unpark = () => {
       if (wire.reserved === parked) wire.reserved = reserved
-      if (missed && this.#held.length === 0) this.#held.push(emptyQueryLike(query))
+      if (missed && this.#held.length === 0) this.#held.push(queryLike(query, ''))
     }
     this.#unpark = unpark
   }
@@ -155,7 +166,7 @@ export class Tap3 extends Tap {
     this.#unpark = undefined
     if (this.connection.closed || this.#isGone) return void this.#held.splice(0).forEach(turnAway)
     unpark?.()
-    // There is at most one, since the driver then takes the connection for full.
+    // At most one is the application's, since the driver then takes the connection for full.
     for (const query of this.#held.splice(0)) this.#wire?.execute(query)
   }
 

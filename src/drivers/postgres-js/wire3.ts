@@ -44,11 +44,11 @@ export function findWire(query: Query, found: (wire: Wire3) => void): void {
 
 const plain = (value: unknown) => ({ value, configurable: true, writable: true, enumerable: true })
 
-/** A query whose answer makes a connection look for its next. */
-export function emptyQueryLike(query: Query): Query {
+/** A query of the monitor's own, whose answer nobody needs. */
+export function queryLike(query: Query, text: string): Query {
   const Class = query.constructor as new (...args: unknown[]) => Query
-  const empty = new Class([''], [], () => {}, undefined, { simple: true })
-  empty.skipped = true
-  empty.catch(() => {})
-  return empty
+  const own = new Class([text], [], () => {}, undefined, { simple: true })
+  own.skipped = true
+  own.catch(() => {})
+  return own
 }

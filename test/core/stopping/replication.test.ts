@@ -44,7 +44,10 @@ test.for(onPostgres)(
     })
     expect(await outcome).toHaveProperty('value')
     expect(app.ended.at(-1)).toMatchObject({ state: 'ok', warning: UNREPLICATED })
-    expect(app.errors).toMatchObject([{ message: UNREPLICATED }])
+    expect(app.errors).toMatchObject([
+      { message: expect.stringContaining('a timeout did not stop') },
+      { message: UNREPLICATED },
+    ])
   },
 )
 

@@ -259,6 +259,7 @@ test.for(cases)('$name: a stopped $kind leaves the pool whole', async (each) => 
     const got = await Promise.race([outcome, sleep(10_000, 'it hangs', { ref: false })])
     expect(got).toMatchObject({ error })
 
+    expect(await client.query('select name from users')).toHaveLength(3)
     await expect.poll(() => [monitor.inFlight(), monitor.transactions()]).toEqual([[], []])
     await expect.poll(() => server.ask(SQL[database].left)).toEqual([])
     await expect
