@@ -18,29 +18,27 @@ exports.loadMysql2 = () => {
 
 // A package with one copy for `require` and one for `import`. Gives the one that the application has
 // loaded, and nothing in a bundle, which it would only make larger.
-function loadedCopy(resolve, esm) {
+function loadedCopy(path, esm) {
+  const load = process.getBuiltinModule('node:module').createRequire(path)
+  return load(path in load.cache ? path : esm)
+}
+
+exports.loadNeon = () => {
   try {
-    const path = resolve()
-    const load = process.getBuiltinModule('node:module').createRequire(path)
-    return load(path in load.cache ? path : esm(path))
+    return loadedCopy(require.resolve('@neondatabase/serverless'), './index.mjs')
   } catch {
     return undefined
   }
 }
 
-exports.loadNeon = () =>
-  loadedCopy(
-    () => require.resolve('@neondatabase/serverless'),
-    () => './index.mjs',
-  )
-
-exports.loadPostgresJs = () =>
-  factoryIn(
-    loadedCopy(
-      () => require.resolve('postgres'),
-      (path) => path.replace(/cjs[\\/](?=src[\\/]index\.js$)/, ''),
-    ),
-  )
+exports.loadPostgresJs = () => {
+  try {
+    const path = require.resolve('postgres')
+    return factoryIn(loadedCopy(path, path.replace(/cjs[\\/](?=src[\\/]index\.js$)/, '')))
+  } catch {
+    return undefined
+  }
+}
 
 // Any copy can open a side connection, also in a bundle.
 exports.requirePostgresJs = () => {

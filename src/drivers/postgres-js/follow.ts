@@ -89,10 +89,13 @@ function followCursor(query: Query, execution: Execution): void {
         execution.stopReached('stopped')
         throw withdrawn()
       }
-      execution.paused(() => reject(withdrawn()))
+      // Version 3 would answer either by writing to a socket that is gone, or is someone else's.
+      const { connection } = execution
+      const ifOpen = (settle: Method) => (value: unknown) => connection?.closed || settle(value)
+      execution.paused(() => ifOpen(reject)(withdrawn()))
       Promise.resolve(deliver(rows))
         .finally(() => execution.paused(undefined))
-        .then(resolve, reject)
+        .then(ifOpen(resolve), ifOpen(reject))
     })
   })
 }

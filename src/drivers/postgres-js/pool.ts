@@ -113,8 +113,9 @@ const bound =
     if (outer?.tap?.connection.closed) return Promise.reject(withdrawn())
     if (typeof work !== 'function') return open(...args)
     let first: Query | undefined
+    let route: Route | undefined
     const binding = (sql: Sql & { savepoint: Method }) => {
-      const route = routeIn(sql)
+      route = routeIn(sql)
       route.tap ??= tapAt(first?.state ?? null)
       sql.savepoint = bound(sql.savepoint, route)
       return work(sql)
@@ -124,7 +125,7 @@ const bound =
         first = query
       },
       () => open(...args.slice(0, -1), binding),
-    )
+    ).catch((error: unknown) => failAsStopped(route, error))
   }
 
 /** `begin` fails as soon as its connection ends, before its callback has heard why. */
