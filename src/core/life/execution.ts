@@ -267,6 +267,11 @@ class Life implements Facts {
     else answer()
   }
 
+  /** The same, for whoever can await it. */
+  safe(): Promise<void> {
+    return new Promise((resolve) => this.whenSafe(resolve))
+  }
+
   /** Calls `listener` if the statement is stopped before it is sent, now or later. */
   whenDismissed(listener: () => void): void {
     if (this.state === 'waiting') this.onDismissed = listener

@@ -35,7 +35,7 @@ export async function attemptStop(
   if (attempt.mayStillHit()) execution.connection?.doom()
   execution.stopEnded()
   // Another attempt may still hold the statement's final state back.
-  if (execution.ended) await new Promise<void>((resolve) => execution.whenSafe(resolve))
+  if (execution.ended) await execution.safe()
   return failure
 }
 

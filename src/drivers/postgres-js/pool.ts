@@ -131,7 +131,7 @@ const bound =
 /** `begin` fails as soon as its connection ends, before its callback has heard why. */
 async function failAsStopped(route: Route | undefined, error: unknown): Promise<never> {
   const stopped = route?.tap?.endedBy
-  if (stopped) await new Promise<void>((resolve) => stopped.whenSafe(resolve))
+  if (stopped) await stopped.safe()
   throw stopped?.rejection ? stopped.rejection.error : error
 }
 

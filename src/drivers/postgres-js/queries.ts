@@ -1,6 +1,6 @@
 // All instances of one copy of Postgres.js share a class of query, where each statement can be seen.
 import { shared } from '../../base/shared.js'
-import { type Method, wrap } from '../../base/wrap.js'
+import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { postgres } from '../../sql/postgres.js'
@@ -116,7 +116,7 @@ function followBatch(batch: Query, parts: Query[], instance: Instance): void {
   const failing: Method = (error) => {
     for (const part of parts) part[EXECUTION]?.failed(error)
     const stopped = parts.find((part) => part[EXECUTION]?.rejection)
-    for (const part of parts) part.catch(() => {})
+    for (const part of parts) part.catch(ignore)
     fail(stopped?.[EXECUTION]?.rejection?.error ?? error)
   }
   batch.fail = failing

@@ -1,4 +1,5 @@
 // Version 3 keeps its connections in closures, and shows one only to a query's `onexecute`.
+import { ignore } from '../../base/wrap.js'
 import type { Query, Wire3 } from './internals.js'
 
 /**
@@ -49,6 +50,6 @@ export function queryLike(query: Query, text: string): Query {
   const Class = query.constructor as new (...args: unknown[]) => Query
   const own = new Class([text], [], () => {}, undefined, { simple: true })
   own.skipped = true
-  own.catch(() => {})
+  own.catch(ignore)
   return own
 }

@@ -201,7 +201,7 @@ export class Link {
     } finally {
       await chunks?.return?.()
       if (this.#owns(execution)) execution.answered()
-      await new Promise<void>((resolve) => execution.whenSafe(resolve))
+      await execution.safe()
     }
   }
 }
