@@ -58,9 +58,10 @@ export function dialectFor({ database, driver }, config, size = 4) {
   return new SqliteDialect({ database: new Database(config.file) })
 }
 
-export function adapterFor({ database, driver }, config, size = 4) {
+export function adapterFor({ database, driver, useTextProtocol }, config, size = 4) {
   if (database === 'postgres') return new PrismaPg({ ...config, max: size })
-  if (database === 'mysql') return new PrismaMariaDb({ ...config, connectionLimit: size })
+  if (database === 'mysql')
+    return new PrismaMariaDb({ ...config, connectionLimit: size }, { useTextProtocol })
   const Adapter =
     driver === 'libsql' ? PrismaLibSql : extra('@prisma/adapter-better-sqlite3').PrismaBetterSqlite3
   return new Adapter({ url: `file:${config.file}` })

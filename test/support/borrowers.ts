@@ -88,12 +88,12 @@ const ways = {
   },
   'a watched pool': ({ database, pool, monitor }) =>
     throughDriver(database, monitor?.watch(pool) ?? pool),
-  async Prisma({ database, pool, config, monitor, size }) {
+  async Prisma({ database, pool, config, monitor, size, useTextProtocol }) {
     // The mariadb connector would otherwise reset each connection that it gets back.
     const adapter =
       database === 'postgres'
         ? new PrismaPg(pool)
-        : adapterFor({ database }, { ...config, resetAfterUse: false }, size)
+        : adapterFor({ database, useTextProtocol }, { ...config, resetAfterUse: false }, size)
     const prisma = await prismaClient(database, adapter)
     return throughPrisma(monitor ? prisma.$extends(monitor) : prisma)
   },

@@ -18,7 +18,9 @@ const clients = [
     async start() {
       const server = await createDatabase(borrower.database)
       const { monitor } = recording()
-      return { ...server, monitor, ...(await borrower.open({ config: server.config, monitor })) }
+      // MySQL, unlike MariaDB, cannot prepare a SAVEPOINT.
+      const options = { config: server.config, monitor, useTextProtocol: !servers.isMariaDb }
+      return { ...server, monitor, ...(await borrower.open(options)) }
     },
   })),
   ...everywhere
