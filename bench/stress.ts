@@ -1,7 +1,5 @@
 // Races cancels against 2 ms statements on a pool of one, each followed by a bystander.
 // npm run stress -- [races]; it fails if a bystander is hit or an outcome is not the truth.
-import assert from 'node:assert/strict'
-import { setImmediate as tick } from 'node:timers/promises'
 import { Pool as NeonPool, neonConfig } from '@neondatabase/serverless'
 import { PrismaMariaDb } from '@prisma/adapter-mariadb'
 import { PrismaNeon } from '@prisma/adapter-neon'
@@ -16,6 +14,7 @@ import { sqlMonitor } from 'sql-monitor/kysely'
 import { startMysql, startPgBouncer } from '../scripts/servers/optional.js'
 import { startPostgres } from '../scripts/servers/postgres.js'
 import { startBridge } from '../scripts/servers/websocket-bridge.js'
+import { race } from '../stacks/shared/race.mjs'
 import { printTable } from './statistics.js'
 
 const races = Number(process.argv[2] ?? 10_000)
@@ -69,45 +68,10 @@ const onPostgresJs = (open) => async (config: object) => {
   }
 }
 
-async function race(
-  database: string,
-  query: (text: string) => Promise<{ slept: unknown }[]>,
-  pipelines = false,
-) {
-  // An interrupted SLEEP() may return 1 and no error. MariaDB's cancel first logs in, which takes longer.
-  const text =
-    database === 'postgres'
-      ? 'select length(pg_sleep(0.002)::text) as slept'
-      : 'select sleep(0.004) as slept'
-  const counts = { cancelled: 0, finished: 0, 'not-found': 0, hit: 0 }
-  while (counts.cancelled + counts.finished < races) {
-    let ended = false
-    const target = query(text)
-      .catch((error) => error)
-      .finally(() => {
-        ended = true
-      })
-    while (!ended && monitor.inFlight()[0]?.state !== 'running') await tick()
-    const id = monitor.inFlight()[0]?.id
-    const follow = () =>
-      query(text).then(
-        ([{ slept }]) => Number(slept) === 0,
-        () => false,
-      )
-    // In a pipeline, a bystander that came before the cancel would have it refused.
-    let bystander = pipelines ? undefined : follow()
-    for (const until = performance.now() + Math.random() * 2.5; performance.now() < until; )
-      await tick()
-    const cancelling = monitor.cancel(id)
-    bystander ??= follow()
-    const { outcome, reason } = await cancelling
-    assert(outcome in counts, `${outcome}: ${reason}`)
-    assert.equal((await target).name === 'StatementCancelledError', outcome === 'cancelled')
-    counts[outcome]++
-    if (!(await bystander)) counts.hit++
-    assert(counts['not-found'] < 10 * races + 100, 'the statements end before they can be raced')
-  }
-  return counts
+// An interrupted SLEEP() may return 1 and no error. MariaDB's cancel first logs in, which takes longer.
+const NAPS = {
+  postgres: 'select length(pg_sleep(0.002)::text) as slept',
+  mysql: 'select sleep(0.004) as slept',
 }
 
 const rows = []
@@ -130,7 +94,8 @@ try {
     for (const [orm, { query, close, pipelines }] of Object.entries(
       config ? await clients(config) : {},
     )) {
-      const { cancelled, finished, hit } = await race(database, query, pipelines)
+      const nap = async () => Number((await query(NAPS[database]))[0].slept) === 0
+      const { cancelled, finished, hit } = await race(monitor, nap, races, { pipelines })
       await close()
       rows.push([`${orm} on ${server}`, cancelled, finished, hit])
       if (hit > 0) process.exitCode = 1

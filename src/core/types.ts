@@ -27,7 +27,7 @@ export interface Statement {
   waitMs: number
   /** The server's id for the connection, as the handshake gave it. */
   backendPid?: number
-  /** `'prisma'`, `'kysely'`, `'pg'` or `'mysql2'`. */
+  /** `'prisma'`, `'kysely'`, `'pg'`, `'postgres.js'` or `'mysql2'`. */
   source: string
   /** The ORM call behind it, such as `'User.findMany'`. */
   operation?: string

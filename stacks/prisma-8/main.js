@@ -1,39 +1,8 @@
 import assert from 'node:assert/strict'
-import { after, test } from 'node:test'
-import { defineContract } from '@prisma/orm-postgres/contract-builder'
+import { test } from 'node:test'
 import postgres from '@prisma/orm-postgres/runtime'
-import pg from 'pg'
-import { sqlMonitor } from 'sql-monitor'
 import checks from './shared/checks.cjs'
-
-const contract = defineContract({}, ({ field, model, type }) => {
-  const fields = () => ({ id: field.column(type.Int()).id(), name: field.column(type.String()) })
-  const table = (name, table) => model(name, { fields: fields() }).sql({ table })
-  return { models: { User: table('User', 'users'), Nap: table('Nap', 'with_pg_sleep') } }
-})
-const url = process.env.DATABASE_URL
-const owner = new pg.Pool({ connectionString: url })
-await owner.query('create view with_pg_sleep as select 1 as id, pg_sleep(30)::text as name')
-after(() => owner.end())
-
-function open(t, connect, more) {
-  const { options, ...heard } = checks.listening()
-  const monitor = sqlMonitor({ ...options, ...more })
-  const pool = new pg.Pool({ connectionString: url })
-  const db = connect(monitor, pool)
-  t.after(() => db.close().then(() => pool.end()))
-  return {
-    ...{ monitor, db, ...heard },
-    findUser: (name) => db.orm.public.User.where({ name }).first(),
-    sleep: () => db.orm.public.Nap.first(),
-  }
-}
-
-const WAYS = {
-  'a client from a URL': (monitor, _, more) => monitor.watch(postgres({ contract, url, ...more })),
-  'a client on a pool': (monitor, pg, more) => monitor.watch(postgres({ contract, pg, ...more })),
-  'a pool': (monitor, pool, more) => postgres({ contract, pg: monitor.watch(pool), ...more }),
-}
+import { contract, open, url, WAYS } from './shop.js'
 
 for (const [way, connect] of Object.entries(WAYS)) {
   for (const cursor of [undefined, { batchSize: 2 }]) {
@@ -74,10 +43,7 @@ test('statements have their operation and their line', async (t) => {
 })
 
 test('a client that is not watched stays unseen', async (t) => {
-  const { monitor } = open(t, (monitor) => {
-    const db = monitor.watch(postgres({ contract, url }))
-    return db
-  })
+  const { monitor } = open(t, WAYS['a client from a URL'])
   const other = open(t, () => postgres({ contract, url }))
   assert.equal((await other.findUser('Bo')).id, 2)
   assert.deepEqual(monitor.timings(), [])

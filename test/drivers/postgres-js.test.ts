@@ -220,6 +220,21 @@ describe.for(postgresJsBorrowers.filter(({ way }) => way === 'a watched pool'))(
       expect([ended[6].rows, monitor.transactions()]).toEqual([3, []])
     })
 
+    test('a text that is no string gets the driver’s own answer', async () => {
+      const { sql, monitor, server } = await start(borrower)
+      const bare = postgresJs(borrower.version, server.config)
+      const unprintable = { toString: () => expect.fail('unprintable') }
+      for (const text of [Buffer.from('select 1 as one'), unprintable]) {
+        const answerOf = (each) =>
+          each.unsafe(text).then(
+            ([row]) => row,
+            ({ message }) => message,
+          )
+        expect(await answerOf(sql)).toEqual(await answerOf(bare))
+      }
+      expect(monitor.timings().map(({ sql }) => sql)).not.toContain('(unreadable text)')
+    })
+
     test('a cancel works under TLS', async () => {
       const tls = await startPostgres({ tls: true })
       onTestFinished(() => tls.stop())

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream'
 import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
+import { followCopy } from './copy.js'
 import { type Instance, readPool, routeOf } from './instance.js'
 import { isVersion4, type Query } from './internals.js'
 import { tapAt } from './taps.js'
@@ -28,11 +29,7 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
   }
   const resolve = intercept(query, resolving, (result: Result & Readable) => {
     if (query.streaming && typeof result?.pipe === 'function') {
-      result.once('close', () => {
-        if (result.errored) execution.failed(result.errored)
-        else execution.answered()
-        tapAt(query.state)?.settled(execution, values)
-      })
+      followCopy(query, result, execution, () => tapAt(query.state)?.settled(execution, values))
       return resolve(result)
     }
     if (text.effect === 'commit' && result?.command === 'ROLLBACK') execution.commitRolledBack()

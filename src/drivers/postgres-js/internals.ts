@@ -3,6 +3,7 @@ import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')
+export const COPY = Symbol.for('sql-monitor.copy')
 
 export interface Options {
   host: string[]
@@ -29,6 +30,8 @@ export interface Backend {
 
 export interface Query extends Promise<unknown> {
   [EXECUTION]?: Execution
+  /** Readies its COPY for a cancel. Returns whether that has stopped it, so that none is needed. */
+  [COPY]?: () => boolean
   /** The monitor has emptied it, so a cancel that hits it does no harm. */
   skipped?: boolean
   strings: readonly string[]

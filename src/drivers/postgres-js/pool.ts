@@ -7,10 +7,10 @@ import { postgres } from '../../sql/postgres.js'
 import { takeHandoff } from '../handoff.js'
 import { track, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
+import { ASK_AGAIN } from './closed.js'
 import { type Instance, type Route, readPool, routeOf } from './instance.js'
 import { isVersion4, type Query, type Sql } from './internals.js'
 import { onNextQuery, SOURCE, tapQueries } from './queries.js'
-import { ASK_AGAIN } from './tap3.js'
 import { tapAt } from './taps.js'
 
 /** Version 4's promise for a connection has `cancel` and `signal`. */

@@ -4,7 +4,7 @@ import type { Address, Facts, Zone } from '../../core/life/facts.js'
 import { PostgresDriver } from '../postgres/driver.js'
 import { Session, zoneNamed } from '../postgres/session.js'
 import type { Instance } from './instance.js'
-import { type Backend, EXECUTION, type Options, type Query } from './internals.js'
+import { type Backend, COPY, EXECUTION, type Options, type Query } from './internals.js'
 import { sideOf } from './side-connection.js'
 
 /** One connection of Postgres.js, from its login to its end. */
@@ -42,6 +42,12 @@ export abstract class Tap extends PostgresDriver {
 
   protected side() {
     return sideOf(this.instance.options, this.address)
+  }
+
+  /** A COPY that waits for the application would never hear of its connection's end. */
+  protected interruptCopies(): void {
+    for (const query of [...this.running.values()])
+      if (query[COPY]?.()) this.endedBy = query[EXECUTION]
   }
 
   /** The connection has taken a query, which need not be a monitored one. */

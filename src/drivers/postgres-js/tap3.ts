@@ -5,8 +5,9 @@ import { unsupported } from '../../core/errors.js'
 import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Address, Facts } from '../../core/life/facts.js'
+import { ASK_AGAIN, turnAway } from './closed.js'
 import { type Instance, routeOf } from './instance.js'
-import { type Backend, EXECUTION, type Query, type Wire3 } from './internals.js'
+import { type Backend, COPY, EXECUTION, type Query, type Wire3 } from './internals.js'
 import { SEVERAL_HOSTS } from './side-connection.js'
 import { Tap } from './tap.js'
 import { findWire, queryLike } from './wire3.js'
@@ -14,12 +15,6 @@ import { findWire, queryLike } from './wire3.js'
 /** The driver's default for the life of a cancel socket that gets no answer. */
 const CANCEL_SOCKET_MS = 30_000
 const CLOSE_GRACE_MS = 50
-
-/** What a `reserve()` fails with if it must be made again. */
-export const ASK_AGAIN = shared(
-  'postgres-js.ask-again',
-  () => new Error('The connection was closed.'),
-)
 
 const tapsByWire = shared('postgres-js.wires', () => new WeakMap<Wire3, Tap3>())
 
@@ -112,7 +107,7 @@ export class Tap3 extends Tap {
     if (!this.#wire || !this.#canceller)
       throw unsupported('this connection of Postgres.js 3 cannot be held back; version 4 can')
     const query = this.running.get(subject)
-    if (!query || !(query.active || query.streaming)) return
+    if (!query || !(query.active || query.streaming) || query[COPY]?.()) return
     sending()
     this.#cancels++
     const over = new AbortController()
@@ -139,6 +134,7 @@ export class Tap3 extends Tap {
 
   /** The server's last error would otherwise fail the first statement of the next connection. */
   protected expectEnd(): void {
+    this.interruptCopies()
     this.connection.close()
   }
 
@@ -207,18 +203,3 @@ export class Tap3 extends Tap {
 }
 
 const parking = (onFree: () => void) => Object.assign(onFree.bind(undefined), { release: true })
-
-/** For a query that was meant for a connection which the monitor has closed. */
-function turnAway(query: Query): void {
-  if (routeOf(query.handler).pooled) queueMicrotask(() => query.handler(query))
-  else answerClosed(query)
-}
-
-/** The server has rolled back, so an error for a ROLLBACK would only hide the reason. */
-export function answerClosed(query: Query): void {
-  if (/^\s*rollback\b/i.test(query.strings[0] ?? '')) query.resolve([])
-  else
-    query.reject(
-      Object.assign(new Error('The connection was closed.'), { code: 'CONNECTION_CLOSED' }),
-    )
-}

@@ -2,7 +2,7 @@ import { wrap } from '../../base/wrap.js'
 import type { CancelRequest } from '../../core/life/driver.js'
 import type { Address, Facts } from '../../core/life/facts.js'
 import type { Instance } from './instance.js'
-import type { Backend, Query, Wire4 } from './internals.js'
+import { type Backend, COPY, type Query, type Wire4 } from './internals.js'
 import { Tap } from './tap.js'
 
 /** Version 4 holds a connection back by itself while its cancel is on the way. */
@@ -56,7 +56,9 @@ export class Tap4 extends Tap {
   async cancel({ subject, sending, settled }: CancelRequest): Promise<void> {
     const query = this.running.get(subject)
     // Between two tries, the pool may have put another statement behind it.
-    if (!query || this.isCrowded(subject)) return
+    if (!query || this.isCrowded(subject) || query[COPY]?.()) return
+    // The driver takes a COPY that has given its stream for done, and would send no cancel.
+    if (query[COPY]) query.active = true
     sending()
     await this.#wire.cancel(query).catch((error) => {
       settled(false)
@@ -66,6 +68,7 @@ export class Tap4 extends Tap {
   }
 
   protected expectEnd(): void {
+    this.interruptCopies()
     this.#wire.cancelling++
   }
 

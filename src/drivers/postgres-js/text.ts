@@ -19,7 +19,10 @@ export function textOf(query: Query, options: Options | undefined) {
     return { text, values: values.map(asSent) }
   } catch {
     // The driver will fail it for the same cause.
-    return { text: query.strings.join('NULL'), values: [] }
+    return {
+      text: query.strings.filter((each) => typeof each === 'string').join('NULL'),
+      values: [],
+    }
   }
 }
 
@@ -40,7 +43,7 @@ function build(root: Query, options: Options | undefined) {
   }
   const join = ({ strings, args }: Query): string =>
     strings.reduce((before, next, at) => before + write(args[at - 1], before) + next)
-  const text = join(root)
+  const text = String(join(root))
   if (!root.tagged) for (const value of root.args) write(value, '')
   return { text, values, oids }
 }

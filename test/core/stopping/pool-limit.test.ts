@@ -58,7 +58,7 @@ test.for(borrowers.filter(({ way }) => way === 'the Kysely plugin'))(
 test.for(onMysql)('$name: a storm of timeouts fits beside the pool', async (target) => {
   const server = await startMysql()
   onTestFinished(() => server.stop())
-  const app = await open(target, { server: server.config, pool: 40 })
+  const app = await open(target, { server: server.config, pool: 40, cancelTimeoutMs: 25_000 })
   await app.ask('set global max_connections = 50')
   const all = (work) => Promise.all(Array.from({ length: 40 }, () => settled(work())))
   await all(() => app.query(app.sleep(0.5)))

@@ -75,6 +75,7 @@ async function* lines(pace) {
 
 const WRITING_CURSOR = `insert into journal select 'x' from generate_series(1, 20000) returning 1 as endless`
 
+const onPostgresJs = ({ way, version }) => version && way === 'a watched pool'
 const onPgPool = ({ name }) => /^a watched pool on (postgres|Neon)$/.test(name)
 
 /** None of these ends by itself in the time of a test. Each has the word `endless` in that statement. */
@@ -153,10 +154,30 @@ const WORK = {
     },
   },
   'Postgres.js cursor': {
-    on: ({ way, version }) => version && way === 'a watched pool',
+    on: onPostgresJs,
     run({ client: { sql }, text, pace, inTransaction }) {
       const read = (each) => readAll(each.unsafe(text).cursor(5), pace)
       return inTransaction ? sql.begin((tx) => tx.unsafe(LOCK).then(() => read(tx))) : read(sql)
+    },
+  },
+  'Postgres.js COPY TO': {
+    on: onPostgresJs,
+    run({ client: { sql }, text, pace, inTransaction }) {
+      const read = async (each) =>
+        pipeline(await each.unsafe(`copy (${text}) to stdout`).readable(), sink(pace))
+      return inTransaction ? sql.begin((tx) => tx.unsafe(LOCK).then(() => read(tx))) : read(sql)
+    },
+  },
+  'Postgres.js COPY FROM': {
+    on: onPostgresJs,
+    writes: true,
+    run({ client: { sql }, pace, inTransaction }) {
+      const write = async (each) =>
+        pipeline(
+          Readable.from(lines(pace)),
+          await each`copy journal (endless) from stdin`.writable(),
+        )
+      return inTransaction ? sql.begin((tx) => tx.unsafe(LOCK).then(() => write(tx))) : write(sql)
     },
   },
   batch: {
@@ -278,7 +299,10 @@ test.for(cases)('$name: a stopped $kind leaves the pool whole', async (each) => 
   expect(errors).toEqual([])
 })
 
-test.for(cases)('$name: so does a $kind whose cancel is lost', async (each) => {
+// That COPY is failed on its own connection, and sends no cancel.
+const cancelled = cases.filter(({ kind }) => kind !== 'Postgres.js COPY FROM')
+
+test.for(cancelled)('$name: so does a $kind whose cancel is lost', async (each) => {
   const { database, work } = each
   const server = await createDatabase(database)
   await server.ask('create table journal (endless text)')

@@ -1,0 +1,24 @@
+// What becomes of the work that was meant for a connection which the monitor has closed.
+import { shared } from '../../base/shared.js'
+import { routeOf } from './instance.js'
+import type { Query } from './internals.js'
+
+/** What a `reserve()` fails with if it must be made again. */
+export const ASK_AGAIN = shared(
+  'postgres-js.ask-again',
+  () => new Error('The connection was closed.'),
+)
+
+export function turnAway(query: Query): void {
+  if (routeOf(query.handler).pooled) queueMicrotask(() => query.handler(query))
+  else answerClosed(query)
+}
+
+/** The server has rolled back, so an error for a ROLLBACK would only hide the reason. */
+export function answerClosed(query: Query): void {
+  if (/^\s*rollback\b/i.test(query.strings[0] ?? '')) query.resolve([])
+  else
+    query.reject(
+      Object.assign(new Error('The connection was closed.'), { code: 'CONNECTION_CLOSED' }),
+    )
+}
