@@ -1,9 +1,11 @@
 #!/usr/bin/env node
 import { parseArgs } from 'node:util'
+import { check } from './admin/cli/check.js'
 import { createClient, EXIT, Failure } from './admin/cli/client.js'
 import { COMMANDS } from './admin/cli/commands.js'
 import { diff } from './admin/cli/diff.js'
 import { escapeControls } from './base/text.js'
+import { DEFAULT_BASELINE } from './check/baseline.js'
 import { messageOf } from './core/errors.js'
 
 const COMMAND_LINES = Object.entries(COMMANDS).map(([name, { id, about }]) => {
@@ -16,6 +18,7 @@ const HELP = `Usage: sql-monitor <command> [options]
 Commands
 ${COMMAND_LINES.join('\n')}
   diff A B        compare two snapshot files; it needs no server
+  check -- CMD    run a test suite, and fail on findings that its baseline lacks
 
 Options
   --url URL       the admin's address, with its base path (or SQL_MONITOR_URL)
@@ -24,20 +27,25 @@ Options
   --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
   --limit N       only the first N; ps and top list 100, and count the rest
   --last TIME     timings, routes: only the last 5m, 1h or, with history, 7d
-  --route ROUTE   timings, requests: only this route
+  --route ROUTE   timings, requests, findings: only this route
+  --kind KIND     findings: only this kind
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes
   --fail-on LIST  diff: exit with 1 for slower (default), faster, added, removed, or none
+  --baseline FILE check: the accepted findings (default ${DEFAULT_BASELINE})
+  --update        check: write the baseline
   -h, --help      this text
 
 Exit codes
-  0 done, 1 not stopped, not found or slower, 2 wrong usage or a bad file,
+  0 done, 1 not stopped, not found, slower or a new finding,
+  2 wrong usage, a bad file, or a check that saw no statement,
   3 no admin at that address, 4 wrong token or read-only`
 
 const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
-  ...{ last: text, route: text, 'fail-on': text },
+  ...{ last: text, route: text, kind: text, 'fail-on': text, baseline: text },
+  update: { type: 'boolean' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const
@@ -62,6 +70,12 @@ async function main(): Promise<number> {
   if (name === 'diff') {
     if (ids.length !== 2) throw misuse('diff takes two files: the snapshots before and after.')
     return diff(ids, flags.json, flags['fail-on'])
+  }
+  if (name === 'check') {
+    if (ids.length === 0) throw misuse('check takes a command: sql-monitor check -- npm test.')
+    // Its exit code is its verdict, also when nobody reads on.
+    process.stdout.removeAllListeners('error').on('error', () => {})
+    return check(ids, flags)
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
   if (!command) throw misuse(`There is no command "${name}".`)

@@ -144,13 +144,41 @@ export interface Activity {
 /** A fault in how one scope used SQL, such as a shape that it ran again and again. */
 export interface Finding {
   /** Later releases add kinds. */
-  kind: 'n-plus-one' | 'repeated-write' | 'duplicate' | (string & {})
+  kind:
+    | 'n-plus-one'
+    | 'duplicate'
+    | 'repeated-write'
+    | 'discarded-rows'
+    | 'unfiltered-write'
+    | 'outside-transaction'
+    | 'waits-in-transaction'
+    | (string & {})
+  /** What happened, where, and what it cost. Like `fix` and `sql`, it holds no value. */
+  message: string
+  fix: string
+  /** Absent in a capture. */
+  route?: string
+  /** The statement's shape. */
   sql: string
   fingerprint: string
+  /** How many statements or waits. */
   count: number
   totalMs: number
+  /** `file:line`, also with `callSites` off. Absent where the stack does not show it. */
   callSite?: string
   sample: Statement
+}
+
+/** One finding over all the requests that had it. `message` tells of the latest. */
+export interface MergedFinding extends Omit<Finding, 'sample'> {
+  /** The same in every process. */
+  id: string
+  route: string
+  requests: number
+  /** In milliseconds since 1970. */
+  lastSeenAt: number
+  /** The latest request that had it. */
+  requestId: string
 }
 
 /** What one request ran. */

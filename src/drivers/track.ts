@@ -31,7 +31,10 @@ export function track<Result>(
     const succeeded = (result: Result) => {
       if (tracking.onResult) tracking.onResult(execution, result)
       else execution.answered()
-      return execution.stopProgress === undefined ? result : whenSafe(execution).then(() => result)
+      const delay = execution.stopProgress
+        ? whenSafe(execution)
+        : execution.owner.holdBack?.(execution)
+      return delay ? delay.then(() => result) : result
     }
     const failed = (error: unknown) => {
       if (tracking.onError) tracking.onError(execution, error)

@@ -1,4 +1,6 @@
+import type { Site } from '../core/life/call-site.js'
 import type { Facts } from '../core/life/facts.js'
+import type { Suspicion } from '../core/recording/suspicion.js'
 import type { Finding, Statement } from '../core/types.js'
 
 /** How often a statement's shape has run in its scope, this statement included. */
@@ -14,45 +16,68 @@ export interface Search {
   readonly threshold: number
   /** How many shapes a detector may follow at a time. */
   readonly maxShapes: number
+  readonly models: Suspicion['models']
   /** A copy of a statement that a finding may keep. It is costly, so ask only for a finding. */
   sampleOf(statement: Facts): Statement
+}
+
+/** A finding as its detector knows it. Its words hold no value of a statement. */
+export interface Draft {
+  readonly kind: Finding['kind']
+  readonly sample: Statement
+  readonly count: number
+  readonly totalMs: number
+  readonly line: Site | undefined
+  /** What the code did, as a sentence without its subject and its line. */
+  readonly did: string
+  /** Further sentences. */
+  readonly more?: string
+  readonly fix: string
 }
 
 /** One search through one scope. */
 export interface Detector {
   /**
    * Takes each of the application's own calls that reached the server, as it ends. A capture also gives
-   * its copy. Returns the finding that this statement has made, if it has made one.
+   * its copy. Returns whether this statement has made a new finding.
    */
-  see(statement: Facts, copy: Statement | undefined): Finding | undefined
-  findings(): Finding[]
+  see(statement: Facts, copy: Statement | undefined): boolean
+  drafts(): Draft[]
 }
 
 /** One kind of finding. `detectors.ts` lists them. */
 export interface DetectorKind {
-  /** Requests and events leave this kind out. */
-  readonly capturesOnly?: boolean
+  readonly kind: Finding['kind']
+  /** Its detector gets only the statements that were noticed with a sign of this kind. */
+  readonly bySign?: boolean
   /**
    * A cheap test, since it runs for every statement of a request. The detector is made when it first
    * passes, and then sees the earlier statements too.
    */
-  couldFind(statement: Facts, counts: Counts, search: Search): boolean
+  couldFind?(statement: Facts, counts: Counts, search: Search): boolean
   create(search: Search): Detector
 }
 
-export const findingOf = (
-  kind: Finding['kind'],
-  sample: Statement,
-  { count, totalMs }: { count: number; totalMs: number },
-): Finding => ({
-  kind,
-  sql: sample.shape,
-  fingerprint: sample.fingerprint,
-  count,
-  totalMs,
-  ...(sample.callSite !== undefined && { callSite: sample.callSite }),
-  sample,
-})
+export function findingOf(draft: Draft, route: string | undefined): Finding {
+  const { kind, sample, count, totalMs, line, did, more, fix } = draft
+  const sentence = `${route ?? 'This code'} ${did}${line ? `, at ${line.at}` : ''}.`
+  return {
+    kind,
+    message: more ? `${sentence} ${more}` : sentence,
+    fix,
+    ...(route !== undefined && { route }),
+    sql: sample.shape,
+    fingerprint: sample.fingerprint,
+    count,
+    totalMs,
+    ...(line && { callSite: line.at }),
+    sample,
+  }
+}
+
+/** Statements form one finding if they share this. With call sites on, each line has its own. */
+export const groupOf = ({ text, caller }: Facts): string =>
+  caller.site ? `${text.fingerprint} ${caller.site.at}` : text.fingerprint
 
 export const ofKind = (findings: readonly Finding[], kind: Finding['kind']): Finding[] =>
   findings.filter((each) => each.kind === kind)

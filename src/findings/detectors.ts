@@ -1,5 +1,14 @@
 import type { DetectorKind } from './detector.js'
-import { duplicates } from './duplicates.js'
-import { nPlusOne, repeatedWrites } from './loops.js'
+import { discardedRows } from './discarded-rows.js'
+import { duplicate } from './duplicate.js'
+import { nPlusOne, repeatedWrite } from './loops.js'
+import { outsideTransaction } from './outside-transaction.js'
+import { unfilteredWrite } from './unfiltered-write.js'
+import { waitsInTransaction } from './waits-in-transaction.js'
 
-export const DETECTORS: readonly DetectorKind[] = [nPlusOne, repeatedWrites, duplicates]
+export const DETECTORS: readonly DetectorKind[] = [
+  ...[nPlusOne, duplicate, repeatedWrite, discardedRows, unfilteredWrite],
+  ...[outsideTransaction, waitsInTransaction],
+]
+
+export const KINDS: readonly string[] = DETECTORS.map(({ kind }) => kind)

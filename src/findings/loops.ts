@@ -1,161 +1,130 @@
-import { hash } from 'node:crypto'
+import { duration } from '../base/duration.js'
 import type { Facts } from '../core/life/facts.js'
-import type { SqlText } from '../core/life/sql-text.js'
-import type { Finding, Statement } from '../core/types.js'
-import { parameterFor } from '../sql/fill.js'
-import { CHUNK_SIZE, readsTable, type Term, termsOf } from '../sql/look-up.js'
-import { shrink } from '../sql/values.js'
-import { type Detector, type DetectorKind, findingOf, type Search } from './detector.js'
+import type { Statement } from '../core/types.js'
+import { CHUNK_SIZE } from '../sql/look-up.js'
+import { type Detector, type DetectorKind, type Draft, groupOf, type Search } from './detector.js'
+import { type Given, isWrite, keyOf, valuesOf } from './look-ups.js'
+import { type Loop, readFix, writeFix } from './loop-fixes.js'
+import { callOf, number } from './wording.js'
 
 export const DEFAULT_THRESHOLD = 3
 /** In a loop of this many calls, two different look-ups are enough, since many rows often share a parent. */
 const LONG_LOOP = 10
-const WRITING_OPERATION = /\.(?:create|update|upsert|delete)/
-const MAX_KEY_LENGTH = 200
 const MAX_CALLERS = 20
-/** A statement with more values than this is a batch, and is not worth reading through. */
-const MAX_VALUES = 500
+const MAX_PARENTS = 5
+
+type Kind = 'n-plus-one' | 'repeated-write'
 
 /** The statements of one shape from one call site. */
-interface Group {
-  count: number
-  totalMs: number
-  /** The first different look-ups, each with the page that it read. */
-  readonly pages: Map<string, string>
-  /** The lines that led to the call site, until one of them has done so twice. */
-  callers: string[] | undefined
+class Group implements Loop {
+  count = 0
+  totalMs = 0
+  line: Draft['line']
+  column: Loop['column']
+  readonly parents: Loop['parents']
+  /** Set once it is a finding. */
   sample: Statement | undefined
-  found: boolean
+  /** A capture's copy of its first statement. */
+  readonly copy: Statement | undefined
+  readonly #first: readonly Given[]
+  /** The first different look-ups, each with the page that it read. */
+  readonly #pages = new Map<string, string>()
+  /** The same without their lists. */
+  readonly #keys = new Set<string>()
+  #batched = false
+  /** The lines that led to the call site, until one of them has done so twice. */
+  #callers: string[] | undefined = []
+
+  constructor(first: readonly Given[], parents: Loop['parents'], copy: Statement | undefined) {
+    this.#first = first
+    this.parents = parents
+    this.copy = copy
+  }
+
+  /** Returns whether the group is a loop. */
+  add({ caller, durationMs }: Facts, values: readonly Given[], threshold: number): boolean {
+    const [lookUp, page] = [keyOf(values, 'key', 'item'), keyOf(values, 'page')]
+    if ((this.#pages.get(lookUp) ?? page) !== page) return false
+    if (this.#pages.size < threshold) this.#pages.set(lookUp, page)
+    if (this.#keys.size < threshold) this.#keys.add(keyOf(values, 'key'))
+    this.count++
+    this.totalMs += durationMs
+    this.line = caller.line ?? this.line
+    this.column ??= values.find(({ text }, at) => text !== this.#first[at]?.text)?.column
+    this.#batched ||= values.some(({ role }) => role === 'item')
+    // A helper that three lines call once each is no loop.
+    const from = caller.site?.from
+    if (from === undefined || this.#callers?.includes(from) || this.count > MAX_CALLERS)
+      this.#callers = undefined
+    else this.#callers?.push(from)
+
+    // A few batches are the levels of a tree, which is the best that a loader can do.
+    const different = this.#batched && this.count < LONG_LOOP ? this.#keys : this.#pages
+    return !this.#callers && different.size >= lookUpsNeeded(this.count, threshold)
+  }
 }
 
-const loopsOf = (kind: 'n-plus-one' | 'repeated-write'): DetectorKind => ({
+const loopsOf = (kind: Kind): DetectorKind => ({
+  kind,
   couldFind: (facts, { repeats, variants }, { threshold }) =>
     variants >= lookUpsNeeded(repeats, threshold) && kindOf(facts) === kind,
   create: (search) => new Loops(kind, search),
 })
 
 export const nPlusOne = loopsOf('n-plus-one')
-export const repeatedWrites: DetectorKind = { ...loopsOf('repeated-write'), capturesOnly: true }
+export const repeatedWrite = loopsOf('repeated-write')
 
 const lookUpsNeeded = (count: number, threshold: number): number =>
   count >= Math.max(LONG_LOOP, threshold) ? 2 : threshold
 
+const kindOf = (facts: Facts): Kind => (isWrite(facts) ? 'repeated-write' : 'n-plus-one')
+
 /** Finds the reads, or the writes, that one scope makes in a loop where one statement would do. */
 class Loops implements Detector {
-  readonly #kind: Finding['kind']
+  readonly #kind: Kind
   readonly #search: Search
   readonly #groups = new Map<string, Group>()
+  #lists: Loop['parents'] = []
 
-  constructor(kind: Finding['kind'], search: Search) {
+  constructor(kind: Kind, search: Search) {
     this.#kind = kind
     this.#search = search
   }
 
-  see(facts: Facts, copy: Statement | undefined): Finding | undefined {
-    if (kindOf(facts) !== this.#kind) return undefined
-    const { text, caller } = facts
-    const { threshold, sampleOf } = this.#search
-    const isBatch = Array.isArray(facts.values) && facts.values.length > MAX_VALUES
-    const terms = isBatch ? null : termsIn(text.plain)
-    if (!terms || ((facts.rows ?? 0) >= CHUNK_SIZE && this.#kind === 'repeated-write'))
-      return undefined
-    const group = this.#groupFor(
-      caller.site ? `${text.fingerprint} ${caller.site.at}` : text.fingerprint,
-    )
-    if (!group) return undefined
-
-    const [lookUp, page] = keysOf(facts, terms)
-    if ((group.pages.get(lookUp) ?? page) !== page) return undefined
-    if (group.pages.size < threshold) group.pages.set(lookUp, page)
-    group.count++
-    group.totalMs += facts.durationMs
-    group.sample ??= copy
-    // A helper that three lines call once each is no loop.
-    const from = caller.site?.from
-    if (from === undefined || group.callers?.includes(from) || group.count > MAX_CALLERS)
-      group.callers = undefined
-    else group.callers?.push(from)
-
-    if (group.found || group.callers || group.pages.size < lookUpsNeeded(group.count, threshold))
-      return undefined
-    group.found = true
-    group.sample ??= sampleOf(facts)
-    return findingOf(this.#kind, group.sample, group)
-  }
-
-  findings(): Finding[] {
-    return [...this.#groups.values()].flatMap((group) =>
-      group.found && group.sample ? findingOf(this.#kind, group.sample, group) : [],
-    )
-  }
-
-  #groupFor(key: string): Group | undefined {
+  see(facts: Facts, copy: Statement | undefined): boolean {
+    if (kindOf(facts) !== this.#kind) return false
+    const { rows = 0, caller } = facts
+    const values =
+      rows >= CHUNK_SIZE && this.#kind === 'repeated-write' ? undefined : valuesOf(facts)
+    const key = groupOf(facts)
     let group = this.#groups.get(key)
-    if (group || !this.#makeRoom()) return group
-    group = {
-      count: 0,
-      totalMs: 0,
-      pages: new Map(),
-      callers: [],
-      sample: undefined,
-      found: false,
+    if (values && !group && this.#makeRoom()) {
+      group = new Group(values, this.#lists, copy)
+      this.#groups.set(key, group)
     }
-    this.#groups.set(key, group)
-    return group
+    if (rows > 1 && caller.operation && caller.operation !== this.#lists[0])
+      this.#lists = [caller.operation, ...this.#lists.slice(0, MAX_PARENTS - 1)]
+    if (!values || !group?.add(facts, values, this.#search.threshold) || group.sample) return false
+    group.sample = group.copy ?? this.#search.sampleOf(facts)
+    return true
+  }
+
+  drafts(): Draft[] {
+    const kind = this.#kind
+    return [...this.#groups.values()].flatMap((group) => {
+      const { sample, count, totalMs, line } = group
+      if (!sample) return []
+      const did = `ran ${callOf(sample)} ${number(count)} times in a loop, for ${duration(totalMs)} in all`
+      const fix =
+        kind === 'n-plus-one' ? readFix(sample, group, this.#search.models) : writeFix(sample)
+      return { kind, sample, count, totalMs, line, did, fix }
+    })
   }
 
   /** Forgets the oldest group that is no finding yet, if the table is full. */
   #makeRoom(): boolean {
     if (this.#groups.size < this.#search.maxShapes) return true
-    for (const [key, { found }] of this.#groups) if (!found) return this.#groups.delete(key)
+    for (const [key, { sample }] of this.#groups) if (!sample) return this.#groups.delete(key)
     return false
   }
 }
-
-const kindOf = ({ text, caller }: Facts): Finding['kind'] =>
-  text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
-    ? 'repeated-write'
-    : 'n-plus-one'
-
-const analysed = new WeakMap<SqlText, Term[] | null>()
-
-/** `null` for a statement that touches no table, which no join could save. */
-function termsIn(text: SqlText): Term[] | null {
-  let terms = analysed.get(text)
-  if (terms === undefined) {
-    const touches = text.effect === 'write' || (text.effect === 'read' && readsTable(text.shape))
-    terms = touches ? termsOf(text.template, text.shape) : null
-    analysed.set(text, terms)
-  }
-  return terms
-}
-
-/** Keys for what a statement looks up, and for which page. They hold the real values, since redacted ones look alike. */
-function keysOf({ values }: Facts, terms: readonly Term[]): [lookUp: string, page: string] {
-  let lookUp: string | undefined
-  let page: string | undefined
-  for (const { value, position } of terms) {
-    const given = typeof value === 'string' ? value : parameterFor(value, values)
-    const chunk = Array.isArray(given) && given.length >= CHUNK_SIZE
-    if (position || chunk) page = joined(page, textOf(given))
-    else lookUp = joined(lookUp, textOf(given))
-  }
-  return [shortened(lookUp ?? ''), shortened(page ?? '')]
-}
-
-const joined = (key: string | undefined, part: string) =>
-  key === undefined ? part : `${key}\0${part}`
-
-function textOf(value: unknown): string {
-  if (typeof value !== 'object' || value === null)
-    return typeof value === 'string' ? shortened(value.slice(0, 10_000)) : String(value)
-  try {
-    return JSON.stringify(shrink(value, { left: 10_000 }), (_, each) =>
-      typeof each === 'bigint' ? `${each}` : each,
-    )
-  } catch {
-    return ''
-  }
-}
-
-const shortened = (key: string) => (key.length > MAX_KEY_LENGTH ? hash('sha1', key, 'base64') : key)

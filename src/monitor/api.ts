@@ -4,6 +4,7 @@ import type {
   Advice,
   CancelResult,
   Diagnosis,
+  MergedFinding,
   Plan,
   Pool,
   RequestRecord,
@@ -15,6 +16,7 @@ import type {
 } from '../core/types.js'
 import type { Events } from '../observers/listeners.js'
 import type { Capture } from '../records/capture.js'
+import type { FindingFilter } from '../records/merged-findings.js'
 import type { RequestFilter } from '../records/request-store.js'
 import type { RunOptions } from './options.js'
 
@@ -35,9 +37,11 @@ export interface MonitorMethods {
   routes(options?: { lastMs?: number | undefined }): RouteTiming[]
   /** Recent requests with their statements, newest first. */
   requests(options?: RequestFilter): RequestRecord[]
+  /** What requests do wrong with SQL, merged, with the most time at stake first. */
+  findings(options?: FindingFilter): MergedFinding[]
   /** The latest statements that failed, newest first. */
   errors(options?: { limit?: number | undefined }): Statement[]
-  /** Clears the timings, routes, requests and errors. */
+  /** Clears the timings, routes, requests, findings and errors. */
   reset(): void
   /** The timings in a versioned form that `mergeSnapshots` adds up. */
   snapshot(): Snapshot

@@ -13,6 +13,7 @@ export type {
   Finding,
   Index,
   LastError,
+  MergedFinding,
   Plan,
   Pool,
   RequestRecord,

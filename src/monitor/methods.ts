@@ -1,6 +1,6 @@
 import { wallClock } from '../base/clock.js'
 import { isPlainObject } from '../base/objects.js'
-import { atLeast, BOOLEAN, checkOptions, TEXT } from '../base/options.js'
+import { atLeast, BOOLEAN, checkOptions, type Rule, TEXT } from '../base/options.js'
 import { outcomeOf } from '../core/errors.js'
 import { idOf } from '../core/ids.js'
 import { rememberedSource, sourceOf } from '../core/life/plan-source.js'
@@ -14,8 +14,10 @@ import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
 import { cancel } from '../core/stopping/cancel.js'
 import { terminateStatement, terminateTransaction } from '../core/stopping/terminate.js'
+import { KINDS } from '../findings/detectors.js'
 import { EVENT_NAMES, type Listeners } from '../observers/listeners.js'
 import { capture } from '../records/capture.js'
+import type { MergedFindings } from '../records/merged-findings.js'
 import type { RecentErrors } from '../records/recent-errors.js'
 import type { RequestStore } from '../records/request-store.js'
 import type { MonitorMethods } from './api.js'
@@ -28,13 +30,16 @@ export interface Parts {
   readonly listeners: Listeners
   readonly requests: RequestStore
   readonly errors: RecentErrors
+  readonly merged: MergedFindings
   readonly threshold: number
 }
 
 const LIMIT = atLeast(0)
+const KIND: Rule = [`one of ${KINDS.join(', ')}`, (kind: string) => KINDS.includes(kind)]
 const sinceOf = (lastMs: number | undefined) => lastMs && wallClock() - lastMs
 
-export function methodsOf({ core, listeners, requests, errors, threshold }: Parts): MonitorMethods {
+export function methodsOf(parts: Parts): MonitorMethods {
+  const { core, listeners, requests, errors, merged, threshold } = parts
   const { settings, recorder, inFlight, timings, routes, pools, openScope } = core
   const { cancelTimeoutMs } = settings
   const kept = (id: string) =>
@@ -70,13 +75,18 @@ export function methodsOf({ core, listeners, requests, errors, threshold }: Part
       )
       return requests.list(options)
     },
+    findings(options = {}) {
+      checkOptions(options, { kind: KIND, route: TEXT, limit: LIMIT }, 'findings')
+      requests.endIdle()
+      return merged.list(options)
+    },
     errors(options = {}) {
       checkOptions(options, { limit: LIMIT }, 'errors')
       return errors.list(options.limit)
     },
     reset() {
       for (const table of [timings, routes]) table.reset()
-      for (const list of [requests, errors]) list.clear()
+      for (const list of [requests, errors, merged]) list.clear()
     },
     snapshot: () => snapshotOf(selectShapes(core, {})),
     activity: () => timings.activity.list(),
@@ -139,7 +149,7 @@ export function methodsOf({ core, listeners, requests, errors, threshold }: Part
     async capture(fn, options = {}) {
       assertFunction(fn, 'capture')
       checkOptions(options, { threshold: atLeast(2) }, 'capture')
-      return capture(settings, fn, options.threshold ?? threshold) as never
+      return capture(core, fn, options.threshold ?? threshold) as never
     },
 
     on(event, listener) {

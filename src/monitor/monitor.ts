@@ -1,14 +1,17 @@
 import { isPlainObject } from '../base/objects.js'
 import { checkOptions } from '../base/options.js'
 import { shared } from '../base/shared.js'
+import { CHECK_FOLDER, reportToCheck } from '../check/report.js'
 import { createCore } from '../core/recording/core.js'
 import { INTERNAL, type Internal } from '../core/recording/internal.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import { Reporter } from '../core/recording/report.js'
+import { lockHolders } from '../findings/lock-holders.js'
 import { DEFAULT_THRESHOLD } from '../findings/loops.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
 import { extendPrisma } from '../orms/prisma/attach.js'
+import { MergedFindings } from '../records/merged-findings.js'
 import { RecentErrors } from '../records/recent-errors.js'
 import { RequestStore } from '../records/request-store.js'
 import type { MonitorMethods } from './api.js'
@@ -66,26 +69,38 @@ function assemblyFor(options: MonitorOptions): Assembly {
 }
 
 function assemble(first: MonitorOptions): Assembly {
+  const checked = first.enabled === false ? undefined : process.env[CHECK_FOLDER]
   const reporter = new Reporter(first.onError)
-  const parts = createCore(settingsOf(first, reporter.report), reporter)
+  const parts = createCore(
+    settingsOf(checked ? { ...first, callSites: first.callSites || true } : first, reporter.report),
+    reporter,
+  )
   const { recorder, settings, observers } = parts
   const listeners = new Listeners(settings, reporter, observers)
   const threshold = typeof first.nPlusOne === 'number' ? first.nPlusOne : DEFAULT_THRESHOLD
   const requests = new RequestStore(settings)
   const errors = new RecentErrors(settings)
   observers.add(errors)
-  const openScope = scopeOpener(parts, requests, threshold, first.nPlusOne ? listeners : undefined)
+  observers.add(lockHolders(recorder.suspicion))
+  const merged = new MergedFindings((finding, statement) => {
+    const caller = recorder.caller('', undefined, null)
+    listeners.emit('finding', { ...finding }, caller)
+    listeners.emit('sampledFinding', { finding: { ...finding }, statement }, caller)
+  })
+  if (checked) reportToCheck(checked, parts, merged)
+  const stores = { requests, errors, merged, threshold }
+  const openScope = scopeOpener(parts, stores, first.nPlusOne ? listeners : undefined)
   const core = { ...parts, openScope }
-  const methods = methodsOf({ core, listeners, requests, errors, threshold })
+  const methods = methodsOf({ core, listeners, ...stores })
   if (first.enabled === false) recorder.close()
-  let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, settings.slowMs)
+  let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, first)
 
   const renew = ({ name, log, onError, enabled: _, ...rest }: MonitorOptions) => {
     // After a hot reload, the first functions belong to code that is gone.
     if (onError) reporter.sendTo(onError)
     if (log !== undefined) {
       if (detachLog) detachLog()
-      detachLog = log && attachLog(listeners, log, settings.slowMs)
+      detachLog = log && attachLog(listeners, log, first)
     }
     const changed = Object.entries(rest).find(
       ([option, value]) =>

@@ -41,6 +41,8 @@ export interface MonitorOptions {
     | undefined
   /** Emits `'nPlusOne'` for `run` scopes. A number is the threshold, which is 3 for `true`. */
   nPlusOne?: boolean | number | undefined
+  /** `log` also tells of each new finding. */
+  findings?: boolean | undefined
   /** Receives the monitor's own failures and those of listeners. Default: a warning per cause. */
   onError?: ((error: Error) => unknown) | undefined
   /** `false` keeps the types and costs nothing. */
@@ -107,6 +109,7 @@ export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
     'true, false or a whole number, 2 or more',
     (value: number) => typeof value === 'boolean' || (Number.isInteger(value) && value >= 2),
   ],
+  findings: BOOLEAN,
   onError: FUNCTION,
   enabled: BOOLEAN,
 }

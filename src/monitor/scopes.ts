@@ -12,11 +12,11 @@ import type { Core } from '../core/recording/core.js'
 import type { Internal } from '../core/recording/internal.js'
 import { LIBRARIES } from '../drivers/known/libraries.js'
 import { DETECTORS } from '../findings/detectors.js'
+import { nPlusOne } from '../findings/loops.js'
 import type { Listeners } from '../observers/listeners.js'
 import { boundedStatementOf } from '../records/kept.js'
 import { type Announce, ScopeRecord } from '../records/record.js'
 import { OpenRequest, type RequestParts } from '../records/request.js'
-import type { RequestStore } from '../records/request-store.js'
 
 const MAX_SHAPES = 100
 
@@ -81,24 +81,25 @@ class Opened implements OpenScope {
   }
 }
 
-/** With `listeners`, the outermost scope announces its findings to them. */
+/** With `listeners`, the outermost scope announces its N+1s to them. */
 export function scopeOpener(
   { recorder, settings, routes }: Core,
-  requests: RequestStore,
-  threshold: number,
+  { requests, merged, threshold }: Pick<RequestParts, 'requests' | 'merged' | 'threshold'>,
   listeners: Listeners | undefined,
 ): Internal['openScope'] {
   const { monitor } = settings
   const parts: RequestParts = {
-    ...{ monitor, settings, routes, requests, threshold, maxShapes: MAX_SHAPES },
-    kinds: DETECTORS.filter(({ capturesOnly }) => !capturesOnly),
+    ...{ monitor, settings, routes, requests, merged, threshold, maxShapes: MAX_SHAPES },
+    kinds: DETECTORS,
+    models: recorder.suspicion.models,
     sampleOf: (facts) => boundedStatementOf(facts, settings).statement,
   }
+  const loopsOnly = { ...parts, kinds: [nPlusOne] }
   const has = ({ observers }: Scope, role: 'isRequest' | 'announces') =>
     observers.some((each) => each.monitor === monitor && each[role])
   const announcer = (to: Listeners): Announce => {
     const caller = recorder.caller('', undefined, null)
-    return (finding) => to.emitFinding(finding, caller)
+    return (finding) => finding.kind === nPlusOne.kind && to.emit('nPlusOne', finding, caller)
   }
   let serving = false
 
@@ -115,7 +116,7 @@ export function scopeOpener(
       (own || (hasRoute(options) && !has(outer, 'isRequest'))) && !recorder.ignores(outer)
     const record = isRequest
       ? new OpenRequest(parts, announce)
-      : announce && new ScopeRecord(parts, announce)
+      : announce && new ScopeRecord(loopsOnly, announce)
     return new Opened(outer, new NewLayer(options, own ? monitor : undefined), record)
   }
 }

@@ -6,16 +6,22 @@ import { statementOf } from '../core/life/views.js'
 import type { Observers } from '../core/recording/observers.js'
 import type { Reporter } from '../core/recording/report.js'
 import type { Settings } from '../core/settings.js'
-import type { Finding, Statement } from '../core/types.js'
+import type { Finding, MergedFinding, Statement } from '../core/types.js'
 
 export interface Events {
   start: Statement
   end: Statement
   slow: Statement
   nPlusOne: Finding
+  finding: MergedFinding
 }
 
-export const EVENT_NAMES = ['start', 'end', 'slow', 'nPlusOne'] as const
+/** The log also needs a statement for each finding. */
+interface AllEvents extends Events {
+  sampledFinding: { finding: MergedFinding; statement: Statement }
+}
+
+export const EVENT_NAMES = ['start', 'end', 'slow', 'nPlusOne', 'finding'] as const
 
 interface Entry<Payload> {
   readonly listener: (payload: Payload) => unknown
@@ -41,8 +47,8 @@ export class Listeners {
     this.#observers = observers
   }
 
-  add<Name extends keyof Events>(name: Name, entry: Entry<Events[Name]>): () => void {
-    const replace = (entries: Entry<Events[Name]>[]) => {
+  add<Name extends keyof AllEvents>(name: Name, entry: Entry<AllEvents[Name]>): () => void {
+    const replace = (entries: Entry<AllEvents[Name]>[]) => {
       this.#set({ ...this.#entries, [name]: entries })
     }
     replace([...this.#entries[name], entry])
@@ -53,10 +59,8 @@ export class Listeners {
     this.#set(noEntries())
   }
 
-  emitFinding(finding: Finding, caller: Caller): void {
-    if (finding.kind !== 'n-plus-one') return
-    for (const entry of this.#entries.nPlusOne)
-      this.#guarded(() => this.#call(entry, finding, caller))
+  emit<Name extends keyof AllEvents>(name: Name, payload: AllEvents[Name], caller: Caller): void {
+    for (const entry of this.#entries[name]) this.#guarded(() => this.#call(entry, payload, caller))
   }
 
   #emit(name: 'start' | 'end' | 'slow', facts: Facts): void {
@@ -80,7 +84,7 @@ export class Listeners {
 
   /** With no listener, statements are not observed at all. */
   #set(entries: ReturnType<typeof noEntries>): void {
-    const all = Object.values(entries).flat()
+    const all = [entries.start, entries.end, entries.slow, entries.nPlusOne].flat()
     this.#entries = entries
     this.#stopObserving?.()
     if (all.length === 0) return
@@ -113,9 +117,11 @@ export class Listeners {
   }
 }
 
-const noEntries = (): { [Name in keyof Events]: Entry<Events[Name]>[] } => ({
+const noEntries = (): { [Name in keyof AllEvents]: Entry<AllEvents[Name]>[] } => ({
   start: [],
   end: [],
   slow: [],
   nPlusOne: [],
+  finding: [],
+  sampledFinding: [],
 })

@@ -1,11 +1,17 @@
 import { hasMethod } from '../base/objects.js'
 import type { Facts } from '../core/life/facts.js'
-import type { Statement } from '../core/types.js'
+import type { MergedFinding, Statement } from '../core/types.js'
 import { dialects } from '../sql/dialects.js'
 import { commentText, oneLine } from '../sql/one-line.js'
 import type { Listeners } from './listeners.js'
 
-type LogMethod = (fields: { statement: Statement }, line: string) => unknown
+interface Fields {
+  statement: Statement
+  /** On the line that tells of a finding. `statement` is then one of its statements. */
+  finding?: MergedFinding
+}
+
+type LogMethod = (fields: Fields, line: string) => unknown
 
 /** A logger that takes its fields first, as pino does. */
 export interface Logger {
@@ -14,7 +20,7 @@ export interface Logger {
   error?: LogMethod
 }
 
-type WinstonMethod = (entry: { message: string; statement: Statement }) => unknown
+type WinstonMethod = (entry: Fields & { message: string }) => unknown
 
 /** A winston logger, which takes one entry. */
 interface WinstonLogger {
@@ -31,35 +37,41 @@ export type Log =
 export function attachLog(
   listeners: Listeners,
   log: Exclude<Log, false>,
-  slowMs: number | undefined,
+  { slowMs, findings }: { slowMs?: number | undefined; findings?: boolean | undefined },
 ): () => void {
   const write = writerFor(log, slowMs)
-  const listener = (statement: Statement) => write(lineOf(statement), statement)
+  const listener = (statement: Statement) => write(lineOf(statement), { statement })
   const inert = log === true
   const worthLogging = ({ state, waitMs, durationMs, warning }: Facts) =>
     slowMs === undefined || warning !== undefined || state !== 'ok' || waitMs + durationMs >= slowMs
   const stops = [listeners.add('end', { listener, inert, accepts: worthLogging })]
   if (slowMs !== undefined)
     stops.push(listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended }))
+  const tell = (fields: Required<Fields>) => {
+    const { kind, message, fix } = fields.finding
+    return write(`/* ${commentText(`${kind}: ${message} ${fix}`)} */`, fields)
+  }
+  if (findings) stops.push(listeners.add('sampledFinding', { listener: tell, inert }))
   return () => {
     for (const stop of stops) stop()
   }
 }
 
-function writerFor(log: Exclude<Log, false>, slowMs: number | undefined) {
-  if (log === true) return (line: string) => console.log(line)
-  if (typeof log === 'function') return log
-  const levelOf = ({ state, warning }: Statement) => {
+function writerFor(
+  log: Exclude<Log, false>,
+  slowMs: number | undefined,
+): (line: string, fields: Fields) => unknown {
+  if (log === true) return (line) => console.log(line)
+  if (typeof log === 'function') return (line, { statement }) => log(line, statement)
+  const levelOf = ({ statement: { state, warning }, finding }: Fields) => {
+    if (finding) return 'warn'
     if (state === 'error') return 'error'
     return state === 'ok' && !warning && slowMs === undefined ? 'info' : 'warn'
   }
-  if (isWinston(log)) {
-    // Given a message and fields apart, winston drops the fields if the SQL holds a `%s` or `%d`.
-    return (message: string, statement: Statement) =>
-      (log[levelOf(statement)] ?? log.info).call(log, { message, statement })
-  }
-  return (line: string, statement: Statement) =>
-    (log[levelOf(statement)] ?? log.info).call(log, { statement }, line)
+  // Given a message and fields apart, winston drops the fields if the SQL holds a `%s` or `%d`.
+  if (isWinston(log))
+    return (message, fields) => (log[levelOf(fields)] ?? log.info).call(log, { message, ...fields })
+  return (line, fields) => (log[levelOf(fields)] ?? log.info).call(log, fields, line)
 }
 
 const isWinston = (log: Logger | WinstonLogger): log is WinstonLogger =>

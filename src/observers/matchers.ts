@@ -1,6 +1,7 @@
 import { BOOLEAN, checkOptions, type Rule } from '../base/options.js'
 import { escapeControls } from '../base/text.js'
 import type { Statement } from '../core/types.js'
+import { KINDS } from '../findings/detectors.js'
 import { type Capture, NEEDS, type Needs } from '../records/capture.js'
 import { dialects } from '../sql/dialects.js'
 import { oneLine } from '../sql/one-line.js'
@@ -12,6 +13,14 @@ const TABLES: Rule = [
   (tables: unknown) => Array.isArray(tables) && tables.every((each) => typeof each === 'string'),
 ]
 
+const KIND_LIST: Rule = [
+  `an array of kinds: ${KINDS.join(', ')}`,
+  (kinds: unknown) => Array.isArray(kinds) && kinds.every((each) => KINDS.includes(each)),
+]
+const NOTHING_RAN =
+  'Expected statements with no findings, but the capture has no statement. Await the work inside ' +
+  'it. It cannot see what a server runs for an HTTP request: use sql-monitor check for that.'
+
 /** What the matchers add to a test runner's `expect(capture)`. */
 export interface CaptureMatchers<Result> {
   /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
@@ -20,6 +29,8 @@ export interface CaptureMatchers<Result> {
   toHaveRunSql(expected: string | RegExp): Result
   /** With `writes`, a write that is made in a loop fails it too. */
   toHaveNoNPlusOne(options?: { writes?: boolean | undefined }): Result
+  /** No finding, but for the kinds in `allow`. A capture with no statement fails it. */
+  toHaveNoFindings(options?: { allow?: readonly string[] | undefined }): Result
   /** Await it. No statement needs to read a whole table for want of an index, however small the table is now. */
   toUseIndexes(options?: { allow?: readonly string[] | undefined }): Promise<void>
 }
@@ -61,8 +72,20 @@ export const matchers = {
         ? 'read again and again. Load each with one join, include or IN list'
         : 'written again and again. Write each with one statement for all rows'
     const repeated = ({ fingerprint, callSite }: Statement) =>
-      findings.some((each) => each.fingerprint === fingerprint && each.callSite === callSite)
+      findings.some((each) => each.fingerprint === fingerprint && each.sample.callSite === callSite)
     return verdict(false, `no N+1, but these were ${advice}`, statements.filter(repeated))
+  },
+
+  toHaveNoFindings(received: unknown, options: { allow?: readonly string[] | undefined } = {}) {
+    const { statements, findings } = captureIn(received)
+    checkOptions(options, { allow: KIND_LIST }, 'toHaveNoFindings')
+    if (statements.length === 0) return { pass: false, message: () => NOTHING_RAN }
+    const faults = findings.filter(({ kind }) => !options.allow?.includes(kind))
+    if (faults.length === 0) return verdict(true, 'a capture with no findings', statements)
+    const blocks = faults.map(({ kind, message, fix, sample }) =>
+      [`${kind}: ${message}`, fix].map(escapeControls).concat(sqlLineOf(sample)).join('\n    '),
+    )
+    return { pass: false, message: () => ['Expected no findings:', ...blocks].join('\n\n') }
   },
 
   async toUseIndexes(received: unknown, options: { allow?: readonly string[] | undefined } = {}) {
@@ -131,12 +154,13 @@ function groupsOf(statements: readonly Statement[]): Statement[][] {
 function blockOf(group: Statement[]): string {
   const [{ operation, source, callSite }] = group as [Statement]
   const where = callSite === undefined ? '' : ` at ${escapeControls(callSite)}`
-  const lines = group
-    .slice(0, SHOWN_PER_SHAPE)
-    .map(({ filledSql, dialect }) => shortened(oneLine(filledSql, dialects[dialect])))
+  const lines = group.slice(0, SHOWN_PER_SHAPE).map(sqlLineOf)
   if (group.length > SHOWN_PER_SHAPE) lines.push(`… and ${group.length - SHOWN_PER_SHAPE} more`)
   return [`${group.length} × ${operation ?? source}${where}`, ...lines].join('\n    ')
 }
+
+const sqlLineOf = ({ filledSql, dialect }: Statement): string =>
+  shortened(oneLine(filledSql, dialects[dialect]))
 
 const shortened = (line: string): string =>
   line.length <= MAX_LINE_LENGTH

@@ -3,24 +3,25 @@ import { rememberedSource, rememberWhole } from '../core/life/plan-source.js'
 import { currentScope, EMPTY_SCOPE, inScope, NewLayer, nestedScope } from '../core/life/scope.js'
 import { MAX_SQL_LENGTH } from '../core/life/sql-text.js'
 import { plainStatementOf } from '../core/life/views.js'
+import type { Core } from '../core/recording/core.js'
 import { advise, NOT_KEPT } from '../core/server/explain.js'
 import type { Settings } from '../core/settings.js'
 import type { Advice, Finding, Statement } from '../core/types.js'
 import { ofKind } from '../findings/detector.js'
 import { DETECTORS } from '../findings/detectors.js'
-import { ScopeRecord } from './record.js'
+import { isOwnCall, ScopeRecord } from './record.js'
+import { Repeats } from './repeats.js'
 
 export interface Capture<Result = unknown> {
   result: Result
   /** In the order they started. */
   statements: Statement[]
-  /** Of every kind but `duplicate`, since a statement may well run twice. */
   findings: Finding[]
   /** Reads that were made in a loop, with different values. */
   nPlusOne: Finding[]
   /** The same for writes. */
   repeatedWrites: Finding[]
-  /** Statements that ran more than once with the same values. */
+  /** Statements that ran more than once with the same values, also where that is no finding. */
   duplicates: Finding[]
 }
 
@@ -44,6 +45,7 @@ function wholeStatementOf(facts: Facts, settings: Settings): Statement {
 
 class CaptureRecord extends ScopeRecord {
   readonly #statements = new Map<Facts, Statement | undefined>()
+  readonly #repeats = new Repeats()
 
   override get isCapture(): boolean {
     return true
@@ -58,10 +60,10 @@ class CaptureRecord extends ScopeRecord {
         this.#statements,
         ([facts, ended]) => ended ?? this.brief.sampleOf(facts),
       ),
-      findings: all.filter(({ kind }) => kind !== 'duplicate'),
+      findings: all,
       nPlusOne: ofKind(all, 'n-plus-one'),
       repeatedWrites: ofKind(all, 'repeated-write'),
-      duplicates: ofKind(all, 'duplicate'),
+      duplicates: this.#repeats.list(),
     }
   }
 
@@ -72,17 +74,19 @@ class CaptureRecord extends ScopeRecord {
   protected override add(facts: Facts): void {
     const copy = this.brief.sampleOf(facts)
     this.#statements.set(facts, copy)
+    if (isOwnCall(facts)) this.#repeats.add(facts, copy)
     this.detect(facts, undefined, copy)
   }
 
   /** Sockets and timers that were made inside the scope keep this record alive. */
   protected override closed(): void {
     this.#statements.clear()
+    this.#repeats.clear()
   }
 }
 
 export async function capture(
-  settings: Settings,
+  { settings, recorder }: Core,
   fn: () => unknown,
   threshold: number,
 ): Promise<Capture> {
@@ -90,6 +94,7 @@ export async function capture(
     monitor: settings.monitor,
     kinds: DETECTORS,
     threshold,
+    models: recorder.suspicion.models,
     maxShapes: Number.POSITIVE_INFINITY,
     sampleOf: (facts) => wholeStatementOf(facts, settings),
   })

@@ -90,7 +90,8 @@ export class KeptStatement {
   #decode: Facts['decode']
   #source = ''
   #operation: string | undefined
-  #site: Caller['site']
+  #line: Caller['line']
+  #hasSite = false
   #backendPid: number | undefined
   #timeZone: Zone['timeZone']
   #datesInUtc: Zone['datesInUtc']
@@ -133,7 +134,8 @@ export class KeptStatement {
     this.#decode = facts.decode
     this.#source = caller.source
     this.#operation = caller.operation
-    this.#site = caller.site
+    this.#line = caller.site ?? caller.line
+    this.#hasSite = caller.site !== undefined
     this.#backendPid = backendPid
     this.#timeZone = zone.timeZone
     this.#datesInUtc = zone.datesInUtc
@@ -181,7 +183,8 @@ export class KeptStatement {
       caller: {
         source: this.#source,
         operation: this.#operation,
-        site: this.#site,
+        site: this.#hasSite ? this.#line : undefined,
+        line: this.#line,
         scope: undefined,
         resource: undefined,
       },

@@ -1,14 +1,25 @@
-import { nextSerial } from '../core/ids.js'
+import { idOf, nextSerial } from '../core/ids.js'
 import type { Facts, ScopeObserver } from '../core/life/facts.js'
 import { isControl } from '../core/life/views.js'
 import type { Finding, Statement } from '../core/types.js'
-import type { Counts, Detector, DetectorKind, Search } from '../findings/detector.js'
+import {
+  type Counts,
+  type Detector,
+  type DetectorKind,
+  type Draft,
+  findingOf,
+  type Search,
+} from '../findings/detector.js'
 
 /** What the records of one monitor, or one capture, look for. */
 export interface Brief extends Search {
   readonly monitor: symbol
   readonly kinds: readonly DetectorKind[]
 }
+
+const MAX_CALLS = 200
+/** A prime, so that a loop of several calls gives each of them its turn. */
+const LONG_RUN = 31
 
 export type Announce = (finding: Finding) => void
 
@@ -27,6 +38,8 @@ export class ScopeRecord implements ScopeObserver {
   /** In the order of `brief.kinds`. Most requests never need one. */
   #detectors: (Detector | undefined)[] | undefined
   #endSerial: number | undefined
+  /** How often each kind of call was made, to tell when its line is wanted. */
+  #calls: Map<string, number> | undefined
 
   constructor(brief: Brief, announce?: Announce) {
     this.monitor = brief.monitor
@@ -70,6 +83,22 @@ export class ScopeRecord implements ScopeObserver {
     } else if (this.announces) this.detect(facts)
   }
 
+  /** Any three calls in a row have one with a line. In a long loop, few have. */
+  suspects(key: string): boolean {
+    if (!this.open && !this.announces) return false
+    this.#calls ??= new Map()
+    const count = (this.#calls.get(key) ?? 0) + 1
+    if (count === 1 && this.#calls.size >= MAX_CALLS) this.#calls.clear()
+    this.#calls.set(key, count)
+    return count % (count < LONG_RUN ? Math.min(this.brief.threshold, 3) : LONG_RUN) === 0
+  }
+
+  noticed(facts: Facts): void {
+    if (!this.open && this.running === 0) return
+    const at = this.brief.kinds.findIndex(({ kind }) => kind === facts.sign?.kind)
+    if (at >= 0) this.#show(this.#start(at), facts, undefined)
+  }
+
   /** Each finding is then announced as it is made, for as long as statements come. */
   neverEnds(): void {
     this.endless = true
@@ -85,10 +114,25 @@ export class ScopeRecord implements ScopeObserver {
   /** The most frequent first. */
   findings(): Finding[] {
     if (!this.#detectors) return []
-    return this.#detectors
-      .flatMap((each) => each?.findings() ?? [])
+    const drafts = this.#detectors.flatMap((each) => each?.drafts() ?? [])
+    if (drafts.length === 0) return []
+    const { route } = this
+    // The fix for an N+1 also takes its repeats away.
+    const looped = drafts.filter(({ kind }) => kind === 'n-plus-one')
+    const isCovered = ({ kind, sample }: Draft) =>
+      kind === 'duplicate' && looped.some((each) => each.sample.fingerprint === sample.fingerprint)
+    return drafts
+      .filter((each) => !isCovered(each))
       .sort((a, b) => b.count - a.count)
+      .map((each) => findingOf(each, route))
   }
+
+  protected get route(): string | undefined {
+    return undefined
+  }
+
+  /** A detector has made a new finding. */
+  protected found(): void {}
 
   /** A statement of the record has started. */
   protected begin(_: Facts): void {}
@@ -111,17 +155,27 @@ export class ScopeRecord implements ScopeObserver {
     if (!isOwnCall(facts)) return
     const { brief } = this
     for (let at = 0; at < brief.kinds.length; at++) {
-      const wanted = !counts || brief.kinds[at]?.couldFind(facts, counts, brief)
-      const finding = (wanted ? this.#start(at) : this.#detectors?.[at])?.see(facts, copy)
-      if (finding && this.endless) this.#announce?.(finding)
+      const kind = brief.kinds[at] as DetectorKind
+      if (kind.bySign) continue
+      const wanted = !counts || kind.couldFind?.(facts, counts, brief)
+      this.#show(wanted ? this.#start(at) : this.#detectors?.[at], facts, copy)
     }
+  }
+
+  #show(detector: Detector | undefined, facts: Facts, copy: Statement | undefined): void {
+    if (!detector?.see(facts, copy)) return
+    this.found()
+    if (!this.endless) return
+    const made = detector.drafts().find(({ sample }) => sample.id === idOf(facts))
+    if (made) this.#announce?.(findingOf(made, this.route))
   }
 
   #start(at: number): Detector | undefined {
     this.#detectors ??= []
     if (!this.#detectors[at]) {
-      const detector = this.brief.kinds[at]?.create(this.brief)
-      for (const facts of this.earlierCalls()) detector?.see(facts, undefined)
+      const kind = this.brief.kinds[at] as DetectorKind
+      const detector = kind.create(this.brief)
+      if (!kind.bySign) for (const facts of this.earlierCalls()) detector.see(facts, undefined)
       this.#detectors[at] = detector
     }
     return this.#detectors[at]
@@ -138,6 +192,7 @@ export class ScopeRecord implements ScopeObserver {
     else {
       this.#detectors = undefined
       this.#announce = undefined
+      this.#calls = undefined
     }
     this.closed(findings)
     if (!this.endless) for (const finding of findings) announce?.(finding)

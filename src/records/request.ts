@@ -10,6 +10,7 @@ import type { Routes } from '../core/statistics/routes.js'
 import type { Finding, Tags } from '../core/types.js'
 import type { Counts } from '../findings/detector.js'
 import { boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
+import type { MergedFindings } from './merged-findings.js'
 import { type Announce, type Brief, isOwnCall, ScopeRecord } from './record.js'
 import type { Endless, RequestStore, Served } from './request-store.js'
 
@@ -22,6 +23,7 @@ export interface RequestParts extends Brief {
   readonly settings: Settings
   readonly routes: Routes
   readonly requests: RequestStore
+  readonly merged: MergedFindings
 }
 
 /** The record of a scope with a route. Work that outlives it counts for the route, but is not added to it. */
@@ -101,13 +103,14 @@ export class OpenRequest extends ScopeRecord implements Endless {
   }
 
   served(all = this.findings()): Served {
-    const route = this.#route ?? this.#routeNow()
+    const { route } = this
     const { tags: own, lateRoute } = this.#scope
     const tags = othersIn(lateRoute?.tags ? { ...own, ...lateRoute.tags } : own)
     const findings = all.length > MAX_FINDINGS ? all.slice(0, MAX_FINDINGS) : all
     let bytes = this.#bytes + 2 * route.length + sizeOfTags(tags)
     // A sample holds its text three times over, and its values.
-    for (const { sample } of findings) bytes += 8 * (sample.sql.length + sample.filledSql.length)
+    for (const { sample, message, fix } of findings)
+      bytes += 8 * (sample.sql.length + sample.filledSql.length) + 2 * (message.length + fix.length)
     return {
       serial: this.serial,
       bytes,
@@ -122,6 +125,14 @@ export class OpenRequest extends ScopeRecord implements Endless {
       errors: this.#errors,
       findings,
     }
+  }
+
+  protected override get route(): string {
+    return this.#route ?? this.#routeNow()
+  }
+
+  protected override found(): void {
+    this.#parts.merged.onProgress?.(this.serial, this.findings())
   }
 
   protected override begin(facts: Facts): void {
@@ -157,6 +168,7 @@ export class OpenRequest extends ScopeRecord implements Endless {
     const hasNPlusOne = findings.some(({ kind }) => kind === 'n-plus-one')
     this.#parts.routes.addRequest(served.route, served.sqlMs, hasNPlusOne, wallClock())
     this.#parts.requests.add(served)
+    this.#parts.merged.add(this.serial, findings)
   }
 
   #keep(facts: Facts): KeptStatement | undefined {

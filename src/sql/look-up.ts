@@ -1,65 +1,119 @@
 // Tells what a statement looks up from where it reads on: a loop over ids is an N+1, and paging is not.
-import { CLAUSE_WORDS, fold } from './keywords.js'
+import { CLAUSE_WORDS, fold, words } from './keywords.js'
 import { Lexer, Token } from './lexer.js'
 import type { Slot, Template } from './template.js'
+import { partsOf } from './tree.js'
+
+/**
+ * - `key`: says whose rows are read.
+ * - `item`: one of a few keys in a list.
+ * - `page`: says which page or chunk is read.
+ * - `size`: how many rows a page has.
+ * - `bound`: says where a page starts or ends. If the page is one row, it is a key.
+ */
+export type Role = 'key' | 'item' | 'page' | 'size' | 'bound'
 
 /** A value of a statement: a placeholder's slot, or a literal's text. */
 export interface Term {
   readonly value: Slot | string
-  /** It says which page or chunk is read, and not whose rows. */
-  position: boolean
+  readonly role: Role
+  /** What it is compared with, without table or quotes. */
+  readonly column: string | undefined
 }
 
 /** A list this long is a batch, however many of them follow each other. */
 export const CHUNK_SIZE = 10
+const MAX_DEPTH = 32
 const TABLE = /^table |\b(?:from|join) (?!dual\b|\?)[^\s(]+(?=[\s,;)]|$)/i
 const LIMITED = /\b(?:limit|fetch|top)\b/i
-const PAGE_WORDS = new Set(['limit', 'offset', 'fetch', 'top'])
-const RANGES = new Set(['<', '>', '<=', '>='])
+const ORDERED = /\border by\b/i
+const AGGREGATES = /\b(?:count|sum|avg|min|max)\(/i
+const SIZES = words('limit fetch top')
+const RANGES = words('< > <= >= between')
+const OPERATORS = new Set([...SIZES, ...RANGES, '=', 'in', 'offset'])
 
 export const readsTable = (shape: string): boolean => TABLE.test(shape)
 
-interface Level {
-  /** Where its terms start, if it is an IN list. */
-  readonly list: number | undefined
-  /** All inside it is a position, as in `id >= (select …)`. */
-  readonly inherited: boolean
-  position: boolean
+/** A comparison or a paging clause. All that follows it up to the next clause is its operand. */
+interface Operation {
+  readonly operator: string
+  readonly column: string
+  values: number
+  subquery: boolean
 }
 
-export function termsOf({ sql, dialect, slots }: Template, shape: string): Term[] {
+/** A value with the operations that it stands in, outermost first. */
+interface Placed {
+  readonly value: Term['value']
+  readonly within: readonly Operation[]
+}
+
+export function termsOf(template: Template, shape: string): Term[] {
+  const values = valuesIn(template)
+  const ranges = [...new Set(values.flatMap(({ within }) => within))].filter(({ operator }) =>
+    RANGES.has(operator),
+  )
+  const bounded = (side: string) =>
+    new Set(
+      ranges
+        .filter(({ operator }) => operator === 'between' || operator.startsWith(side))
+        .map(({ column }) => column),
+    )
+  const [below, above] = [bounded('>'), bounded('<')]
+  const [limited, ordered] = [LIMITED.test(shape), ORDERED.test(shape)]
+  // A sum for each window is no paging: one GROUP BY would give them all.
+  const windowed = !AGGREGATES.test(shape)
+  const pages = ({ column, subquery }: Operation) =>
+    limited || (ordered && subquery) || (windowed && below.has(column) && above.has(column))
+  // A key of two columns pages by `a > $1 or (a = $1 and b > $2)`.
+  const paged = new Set(ranges.filter(pages).map(({ column }) => column))
+
+  const roleIn = ({ operator, column, values }: Operation): Role | undefined => {
+    // MySQL's `limit 20, 10` has an offset too.
+    if (SIZES.has(operator)) return values === 1 ? 'size' : 'page'
+    if (operator === 'offset') return 'page'
+    if (operator !== 'in') return paged.has(column) ? 'bound' : undefined
+    if (values >= CHUNK_SIZE) return 'page'
+    return values > 1 ? 'item' : undefined
+  }
+  return values.map(({ value, within }) => ({
+    value,
+    role: within.map(roleIn).find(Boolean) ?? 'key',
+    column: partsOf(within.at(-1)?.column ?? '').at(-1) || undefined,
+  }))
+}
+
+function valuesIn({ sql, dialect, slots }: Template): Placed[] {
   const lexer = Lexer.over(sql, dialect.syntax)
   const slotAt = new Map(slots.map((slot) => [slot.start, slot]))
-  const limited = LIMITED.test(shape)
-  const terms: Term[] = []
-  const outer: Level[] = []
-  let level: Level = { list: undefined, inherited: false, position: false }
-  let previous = ''
+  const values: Placed[] = []
+  /** For each open bracket, and last for where the lexer is. */
+  const open: (Operation | undefined)[] = [undefined]
+  const enter = (operation: Operation | undefined) => open.splice(-1, 1, operation)
   let column = ''
-  const ranged = new Set<string>()
-  const compared: [Term, string][] = []
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
     const key = token === Token.QuotedName || token === Token.String ? '' : fold(lexer.text)
+    const current = open.at(-1)
     if (token === Token.Placeholder || token === Token.String || token === Token.Number) {
+      const within = open.slice(-MAX_DEPTH).filter((each) => each !== undefined)
       const slot = token === Token.Placeholder ? slotAt.get(lexer.start) : undefined
-      const term = { value: slot ?? lexer.text, position: level.position }
-      terms.push(term)
-      if (previous === '=') compared.push([term, column])
-    } else if (key === '(' || key === '[') {
-      outer.push(level)
-      const list = previous === 'in' || previous === 'array' ? terms.length : undefined
-      level = { list, inherited: level.position, position: level.position }
-    } else if (key === ')' || key === ']') {
-      const items = level.list === undefined ? [] : terms.slice(level.list)
-      if (items.length >= CHUNK_SIZE) for (const term of items) term.position = true
-      level = outer.pop() ?? level
-    } else if (PAGE_WORDS.has(key) || (limited && RANGES.has(key))) level.position = true
-    else if (CLAUSE_WORDS.has(key)) level.position = level.inherited
-    if (limited && RANGES.has(key)) ranged.add(column)
-    if (token === Token.Word || token === Token.QuotedName) column = lexer.text
-    previous = key
+      for (const each of within) if (!each.subquery) each.values++
+      values.push({ value: slot ?? lexer.text, within })
+    } else if (key === '(') open.push(undefined)
+    else if (key === ')' && open.length > 1) open.pop()
+    else if (key === 'array')
+      enter({
+        operator: 'in',
+        column: current?.column ?? open.at(-2)?.column ?? '',
+        values: 0,
+        subquery: false,
+      })
+    else if (OPERATORS.has(key)) enter({ operator: key, column, values: 0, subquery: false })
+    else if (CLAUSE_WORDS.has(key)) {
+      const around = open.at(-2)
+      if (key === 'select' && around) around.subquery = true
+      if (key !== 'and' || current?.operator !== 'between' || current.values > 1) enter(undefined)
+    } else if (token === Token.Word || token === Token.QuotedName) column = lexer.text
   }
-  // A key of two columns pages by `a > $1 or (a = $1 and b > $2)`.
-  for (const [term, name] of compared) term.position ||= ranged.has(name)
-  return terms
+  return values
 }

@@ -81,11 +81,11 @@ export async function prismaClient(database, adapter, options = {}) {
  */
 export async function open(
   target,
-  { pool = 4, connect = (config) => config, server, ...options } = {},
+  { pool = 4, connect = (config) => config, server, monitor: given, ...options } = {},
 ) {
   const database = await createDatabase(target.database, server)
   const config = { ...database.config, ...(await connect(database.config)) }
-  const { monitor, errors, ended } = recording(options)
+  const { monitor, errors, ended } = given ? { monitor: given } : recording(options)
   const numbered = (sql) => {
     let count = 0
     return target.database === 'postgres' ? sql.replaceAll('?', () => `$${++count}`) : sql

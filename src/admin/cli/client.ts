@@ -28,6 +28,7 @@ export interface Flags {
   limit?: string
   last?: string
   route?: string
+  kind?: string
   interval?: string
   count?: string
 }
@@ -88,7 +89,7 @@ export function createClient(address: string | undefined, given: string | undefi
     if (response.status === 404 && /^No /.test(body?.error))
       throw new Failure(EXIT.negative, body.error)
     if (typeof body?.error === 'string' && (response.status === 400 || response.status === 403)) {
-      const message = body.error.replace(/^"(by|limit|last)(?:Ms)?"/, '--$1')
+      const message = body.error.replace(/^"(by|limit|last|kind)(?:Ms)?"/, '--$1')
       throw new Failure(response.status === 400 ? EXIT.usage : EXIT.denied, message)
     }
     const advice = 'Check --url, with its base path.'

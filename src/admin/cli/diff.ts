@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs'
 import { duration } from '../../base/duration.js'
+import { readTextFile } from '../../base/text-file.js'
 import { messageOf } from '../../core/errors.js'
 import { type Change, type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
 import { readSnapshot, type Snapshot } from '../../core/statistics/snapshot.js'
@@ -10,30 +10,11 @@ import { EXIT, Failure } from './client.js'
 
 const KINDS = ['slower', 'faster', 'added', 'removed'] as const
 
-/** JSON starts with an ASCII character, so UTF-16 shows with a byte-order mark or without. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'
-  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : 'utf-8'
-}
-
 function snapshotIn(file: string): Snapshot {
-  const refusal = (cause: string) => new Failure(EXIT.usage, `${file} ${cause}`)
-  let bytes: Buffer
   try {
-    bytes = readFileSync(file)
-  } catch (error) {
-    throw refusal(`cannot be read: ${messageOf(error)}.`)
-  }
-  let text: string | undefined
-  try {
-    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
-  } catch {
-    // The next line says so.
-  }
-  if (text === undefined || text.includes('\0'))
-    throw refusal('is neither UTF-8 nor UTF-16. Save it as one of those.')
-  if (text.trim() === '') throw refusal('is empty. Write JSON.stringify(monitor.snapshot()) to it.')
-  try {
+    const text = readTextFile(file)
+    if (text.trim() === '')
+      throw new Error(`${file} is empty. Write JSON.stringify(monitor.snapshot()) to it.`)
     return readSnapshot(text, file)
   } catch (error) {
     throw new Failure(EXIT.usage, messageOf(error).replace(/^sql-monitor: /, ''))

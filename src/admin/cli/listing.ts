@@ -14,7 +14,7 @@ function lastMsOf(last: string | undefined): string | undefined {
 
 export const listingCommand =
   ({ command, none, columns, one }: Listing): Command =>
-  async (client, { json, by, limit, route, last }, id) => {
+  async (client, { json, by, limit, route, kind, last }, id) => {
     const lines = (rows: never[]) =>
       typeof columns === 'function' ? columns(rows) : section(rows, columns)
     if (one && id !== '') {
@@ -26,7 +26,7 @@ export const listingCommand =
       if (json) printJson(item)
       else print(one(item))
     } else {
-      const query = queryOf({ by, limit, route, lastMs: lastMsOf(last) })
+      const query = queryOf({ by, limit, route, kind, lastMs: lastMsOf(last) })
       const rows = await client<never[]>('GET', command + query, Array.isArray)
       if (json) printJson(rows)
       else print(rows.length > 0 ? lines(rows) : [none])

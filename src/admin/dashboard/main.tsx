@@ -13,6 +13,7 @@ import {
 } from './api.js'
 import { Culprits } from './culprits.js'
 import { Errors } from './errors.js'
+import { Findings } from './findings.js'
 import { Now } from './now.js'
 import { Empty, plural } from './parts.js'
 import { usePlace } from './place.js'
@@ -25,6 +26,7 @@ const THEME = 'sql-monitor.theme'
 const LISTED = 100
 const PAGES = {
   now: ['Now', Now],
+  findings: ['Findings', Findings],
   statements: ['Statements', Shapes],
   routes: ['Routes', Routes],
   requests: ['Requests', Requests],

@@ -32,7 +32,7 @@ function List({ place }: Pick<PageProps, 'place'>) {
         <table>
           <Titles
             first="Request"
-            figures={['Took', 'In SQL', 'Pool wait', 'Statements', 'N+1', 'Errors']}
+            figures={['Took', 'In SQL', 'Pool wait', 'Statements', 'Findings', 'Errors']}
           />
           <tbody {...holding}>
             {rows.map(({ key: id, item }) => (
@@ -49,8 +49,8 @@ function List({ place }: Pick<PageProps, 'place'>) {
                 <Figure title="In SQL">{duration(item.sqlMs)}</Figure>
                 <Figure title="Pool wait">{duration(item.waitMs)}</Figure>
                 <Figure title="Statements">{count(item.statementCount)}</Figure>
-                <Figure title="N+1" alarm={item.nPlusOne.length > 0}>
-                  {item.nPlusOne.length}
+                <Figure title="Findings" alarm={item.findings.length > 0}>
+                  {item.findings.length}
                 </Figure>
                 <Figure title="Errors" alarm={item.errors > 0}>
                   {count(item.errors)}

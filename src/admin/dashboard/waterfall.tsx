@@ -2,6 +2,7 @@ import { duration } from '../../base/duration.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
 import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
+import { FindingText, titleOf } from './findings.js'
 import { clock, count, Facts, Gaps, plural, tagList } from './parts.js'
 import { link, type Place } from './place.js'
 import { BriefSql } from './sql.js'
@@ -11,15 +12,19 @@ import { StatementDetails } from './statement.js'
 export function Waterfall({ id, place }: { id: string; place: Place }) {
   const read = useRead<Owned<RequestRecord>>(`requests/${encodeURIComponent(id)}`, 600_000)
   if (!read.data) return <Gaps {...read} />
-  const { route, startedAt, durationMs, statements, nPlusOne, omitted, tags, ...request } =
+  const { route, startedAt, durationMs, statements, findings, omitted, tags, ...request } =
     read.data
   const spanMs = Math.max(
     durationMs,
     ...statements.map((each) => each.startedAt - startedAt + each.elapsedMs),
   )
   const percent = (ms: number) => `${(Math.max(ms, 0) / (spanMs || 1)) * 100}%`
-  const looped = ({ fingerprint, callSite }: Statement) =>
-    nPlusOne.some((each) => each.fingerprint === fingerprint && each.callSite === callSite)
+  const marksOf = ({ fingerprint, callSite }: Statement) =>
+    findings
+      .filter((each) => each.fingerprint === fingerprint)
+      .filter(({ kind, sample }) => kind === 'duplicate' || sample.callSite === callSite)
+      .map(titleOf)
+      .join(', ')
   const opened = statements.find((each) => each.id === place.fields.statement)
   return (
     <section class="card" aria-label="Request">
@@ -40,13 +45,9 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
           }}
         />
       </div>
-      {nPlusOne.map((finding) => (
-        <div key={finding.fingerprint + finding.callSite} class="note">
-          <strong class="bad">
-            N+1: {count(finding.count)} calls in {duration(finding.totalMs)}
-          </strong>{' '}
-          <span class="muted">{finding.callSite}</span>
-          <BriefSql sql={finding.sql} />
+      {findings.map((finding) => (
+        <div key={finding.kind + finding.sample.id} class="note">
+          <FindingText finding={finding} />
         </div>
       ))}
       <ul class="rows">
@@ -60,7 +61,7 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
             >
               <BriefSql sql={each.filledSql} />
               <span class="meta">
-                {looped(each) && <span class="bad">N+1 · </span>}
+                {marksOf(each) && <span class="bad">{marksOf(each)} · </span>}
                 {each.state !== 'ok' && <span class="bad">{each.error ?? each.state} · </span>}
                 {each.waitMs >= 1 && (
                   <span class="warn">waited {duration(each.waitMs)} for a connection · </span>
@@ -74,7 +75,7 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
               <span style={{ width: percent(each.startedAt - startedAt) }} />
               <span class="wait" style={{ width: percent(each.waitMs) }} />
               <span
-                class={each.state !== 'ok' || looped(each) ? 'run bad' : 'run main'}
+                class={each.state !== 'ok' || marksOf(each) ? 'run bad' : 'run main'}
                 style={{ width: percent(each.durationMs ?? 0) }}
               />
             </span>

@@ -1,5 +1,6 @@
 import { duration } from '../../base/duration.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
+import { findingLines } from '../../terminal/findings.js'
 import { ago, brief, line, section } from '../../terminal/screen.js'
 import { type Column, figure } from '../../terminal/table.js'
 import type { Owned } from '../answers.js'
@@ -8,6 +9,7 @@ import { hideStatement } from './hide.js'
 import { DEFAULT_LIMIT, found } from './params.js'
 import { newest, owned, type View } from './view.js'
 
+// An admin of an earlier release sends no `findings`, so the command line adds them too.
 const COLUMNS: Column<RequestRecord>[] = [
   { title: 'id', cell: ({ id }) => id },
   figure('when', ({ startedAt }) => ago(startedAt)),
@@ -15,7 +17,7 @@ const COLUMNS: Column<RequestRecord>[] = [
   figure('in sql', ({ sqlMs }) => duration(sqlMs)),
   figure('statements', ({ statementCount }) => statementCount),
   figure('errors', ({ errors }) => errors),
-  figure('n+1', ({ nPlusOne }) => nPlusOne.length),
+  figure('findings', (each) => withFindings(each).findings.length),
   { title: 'route', cell: ({ route }) => route },
 ]
 
@@ -61,17 +63,22 @@ export const requests: View<
 /** Members from before findings had kinds send only `nPlusOne`. */
 function withFindings(request: Owned<RequestRecord>): Owned<RequestRecord> {
   if (request.findings) return request
-  const findings = request.nPlusOne.map((each) => ({ ...each, kind: 'n-plus-one' }))
+  const findings = request.nPlusOne.map((each) => ({
+    ...each,
+    kind: 'n-plus-one',
+    message: `${request.route} ran a read ${each.count} times in a loop${each.callSite ? `, at ${each.callSite}` : ''}.`,
+    fix: 'Read them all at once, with an include, a join or one IN.',
+  }))
   return { ...request, findings, nPlusOne: findings }
 }
 
 function requestLines(request: RequestRecord): string[] {
-  const { route, durationMs, sqlMs, startedAt, nPlusOne, omitted } = request
+  const { route, durationMs, sqlMs, startedAt, findings, omitted } = withFindings(request)
   const marks = ({ state, transactionId, fingerprint }: Statement) =>
     [
       state !== 'ok' && state,
       transactionId && 'tx',
-      nPlusOne.some((each) => each.fingerprint === fingerprint) && 'n+1',
+      findings.find((each) => each.fingerprint === fingerprint)?.kind.replace('n-plus-one', 'n+1'),
     ]
       .filter(Boolean)
       .join(' ')
@@ -86,8 +93,6 @@ function requestLines(request: RequestRecord): string[] {
       { title: 'sql', cell: ({ filledSql }) => brief(filledSql) },
     ]),
     ...(omitted > 0 ? [`and ${omitted} more`] : []),
-    ...nPlusOne.map(({ count, sql, callSite }) =>
-      line(`N+1: ${count} × ${callSite ?? brief(sql)}`),
-    ),
+    ...findings.flatMap((each) => ['', ...findingLines(each)]),
   ]
 }

@@ -1,4 +1,5 @@
 import { errors } from './errors.js'
+import { findings } from './findings.js'
 import { glance } from './glance.js'
 import { overview } from './overview.js'
 import { requests } from './requests.js'
@@ -10,5 +11,5 @@ import type { View } from './view.js'
 
 export const VIEWS: readonly View[] = [
   ...[overview, glance, statement, diagnosis, plan, advice],
-  ...[ranks, shapes, series, snapshot, routes, requests, errors],
+  ...[ranks, shapes, series, snapshot, routes, requests, findings, errors],
 ]

@@ -36,6 +36,7 @@ export interface Owner {
   /** Called once, when the statement has its final state. */
   finished(execution: Execution): void
   sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
+  readonly holdBack: ((statement: Facts) => Promise<unknown> | undefined) | undefined
   warn(message: string): void
   report(error: unknown): void
 }

@@ -6,6 +6,7 @@ import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import type { Index, StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
+import type { TransactionCallback } from './callback.js'
 import type { SqlText } from './sql-text.js'
 
 export interface Facts {
@@ -30,7 +31,30 @@ export interface Facts {
   readonly failure: Thrown | undefined
   readonly rolledBack: boolean
   readonly warning: string | undefined
+  /** Only on the copy that `ScopeObserver.noticed` gets. */
+  readonly sign?: Sign
 }
+
+/** What was seen around a statement, which its text and its outcome do not show. */
+export type Sign = { readonly line: Site | undefined } & (
+  | {
+      readonly kind: 'discarded-rows'
+      readonly fetched: number
+      readonly returned: number
+      /** The method or argument, as the application wrote it. */
+      readonly cause: string
+    }
+  | { readonly kind: 'outside-transaction'; readonly transactionLine: Site | undefined }
+  | {
+      readonly kind: 'waits-in-transaction'
+      readonly ms: number
+      /** Where it sent an HTTP request, if it did. */
+      readonly host: string | undefined
+      /** The statements whose locks it held. */
+      readonly holders: readonly SqlText[]
+      readonly transactionLine: Site | undefined
+    }
+)
 
 /** Anything can be thrown, `undefined` too. */
 export interface Thrown {
@@ -59,6 +83,9 @@ export interface ScopeObserver extends Observer {
   readonly announces: boolean
   /** It has no further use for statements, so new scopes leave it out. */
   readonly done: boolean
+  /** Counts a call. Returns whether calls with this key have come so often that its line is wanted. */
+  suspects(key: string): boolean
+  noticed(statement: Facts): void
 }
 
 /** The route of an HTTP request, which its framework knows only once it has routed it. */
@@ -87,6 +114,7 @@ export interface Scope {
   readonly layers: readonly Layer[]
   /** Some of its signals, tags or observers come from a scope that is no longer among its `layers`. */
   readonly outlived: boolean
+  readonly callback: TransactionCallback | undefined
 }
 
 /** What one call of `run` or `capture`, or one request, adds to the scope around it. */
@@ -107,7 +135,10 @@ export interface Caller {
   readonly source: string
   readonly operation: string | undefined
   readonly scope: Scope | undefined
+  /** Only with call sites on. */
   readonly site: Site | undefined
+  /** The same for findings. With call sites off, only a suspect call has it. */
+  line?: Site | undefined
   /** The async context that listeners run in. */
   readonly resource: AsyncResource | undefined
   readonly shared?: boolean

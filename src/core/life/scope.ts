@@ -15,6 +15,7 @@ export const EMPTY_SCOPE: Scope = {
   observers: [],
   layers: [],
   outlived: false,
+  callback: undefined,
 }
 
 /** More scopes with no visible end than this, one inside the other, are a job that schedules itself. */
@@ -80,6 +81,7 @@ class NewScope implements Scope {
   readonly observers: Scope['observers']
   readonly layers: Scope['layers']
   readonly outlived: boolean
+  readonly callback: Scope['callback']
 
   constructor(outer: Scope, layer: Layer) {
     const { signal, timeoutMs = outer.timeoutMs, tags, observers, replaces } = layer
@@ -103,6 +105,7 @@ class NewScope implements Scope {
         : [...outer.observers.filter((each) => stays(each, replaces)), ...observers]
     this.layers = [...live, layer]
     this.outlived = outer.outlived || live.length < outer.layers.length
+    this.callback = outer.callback
   }
 }
 
@@ -112,6 +115,7 @@ export class NewCaller implements Caller {
   readonly scope = currentScope()
   readonly site: Site | undefined
   readonly resource: Caller['resource']
+  line: Site | undefined = undefined
   firstSerial: number | undefined = undefined
 
   constructor(source: string, operation?: string, site?: Site, resource?: Caller['resource']) {

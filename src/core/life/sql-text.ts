@@ -11,6 +11,7 @@ import type { Redaction } from '../../sql/secrets.js'
 import { outlineOf } from '../../sql/shape.js'
 import { parseTemplate, type Template } from '../../sql/template.js'
 import { weighSql } from '../../sql/text.js'
+import { isUnfiltered } from '../../sql/unfiltered.js'
 
 const MAX_SHAPE_LENGTH = 16_000
 /** The most SQL that a list, an event or a log line holds. */
@@ -59,6 +60,7 @@ export class SqlText implements Form {
   #bytes: number | undefined
   #residue: Residue | undefined
   #access: Access | undefined
+  #unfiltered: boolean | undefined
 
   constructor(
     sql: string,
@@ -99,6 +101,14 @@ export class SqlText implements Form {
     const cut = this.shape.length >= MAX_SHAPE_LENGTH
     this.#access ??= cut ? 'write' : accessOf(this.shape, this.dialect)
     return this.#access
+  }
+
+  /** It updates or deletes every row of its table. */
+  get unfiltered(): boolean {
+    if (this.effect !== 'write' || this.verb === 'insert') return false
+    if (this.plain !== this) return this.plain.unfiltered
+    this.#unfiltered ??= this.sql.length <= MAX_SHAPE_LENGTH && isUnfiltered(this.sql, this.dialect)
+    return this.#unfiltered
   }
 
   get template(): Template {

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { type Site, SiteFinder } from '../life/call-site.js'
+import type { Site, SiteFinder } from '../life/call-site.js'
 import type { Connection, OpenTransaction } from '../life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
 import type { Caller, Scope } from '../life/facts.js'
@@ -13,6 +13,7 @@ import type { Settings } from '../settings.js'
 import { guard } from '../stopping/guards.js'
 import type { Observers } from './observers.js'
 import type { Reporter } from './report.js'
+import { Suspicion } from './suspicion.js'
 
 export interface RecorderParts {
   readonly settings: Settings
@@ -26,13 +27,16 @@ export interface RecorderParts {
 export class Recorder implements Owner {
   /** Absent while call sites are off. */
   readonly sites: SiteFinder | undefined
+  readonly suspicion: Suspicion
+  /** Set by `check`. A statement's caller is answered once the promise for it, if any, has resolved. */
+  holdBack: Owner['holdBack']
   readonly #parts: RecorderParts
   readonly #texts: SqlTexts
   #closed = false
 
   constructor(parts: RecorderParts) {
-    const { callSites } = parts.settings
-    this.sites = callSites && new SiteFinder(callSites.skip)
+    this.suspicion = new Suspicion(parts.settings, parts.reporter)
+    this.sites = parts.settings.callSites && this.suspicion.lines
     this.#parts = parts
     this.#texts = new SqlTexts(parts.settings.redaction)
   }
@@ -55,8 +59,10 @@ export class Recorder implements Owner {
     const resource = this.#parts.observers.needContext
       ? new AsyncResource('SqlStatement')
       : undefined
-    const site = known === undefined ? this.sites?.find(this.caller) : (known ?? undefined)
-    return new NewCaller(source, operation, site, resource)
+    const line = known === undefined ? this.sites?.find(this.caller) : (known ?? undefined)
+    const caller = new NewCaller(source, operation, this.sites && line, resource)
+    caller.line = line
+    return caller
   }
 
   /** The same on a connection, where the call may be its set-up. */
@@ -77,6 +83,7 @@ export class Recorder implements Owner {
     const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
     const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
     if (decode) execution.decodedBy(decode)
+    if (this.#wantsLine(execution)) caller.line = this.suspicion.lines.find(this.begin)
     return this.#admit(execution)
   }
 
@@ -132,6 +139,13 @@ export class Recorder implements Owner {
     observers.clear()
     inFlight.clear()
     pools.clear()
+  }
+
+  /** Prisma sends its statements from a queue, so its tap has taken the line earlier. */
+  #wantsLine({ text, caller: { scope, source, line } }: Execution): boolean {
+    if (line || this.sites || source === 'prisma' || !this.suspicion.searches(scope)) return false
+    if (text.effect === 'begin') return scope.callback === undefined
+    return text.unfiltered || this.suspicion.repeats(scope, text.fingerprint)
   }
 
   /** Whatever a caller passes as SQL is the driver's to accept or refuse. */

@@ -1,5 +1,6 @@
 import { ConnectionBuilder, Kysely, TransactionBuilder } from 'kysely'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
+import { contexts, NewContext } from '../../core/life/scope.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import {
@@ -11,6 +12,7 @@ import {
   withPurpose,
 } from './executor.js'
 import { linkTo } from './link.js'
+import { borrowing } from './signs.js'
 
 /** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
 export function tapLeases(): void {
@@ -66,14 +68,21 @@ export function provideLease(
   if (recorder === undefined) return provide.call(executor, consumer, options)
   const database = databaseOf(executor)
   const sql = purpose === 'transaction' ? 'begin' : undefined
-  const wait = recorder.beginWait(sql, database.dialect, recorder.caller('kysely'))
+  const caller = recorder.caller('kysely')
+  const wait = recorder.beginWait(sql, database.dialect, caller)
+  const inside = sql && recorder.suspicion.inCallback(caller.scope, executor.adapter, caller.line)
   // Not an async function, which would take a frame of each error's stack from the application.
   const lease: Consumer = (connection) => {
     takeHandoff()
     if (wait.ended) return Promise.reject(withdrawn())
     const stop = linkTo(connection, database).lease(wait)
-    return consumer(connection).finally(stop)
+    if (!inside) return consumer(connection).finally(stop)
+    return contexts.run(new NewContext(inside), consumer, connection).finally(() => {
+      inside.callback.ended()
+      stop()
+    })
   }
-  const start = () => handOver(wait, () => provide.call(executor, lease, options))
+  const ask = () => handOver(wait, () => provide.call(executor, lease, options))
+  const start = sql ? () => borrowing(recorder, wait, executor.adapter, ask) : ask
   return track(wait, start, { onResult: ignore })
 }

@@ -4,7 +4,7 @@ import type { Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
-import type { Recorder } from '../../core/recording/recorder.js'
+import { Recorder } from '../../core/recording/recorder.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track } from '../../drivers/track.js'
@@ -20,6 +20,7 @@ import {
 import { type CompiledQuery, operationOf } from './interfaces.js'
 import { provideLease, tapLeases } from './leases.js'
 import { knownLink, linkTo } from './link.js'
+import { borrowing, tapSigns, watchRows } from './signs.js'
 import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
 
@@ -33,6 +34,7 @@ export function tapKysely(): void {
   wrap(executor, 'stream', wrapStream)
   wrap(executor, 'provideConnection', wrapProvideConnection)
   tapLeases()
+  tapSigns()
   wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
   wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
 }
@@ -61,7 +63,7 @@ const runnerFor = (executor: Executor): Executor =>
     ? executor.withoutPlugins()
     : executor
 
-const FRAMES_IN_SCOPE = 6
+const FRAMES_IN_SCOPE = 7
 
 /** Only the search for loops, in a scope, needs to know who called the site. */
 const framesWanted = (sites: SiteFinder) =>
@@ -76,6 +78,7 @@ const wrapExecuteQuery = (executeQuery: Method): Method =>
     const { sites } = recorder
     const site = sites?.findIn(framesBelow(executing, framesWanted(sites)), executing)
     const execution = begin(recorder, this, query, site ?? null)
+    watchRows(recorder, execution)
     const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
     // Only Kysely knows whether the statement was meant for a held connection, which must hear of
     // its refusal. No pool that is tapped lends one for it.
@@ -132,5 +135,6 @@ function provideForStatement(
     const link = knownLink(connection) ?? linkTo(connection, databaseOf(executor))
     return consumer(new StatementConnection(link, execution))
   }
-  return handOver(execution, () => provide.call(executor, consume, options))
+  const ask = () => handOver(execution, () => provide.call(executor, consume, options))
+  return borrowing(Recorder.of(execution), execution, executor.adapter, ask)
 }

@@ -55,7 +55,9 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapFactory(factory)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
-  if (recorder.sites) noteCallSites(client)
+  noteCallSites(client)
+  for (const [model, { fields = [] }] of Object.entries(client._runtimeDataModel?.models ?? {}))
+    recorder.suspicion.models.set(model, fields)
   return true
 }
 

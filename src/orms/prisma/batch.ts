@@ -20,7 +20,13 @@ export function runBatch(
   const first = members.find((member) => member !== undefined)
   if (!first) return load()
   const { recorder } = first
-  const nobody = { ...first.caller, operation: undefined, scope: undefined, site: undefined }
+  const nobody = {
+    ...first.caller,
+    operation: undefined,
+    scope: undefined,
+    site: undefined,
+    line: undefined,
+  }
   let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
   const sameScope = callers.every(({ scope }) => scope === first.caller.scope)
   const mergeable = requests.every(isMergeable)
@@ -43,7 +49,8 @@ export function runBatch(
     members.every((each) => !each || read(each.caller) === read(first.caller))
   const operation = agreed((each) => each.operation) ? first.caller.operation : undefined
   const site = agreed((each) => each.site?.at) ? first.caller.site : undefined
-  const merged = { ...first.caller, operation, site, scope, shared: true }
+  const line = site ?? (sameScope ? callers.find((each) => each.line)?.line : undefined)
+  const merged = { ...first.caller, operation, site, line, scope, shared: true }
   // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
   const unknown = {
     ...merged,
@@ -55,11 +62,17 @@ export function runBatch(
     transaction?.kind === 'batch' ? { ...merged, operation: '$transaction', shared: false } : merged
   const alike = requests.every(({ action }) => action.startsWith('findUnique'))
   const current = followBatch(requests)
+  const followAll: Origin['follow'] = (statement) => {
+    for (const each of members) each?.follow?.(statement)
+  }
   // Calls that Prisma does not merge run one by one, and always in a transaction.
   const member = (inTransaction: boolean): Origin => {
     const index = (inTransaction ? current() : undefined) ?? -1
     const otherwise = !inTransaction || (transaction && alike) ? merged : unknown
-    return { recorder, caller: callers[index] ?? otherwise, handed: members[index]?.handed }
+    const { handed, follow } = members[index] ?? {
+      follow: otherwise === merged ? followAll : undefined,
+    }
+    return { recorder, caller: callers[index] ?? otherwise, handed, follow }
   }
   const result = withOrigin({ recorder, caller, member, engine: first.engine }, load)
   return unsubscribe ? result.finally(unsubscribe) : result

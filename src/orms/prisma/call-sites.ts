@@ -1,15 +1,35 @@
 import { hasMethod } from '../../base/objects.js'
 import { type Method, wrap } from '../../base/wrap.js'
-import type { Site, SiteFinder } from '../../core/life/call-site.js'
-import { contexts } from '../../core/life/scope.js'
+import type { Site } from '../../core/life/call-site.js'
+import { contexts, currentScope } from '../../core/life/scope.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import type { Client } from './internals.js'
 import { monitorOf } from './origin.js'
+import { narrowingIn } from './signs.js'
 
 const STARTS = new Set<PropertyKey>(['then', 'catch', 'finally', 'requestTransaction'])
+const MAY_CHANGE_ALL = /^(?:update|delete)Many/
 const RAW = /^\$(?:query|execute)Raw/
 
 // A Prisma call starts only when it is awaited, and by then the application's line has left the stack.
 // So its site is taken when its promise is made.
+
+/** What Prisma says of a model's call as it makes its promise. A raw call has none. */
+interface Operation {
+  readonly model?: string
+  readonly action?: string
+  readonly args?: { readonly where?: unknown }
+}
+
+/** With call sites off, a line is taken only for a call that may become a finding. */
+function wantsSite({ sites, suspicion }: Recorder, operation: Operation | undefined): boolean {
+  if (sites) return true
+  const scope = currentScope()
+  if (!suspicion.searches(scope)) return false
+  const { model, action, args } = operation ?? {}
+  if (action === undefined || MAY_CHANGE_ALL.test(action) || narrowingIn(args)) return true
+  return suspicion.repeats(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
+}
 
 /** Makes the calls of a client, and of all that share its engine, note where they are made. */
 export function noteCallSites({ _originalClient: original, _engine: engine }: Client): void {
@@ -18,13 +38,15 @@ export function noteCallSites({ _originalClient: original, _engine: engine }: Cl
     original,
     '_createPrismaPromise',
     (create) =>
-      function (this: Partial<Client> | undefined, start: Method, ...rest) {
-        const recorder = this?._extensions && monitorOf(this._extensions, engine)
+      function (this: Partial<Client> | undefined, start: Method, operation?: Operation) {
+        const context = contexts.getStore()
         // What an extension does for a call keeps that call's site.
-        if (!recorder?.sites || contexts.getStore()?.site !== undefined)
-          return create.call(this, start, ...rest)
-        const site = recorder.sites.find()
-        return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), ...rest)
+        const recorder =
+          context?.site === undefined && this?._extensions && monitorOf(this._extensions, engine)
+        if (!recorder || !(wantsSite(recorder, operation) || context?.scope?.callback?.on(engine)))
+          return create.call(this, start, operation)
+        const site = recorder.suspicion.lines.find()
+        return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), operation)
       },
   )
 }
@@ -32,40 +54,44 @@ export function noteCallSites({ _originalClient: original, _engine: engine }: Cl
 /** The same for a transaction's client, which makes its promises with a function of its own. */
 export function withCallSites<Transaction extends object>(
   tx: Transaction,
-  sites: SiteFinder,
+  recorder: Recorder,
 ): Transaction {
   return new Proxy(tx, {
     get(target, key) {
       const value = Reflect.get(target as object, key)
       if (typeof key !== 'string' || key.startsWith('_')) return value
-      if (RAW.test(key) && typeof value === 'function') return noting(value.bind(target), sites)
-      return typeof value?.findMany === 'function' ? modelWithCallSites(value, sites) : value
+      if (RAW.test(key) && typeof value === 'function') return noting(value.bind(target), recorder)
+      return typeof value?.findMany === 'function'
+        ? modelWithCallSites(value, key, recorder)
+        : value
     },
   })
 }
 
-const modelWithCallSites = (model: object, sites: SiteFinder) =>
-  new Proxy(model, {
+const modelWithCallSites = (delegate: object, model: string, recorder: Recorder) =>
+  new Proxy(delegate, {
     get(target, key) {
       const value = Reflect.get(target, key)
-      return typeof value === 'function' && key !== 'constructor' ? noting(value, sites) : value
+      if (typeof value !== 'function' || key === 'constructor') return value
+      return noting(value, recorder, { model, action: String(key) })
     },
   })
 
 const at = (site: Site | undefined, call: () => unknown) =>
   contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), site: site ?? null }, call)
 
-const noting = (method: Method, sites: SiteFinder): Method =>
+const noting = (method: Method, recorder: Recorder, operation?: Operation): Method =>
   function (...args) {
     const result = method.apply(this, args)
     if (result?.[Symbol.toStringTag] !== 'PrismaPromise') return result
-    const site = sites.find()
+    if (!wantsSite(recorder, { ...operation, args: args[0] })) return result
+    const site = recorder.suspicion.lines.find()
     return new Proxy(result, {
       get(target, key) {
         const value = Reflect.get(target, key)
         if (typeof value !== 'function' || key === 'constructor') return value
         // The other methods are relations: user.findUnique(…).posts().
-        if (!STARTS.has(key)) return noting(value, sites)
+        if (!STARTS.has(key)) return noting(value, recorder)
         return (...callbacks: unknown[]) => {
           // The call starts at its site, but what the application does next has a site of its own.
           if (key === 'requestTransaction') return at(site, () => value.apply(target, callbacks))

@@ -2,6 +2,7 @@
 
 import { hasMethod } from '../../base/objects.js'
 import type { Method } from '../../base/wrap.js'
+import type { Field } from '../../core/recording/suspicion.js'
 import { accessOf } from '../../sql/access.js'
 import type { Dialect } from '../../sql/dialect.js'
 
@@ -62,6 +63,7 @@ export interface Request {
   modelName?: string
   action: string
   clientMethod: string
+  args?: unknown
   extensions: Extensions
   transaction?: { kind: 'itx' | 'batch' }
   protocolQuery: { modelName?: string; action: string; query?: { arguments?: { query?: unknown } } }
@@ -73,6 +75,7 @@ export interface Client {
   _originalClient: Client
   _transactionWithCallback: Method
   _extensions: Extensions
+  _runtimeDataModel?: { models?: Record<string, { fields?: Field[] }> }
   _engine: {
     name?: string
     start(): Promise<void>

@@ -22,6 +22,8 @@ export interface Origin {
   readonly member?: (inTransaction: boolean) => Origin
   /** The record that Kysely has begun for this call's statement. */
   readonly handed?: Execution | undefined
+  /** Hears of each of this call's statements as it begins. */
+  readonly follow?: ((statement: Execution) => void) | undefined
   readonly engine?: { readonly poolName: string | undefined; reached(): void } | undefined
 }
 

@@ -21,6 +21,7 @@ import {
 } from './internals.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
+import { type Follow, followLeaving, followRows } from './signs.js'
 
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
@@ -44,16 +45,17 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
       noteUnmonitoredCall(engine)
       return request.call(handler, params)
     }
-    const member: Member = {
-      recorder,
-      caller: recorder.caller('prisma', operationOf(params), context?.site ?? null),
-      engine: gate,
-      handed,
-    }
+    const caller = recorder.caller('prisma', operationOf(params), context?.site ?? null)
+    const { scope } = caller
+    const rows = scope && followRows(recorder, caller, params)
+    const leaving =
+      params.transaction?.kind === 'itx' ? undefined : followLeaving(recorder, caller, engine)
+    const follow = both(rows?.follow, leaving)
+    const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
-    const start = () => request.call(handler, params)
-    const { scope } = member.caller
-    if (!scope) return start()
+    const send = () => request.call(handler, params)
+    if (!scope) return send()
+    const start = rows ? () => send().then(rows.compare) : send
     // A call that writes may begin with a read, which must not be stopped either.
     for (const signal of scope.signals)
       if (signal.sawWrite && mayWrite(params, dialect)) signal.sawWrite()
@@ -108,19 +110,37 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
       noteUnmonitoredCall(this._engine)
       return gate.pass(undefined, () => original.call(this, params))
     }
-    const { sites } = recorder
-    const member = {
-      recorder,
-      caller: recorder.caller('prisma', '$transaction'),
-      engine: gate,
-    }
+    const { suspicion, sites } = recorder
+    const asking = recorder.caller('prisma', '$transaction')
+    const inside = suspicion.inCallback(asking.scope, this._engine, asking.line)
+    const outer = inside ? { ...asking, line: inside.callback.line } : asking
+    const caller = inside ? { ...outer, scope: inside } : asking
+    const follow = followLeaving(recorder, outer, this._engine, true)
+    const member = { recorder, caller, engine: gate, follow }
     const callback = (tx: object) =>
-      inScope(member.caller.scope, () => params.callback(sites ? withCallSites(tx, sites) : tx))
+      inScope(caller.scope, () =>
+        params.callback(sites || inside ? withCallSites(tx, recorder) : tx),
+      )
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
-    return gate.pass(member, start).catch((error) => {
-      throw Aborted.unwrap(error)
-    })
+    return gate.pass(member, start).then(
+      (result) => {
+        inside?.callback.ended()
+        return result
+      },
+      (error) => {
+        inside?.callback.ended()
+        throw Aborted.unwrap(error)
+      },
+    )
   }
+
+const both = (first: Follow | undefined, second: Follow | undefined): Follow | undefined =>
+  first && second
+    ? (statement) => {
+        first(statement)
+        second(statement)
+      }
+    : (first ?? second)
 
 const operationOf = ({ modelName, action, clientMethod }: Request): string =>
   modelName === undefined ? clientMethod : `${modelName}.${action}`

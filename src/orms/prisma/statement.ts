@@ -32,7 +32,7 @@ const COUNTING: Tracking<unknown> = {
 
 /** Records one statement. `rollBack` is called in place of a COMMIT that was stopped. */
 export function statement<Result>(
-  { recorder, caller, handed }: Origin,
+  { recorder, caller, handed, follow }: Origin,
   route: Route,
   query: SqlQuery,
   call: (query: SqlQuery) => Promise<Result>,
@@ -43,6 +43,7 @@ export function statement<Result>(
   const execution = fromKysely
     ? handed
     : recorder.begin(query.sql, query.args, route.dialect, caller, decode)
+  follow?.(execution)
   if (route.held) execution.meantFor(route.held)
   const start = route.queues
     ? () => call(startingWhenRead(query, execution, route.fallback))

@@ -17,6 +17,7 @@ export function startTransaction(
 ): Promise<Transaction> {
   const { recorder, caller } = origin
   const wait = recorder.beginWait('BEGIN', route.dialect, caller)
+  origin.follow?.(wait)
   const lease = { recorder, caller }
   let held: Connection | undefined
   // The adapter sends BEGIN itself, where only the driver's tap sees it.
@@ -74,8 +75,8 @@ function tapTransaction(
         return statement(opener, route, query, call, instead)
       }
       const origin = carriedOrigin() ?? opener
-      const { caller, handed } = origin.member?.(true) ?? origin
-      return statement({ recorder, caller, handed }, route, query, call)
+      const { caller, handed, follow } = origin.member?.(true) ?? origin
+      return statement({ recorder, caller, handed, follow }, route, query, call)
     }
   wrap(transaction, 'queryRaw', recording)
   wrap(transaction, 'executeRaw', recording)

@@ -2,7 +2,7 @@
 
 import { hasMethod } from '../../base/objects.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
-import { type Call, contexts } from '../../core/life/scope.js'
+import { type Call, contexts, currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
 
@@ -18,6 +18,7 @@ interface Collection {
   ctx?: { context?: object }
 }
 
+const MAY_CHANGE_ALL = /^(?:update|delete)A/
 const OPERATIONS = [
   ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert'],
   ...['create', 'update', 'delete'].flatMap((verb) => [verb, `${verb}All`, `${verb}AndCount`]),
@@ -47,8 +48,15 @@ const naming =
     function operating(this: Collection, ...args) {
       const recorder = watcherOf(this.ctx?.context)
       if (!recorder) return original.apply(this, args)
-      const site = recorder.sites?.find(operating) ?? null
-      const call = { source: 'prisma', operation: `${this.modelName}.${name}`, site }
+      const { sites, suspicion } = recorder
+      const operation = `${this.modelName}.${name}`
+      const scope = currentScope()
+      const wanted =
+        sites ||
+        (suspicion.searches(scope) &&
+          (MAY_CHANGE_ALL.test(name) || suspicion.repeats(scope, operation)))
+      const site = (wanted && suspicion.lines.find(operating)) || null
+      const call = { source: 'prisma', operation, site }
       const result = within(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.
       const rows: unknown = result?.generator

@@ -1,0 +1,89 @@
+// Runs a command, and judges the findings of all its monitors against a baseline.
+import { spawn } from 'node:child_process'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { constants, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { DEFAULT_BASELINE, entryOf, readBaseline, writeBaseline } from '../../check/baseline.js'
+import { type Gathered, gather } from '../../check/gather.js'
+import { CHECK_FOLDER } from '../../check/report.js'
+import { annotationOf, linesOf, verdictOf } from '../../check/verdict.js'
+import { messageOf } from '../../core/errors.js'
+import { print, printJson } from '../../terminal/screen.js'
+import { EXIT, Failure } from './client.js'
+
+const NOT_FOUND = 127
+const NO_STATEMENT =
+  'The command ran no statement through a monitor. Attach sqlMonitor() to the client that the tests use, ' +
+  `leave it enabled there, and let the variable ${CHECK_FOLDER} reach its process.`
+const NO_REQUEST =
+  'sql-monitor: no statement ran in a request, so only indexes were checked. Call watchRequests(monitor), ' +
+  'or monitor.run({ route }, fn).'
+
+interface Options {
+  baseline?: string
+  update?: boolean
+  json?: boolean
+}
+
+export async function check(command: string[], options: Options): Promise<number> {
+  const { baseline: file = DEFAULT_BASELINE, update, json } = options
+  const baseline = orUsage(() => readBaseline(file))
+  const folder = mkdtempSync(join(tmpdir(), 'sql-monitor-check-'))
+  let code: number
+  let gathered: Gathered
+  try {
+    code = await run(command, folder, json)
+    gathered = gather(folder)
+  } finally {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
+  }
+  const { saw } = gathered
+  if (code === 0 && !saw.has('statement')) throw new Failure(EXIT.usage, NO_STATEMENT)
+  if (saw.has('statement') && !saw.has('request')) console.error(NO_REQUEST)
+
+  const verdict = verdictOf(gathered, baseline, code === 0)
+  const fresh = verdict.findings.filter((each) => each.new)
+  // A run that failed may have left findings out, which must not drop out of the baseline.
+  const writes = update === true && code === 0
+  if (writes) {
+    const kept = baseline.findings.filter((each) => !verdict.gone.includes(each))
+    orUsage(() => writeBaseline(file, { ...baseline, findings: [...kept, ...fresh.map(entryOf)] }))
+  }
+  if (json) printJson(verdict)
+  else print(linesOf(verdict, file, writes))
+  if (update && !writes)
+    console.error(`sql-monitor: the command failed, so ${file} was not written.`)
+  if (process.env.GITHUB_ACTIONS === 'true' && !writes)
+    for (const each of fresh) console[json ? 'error' : 'log'](annotationOf(each))
+  return code || (fresh.length > 0 && !writes ? EXIT.negative : EXIT.ok)
+}
+
+function orUsage<Result>(action: () => Result): Result {
+  try {
+    return action()
+  } catch (error) {
+    throw new Failure(EXIT.usage, messageOf(error))
+  }
+}
+
+/** With `json`, the command's output goes to stderr, and leaves stdout to the result. */
+function run([name = '', ...args]: string[], folder: string, json = false): Promise<number> {
+  // On Windows, npm and its like are scripts that only a shell can start.
+  const shell = process.platform === 'win32'
+  const quoted = (each: string) =>
+    shell && /[^\w./:=@-]/.test(each) ? `"${each.replaceAll('"', '""')}"` : each
+  const child = spawn(quoted(name), args.map(quoted), {
+    stdio: ['inherit', json ? 2 : 'inherit', 'inherit'],
+    env: { ...process.env, [CHECK_FOLDER]: folder },
+    shell,
+  })
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => child.kill(signal))
+  return new Promise((resolve, reject) => {
+    child.on('exit', (code, signal) =>
+      resolve(code ?? 128 + constants.signals[signal ?? 'SIGTERM']),
+    )
+    child.on('error', (error) =>
+      reject(new Failure(NOT_FOUND, `Cannot run ${name}: ${messageOf(error)}.`)),
+    )
+  })
+}

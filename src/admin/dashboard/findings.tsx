@@ -1,0 +1,69 @@
+import { duration } from '../../base/duration.js'
+import type { Finding, MergedFinding } from '../../core/types.js'
+import { useRead } from './api.js'
+import type { PageProps } from './page-props.js'
+import { clock, Empty, Gaps, plural, RouteFilter } from './parts.js'
+import { link, queryOf } from './place.js'
+import { BriefSql } from './sql.js'
+import { useSteady } from './steady.js'
+
+const TITLES: Record<string, string | undefined> = { 'n-plus-one': 'N+1' }
+
+export const titleOf = ({ kind }: Pick<Finding, 'kind'>): string =>
+  TITLES[kind] ?? kind.replaceAll('-', ' ').replace(/^./, (first) => first.toUpperCase())
+
+/** What stands between backticks is code. */
+const Words = ({ text }: { text: string }) => (
+  <>{text.split('`').map((part, at) => (at % 2 === 1 ? <code key={at}>{part}</code> : part))}</>
+)
+
+export const FindingText = ({ finding }: { finding: Omit<Finding, 'sample'> }) => (
+  <div class="finding">
+    <p>
+      <strong class="bad">{titleOf(finding)}:</strong> <Words text={finding.message} />
+    </p>
+    <p>
+      <strong>Fix:</strong> <Words text={finding.fix} />
+    </p>
+    <BriefSql sql={finding.sql} />
+  </div>
+)
+
+export function Findings({ place }: PageProps) {
+  const { route } = place.fields
+  const read = useRead<MergedFinding[]>(`findings${queryOf({ route })}`, 3000)
+  const { rows, holding } = useSteady(read.data ?? [], ({ id }) => id, {
+    order: `${route} ${!read.data}`,
+    joins: () => false,
+  })
+  return (
+    <section class="card" aria-label="Findings">
+      <div class="heading tools">
+        <h2 class="grow">Findings, most time at stake first</h2>
+        <RouteFilter place={place} />
+      </div>
+      <Gaps {...read} />
+      <ul class="rows" {...holding}>
+        {rows.map(({ key, item }) => (
+          <li key={key}>
+            <div class="grow">
+              <FindingText finding={item} />
+              <span class="meta">
+                {duration(item.totalMs)} in {plural(item.requests, 'request')} ·{' '}
+                <a href={link('requests', { id: item.requestId })}>
+                  Open the request of {clock(item.lastSeenAt)}
+                </a>{' '}
+                · <a href={link('requests', { route: item.route })}>All of its route</a>
+              </span>
+            </div>
+          </li>
+        ))}
+      </ul>
+      {read.data?.length === 0 && (
+        <Empty title="No findings">
+          They come from requests, which <code>watchRequests(monitor)</code> records.
+        </Empty>
+      )}
+    </section>
+  )
+}

@@ -1,0 +1,36 @@
+import { duration } from '../../base/duration.js'
+import type { MergedFinding } from '../../core/types.js'
+import { KINDS } from '../../findings/detectors.js'
+import { counted } from '../../findings/wording.js'
+import { type FindingFilter, mergeFindings } from '../../records/merged-findings.js'
+import { findingLines } from '../../terminal/findings.js'
+import { ago } from '../../terminal/screen.js'
+import { Refusal } from './params.js'
+import { joined, type View } from './view.js'
+
+const noteOf = ({ requests, totalMs, lastSeenAt, requestId }: MergedFinding) =>
+  `${duration(totalMs)} in ${counted(requests, 'request')}, last ${ago(lastSeenAt)} in ${requestId}`
+
+/** A member sends all its findings, since one that is small on each may be the largest of the fleet. */
+export const findings: View<Omit<FindingFilter, 'limit'>, MergedFinding[]> = {
+  name: 'findings',
+  read: ({ monitor }, { kind, route }) =>
+    monitor.findings({ route }).filter((each) => (kind ?? each.kind) === each.kind),
+  hide: 'holds no values',
+  merge: (parts) => mergeFindings(joined(parts)),
+  routes: {
+    async findings({ ask, params }) {
+      const [kind, limit] = [params.text('kind'), params.wholeNumber('limit')]
+      if (kind !== undefined && !KINDS.includes(kind))
+        throw new Refusal(400, `"kind" must be one of ${KINDS.join(', ')}.`)
+      return (await ask(findings, { kind, route: params.text('route') })).slice(0, limit)
+    },
+  },
+  listing: {
+    command: 'findings',
+    about: 'what requests do wrong, with the line and the fix',
+    none: 'No findings. They come from requests: see watchRequests.',
+    columns: (rows: MergedFinding[]) =>
+      rows.flatMap((each) => ['', ...findingLines(each, noteOf(each))]).slice(1),
+  },
+}

@@ -1,0 +1,73 @@
+import { type Site, SiteFinder } from '../life/call-site.js'
+import { TransactionCallback } from '../life/callback.js'
+import type { Execution } from '../life/execution.js'
+import type { Facts, Scope, ScopeObserver, Sign } from '../life/facts.js'
+import type { Settings } from '../settings.js'
+import type { Reporter } from './report.js'
+
+/** From this many rows, and this many times those returned, the rest count as discarded. */
+export const DISCARDED = { rows: 1000, times: 10 } as const
+
+/**
+ * What taps do for findings: they take a call's line where it may become one, and tell the records of
+ * its scope what only they can see. Outside a request or a capture, none of it happens.
+ */
+export class Suspicion {
+  readonly lines: SiteFinder
+  /** By Prisma model, its fields. A fix names them. */
+  readonly models = new Map<string, readonly Field[]>()
+  readonly #monitor: symbol
+  readonly #reporter: Reporter
+
+  constructor({ monitor, callSites }: Settings, reporter: Reporter) {
+    this.lines = new SiteFinder(callSites?.skip ?? [])
+    this.#monitor = monitor
+    this.#reporter = reporter
+  }
+
+  searches(scope: Scope | undefined): scope is Scope {
+    if (scope === undefined || scope.ignoredBy.includes(this.#monitor)) return false
+    for (const each of scope.observers) if (each.monitor === this.#monitor) return true
+    return false
+  }
+
+  /** Counts a call in its scope. Returns whether it repeats so often that its line is wanted. */
+  repeats(scope: Scope, key: string): boolean {
+    let wanted = false
+    for (const each of scope.observers)
+      if (each.monitor === this.#monitor && each.suspects(key)) wanted = true
+    return wanted
+  }
+
+  /** The scope for a transaction's callback, if it needs one of its own. */
+  inCallback(scope: Scope | undefined, client: object, line: Site | undefined) {
+    if (!this.searches(scope)) return undefined
+    const callback = new TransactionCallback(client, line ?? this.lines.find(), scope.callback)
+    return { ...scope, callback }
+  }
+
+  /** `statement` has left the transaction of `callback`. It is noticed when it has ended. */
+  leaves(statement: Execution, callback: TransactionCallback, { line, scope } = statement.caller) {
+    const sign = { kind: 'outside-transaction', line, transactionLine: callback.line } as const
+    if (statement.ended) return
+    statement.tiedTo({ remove: () => this.notice(scope, statement, sign) })
+  }
+
+  notice(scope: Scope | undefined, statement: Facts, sign: Sign): void {
+    if (!this.searches(scope)) return
+    const signed: Facts = Object.create(statement, { sign: { value: sign } })
+    const isOwn = ({ monitor }: ScopeObserver) => monitor === this.#monitor
+    try {
+      for (const record of scope.observers.filter(isOwn)) record.noticed(signed)
+    } catch (error) {
+      this.#reporter.report(error)
+    }
+  }
+}
+
+export interface Field {
+  readonly name: string
+  /** For a relation, its model. */
+  readonly type: string
+  readonly dbName?: string | null
+}

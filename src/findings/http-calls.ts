@@ -1,0 +1,55 @@
+// The HTTP requests that this process sends, through fetch or node:http.
+import { framesBelow } from '../core/life/frames.js'
+
+export type CallEnded = () => void
+
+/** Is asked in the async context of each call, and gives whoever wants to hear of it. */
+type Listener = () => { calls(host: string): CallEnded } | undefined
+
+interface Message {
+  readonly request: { origin?: string | URL; host?: string }
+}
+
+const ENDS = [
+  ...['undici:request:headers', 'undici:request:error'],
+  ...['http.client.response.finish', 'http.client.request.error'],
+]
+
+let subscribed = false
+
+/** Only the first listener counts. */
+export function onHttpCall(listener: Listener): void {
+  if (subscribed) return
+  subscribed = true
+  const channels = process.getBuiltinModule('node:diagnostics_channel')
+  const pending = new WeakMap<object, CallEnded>()
+  const on = (name: string, hear: (request: Message['request']) => void) =>
+    channels.subscribe(name, (message) => {
+      try {
+        hear((message as Message).request)
+      } catch {
+        // A subscriber's error would end the process.
+      }
+    })
+  const started = (request: Message['request']) => {
+    const wanting = pending.has(request) ? undefined : listener()
+    if (!wanting || hasQueued()) return
+    // Never the path or the user, which may hold secrets.
+    const host = request.origin ? new URL(request.origin).host : String(request.host)
+    pending.set(request, wanting.calls(host))
+  }
+  on('undici:request:create', started)
+  // Before Node 22, a request shows only once it is complete, in the context of whoever ended it.
+  const hasCreated = Number.parseInt(process.versions.node, 10) >= 22
+  on(`http.client.request.${hasCreated ? 'created' : 'start'}`, started)
+  for (const name of ENDS) {
+    on(name, (request) => {
+      pending.get(request)?.()
+      pending.delete(request)
+    })
+  }
+}
+
+/** A call that waited for one of an agent's connections is made in another caller's context. */
+const hasQueued = (): boolean =>
+  framesBelow(hasQueued, 20).some((frame) => /onDrain/i.test(frame.getFunctionName() ?? ''))

@@ -1,0 +1,61 @@
+// How to make one statement of a loop, in the terms of the ORM that ran it.
+import type { Statement } from '../core/types.js'
+import type { Search } from './detector.js'
+import { ormOf, prismaCallOf, verbOf } from './wording.js'
+
+export interface Loop {
+  /** The column whose value changes from call to call. */
+  readonly column: string | undefined
+  /** The operations that gave several rows before the loop began, the latest first. */
+  readonly parents: readonly string[]
+}
+
+export function readFix(
+  sample: Statement,
+  { column, parents }: Loop,
+  models: Search['models'],
+): string {
+  const orm = ormOf(sample)
+  const name = column ?? 'id'
+  if (orm === 'kysely')
+    return `Read them all at once, with .where('${name}', 'in', values) or a join.`
+  if (orm === 'sql') return `Read them all at once, with ${name} IN (…) or a join.`
+  const { model = '', method } = prismaCallOf(sample.operation)
+  const field = models.get(model)?.find((each) => (each.dbName ?? each.name) === name)?.name ?? name
+  const sums = method === 'count' || method === 'aggregate' || method === 'groupBy'
+  const batch = `one ${model}.${sums ? 'groupBy' : 'findMany'} with \`where: { ${field}: { in: values } }\``
+  for (const parent of sums && method !== 'count' ? [] : parents) {
+    const fields = models.get(prismaCallOf(parent).model ?? '') ?? []
+    const relations = fields.filter(({ type }) => type === model).map((each) => each.name)
+    if (relations.length === 0) continue
+    const includes = relations.map((each) =>
+      sums
+        ? `\`include: { _count: { select: { ${each}: true } } }\``
+        : `\`include: { ${each}: true }\``,
+    )
+    return `Add ${includes.join(' or ')} to ${parent}, or make ${batch}.`
+  }
+  return `Make ${batch}, or \`include\` the relation where its parents are read.`
+}
+
+const WRITE_FIXES = {
+  prisma: {
+    INSERT: 'Collect the rows, and make one createMany.',
+    UPSERT:
+      'Make one createMany with `skipDuplicates`, or one raw INSERT that updates on conflict.',
+    UPDATE: 'Make one updateMany with `in`. If each row gets its own value, make one raw UPDATE.',
+    DELETE: 'Make one deleteMany with `in`.',
+  },
+  kysely: {
+    INSERT: 'Collect the rows, and make one statement with .values(rows).',
+    UPDATE: "Make one statement, with .where(column, 'in', values) or a CASE for each row's value.",
+    DELETE: "Make one statement, with .where(column, 'in', values).",
+  },
+  sql: {},
+} as Record<string, Record<string, string | undefined>>
+
+export function writeFix(sample: Statement): string {
+  const method = /\.(create|upsert|update|delete)/.exec(sample.operation ?? '')?.[1]
+  const verb = method?.replace('create', 'insert').toUpperCase() ?? verbOf(sample)
+  return WRITE_FIXES[ormOf(sample)]?.[verb] ?? 'Write all the rows with one statement.'
+}
