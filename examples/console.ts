@@ -7,10 +7,10 @@ import { serveAdmin } from 'sql-monitor/admin'
 import { sqlMonitor } from 'sql-monitor/kysely'
 import { joinFleet } from 'sql-monitor/redis'
 import { startRedis } from '../scripts/servers/optional.js'
-import { openShop, visit } from './shop.js'
+import { CARELESS, openShop, visit } from './shop.js'
 
 const MINUTES = 60
-const monitor = sqlMonitor({ callSites: true, nPlusOne: true })
+const monitor = sqlMonitor({ callSites: true })
 const shop = await openShop(monitor)
 const { prisma, db } = shop
 const migrate = (text: string) => monitor.ignore(() => sql.raw(text).execute(db))
@@ -49,12 +49,6 @@ async function serve(route: string, everyMs: number, handle: () => Promise<unkno
   }
 }
 
-async function listCustomers() {
-  for (const user of await prisma.user.findMany({ take: 12 })) {
-    await prisma.order.findMany({ where: { userId: user.id } })
-  }
-}
-
 /** A transaction waits for a payment provider while it holds a row, and repricing piles up behind it. */
 async function pileUp() {
   const reprice = (price: number) =>
@@ -80,10 +74,7 @@ async function pileUp() {
   await Promise.allSettled([checkout, ...waiters])
 }
 
-const stopReporting = monitor.on('nPlusOne', ({ count, callSite, sample }) => {
-  console.log(`N+1 in ${sample.tags.route}: ${count} × ${sample.operation} at ${callSite}`)
-  stopReporting()
-})
+monitor.on('finding', ({ kind, message }) => console.log(`${kind}: ${message}`))
 
 console.log(`Dashboard: ${admin.url}/#token=${admin.token}\n`)
 console.log(
@@ -94,7 +85,8 @@ console.log(`Ctrl-C ends the demo. It ends by itself after ${MINUTES} minutes.\n
 let customer = 0
 await Promise.all([
   serve('GET /shop', 150, () => visit(shop, customer++)),
-  serve('GET /customers', 400, listCustomers),
+  serve('GET /customers', 400, () => CARELESS['GET /customers'](shop)),
+  serve('POST /orders', 5000, () => CARELESS['POST /orders'](shop)),
   serve('POST /checkout', 15_000, pileUp),
   serve('GET /products/:id', 300, () => prisma.$queryRawUnsafe(REVIEWS, customer)),
   serve('POST /signup', 4000, () =>

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatTimings, sqlMonitor } from 'sql-monitor/kysely'
-import { openShop, visit } from './shop.js'
+import { CARELESS, openShop, visit } from './shop.js'
 
 let logging = true
 const monitor = sqlMonitor({ log: (line) => logging && console.log(line) })
@@ -29,17 +29,11 @@ try {
   console.log(`Its caller got ${await report}`)
   console.log(`In flight now: ${monitor.inFlight().length}`)
 
-  console.log('\n4. What did one request run?\n')
-  await monitor.run({ tags: { route: 'GET /customers' } }, async () => {
-    for (const { id } of await shop.prisma.user.findMany({ select: { id: true }, take: 3 })) {
-      await shop.db.selectFrom('orders').selectAll().where('user_id', '=', id).execute()
-    }
-  })
-  const [request] = monitor.requests()
-  console.log(`${request.route}: ${request.statementCount} statements`)
-  for (const each of request.statements)
-    console.log(`  ${each.durationMs.toFixed(1)} ms  ${each.filledSql}`)
-  for (const { count, sql } of request.nPlusOne) console.log(`N+1: ${count} × ${sql}`)
+  console.log('\n4. What should I change? monitor.findings() after three careless requests:')
+  for (const [route, handle] of Object.entries(CARELESS))
+    await monitor.run({ route }, () => handle(shop))
+  for (const { kind, message, fix } of monitor.findings())
+    console.log(`\n${kind}\n  ${message.replaceAll(process.cwd(), '.')}\n  ${fix}`)
 } finally {
   await shop.close()
 }

@@ -77,3 +77,21 @@ export async function visit({ prisma, db }: OpenShop, customer: number) {
     .groupBy('product_id')
     .execute()
 }
+
+/** Handlers that work, but that a reviewer would send back. */
+export const CARELESS = {
+  async 'GET /customers'({ prisma }: OpenShop) {
+    for (const user of await prisma.user.findMany({ take: 12 })) {
+      await prisma.order.findMany({ where: { userId: user.id } })
+    }
+  },
+  async 'POST /orders'({ db }: OpenShop) {
+    await db.transaction().execute(async (trx) => {
+      await trx.insertInto('orders').values({ user_id: 1, product_id: 2, quantity: 1 }).execute()
+      await db.updateTable('products').set({ price: 90 }).where('id', '=', 3).execute()
+    })
+  },
+  async 'PUT /orders/:id'({ prisma }: OpenShop, id?: number) {
+    await prisma.order.updateMany({ where: { id }, data: { quantity: 2 } })
+  },
+}

@@ -32,6 +32,13 @@ test('the main job', () => mainJob(app))
 
 test('scopes', () => scopes(app))
 
+test('a request with a loop has a finding', async () => {
+  await monitor.run({ route: 'GET /users' }, async () => {
+    for (const name of ['Ada', 'Bo', 'Cy']) await app.findUser(name)
+  })
+  expect(monitor.findings()).toMatchObject([{ kind: 'n-plus-one', count: 3 }])
+})
+
 test('winston gets the line as its message, with the level and the statement', async () => {
   await app.findUser('%s')
   await settled(sql`select nothing`.execute(db))

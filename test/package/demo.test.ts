@@ -19,7 +19,9 @@ test('the demo logs, times, lists and cancels on its own server', async () => {
     'errors  sql',
     'pg_sleep(600)',
     "outcome: 'cancelled'",
-    'N+1: 3 × select * from "orders"',
+    'Add `include: { orders: true }` to User.findMany',
+    'outside-transaction',
+    'unfiltered-write',
   ]) {
     expect(stdout).toContain(part)
   }
@@ -46,7 +48,7 @@ test('the console demo serves a pile-up and an N+1, and ends on Ctrl-C', async (
   onTestFinished(() => void child.kill())
   const [, url, token] = await outputMatching(
     child,
-    /Dashboard: (\S+)\/#token=(\w+)[\s\S]*N\+1 in GET \/customers/,
+    /Dashboard: (\S+)\/#token=(\w+)[\s\S]*n-plus-one: GET \/customers/,
   )
   const statements = async () =>
     (await fetch(`${url}/api/statements`, { headers: { authorization: `Bearer ${token}` } })).text()
