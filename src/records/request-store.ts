@@ -41,15 +41,47 @@ const tagsOf = ({ tags, route }: Pick<Served, 'tags' | 'route'>): Tags => ({ ...
 const MAX_ENDLESS = 100
 const IDLE_MS = 2000
 
+class OnePerKey {
+  readonly #keyOf: (request: Served) => string
+  readonly #entries = new Map<string, Entry<Served>>()
+  readonly #list: BoundedList<Served>
+
+  constructor(maxCount: number, maxBytes: number, keyOf: (request: Served) => string) {
+    this.#keyOf = keyOf
+    this.#list = new BoundedList(maxCount, maxBytes, (each) => this.#entries.delete(keyOf(each)))
+  }
+
+  get(key: string): Served | undefined {
+    return this.#entries.get(key)?.item
+  }
+
+  put(request: Served): void {
+    const key = this.#keyOf(request)
+    const earlier = this.#entries.get(key)
+    if (earlier) this.#list.remove(earlier)
+    this.#entries.set(key, this.#list.add(request))
+  }
+
+  items(): Served[] {
+    return this.#list.items()
+  }
+
+  clear(): void {
+    this.#list.clear()
+    this.#entries.clear()
+  }
+}
+
 /** The requests that are kept. Ordinary ones cannot push the slowest or the faulty ones out. */
 export class RequestStore {
   readonly #settings: Settings
   readonly #ordinary = new BoundedList<Served>(200, 2_000_000)
-  readonly #faulty = new BoundedList<Served>(100, 1_500_000)
-  readonly #slowest = new BoundedList<Served>(200, 2_000_000, ({ route }) =>
-    this.#byRoute.delete(route),
+  readonly #failed = new BoundedList<Served>(100, 1_000_000)
+  /** The latest with each set of findings, so that a rare finding still leads to its request. */
+  readonly #withFindings = new OnePerKey(100, 1_000_000, ({ route, findings }) =>
+    [route, ...findings.map(({ kind, fingerprint }) => kind + fingerprint).sort()].join(),
   )
-  readonly #byRoute = new Map<string, Entry<Served>>()
+  readonly #slowest = new OnePerKey(200, 1_500_000, ({ route }) => route)
   readonly #withoutSql = new BoundedList<Served>(50, 100_000)
   readonly #endless = new Set<Endless>()
 
@@ -63,15 +95,13 @@ export class RequestStore {
       this.#withoutSql.add(request)
       return
     }
-    const faulty = request.errors > 0 || request.findings.length > 0
-    ;(faulty ? this.#faulty : this.#ordinary).add(request)
-    const entry = this.#byRoute.get(route)
-    const slowest = entry?.item
+    ;(request.errors > 0 ? this.#failed : this.#ordinary).add(request)
+    if (request.findings.length > 0) this.#withFindings.put(request)
+    const slowest = this.#slowest.get(route)
     const outdone =
       !slowest || durationMs > slowest.durationMs || startedAt > slowest.startedAt + HOUR_MS
     // Putting the same one back keeps a route in use from being the oldest.
-    if (entry) this.#slowest.remove(entry)
-    this.#byRoute.set(route, this.#slowest.add(outdone ? request : slowest))
+    this.#slowest.put(outdone ? request : slowest)
   }
 
   /** The request is ended once it is found idle, or to make room. No timer looks for that: the next call does. */
@@ -110,7 +140,7 @@ export class RequestStore {
   }
 
   clear(): void {
-    for (const each of [...this.#tables(), this.#byRoute, this.#endless]) each.clear()
+    for (const each of [...this.#tables(), this.#endless]) each.clear()
   }
 
   #end(request: Endless): void {
@@ -119,7 +149,7 @@ export class RequestStore {
   }
 
   #tables() {
-    return [this.#ordinary, this.#faulty, this.#slowest, this.#withoutSql]
+    return [this.#ordinary, this.#failed, this.#withFindings, this.#slowest, this.#withoutSql]
   }
 
   #all(): Served[] {

@@ -55,6 +55,16 @@ test('the list is bounded, and keeps what still happens', async () => {
   expect(app.monitor.findings({ route: 'GET /busy' })).toMatchObject([{ requests: 300 }])
 })
 
+test('frequent findings push out neither a rare one’s request nor a failed one', async () => {
+  const app = fedMonitor()
+  await serve(app, 'GET /a', (feed) => feed('select 1', 1, [], new Error('failed')))
+  await serve(app, 'GET /a', (feed) => feed('delete from users'))
+  for (const _ of range(500)) await serve(app, 'GET /a')
+  const [{ requestId }] = app.monitor.findings({ kind: 'unfiltered-write' })
+  expect(app.monitor.requests({ id: requestId })).toHaveLength(1)
+  expect(app.monitor.requests().filter(({ errors }) => errors > 0)).toHaveLength(1)
+})
+
 test('toHaveNoFindings names the line and the fix, allows kinds, and needs a statement', async () => {
   const { monitor, feed } = fedMonitor()
   const capture = await monitor.capture(() => loop(feed))
