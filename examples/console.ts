@@ -10,7 +10,7 @@ import { startRedis } from '../scripts/servers/optional.js'
 import { CARELESS, openShop, visit } from './shop.js'
 
 const MINUTES = 60
-const monitor = sqlMonitor({ callSites: true })
+const monitor = sqlMonitor({ callSites: true, incidents: true })
 const shop = await openShop(monitor)
 const { prisma, db } = shop
 const migrate = (text: string) => monitor.ignore(() => sql.raw(text).execute(db))

@@ -37,6 +37,7 @@ async function npm(cwd: string, args: string[], more = {}): Promise<void> {
   let output = ''
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text))
   const [code] = await once(child, 'close')
+  if (process.env.SQL_MONITOR_RACES) console.log(output)
   if (code !== 0) throw new Error(`npm ${args.join(' ')} failed:\n${output}`)
 }
 

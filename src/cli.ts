@@ -27,7 +27,10 @@ Options
   --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
   --limit N       only the first N; ps and top list 100, and count the rest
   --last TIME     timings, routes: only the last 5m, 1h or, with history, 7d
-  --route ROUTE   timings, requests, findings: only this route
+  --from T --to T timings, routes, incidents: only that time, such as 02:50 or 2030-01-31T02:50
+  --route ROUTE   timings, requests, findings, cancel: only this route
+  --shape ID      cancel: all of the shape with this fingerprint, as ps shows it
+  --yes           cancel: do not ask first
   --kind KIND     findings: only this kind
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes
@@ -45,6 +48,8 @@ const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
   ...{ last: text, route: text, kind: text, 'fail-on': text, baseline: text },
+  ...{ from: text, to: text, shape: text },
+  yes: { type: 'boolean' },
   update: { type: 'boolean' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },

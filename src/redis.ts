@@ -3,11 +3,14 @@ import { Bus, type RedisClient } from './admin/fleet/bus.js'
 import { createFleet, type Fleet } from './admin/fleet/fleet.js'
 import { Peers } from './admin/fleet/peers.js'
 import { responder } from './admin/fleet/responder.js'
+import { IncidentWriter } from './admin/history/incidents.js'
 import { HistoryReader } from './admin/history/reader.js'
 import { HistoryWriter } from './admin/history/writer.js'
+import { claim } from './admin/views/claim.js'
 import { sourceOf } from './admin/views/source.js'
 import { BOOLEAN, checkOptions, DURATION, type Rule, TEXT } from './base/options.js'
 import { internalOf } from './core/recording/internal.js'
+import type { Blocker } from './core/types.js'
 import type { MonitorMethods } from './monitor/api.js'
 
 export type { Member } from './admin/answers.js'
@@ -24,7 +27,7 @@ export interface FleetOptions {
   readOnly?: boolean | undefined
   /** How long a member may take to answer before it counts as missing. Default: 1000. */
   timeoutMs?: number | undefined
-  /** Also keeps the timings in Redis, for a week. */
+  /** Also keeps the timings and incidents in Redis, for a week. */
   history?: boolean | undefined
   /** The version of the application, by which the history compares. Default: `'unnamed'`. */
   release?: string | undefined
@@ -68,11 +71,24 @@ export function joinFleet(
     responder(local, { showValues, readOnly }),
   )
   const writer = history ? new HistoryWriter(core, bus, channel, release) : undefined
+  const incidents = history
+    ? new IncidentWriter(bus, channel, name, () => monitor.incidents())
+    : undefined
+  const unsubscribe = incidents && monitor.on('incident', () => incidents.flush())
+  const fleet = createFleet(local, peers)
+  const alone = core.fleet.identify
+  const identify = async (blockers: Blocker[]) => {
+    const all = await fleet.overview(false, false)
+    return blockers.map((each) => ({ ...each, ...claim(each, all) }))
+  }
+  core.fleet.identify = identify
   return {
-    ...createFleet(local, peers),
+    ...fleet,
     history: history ? new HistoryReader(bus, channel) : undefined,
     async close() {
-      await writer?.close()
+      core.fleet.identify = alone
+      unsubscribe?.()
+      await Promise.all([writer?.close(), incidents?.close()])
       await peers.leave()
       await bus.close()
     },

@@ -2,6 +2,8 @@
 import type {
   Activity,
   Blocker,
+  Incident,
+  LentConnection,
   Pool,
   Statement,
   StatementState,
@@ -26,6 +28,8 @@ export interface Overview {
   statements: Owned<Statement>[]
   transactions: Owned<Transaction>[]
   pools: Owned<Pool>[]
+  /** Members of earlier releases have none. */
+  connections?: Owned<LentConnection>[]
   activity: Activity[]
   members: Member[]
 }
@@ -64,8 +68,24 @@ export interface Glance extends Omit<Overview, 'statements'> {
   loopDelay: { at: number; maxMs: number }[]
 }
 
+export interface FleetIncident extends Incident {
+  /** The members that had victims. */
+  members?: string[]
+  /** Its member is gone, so its end is not known. It still lasted at this time. */
+  lastSeenAt?: number
+}
+
+/** The result of cancelling all statements of a route or a shape. */
+export interface Sweep {
+  outcome: 'cancelled' | 'failed' | 'unknown' | 'unsupported'
+  cancelled: number
+  reason?: string
+}
+
 export interface Range {
   lastMs?: number | undefined
+  /** Its end, in milliseconds since 1970, if that is not now. */
+  to?: number | undefined
   route?: string | undefined
   /** By recorder, the last minute that the history holds. */
   written?: Record<string, number> | undefined

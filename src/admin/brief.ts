@@ -3,7 +3,7 @@
 import { addUp } from '../base/add-up.js'
 import { cutMiddle } from '../base/text.js'
 import { OTHER, OTHER_SQL } from '../core/statistics/shape-stats.js'
-import type { Statement, Tags, Transaction } from '../core/types.js'
+import type { LentConnection, Statement, Tags, Transaction } from '../core/types.js'
 import { foldColumns } from '../sql/text.js'
 import type { Group, Listed } from './answers.js'
 
@@ -38,6 +38,16 @@ export const briefTransaction = <Item extends Transaction>(transaction: Item): I
   lastSql: briefSql(transaction.lastSql),
   lastShape: briefSql(transaction.lastShape),
   tags: briefTags(transaction.tags),
+})
+
+export const briefConnection = ({
+  lastSql,
+  lastShape = '',
+  ...rest
+}: LentConnection): LentConnection => ({
+  ...rest,
+  ...(lastSql !== undefined && { lastSql: briefSql(lastSql), lastShape: briefSql(lastShape) }),
+  tags: briefTags(rest.tags),
 })
 
 /** Adds up the groups of one shape and state. Beyond the largest, they are summed up by state. */

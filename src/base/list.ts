@@ -60,6 +60,11 @@ export class List<Item> {
     return items.reverse()
   }
 
+  /** The list must not change meanwhile. */
+  *[Symbol.iterator](): Generator<Item> {
+    for (let at = this.#ends.newer; at !== this.#ends; at = at.newer) yield at.item
+  }
+
   all(): Item[] {
     return this.filter(() => true)
   }

@@ -38,7 +38,7 @@ export function keyOf(finding: Accepted): string {
 }
 
 const STRING = /"(?:[^"\\\n]|\\.)*"/.source
-const COMMENT = new RegExp(`(${STRING})|//.*|/\\*[^]*?\\*/`, 'g')
+const COMMENT = new RegExp(`(${STRING})|//.*|/\\*[\\s\\S]*?\\*/`, 'g')
 const LAST_COMMA = new RegExp(`(${STRING})|,(?=\\s*[\\]}])`, 'g')
 
 /** A person who deletes the last entry leaves a comma, and may add comments. */

@@ -34,6 +34,9 @@ export class StatementCancelledError extends Error {
   }
 }
 
+/** Prisma's code for a transaction that it has given up. The monitor records that in words of its own. */
+export const TRANSACTION_EXPIRED = 'P2028'
+
 const UNSUPPORTED = 'sql-monitor.unsupported'
 
 /** Thrown by a driver for what this connection cannot do, as opposed to a try that failed. */

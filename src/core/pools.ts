@@ -51,6 +51,17 @@ export class Pools {
     })
   }
 
+  nameOf(pool: object | undefined): string | undefined {
+    return pool && this.#known.get(pool)?.name
+  }
+
+  /** `undefined` if it is unknown, or has ended. */
+  read(pool: object | undefined): Pool | undefined {
+    const entry = pool && this.#known.get(pool)
+    const counts = entry && this.#countsOf(entry)
+    return counts && { name: entry.name, ...counts }
+  }
+
   clear(): void {
     for (const each of [this.#entries, this.#names, this.#numbers]) each.clear()
     this.#known = new WeakMap()

@@ -41,6 +41,8 @@ export interface Statement {
   shared?: true
   /** Execution alone. Present once ended. */
   durationMs?: number
+  /** The part of that in which the event loop was blocked. Measured while `incidents` is on or an admin runs. */
+  stalledMs?: number
   /** Rows returned or changed. */
   rows?: number
   error?: string
@@ -72,6 +74,28 @@ export interface Transaction {
   /** As sent, with inline secrets redacted. */
   lastSql: string
   lastShape: string
+}
+
+/** A connection that is lent out, with its holder. */
+export interface LentConnection {
+  /** `terminate` takes it. */
+  id: string
+  /** The name of its pool, if it has one. */
+  pool?: string
+  backendPid?: number
+  tags: Tags
+  /** Where it was asked for. */
+  callSite?: string
+  heldMs: number
+  /** Time since its last statement ended, or since it was lent; 0 while one runs. */
+  idleMs: number
+  /** Absent until it has run a statement. */
+  lastSql?: string
+  lastShape?: string
+  statementId?: string
+  transactionId?: string
+  /** Its transaction's callback waits for another connection of the same pool. */
+  waitsForPool?: true
 }
 
 export interface Pool {
@@ -118,6 +142,8 @@ export interface Timing {
   p99Ms: number
   /** Total wait for a connection, which is in none of the other figures. */
   waitMs: number
+  /** The part of `totalMs` in which the event loop was blocked, where that was measured. */
+  stalledMs?: number
   operations: string[]
   callSites: string[]
   /** The routes that spent the most time in it. Absent in a snapshot from before routes were kept. */
@@ -234,7 +260,36 @@ export interface Blocker {
   /** Set where the connection is one of this monitor's. */
   statementId?: string
   transactionId?: string
+  connectionId?: string
   tags?: Tags
+  callSite?: string
+  heldMs?: number
+}
+
+/** The statements of one route and shape that were stuck in an incident. */
+export interface Victim {
+  route?: string
+  /** Empty for a wait in `pool.connect()`. */
+  shape: string
+  count: number
+  maxMs: number
+}
+
+/** A time in which statements were stuck. */
+export interface Incident {
+  id: string
+  /** A pile-up behind a lock that also fills the pool is of the kind `'lock'`. */
+  kind: 'lock' | 'pool'
+  /** When its first victim began to wait, in milliseconds since 1970. */
+  startedAt: number
+  /** Absent while it lasts. */
+  endedAt?: number
+  summary: string
+  /** Those at the head of the chain first. */
+  holders: Blocker[]
+  victims: Victim[]
+  /** As they stood when the most statements waited. */
+  pools: Pool[]
 }
 
 export interface Unanswered {

@@ -1,11 +1,13 @@
 // The wait for a pool's connection, which is the same for every driver.
 
-import type { Method } from '../base/wrap.js'
+import { ignore, type Method } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
+import type { Caller } from '../core/life/facts.js'
 import type { PoolReader } from '../core/pools.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import type { Dialect } from '../sql/dialect.js'
+import { isKyselyAsking } from './set-up.js'
 import { track, trackCallback, withdrawn } from './track.js'
 
 /** What a driver provides for its pools. `Lent` is the driver's own connection. */
@@ -16,6 +18,8 @@ export interface PoolDriver<Pool extends object, Lent> {
   queueLength(pool: Pool): number
   /** Returns a function that takes the pool's newest request out of its queue, and fails it. */
   withdrawalOfNewest(pool: Pool): (error: unknown) => void
+  /** Taps a connection, but not the calls that are made on it. */
+  connectionOf(lent: Lent): Connection | undefined
   /** Taps a connection that was lent, if it can. */
   adopt(lent: Lent): Connection | undefined
   giveBack(lent: Lent): void
@@ -37,13 +41,32 @@ export function queue<Pool extends object, Lent>(
     return callback ? process.nextTick(callback, error) : Promise.reject(error)
   }
   const before = driver.queueLength(pool)
-  const result = ask(callback)
+  const result = execution.isWait ? askForWait(driver, execution, ask, callback) : ask(callback)
   const withdraw = driver.queueLength(pool) > before ? driver.withdrawalOfNewest(pool) : undefined
   execution.queuedInPool(
     pool,
     driver.read,
     withdraw && (() => withdraw(execution.errorForDriver(withdrawn()))),
   )
+  return result
+}
+
+/** An ORM hides the connection that it gets, which may be held long before its first statement shows it. */
+function askForWait<Pool extends object, Lent>(
+  driver: PoolDriver<Pool, Lent>,
+  wait: Execution,
+  ask: Ask,
+  callback: Method | undefined,
+) {
+  const see = (lent: Lent) => wait.poolLent(driver.connectionOf(lent))
+  const result = ask(
+    callback &&
+      ((error, lent: Lent, ...rest) => {
+        if (!error) see(lent)
+        return callback(error, lent, ...rest)
+      }),
+  )
+  if (!callback) result.then(see, ignore)
   return result
 }
 
@@ -62,6 +85,10 @@ export function grant<Pool extends object, Lent>(
   return lent
 }
 
+/** Kysely borrows for each statement, which is too often for a stack. */
+export const borrowerOf = (recorder: Recorder, source: string): Caller =>
+  isKyselyAsking() ? recorder.caller(source, undefined, null) : recorder.borrowing(source)
+
 /** The application borrows from a watched pool: signals end the wait, and its first statement accounts for it. */
 export function connectWatched<Pool extends object, Lent>(
   driver: PoolDriver<Pool, Lent>,
@@ -70,11 +97,7 @@ export function connectWatched<Pool extends object, Lent>(
   ask: Ask,
   callback?: Method,
 ) {
-  const wait = recorder.beginWait(
-    undefined,
-    driver.dialect,
-    recorder.caller(driver.source, undefined, null),
-  )
+  const wait = recorder.beginWait(undefined, driver.dialect, borrowerOf(recorder, driver.source))
   if (!callback) {
     return track(wait, () =>
       queue(driver, pool, wait, ask).then((lent: Lent) => grant(driver, wait, lent)),

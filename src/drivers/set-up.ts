@@ -56,6 +56,8 @@ export const acquiring = (acquire: Method): Method =>
     }
   }
 
+export const isKyselyAsking = (): boolean => acquisition.asking
+
 /** For a watched pool: if Kysely is asking, a function to call with the connection that it gets. */
 export function setUpForKysely(): ((connection: Connection) => void) | undefined {
   if (!acquisition.asking) return undefined

@@ -1,9 +1,12 @@
 import type { Snapshot } from '../core/statistics/snapshot.js'
+import type { StatementFilter } from '../core/stopping/cancel-all.js'
 import type {
   Activity,
   Advice,
   CancelResult,
   Diagnosis,
+  Incident,
+  LentConnection,
   MergedFinding,
   Plan,
   Pool,
@@ -19,14 +22,13 @@ import type { Capture } from '../records/capture.js'
 import type { FindingFilter } from '../records/merged-findings.js'
 import type { RequestFilter } from '../records/request-store.js'
 import type { RunOptions } from './options.js'
+import type { TimeRange } from './time-range.js'
 
 /** What a function returns, with a lazy Prisma promise started. */
 export type Started<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result
 
-export interface TimingOptions {
+export interface TimingOptions extends TimeRange {
   limit?: number | undefined
-  /** Up to an hour. It is rounded up to whole minutes of the clock. */
-  lastMs?: number | undefined
   route?: string | undefined
 }
 
@@ -34,7 +36,7 @@ export interface MonitorMethods {
   /** Statistics per shape, worst first: of all time or the last `lastMs`, of all routes or one. */
   timings(by?: TimingOrder, options?: TimingOptions): Timing[]
   /** Statistics per route, most time in SQL first. */
-  routes(options?: { lastMs?: number | undefined }): RouteTiming[]
+  routes(options?: TimeRange): RouteTiming[]
   /** Recent requests with their statements, newest first. */
   requests(options?: RequestFilter): RequestRecord[]
   /** What requests do wrong with SQL, merged, with the most time at stake first. */
@@ -51,9 +53,15 @@ export interface MonitorMethods {
   inFlight(options?: { limit?: number | undefined }): Statement[]
   transactions(): Transaction[]
   pools(): Pool[]
+  /** The connections that are lent, with their holders, longest first. */
+  connections(): LentConnection[]
+  /** The times in which statements were stuck, newest first. It needs the option `incidents`. */
+  incidents(options?: { limit?: number | undefined }): Incident[]
   /** Stops a statement on the server. Never rejects. */
   cancel(id: string): Promise<CancelResult>
-  /** Ends the whole connection of a statement or a transaction. Never rejects. */
+  /** Cancels all statements in flight that match all that is given, waiting ones first. */
+  cancelAll(filter: StatementFilter): Promise<(CancelResult & { id: string })[]>
+  /** Ends a lent connection, or that of a statement or a transaction. Never rejects. */
   terminate(id: string): Promise<CancelResult>
   /** What a statement waits for, and who blocks it. Never rejects. */
   diagnose(id: string): Promise<Diagnosis>

@@ -11,8 +11,10 @@ export type {
   CancelResult,
   Diagnosis,
   Finding,
+  Incident,
   Index,
   LastError,
+  LentConnection,
   MergedFinding,
   Plan,
   Pool,
@@ -25,6 +27,7 @@ export type {
   Timing,
   TimingOrder,
   Transaction,
+  Victim,
 } from '../core/types.js'
 export type { Events } from '../observers/listeners.js'
 export type { Logger } from '../observers/log.js'

@@ -1,8 +1,7 @@
-import { wallClock } from '../base/clock.js'
 import { isPlainObject } from '../base/objects.js'
-import { atLeast, BOOLEAN, checkOptions, type Rule, TEXT } from '../base/options.js'
+import { atLeast, BOOLEAN, checkOptions, isDuration, type Rule, TEXT } from '../base/options.js'
 import { outcomeOf } from '../core/errors.js'
-import { idOf } from '../core/ids.js'
+import { holdersIn, lentConnectionOf } from '../core/life/holders.js'
 import { rememberedSource, sourceOf } from '../core/life/plan-source.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
 import { statementOf, transactionOf } from '../core/life/views.js'
@@ -13,15 +12,18 @@ import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
 import { cancel } from '../core/stopping/cancel.js'
-import { terminateStatement, terminateTransaction } from '../core/stopping/terminate.js'
+import { cancelAll, isEmptyFilter } from '../core/stopping/cancel-all.js'
+import { terminate } from '../core/stopping/terminate.js'
 import { KINDS } from '../findings/detectors.js'
+import type { Incidents } from '../incidents/incidents.js'
 import { EVENT_NAMES, type Listeners } from '../observers/listeners.js'
 import { capture } from '../records/capture.js'
 import type { MergedFindings } from '../records/merged-findings.js'
 import type { RecentErrors } from '../records/recent-errors.js'
 import type { RequestStore } from '../records/request-store.js'
 import type { MonitorMethods } from './api.js'
-import { LAST_MS, RUN_RULES } from './options.js'
+import { RUN_RULES } from './options.js'
+import { RANGE_RULES, selectionIn } from './time-range.js'
 import { watch } from './watch.js'
 
 /** All that one monitor's methods work on. */
@@ -31,15 +33,16 @@ export interface Parts {
   readonly requests: RequestStore
   readonly errors: RecentErrors
   readonly merged: MergedFindings
+  readonly incidents: Incidents | undefined
   readonly threshold: number
 }
 
 const LIMIT = atLeast(0)
 const KIND: Rule = [`one of ${KINDS.join(', ')}`, (kind: string) => KINDS.includes(kind)]
-const sinceOf = (lastMs: number | undefined) => lastMs && wallClock() - lastMs
+const AGE: Rule = ['a number of milliseconds, 0 or more', isDuration]
 
 export function methodsOf(parts: Parts): MonitorMethods {
-  const { core, listeners, requests, errors, merged, threshold } = parts
+  const { core, listeners, requests, errors, merged, incidents, threshold } = parts
   const { settings, recorder, inFlight, timings, routes, pools, openScope } = core
   const { cancelTimeoutMs } = settings
   const kept = (id: string) =>
@@ -58,14 +61,14 @@ export function methodsOf(parts: Parts): MonitorMethods {
         const orders = Object.keys(TIMING_ORDERS).join(', ')
         throw new TypeError(`sql-monitor: timings sorts by one of ${orders}, not ${String(by)}.`)
       }
-      checkOptions(options, { limit: LIMIT, lastMs: LAST_MS, route: TEXT }, 'timings')
-      const selection = { since: sinceOf(options.lastMs), route: options.route }
+      checkOptions(options, { limit: LIMIT, ...RANGE_RULES, route: TEXT }, 'timings')
+      const selection = { ...selectionIn(options), route: options.route }
       return selectShapes(core, selection, by, options.limit).map((shape) => shape.toTiming())
     },
     routes(options = {}) {
-      checkOptions(options, { lastMs: LAST_MS }, 'routes')
+      checkOptions(options, RANGE_RULES, 'routes')
       requests.endIdle()
-      return selectRoutes(core, sinceOf(options.lastMs)).map(({ histogram: _, ...route }) => route)
+      return selectRoutes(core, selectionIn(options)).map(({ histogram: _, ...route }) => route)
     },
     requests(options = {}) {
       checkOptions(
@@ -101,6 +104,12 @@ export function methodsOf(parts: Parts): MonitorMethods {
     },
     transactions: () => (recorder.closed ? [] : Array.from(inFlight.transactions, transactionOf)),
     pools: () => pools.list(),
+    connections: () =>
+      recorder.closed ? [] : holdersIn(inFlight).map((each) => lentConnectionOf(each, pools)),
+    incidents(options = {}) {
+      checkOptions(options, { limit: LIMIT }, 'incidents')
+      return incidents?.list().slice(0, options.limit) ?? []
+    },
 
     async cancel(id) {
       const execution = inFlight.statement(id)
@@ -108,21 +117,16 @@ export function methodsOf(parts: Parts): MonitorMethods {
         ? cancel(execution, 'operator', cancelTimeoutMs).catch(outcomeOf)
         : { outcome: 'not-found' }
     },
-    async terminate(id) {
-      const execution = inFlight.statement(id)
-      if (execution) return terminateStatement(execution, cancelTimeoutMs).catch(outcomeOf)
-      const transaction = inFlight.transaction(id)
-      return transaction
-        ? terminateTransaction(
-            transaction,
-            inFlight.statement(idOf(transaction.last)),
-            cancelTimeoutMs,
-          ).catch(outcomeOf)
-        : { outcome: 'not-found' }
+    async cancelAll(filter = {}) {
+      checkOptions(filter, { route: TEXT, fingerprint: TEXT, olderThanMs: AGE }, 'cancelAll')
+      if (isEmptyFilter(filter))
+        throw new TypeError('sql-monitor: cancelAll needs "route", "fingerprint" or "olderThanMs".')
+      return cancelAll(inFlight, filter, cancelTimeoutMs)
     },
+    terminate: (id) => terminate(inFlight, id, cancelTimeoutMs).catch(outcomeOf),
     async diagnose(id) {
       const execution = inFlight.statement(id)
-      return execution ? diagnose(execution, inFlight, settings) : { ...NOT_IN_FLIGHT }
+      return execution ? diagnose(execution, core) : { ...NOT_IN_FLIGHT }
     },
     async explain(target, { showValues = true } = {}) {
       const source = planSource(target)
@@ -167,6 +171,7 @@ export function methodsOf(parts: Parts): MonitorMethods {
     },
     close() {
       listeners.clear()
+      incidents?.close()
       recorder.close()
     },
   }

@@ -8,6 +8,7 @@ import type { Recorder } from '../core/recording/recorder.js'
 import { Reporter } from '../core/recording/report.js'
 import { lockHolders } from '../findings/lock-holders.js'
 import { DEFAULT_THRESHOLD } from '../findings/loops.js'
+import { DEFAULT_STUCK_MS, Incidents } from '../incidents/incidents.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
 import { extendPrisma } from '../orms/prisma/attach.js'
@@ -64,7 +65,10 @@ function assemblyFor(options: MonitorOptions): Assembly {
   }
   const earlier = named.get(name)
   if (!earlier || earlier.core.recorder.closed) named.set(name, assembly)
-  else earlier.renew(options)
+  else {
+    assembly.methods.close()
+    earlier.renew(options)
+  }
   return named.get(name) as Assembly
 }
 
@@ -88,10 +92,19 @@ function assemble(first: MonitorOptions): Assembly {
     listeners.emit('sampledFinding', { finding: { ...finding }, statement }, caller)
   })
   if (checked) reportToCheck(checked, parts, merged)
+  const stuckMs = first.incidents === true ? DEFAULT_STUCK_MS : first.incidents
+  const incidents =
+    stuckMs && first.enabled !== false
+      ? new Incidents(parts, stuckMs, (incident, statement) => {
+          const caller = recorder.caller('', undefined, null)
+          listeners.emit('sampledIncident', { incident, statement }, caller)
+          listeners.emit('incident', incident, caller)
+        })
+      : undefined
   const stores = { requests, errors, merged, threshold }
   const openScope = scopeOpener(parts, stores, first.nPlusOne ? listeners : undefined)
   const core = { ...parts, openScope }
-  const methods = methodsOf({ core, listeners, ...stores })
+  const methods = methodsOf({ core, listeners, incidents, ...stores })
   if (first.enabled === false) recorder.close()
   let detachLog = first.log && !recorder.closed && attachLog(listeners, first.log, first)
 

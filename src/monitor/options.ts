@@ -43,6 +43,8 @@ export interface MonitorOptions {
   nPlusOne?: boolean | number | undefined
   /** `log` also tells of each new finding. */
   findings?: boolean | undefined
+  /** Records an incident when statements have waited so many ms for a lock or the pool. `true` is 5000. */
+  incidents?: boolean | number | undefined
   /** Receives the monitor's own failures and those of listeners. Default: a warning per cause. */
   onError?: ((error: Error) => unknown) | undefined
   /** `false` keeps the types and costs nothing. */
@@ -70,11 +72,6 @@ const isSkipping = (given: unknown) =>
   isPlainObject(given) &&
   Object.keys(given).every((name) => name === 'skip') &&
   [given.skip ?? []].flat().every((each) => each instanceof RegExp || TEXT[1](each as never))
-
-export const LAST_MS: Rule = [
-  'a number of milliseconds above 0, up to an hour',
-  (ms: number) => typeof ms === 'number' && ms > 0 && ms <= 3_600_000,
-]
 
 export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
   name: TEXT,
@@ -110,6 +107,10 @@ export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
     (value: number) => typeof value === 'boolean' || (Number.isInteger(value) && value >= 2),
   ],
   findings: BOOLEAN,
+  incidents: [
+    `true, false, or ${DURATION[0]}`,
+    (given: never) => BOOLEAN[1](given) || DURATION[1](given),
+  ],
   onError: FUNCTION,
   enabled: BOOLEAN,
 }

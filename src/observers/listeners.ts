@@ -6,7 +6,7 @@ import { statementOf } from '../core/life/views.js'
 import type { Observers } from '../core/recording/observers.js'
 import type { Reporter } from '../core/recording/report.js'
 import type { Settings } from '../core/settings.js'
-import type { Finding, MergedFinding, Statement } from '../core/types.js'
+import type { Finding, Incident, MergedFinding, Statement } from '../core/types.js'
 
 export interface Events {
   start: Statement
@@ -14,14 +14,16 @@ export interface Events {
   slow: Statement
   nPlusOne: Finding
   finding: MergedFinding
+  incident: Incident
 }
 
-/** The log also needs a statement for each finding. */
+/** The log also needs a statement for each finding and incident. */
 interface AllEvents extends Events {
   sampledFinding: { finding: MergedFinding; statement: Statement }
+  sampledIncident: { incident: Incident; statement: Statement }
 }
 
-export const EVENT_NAMES = ['start', 'end', 'slow', 'nPlusOne', 'finding'] as const
+export const EVENT_NAMES = ['start', 'end', 'slow', 'nPlusOne', 'finding', 'incident'] as const
 
 interface Entry<Payload> {
   readonly listener: (payload: Payload) => unknown
@@ -124,4 +126,6 @@ const noEntries = (): { [Name in keyof AllEvents]: Entry<AllEvents[Name]>[] } =>
   nPlusOne: [],
   finding: [],
   sampledFinding: [],
+  incident: [],
+  sampledIncident: [],
 })

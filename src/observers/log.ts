@@ -1,14 +1,16 @@
 import { hasMethod } from '../base/objects.js'
 import type { Facts } from '../core/life/facts.js'
-import type { MergedFinding, Statement } from '../core/types.js'
+import type { Incident, MergedFinding, Statement } from '../core/types.js'
+import { incidentLine } from '../incidents/summary.js'
 import { dialects } from '../sql/dialects.js'
 import { commentText, oneLine } from '../sql/one-line.js'
 import type { Listeners } from './listeners.js'
 
 interface Fields {
   statement: Statement
-  /** On the line that tells of a finding. `statement` is then one of its statements. */
+  /** On a line that tells of a finding or an incident. `statement` is then one of its statements. */
   finding?: MergedFinding
+  incident?: Incident
 }
 
 type LogMethod = (fields: Fields, line: string) => unknown
@@ -47,10 +49,13 @@ export function attachLog(
   const stops = [listeners.add('end', { listener, inert, accepts: worthLogging })]
   if (slowMs !== undefined)
     stops.push(listeners.add('slow', { listener, inert, accepts: ({ ended }) => !ended }))
-  const tell = (fields: Required<Fields>) => {
+  const tell = (fields: Fields & { finding: MergedFinding }) => {
     const { kind, message, fix } = fields.finding
     return write(`/* ${commentText(`${kind}: ${message} ${fix}`)} */`, fields)
   }
+  const alarm = (fields: Fields & { incident: Incident }) =>
+    write(`/* ${commentText(incidentLine(fields.incident))} */`, fields)
+  stops.push(listeners.add('sampledIncident', { listener: alarm, inert }))
   if (findings) stops.push(listeners.add('sampledFinding', { listener: tell, inert }))
   return () => {
     for (const stop of stops) stop()
@@ -63,8 +68,8 @@ function writerFor(
 ): (line: string, fields: Fields) => unknown {
   if (log === true) return (line) => console.log(line)
   if (typeof log === 'function') return (line, { statement }) => log(line, statement)
-  const levelOf = ({ statement: { state, warning }, finding }: Fields) => {
-    if (finding) return 'warn'
+  const levelOf = ({ statement: { state, warning }, finding, incident }: Fields) => {
+    if (finding || incident) return 'warn'
     if (state === 'error') return 'error'
     return state === 'ok' && !warning && slowMs === undefined ? 'info' : 'warn'
   }

@@ -98,6 +98,7 @@ export class KeptStatement {
   #explainer: Explainer | undefined
   #transaction: number | undefined
   #rows: number | undefined
+  #stalledMs: number | undefined
   #startedAt = 0
   #sentAt = 0
   #endedAt = 0
@@ -142,6 +143,7 @@ export class KeptStatement {
     this.#explainer = explainer
     this.#transaction = facts.transaction?.serial
     this.#rows = facts.rows
+    this.#stalledMs = facts.stalledMs
     this.#startedAt = facts.startedAt
     this.#sentAt = facts.sentAt
     this.#endedAt = facts.endedAt
@@ -193,6 +195,7 @@ export class KeptStatement {
       connection: { driver, transaction: undefined },
       transaction: this.#transaction === undefined ? undefined : { serial: this.#transaction },
       rows: this.#rows,
+      stalledMs: this.#stalledMs,
     }
   }
 }

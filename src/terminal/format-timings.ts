@@ -1,5 +1,6 @@
 import { duration } from '../base/duration.js'
 import { atLeast, checkOptions } from '../base/options.js'
+import { isMostlyStalled } from '../core/statistics/stalled.js'
 import type { Timing } from '../core/types.js'
 import { foldColumns } from '../sql/text.js'
 import { type Column, figure, table } from './table.js'
@@ -13,8 +14,9 @@ const COLUMNS: Column<Timing>[] = [
   figure('errors', ({ errors }) => errors),
   {
     title: 'sql',
-    cell: ({ sql, droppedShapes }) =>
-      droppedShapes ? `${sql}: ${droppedShapes} shapes dropped` : foldColumns(sql),
+    cell: ({ sql, droppedShapes, totalMs, stalledMs }) =>
+      (isMostlyStalled(totalMs, stalledMs) ? '[mostly a blocked event loop] ' : '') +
+      (droppedShapes ? `${sql}: ${droppedShapes} shapes dropped` : foldColumns(sql)),
   },
 ]
 

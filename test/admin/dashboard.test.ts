@@ -42,6 +42,36 @@ async function visit(monitor, { signedIn = true, ...options } = {}) {
 }
 
 describe.skipIf(!browser)('the dashboard', () => {
+  test('names a full pool’s holder on a phone, cancels a flood, and tells the incident', async () => {
+    const { monitor, db, query } = await open(onPostgres[0], { pool: 1, incidents: 300 })
+    monitor.run({ route: 'GET /leak' }, () => db.connection().execute(() => gate().opened))
+    const serve = (route, sql) => settled(monitor.run({ route }, () => query(sql)))
+    const flood = Array.from({ length: 150 }, () => serve('GET /flood', 'select 1'))
+    const other = serve('GET /other', 'select * from users')
+    const { page, button, shows } = await visit(monitor)
+    await page.setViewportSize({ width: 390, height: 700 })
+    const banner = page.getByRole('region', { name: 'Who holds the pool' })
+    await expect
+      .poll(() => banner.innerText())
+      .toMatch(/151 waiting[\s\S]*GET \/leak holds 1[\s\S]*test.ts:\d+/)
+    expect((await banner.boundingBox()).y).toBe(0)
+
+    await button('Cancel all…').first().click()
+    await button('Cancel 150 statements').click()
+    await shows('Cancelled 150 statements.')
+    await Promise.all(flood)
+    await button('Close').click()
+    await button('End it').click()
+    await button('Terminate connection').click()
+    expect((await other).value).toHaveLength(3)
+    await page.getByRole('link', { name: 'Incidents' }).click()
+    await shows('151 statements waited')
+    await page.getByRole('link', { name: 'The statements of that time' }).click()
+    await shows('select * from users')
+    await page.getByLabel('From', { exact: true }).fill('2020-01-01T02:50')
+    await shows('must be within the last hour')
+  })
+
   test('cancels a stuck statement by a click, and shows the true outcome', async () => {
     const proxy = createProxy({ cancels: 'drop' })
     const app = await open(onPostgres[1], { connect: proxy.connect, cancelTimeoutMs: 1000 })

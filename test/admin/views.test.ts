@@ -13,7 +13,7 @@ const QUERIES = ['', '?limit=10', '?lastMs=120000', '?route=job']
 
 /** An application with a value in every place that can hold one. Returns it with the ids of all that it has. */
 async function withValuesEverywhere() {
-  const app = await open(onPostgres[0])
+  const app = await open(onPostgres[0], { incidents: 200 })
   await app.ask(
     'create table events as select md5(n::text) as name from generate_series(1, 20000) n; analyze events',
   )
@@ -125,5 +125,7 @@ test.skipIf(!servers.redis)('every reply names the members that it lacks', async
   client.disconnect()
   const all = await replies()
   expect(all.length).toBeGreaterThan(30)
-  expect(all.filter(({ without }) => without !== 'the%20silent%20one')).toEqual([])
+  expect(
+    all.filter(({ status, without }) => status !== 400 && without !== 'the%20silent%20one'),
+  ).toEqual([])
 })

@@ -27,6 +27,10 @@ export interface Flags {
   by?: string
   limit?: string
   last?: string
+  from?: string
+  to?: string
+  shape?: string
+  yes?: boolean
   route?: string
   kind?: string
   interval?: string
@@ -89,7 +93,7 @@ export function createClient(address: string | undefined, given: string | undefi
     if (response.status === 404 && /^No /.test(body?.error))
       throw new Failure(EXIT.negative, body.error)
     if (typeof body?.error === 'string' && (response.status === 400 || response.status === 403)) {
-      const message = body.error.replace(/^"(by|limit|last|kind)(?:Ms)?"/, '--$1')
+      const message = body.error.replace(/"(by|limit|last|kind|from|to)(?:Ms)?"/g, '--$1')
       throw new Failure(response.status === 400 ? EXIT.usage : EXIT.denied, message)
     }
     const advice = 'Check --url, with its base path.'

@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { escapeControls } from '../../base/text.js'
+import { rootsOf } from '../../core/roots.js'
 import type { CancelResult, Diagnosis } from '../../core/types.js'
+import { poolLines } from '../../terminal/pools.js'
 import { paint, print, printJson, width } from '../../terminal/screen.js'
 import { table } from '../../terminal/table.js'
 import type { Member } from '../answers.js'
-import { rootsOf } from '../roots.js'
 import { VIEWS } from '../views/table.js'
+import { cancelAll } from './cancel-all.js'
 import {
   type Client,
   type Command,
@@ -19,7 +21,6 @@ import { explain } from './explain.js'
 import { listingCommand } from './listing.js'
 import {
   missingLines,
-  poolLines,
   rootLines,
   type Seen,
   statementLines,
@@ -124,9 +125,13 @@ const why: Command = async (client, { json }, id) => {
     const blockers = table(
       found.blockers,
       [
-        { title: 'id', cell: ({ statementId, transactionId }) => statementId ?? transactionId },
+        {
+          title: 'id',
+          cell: (each) => each.statementId ?? each.transactionId ?? each.connectionId,
+        },
         { title: 'pid', cell: ({ backendPid }) => backendPid, align: 'right' },
         { title: 'state', cell: ({ state }) => state },
+        { title: 'route', cell: ({ tags }) => tags?.route?.toString() },
         { title: 'blocked by', cell: ({ blockedBy }) => blockedBy.join(', ') },
         { title: 'sql', cell: ({ sql }) => sql },
       ],
@@ -163,10 +168,19 @@ export const COMMANDS: Record<string, Entry> = {
     id: 'needed',
   },
   why: { run: why, about: 'what a statement waits for, and who blocks it', id: 'needed' },
-  cancel: { run: stop('cancel'), about: 'stop a statement', id: 'needed' },
+  cancel: {
+    run: (client, flags, id) =>
+      ((flags.route ?? flags.shape) === undefined && id !== '' ? stop('cancel') : cancelAll)(
+        client,
+        flags,
+        id,
+      ),
+    about: 'stop a statement, or all of a --route or a --shape',
+    id: 'optional',
+  },
   terminate: {
     run: stop('terminate'),
-    about: 'end the connection of a statement or a transaction',
+    about: 'end a lent connection, or that of a statement or a transaction',
     id: 'needed',
   },
 }

@@ -1,10 +1,12 @@
 import { duration } from '../../base/duration.js'
 import { cutMiddle } from '../../base/text.js'
+import { DEADLOCK, stateOf } from '../../core/pool-holders.js'
+import { stopFor } from '../../core/roots.js'
 import type { Tags } from '../../core/types.js'
 import { ago, brief, line, paint, section } from '../../terminal/screen.js'
 import type { Column } from '../../terminal/table.js'
 import type { Glance, Overview, Root } from '../answers.js'
-import { stopFor } from '../roots.js'
+import { fullPools } from '../full-pools.js'
 
 const routeColumn = <Row extends { tags: Tags }>(rows: Row[]): Column<Row>[] =>
   rows.some(({ tags }) => tags.route !== undefined)
@@ -30,7 +32,9 @@ export function statementLines({ statements, groups = [] }: Seen): string[] {
   ]).map((text, at) => (statements[at - 1]?.lock ? paint('red', text) : text))
   return [
     ...listed,
-    ...groups.map(({ count, state, shape }) => line(`and ${count} more ${state}: ${brief(shape)}`)),
+    ...groups.map(({ count, state, shape, fingerprint }) =>
+      line(`and ${count} more ${state}, of shape ${fingerprint}: ${brief(shape)}`),
+    ),
   ]
 }
 
@@ -46,9 +50,32 @@ export function rootLines(root: Omit<Root, 'blocks'>, title: string): string[] {
   ]
 }
 
-export function troubleLines({ roots = [], unasked = [] }: Seen): string[] {
+const holderLines = (seen: Seen): string[] =>
+  fullPools(seen).flatMap(({ pool, deadlocked, groups }) => [
+    paint(
+      'red',
+      line(
+        `Pool ${pool.name}${pool.member ? ` on ${pool.member}` : ''} is full, with ${pool.waiting} waiting.`,
+      ),
+    ),
+    ...(deadlocked ? [`  ${DEADLOCK}`] : []),
+    ...groups.slice(0, 3).flatMap(([oldest, ...others]) => {
+      const { id, tags, callSite, heldMs } = oldest
+      const facts = [stateOf(oldest), `for ${duration(heldMs)}`, callSite]
+        .filter(Boolean)
+        .join(', ')
+      return [
+        line(`  ${tags.route ?? 'Code with no route'} holds ${others.length + 1} (${facts})`),
+        line(`    sql-monitor terminate ${id}`),
+      ]
+    }),
+  ])
+
+export function troubleLines(seen: Seen): string[] {
+  const { roots = [], unasked = [] } = seen
   const lines = [
     ...roots.slice(0, 3).flatMap((root) => rootLines(root, `Blocks ${root.blocks}`)),
+    ...holderLines(seen),
     ...unasked.map(({ reason, count }) =>
       paint('yellow', line(`? The server cannot be asked about ${count}: ${reason}`)),
     ),
@@ -68,15 +95,6 @@ export function transactionLines({ transactions }: Seen): string[] {
   ])
   return [...lines, '']
 }
-
-export const poolLines = ({ pools }: Seen): string[] =>
-  pools.map(({ name, member, max, total, idle, waiting }) => {
-    const owner = member ? ` on ${member}` : ''
-    const text = line(
-      `pool ${name}${owner}: ${total - idle} of ${max ?? total} in use, ${waiting} waiting`,
-    )
-    return waiting > 0 ? paint('yellow', text) : text
-  })
 
 export const missingLines = ({ members }: Pick<Overview, 'members'>): string[] =>
   members

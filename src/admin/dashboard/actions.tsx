@@ -1,6 +1,7 @@
 import { useState } from 'preact/hooks'
 import type { CancelResult } from '../../core/types.js'
 import { Refused, request, SignedOut } from './api.js'
+import { CancelAll, type Flood } from './cancel-all.js'
 import { Dialog } from './parts.js'
 import { BriefSql } from './sql.js'
 
@@ -16,6 +17,8 @@ export interface Actions {
   cancel(target: Target): void
   /** Asks first. */
   terminate(target: Target): void
+  /** Asks first, with their number. */
+  cancelAll(flood: Flood): void
 }
 
 const OUTCOMES: Record<CancelResult['outcome'], string> = {
@@ -33,6 +36,7 @@ const MAX_NOTICES = 4
 export function useActions() {
   const [busy, setBusy] = useState<ReadonlySet<string>>(new Set())
   const [asking, setAsking] = useState<Target>()
+  const [flood, setFlood] = useState<Flood>()
   const [notices, setNotices] = useState<{ text: string; good: boolean; target: Target }[]>([])
 
   const act = async (action: 'cancel' | 'terminate', target: Target) => {
@@ -56,9 +60,15 @@ export function useActions() {
   }
   const dismiss = (notice: object) => setNotices((all) => all.filter((each) => each !== notice))
 
-  const actions: Actions = { busy, cancel: (target) => act('cancel', target), terminate: setAsking }
+  const actions: Actions = {
+    busy,
+    cancel: (target) => act('cancel', target),
+    terminate: setAsking,
+    cancelAll: setFlood,
+  }
   const overlay = (
     <>
+      {flood && <CancelAll flood={flood} onClose={() => setFlood(undefined)} />}
       {asking && (
         <Dialog
           title="Terminate this connection?"

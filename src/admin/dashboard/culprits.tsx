@@ -1,13 +1,13 @@
+import { stopFor } from '../../core/roots.js'
 import type { Root } from '../answers.js'
-import { stopFor } from '../roots.js'
 import type { PageProps } from './page-props.js'
 import { Age, plural } from './parts.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'
 
 const SHOWN = 3
-const keyOf = ({ backendPid, transactionId, statementId }: Root) =>
-  transactionId ?? statementId ?? `${backendPid}`
+const keyOf = ({ backendPid, transactionId, statementId, connectionId }: Root) =>
+  transactionId ?? statementId ?? connectionId ?? `${backendPid}`
 
 /** The heads of the blocking chains. They come first in the document, so their buttons are one Tab away. */
 export function Culprits({ view, since, actions }: PageProps) {

@@ -1,4 +1,5 @@
 import { duration } from '../../base/duration.js'
+import { OTHER } from '../../core/statistics/shape-stats.js'
 import type { Listed } from '../answers.js'
 import type { PageProps } from './page-props.js'
 import { Age, clock, count, Empty, tagList } from './parts.js'
@@ -87,6 +88,16 @@ export function InFlight({ view, place, since, actions }: PageProps) {
               <BriefSql sql={shape} />
               <strong class="meta">{count(size)} more of this shape</strong>
             </span>
+            {!view.readOnly && fingerprint !== OTHER && (
+              <span class="buttons">
+                <button
+                  type="button"
+                  onClick={() => actions.cancelAll({ fingerprint, sql: shape })}
+                >
+                  Cancel all…
+                </button>
+              </span>
+            )}
           </li>
         ))}
       </ul>
@@ -94,6 +105,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
         <RunningDetails
           key={opened}
           id={opened}
+          cancelAll={view.readOnly ? undefined : actions.cancelAll}
           onClose={() => place.change({ statement: undefined })}
         />
       )}

@@ -14,6 +14,8 @@ import {
 import { Culprits } from './culprits.js'
 import { Errors } from './errors.js'
 import { Findings } from './findings.js'
+import { FullPools } from './holders.js'
+import { Incidents } from './incidents.js'
 import { Now } from './now.js'
 import { Empty, plural } from './parts.js'
 import { usePlace } from './place.js'
@@ -31,6 +33,7 @@ const PAGES = {
   routes: ['Routes', Routes],
   requests: ['Requests', Requests],
   errors: ['Errors', Errors],
+  incidents: ['Incidents', Incidents],
   releases: ['Releases', Releases],
 } as const
 
@@ -99,7 +102,10 @@ function Console({ restart }: { restart(): void }) {
   return (
     <>
       {view && !signedOut && (
-        <Culprits view={view} place={place} since={error ? undefined : at} actions={actions} />
+        <>
+          <Culprits view={view} place={place} since={error ? undefined : at} actions={actions} />
+          <FullPools view={view} place={place} since={error ? undefined : at} actions={actions} />
+        </>
       )}
       <header>
         <h1>sql-monitor</h1>

@@ -1,4 +1,5 @@
 import { ActivityCharts } from './charts.js'
+import { IdleConnections } from './holders.js'
 import { InFlight } from './in-flight.js'
 import type { PageProps } from './page-props.js'
 import { count, plural } from './parts.js'
@@ -42,6 +43,7 @@ export function Now(props: PageProps) {
         <InFlight {...props} />
         <aside>
           <Pools pools={view.pools} />
+          <IdleConnections {...props} />
           <Transactions {...props} />
           {view.members.length > 0 && <Members members={view.members} />}
         </aside>

@@ -107,31 +107,6 @@ export function Gaps({ without, problem }: Pick<Read<unknown>, 'without' | 'prob
   ) : null
 }
 
-const RANGES = [
-  ['', 'Since start'],
-  [300_000, 'Last 5 minutes'],
-  [900_000, 'Last 15 minutes'],
-  [3_600_000, 'Last hour'],
-  [86_400_000, 'Last 24 hours'],
-  [604_800_000, 'Last 7 days'],
-] as const
-
-export function RangePicker({ place, history = false }: { place: Place; history?: boolean }) {
-  return (
-    <select
-      aria-label="Time range"
-      value={place.fields.last ?? ''}
-      onChange={({ currentTarget }) => place.change({ last: currentTarget.value })}
-    >
-      {RANGES.slice(0, history ? undefined : 4).map(([ms, title]) => (
-        <option key={ms} value={ms}>
-          {title}
-        </option>
-      ))}
-    </select>
-  )
-}
-
 export const RouteFilter = ({ place }: { place: Place }) =>
   place.fields.route ? (
     <a class="state main" title="Show all routes" href={place.with({ route: undefined })}>

@@ -12,6 +12,13 @@ export const queryOf = (fields: Fields): string => {
 
 export const link = (page: string, fields: Fields = {}): string => `#${page}${queryOf(fields)}`
 
+/** The time range that a page's address holds, as the API takes it. */
+export const rangeIn = ({ fields: { last, from, to } }: Place): Fields => ({
+  lastMs: last,
+  from,
+  to,
+})
+
 export interface Place {
   page: string
   fields: Record<string, string | undefined>

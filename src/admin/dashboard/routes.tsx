@@ -2,8 +2,9 @@ import { duration } from '../../base/duration.js'
 import type { RouteTiming } from '../../core/types.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
-import { count, Empty, Figure, Gaps, plural, RangePicker, Titles } from './parts.js'
-import { link, queryOf } from './place.js'
+import { count, Empty, Figure, Gaps, plural, Titles } from './parts.js'
+import { link, queryOf, rangeIn } from './place.js'
+import { RangePicker } from './range-picker.js'
 import { useSteady } from './steady.js'
 
 const COLUMNS = [
@@ -20,10 +21,10 @@ export const NoRequests = () => (
 )
 
 export function Routes({ place }: PageProps) {
-  const { last } = place.fields
-  const read = useRead<RouteTiming[]>(`routes${queryOf({ lastMs: last })}`, 3000)
+  const { last, from, to } = place.fields
+  const read = useRead<RouteTiming[]>(`routes${queryOf(rangeIn(place))}`, 3000)
   const { rows, holding } = useSteady(read.data ?? [], ({ route }) => route, {
-    order: `${last} ${!read.data}`,
+    order: `${last} ${from} ${to} ${!read.data}`,
   })
   return (
     <section class="card" aria-label="Routes">
@@ -41,7 +42,7 @@ export function Routes({ place }: PageProps) {
                 <td>
                   <strong class="meta">{route}</strong>
                   <span class="meta">
-                    <a href={link('statements', { route, last })}>statements</a> ·{' '}
+                    <a href={link('statements', { route, last, from, to })}>statements</a> ·{' '}
                     <a href={link('requests', { route })}>requests</a>
                     {item.droppedRoutes !== undefined &&
                       ` · ${plural(item.droppedRoutes, 'route')} dropped`}

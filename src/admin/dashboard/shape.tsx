@@ -6,19 +6,20 @@ import { useRead } from './api.js'
 import { Histogram, SeriesCharts } from './charts.js'
 import type { PageProps } from './page-props.js'
 import { clock, count, Dialog, Facts, Gaps } from './parts.js'
-import { link, queryOf } from './place.js'
+import { link, queryOf, rangeIn } from './place.js'
 import { PlanSection } from './plan.js'
 import { CopyButton, FullSql } from './sql.js'
 
 type Props = Pick<PageProps, 'view' | 'place'> & { fingerprint: string }
 
 export function ShapeDetails({ fingerprint, view, place }: Props) {
-  const { last, route } = place.fields
+  const { last, from, to, route } = place.fields
+  const end = Math.min(Number(to ?? view.now), view.now)
   const path = `timings/${encodeURIComponent(fingerprint)}`
-  const lastMs = Number(last ?? HOUR_MS)
-  const read = useRead<SnapshotTiming>(path + queryOf({ lastMs: last, route }), 5000)
+  const lastMs = from ? end - Number(from) : Number(last ?? HOUR_MS)
+  const read = useRead<SnapshotTiming>(path + queryOf({ ...rangeIn(place), route }), 5000)
   const { data: series } = useRead<{ stepMs: number; points: Activity[] }>(
-    `${path}/series${queryOf({ lastMs, route })}`,
+    `${path}/series${queryOf({ ...rangeIn(place), route })}`,
     10_000,
   )
   const timing = read.data
@@ -41,10 +42,11 @@ export function ShapeDetails({ fingerprint, view, place }: Props) {
               Median: duration(timing.p50Ms),
               p95: duration(timing.p95Ms),
               p99: duration(timing.p99Ms),
+              'Event loop blocked': timing.stalledMs ? duration(timing.stalledMs) : undefined,
               'Pool wait, total': duration(timing.waitMs),
             }}
           />
-          {series && <SeriesCharts {...series} lastMs={lastMs} now={view.now} />}
+          {series && <SeriesCharts {...series} lastMs={lastMs} now={end} />}
           <section>
             <h3>Latency</h3>
             <Histogram buckets={timing.histogram} />
@@ -76,7 +78,7 @@ export function ShapeDetails({ fingerprint, view, place }: Props) {
               <PlanSection id={timing.slowest.id} />
             </>
           ) : (
-            (last || route) && (
+            (last || from || route) && (
               <a href={link('statements', { shape: fingerprint })}>
                 Its slowest call since the start, and its plan
               </a>

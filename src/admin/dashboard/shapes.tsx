@@ -1,10 +1,12 @@
 import { useEffect, useRef, useState } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
+import { isMostlyStalled } from '../../core/statistics/stalled.js'
 import type { Timing } from '../../core/types.js'
 import { request, useRead } from './api.js'
 import type { PageProps } from './page-props.js'
-import { Bar, count, Empty, Figure, Gaps, plural, RangePicker, RouteFilter } from './parts.js'
-import { queryOf } from './place.js'
+import { Bar, count, Empty, Figure, Gaps, plural, RouteFilter } from './parts.js'
+import { queryOf, rangeIn } from './place.js'
+import { RangePicker } from './range-picker.js'
 import { ShapeDetails } from './shape.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'
@@ -26,10 +28,10 @@ interface Table {
 }
 
 export function Shapes({ view, place }: PageProps) {
-  const { by = 'total', last, route, search = '', shape } = place.fields
+  const { by = 'total', last, from, route, search = '', shape } = place.fields
   const [again, setAgain] = useState(0)
   const [limit, setLimit] = useState(PAGE)
-  const path = `shapes${queryOf({ by, lastMs: last, route, search, limit })}`
+  const path = `shapes${queryOf({ by, ...rangeIn(place), route, search, limit })}`
   const read = useRead<Table>(path, 3000, { keep: true, again })
   const { timings = [], shapes = 0, totalMs = 0 } = read.data ?? {}
   const searchBox = useSlashToFocus()
@@ -60,7 +62,7 @@ export function Shapes({ view, place }: PageProps) {
           value={search}
           onInput={({ currentTarget }) => place.change({ search: currentTarget.value })}
         />
-        <RangePicker place={place} history={view.history && !route} />
+        <RangePicker place={place} history={view.history && !route} hourly={view.history} />
         <RouteFilter place={place} />
         <span class="muted grow">{plural(shapes, 'shape')}</span>
         {!view.readOnly && (
@@ -97,6 +99,9 @@ export function Shapes({ view, place }: PageProps) {
                   >
                     <BriefSql sql={item.sql} />
                     <span class="meta">
+                      {isMostlyStalled(item.totalMs, item.stalledMs) && (
+                        <span class="warn">Mostly a blocked event loop, not the server · </span>
+                      )}
                       {item.droppedShapes
                         ? `${plural(item.droppedShapes, 'shape')} dropped`
                         : [...(item.routes ?? []), ...item.operations].join(' · ') || '\u00a0'}
@@ -124,7 +129,7 @@ export function Shapes({ view, place }: PageProps) {
           title={
             !read.data
               ? 'Loading…'
-              : search || last || route
+              : search || last || from || route
                 ? 'No statement matches'
                 : 'No statement has ended yet'
           }

@@ -3,6 +3,7 @@ import type { ComponentChildren } from 'preact'
 import { duration } from '../../base/duration.js'
 import type { Diagnosis, Statement } from '../../core/types.js'
 import type { Owned } from '../answers.js'
+import type { Actions } from './actions.js'
 import { useRead } from './api.js'
 import { clock, Dialog, Facts, tagList } from './parts.js'
 import { link } from './place.js'
@@ -40,6 +41,7 @@ export function StatementDetails({ statement, onClose, children }: Props) {
               Started: clock(statement.startedAt),
               Waited: duration(statement.waitMs),
               Took: statement.durationMs && duration(statement.durationMs),
+              'Event loop blocked': statement.stalledMs ? duration(statement.stalledMs) : undefined,
               Rows: statement.rows,
               Route: statement.tags.route,
               Operation: statement.operation ?? statement.source,
@@ -58,13 +60,36 @@ export function StatementDetails({ statement, onClose, children }: Props) {
   )
 }
 
-export function RunningDetails({ id, onClose }: { id: string; onClose(): void }) {
+export function RunningDetails({
+  id,
+  cancelAll,
+  onClose,
+}: {
+  id: string
+  cancelAll: Actions['cancelAll'] | undefined
+  onClose(): void
+}) {
   const path = `statements/${encodeURIComponent(id)}`
   const { data: statement } = useRead<Owned<Statement>>(path, 60_000)
   const { data: diagnosis, problem } = useRead<Diagnosis>(`${path}/diagnosis`, 5000)
   const blockers = diagnosis?.outcome === 'ok' ? diagnosis.blockers : []
   return (
     <StatementDetails statement={statement} onClose={onClose}>
+      {statement && cancelAll && (
+        <p class="buttons">
+          <button
+            type="button"
+            onClick={() => cancelAll({ fingerprint: statement.fingerprint, sql: statement.shape })}
+          >
+            Cancel all of this shape…
+          </button>
+          {statement.tags.route !== undefined && (
+            <button type="button" onClick={() => cancelAll({ route: `${statement.tags.route}` })}>
+              Cancel all of this route…
+            </button>
+          )}
+        </p>
+      )}
       <section>
         <h3>What it waits for</h3>
         <p>
@@ -74,10 +99,10 @@ export function RunningDetails({ id, onClose }: { id: string; onClose(): void })
               ? diagnosis.summary
               : `No answer: ${diagnosis.reason}.`}
         </p>
-        {blockers.map(({ backendPid, state, blockedBy, applicationName, tags, sql }) => (
+        {blockers.map(({ backendPid, state, blockedBy, applicationName, tags, callSite, sql }) => (
           <div key={backendPid} class="blocker">
             <strong>pid {backendPid}</strong>{' '}
-            {[state, tags?.route, applicationName].filter(Boolean).join(' · ')}
+            {[state, tags?.route, applicationName, callSite].filter(Boolean).join(' · ')}
             {blockedBy.length > 0 && ` · blocked by pid ${blockedBy.join(', ')}`}
             {sql && <FullSql sql={sql} />}
           </div>

@@ -1,6 +1,7 @@
 // Takes an action or a question about an id to the member that owns it.
 import { processOf } from '../../core/ids.js'
-import type { Member } from '../answers.js'
+import type { StatementFilter } from '../../core/stopping/cancel-all.js'
+import type { Member, Sweep } from '../answers.js'
 import type { Reading, ResetResult, Source } from '../views/view.js'
 import { clockIn } from './first-release.js'
 import type { Peers, Question } from './peers.js'
@@ -73,6 +74,24 @@ export function actionsOf(local: Source, peers: Peers) {
     },
     cancel: (id: string) => action({ method: 'cancel', id }, local.cancel(id)),
     terminate: (id: string) => action({ method: 'terminate', id }, local.terminate(id)),
+    async cancelAll(filter: StatementFilter): Promise<Sweep> {
+      const own = local.cancelAll(filter)
+      // With an id, a member says that it is working on the question, and is waited for.
+      const question = { method: 'cancelAll', id: 'all', query: filter }
+      const all = await members()
+      const answers = (await Promise.all(
+        all.map((member, at) => (at === 0 ? own : act(question, member))),
+      )) as Partial<Sweep>[]
+      const cancelled = answers.reduce((sum, each) => sum + (each.cancelled ?? 0), 0)
+      const reasons = answers.flatMap(({ outcome, reason }, at) =>
+        outcome === 'cancelled'
+          ? []
+          : `${all[at]?.name}: ${reason === 'unknown request' ? 'its release cancels only by id' : reason}`,
+      )
+      if (reasons.length === 0) return { outcome: 'cancelled', cancelled }
+      const unknown = answers.some(({ outcome }) => outcome === 'unknown')
+      return { outcome: unknown ? 'unknown' : 'failed', cancelled, reason: reasons.join('; ') }
+    },
     async reset(): Promise<ResetResult> {
       await local.reset()
       const others = (await members()).slice(1)

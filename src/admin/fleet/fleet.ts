@@ -1,6 +1,6 @@
 import type { Snapshot } from '../../core/statistics/snapshot.js'
 import type { Advice, Diagnosis, Plan } from '../../core/types.js'
-import type { Glance, Member, Overview } from '../answers.js'
+import type { Glance, Member, Overview, Range } from '../answers.js'
 import type { HistoryReader } from '../history/reader.js'
 import { glance } from '../views/glance.js'
 import { overview } from '../views/overview.js'
@@ -12,6 +12,7 @@ import type { Part, Reading, Source, View } from '../views/view.js'
 import { actionsOf } from './actions.js'
 import { firstReleaseAdapter } from './first-release.js'
 import type { Peers } from './peers.js'
+import { WITH_END } from './responder.js'
 
 export interface Fleet extends Source {
   /** Present with the option `history`. */
@@ -49,8 +50,9 @@ export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' 
 
   /** Every member's answer, by its id. One that cannot give this view has none. */
   async function gather(view: View<unknown>, query: unknown, showValues: boolean) {
+    const method = (query as Range | undefined)?.to === undefined ? view.name : view.name + WITH_END
     const [answers, own] = await Promise.all([
-      peers.ask<unknown>({ method: view.name, query, showValues }),
+      peers.ask<unknown>({ method, query, showValues }),
       local.ask(view, query, showValues),
     ])
     const refusals = [...answers].filter(([, answer]) => 'outcome' in Object(answer))

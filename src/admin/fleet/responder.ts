@@ -1,7 +1,11 @@
 import { performance } from 'node:perf_hooks'
+import type { StatementFilter } from '../../core/stopping/cancel-all.js'
 import { VIEWS } from '../views/table.js'
 import type { Source } from '../views/view.js'
 import type { Question } from './peers.js'
+
+/** Ends the name of a view whose range has an end. A released member would ignore that end, and so must refuse. */
+export const WITH_END = '.until'
 
 export interface Permissions {
   showValues: boolean
@@ -13,7 +17,7 @@ export const responder =
   (local: Source, allowed: Permissions) =>
   async ({ method, id = '', showValues: asked, query, notAfter }: Question): Promise<unknown> => {
     const showValues = allowed.showValues && asked === true
-    const view = VIEWS.find(({ name }) => name === method)
+    const view = VIEWS.find(({ name }) => name === method.replace(WITH_END, ''))
     if (view)
       return (await local.ask(view, (view.merge === 'owner' ? id : query) as never, showValues))
         .answer
@@ -25,6 +29,7 @@ export const responder =
         reason: 'the action reached its member too late, and was dropped',
       }
     if (method === 'cancel' || method === 'terminate') return local[method](id)
+    if (method === 'cancelAll') return local.cancelAll(query as StatementFilter)
     return method === 'reset'
       ? local.reset()
       : { outcome: 'unsupported', reason: 'unknown request' }

@@ -43,7 +43,10 @@ export const storedRow = (sql: string, figures: Figures, buckets: Buckets): Stor
 
 export function parseRow(fingerprint: string, text: string): Summable {
   const [sql, ...numbers] = JSON.parse(text) as StoredRow
-  const figures = Object.fromEntries(FIGURES.map((name, at) => [name, numbers[at] ?? 0])) as Figures
+  const figures = Object.fromEntries(FIGURES.map((name, at) => [name, numbers[at] ?? 0])) as Omit<
+    Figures,
+    'stalledMs'
+  >
   const histogram: Buckets = []
   for (let at = FIGURES.length; at < numbers.length; at += 2)
     histogram.push([numbers[at] as number, numbers[at + 1] as number])

@@ -3,9 +3,10 @@ import { type Comparison, compareSnapshots } from '../../core/statistics/compare
 import { HOUR_MS, MINUTE_MS, WEEK_MS } from '../../core/statistics/minutes.js'
 import type { ShapeStats } from '../../core/statistics/shape-stats.js'
 import { addUpShapes, snapshotOf } from '../../core/statistics/snapshot.js'
-import type { Point } from '../answers.js'
+import type { FleetIncident, Point } from '../answers.js'
 import { Readings } from '../readings.js'
 import { keyOf, parseRow, READ, type Scripts } from './format.js'
+import { readIncidents } from './incidents.js'
 
 const KEEP_MS = 30_000
 /** A writer that catches up reaches no further back than so many hours. */
@@ -65,12 +66,16 @@ export class HistoryReader {
   }
 
   /** Rejects if Redis does not answer. */
-  past(lastMs: number): Promise<Past> {
+  past(lastMs: number, to = Number.POSITIVE_INFINITY): Promise<Past> {
     const stepMs = lastMs > HOUR_MS ? HOUR_MS : MINUTE_MS
-    const [first, last] = [Date.now() - lastMs, Date.now()].map((at) =>
+    const [first, last] = [Date.now() - lastMs, Math.min(Date.now(), to - 1)].map((at) =>
       Math.floor(at / stepMs),
     ) as [number, number]
     return this.#readings.get([stepMs, first, last], KEEP_MS, () => this.#read(stepMs, first, last))
+  }
+
+  incidents(): Promise<FleetIncident[]> {
+    return this.#readings.get('incidents', 0, () => readIncidents(this.#redis, this.#channel))
   }
 
   /** The latest first. */

@@ -59,7 +59,7 @@ export class Survey {
   }
 
   #diagnose(execution: Execution): Promise<Diagnosis> {
-    return diagnose(execution, this.#core.inFlight, this.#core.settings, KEEP_OPEN_MS)
+    return diagnose(execution, this.#core, KEEP_OPEN_MS)
   }
 
   async #ask(stuck: readonly Execution[]): Promise<void> {

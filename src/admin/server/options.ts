@@ -3,8 +3,8 @@ import { BOOLEAN, FUNCTION, type Rule, TEXT } from '../../base/options.js'
 import type { Fleet } from '../fleet/fleet.js'
 
 export interface Action {
-  action: 'cancel' | 'terminate' | 'reset'
-  /** A statement's or a transaction's id, or `'timings'`. */
+  action: 'cancel' | 'cancelAll' | 'terminate' | 'reset'
+  /** A statement's or a transaction's id, `'timings'`, or the filter of `cancelAll` as JSON. */
   target: string
   outcome: string
   /** Why the outcome is `'unknown'`. */

@@ -76,7 +76,8 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   const act =
     (action: Action['action']): Handler =>
     async (context) => {
-      const target = idOf(context)
+      const filter = action === 'cancelAll' ? paramsOf(context).filter() : {}
+      const target = action === 'cancelAll' ? escapeControls(JSON.stringify(filter)) : idOf(context)
       const note = ({ outcome, reason }: { outcome: string; reason?: string }) => {
         const doubt = outcome === 'unknown' && reason !== undefined && { reason }
         const line = `sql-monitor admin: ${action} ${target}: ${outcome}${doubt ? ` (${escapeControls(doubt.reason)})` : ''}`
@@ -91,7 +92,8 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
           : 'Another site’s page cannot make actions.'
         return problem(context, 403, why)
       }
-      const result = await (action === 'reset' ? source.reset() : source[action](target))
+      const result =
+        action === 'cancelAll' ? await source.cancelAll(filter) : await source[action](target)
       note(result)
       return answer(context, result)
     }
@@ -106,7 +108,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
       }
       const body = await reply({
         id: idOf(context),
-        params: new Params(new URL(context.req.url).search),
+        params: paramsOf(context),
         admin: { readOnly, showValues },
         history: options.fleet?.history,
         lacks,
@@ -129,6 +131,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   }
   route('/api/statements/:id/cancel', { POST: act('cancel') })
   route('/api/statements/:id/terminate', { POST: act('terminate') })
+  route('/api/cancel', { POST: act('cancelAll') })
   route('/metrics', {
     GET: (context) =>
       context.body(prometheusTextOf(internalOf(monitor, 'the admin')), 200, {
@@ -162,6 +165,8 @@ function fleetRoutes({ fleet }: AdminOptions): View['routes'] {
     },
   }
 }
+
+const paramsOf = (context: Context) => new Params(new URL(context.req.url).search)
 
 const idOf = (context: Context): string => context.req.param('id') ?? 'timings'
 

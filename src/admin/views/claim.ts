@@ -10,10 +10,14 @@ const AGE_TOLERANCE_MS = 5000
  */
 export function claim(
   blocker: Blocker,
-  { statements, transactions }: Pick<Glance, 'statements' | 'transactions'>,
+  {
+    statements,
+    transactions,
+    connections = [],
+  }: Pick<Glance, 'statements' | 'transactions' | 'connections'>,
 ): Partial<Owned<Blocker>> {
   const { backendPid, statementId, transactionId, transactionAgeMs, shape } = blocker
-  const known = statementId !== undefined || transactionId !== undefined
+  const known = (statementId ?? transactionId ?? blocker.connectionId) !== undefined
   const agrees = (pid: number | undefined, ownShape: string, ageMs: number) =>
     !known &&
     pid === backendPid &&
@@ -30,12 +34,23 @@ export function claim(
         (each.state === 'running' &&
           agrees(each.backendPid, each.shape, each.elapsedMs - each.waitMs)),
   )
-  const own = transaction ?? statement
-  if (!own || twins.length > 0 || others.length > 0) return {}
+  const [lent, ...alike] = connections.filter((each) =>
+    transaction || statement
+      ? each.transactionId === transaction?.id &&
+        (transaction || each.statementId === statement?.id)
+      : each.id === blocker.connectionId ||
+        (each.transactionId === undefined &&
+          agrees(each.backendPid, each.lastShape ?? '', transactionAgeMs ?? 0)),
+  )
+  const own = transaction ?? statement ?? lent
+  if (!own || twins.length + others.length + alike.length > 0) return {}
   return {
     ...(transaction && { transactionId: transaction.id }),
     ...(transaction && shape === '' && { sql: transaction.lastSql, shape: transaction.lastShape }),
+    ...(lent?.statementId !== undefined && { statementId: lent.statementId }),
     ...(statement && { statementId: statement.id }),
+    ...(lent && { connectionId: lent.id }),
+    ...(lent?.callSite !== undefined && { callSite: lent.callSite }),
     ...(own.member !== undefined && { member: own.member }),
     tags: own.tags,
   }

@@ -1,10 +1,19 @@
 import { addInto, addUp } from '../../base/add-up.js'
 import type { Facts } from '../../core/life/facts.js'
+import { holdersIn, lentConnectionOf } from '../../core/life/holders.js'
+import { loopDelays } from '../../core/life/stalls.js'
 import { plainStatementOf, transactionOf } from '../../core/life/views.js'
+import { rootsOf } from '../../core/roots.js'
+import { waitsForLock } from '../../core/server/diagnose.js'
 import type { Diagnosis, Transaction } from '../../core/types.js'
 import type { Glance, Group, Listed, Member, Root } from '../answers.js'
-import { briefSql, briefStatement, briefTransaction, largestGroups } from '../brief.js'
-import { rootsOf } from '../roots.js'
+import {
+  briefConnection,
+  briefSql,
+  briefStatement,
+  briefTransaction,
+  largestGroups,
+} from '../brief.js'
 import { claim } from './claim.js'
 import { hideBlocker } from './hide.js'
 import { hideOverview, mergeOverviews, overview } from './overview.js'
@@ -45,7 +54,7 @@ function inFlight({ ask, params }: Call) {
 /** Only what is listed is copied and filled. The rest is counted. */
 async function read(local: Local, limit: number, showValues: boolean): Promise<Glance> {
   const diagnoses = await local.survey.latest()
-  const { inFlight, settings } = local.core
+  const { inFlight, settings, pools } = local.core
   const listed = new Set<Facts>(inFlight.statements(limit))
   const sent = inFlight.sent()
   const statements = Array.from(
@@ -80,8 +89,11 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
     roots: rootsIn(found),
     unasked: reasonsIn(found),
     pools: local.monitor.pools(),
+    connections: holdersIn(inFlight)
+      .slice(0, limit)
+      .map((each) => briefConnection(lentConnectionOf(each, pools))),
     activity: local.monitor.activity(),
-    loopDelay: local.loopDelay(),
+    loopDelay: loopDelays(),
     members: [],
   }
 }
@@ -99,8 +111,8 @@ function groupOf({ text, waitMs, durationMs }: Facts, state: Group['state'], cou
 function marksOf(diagnosis: Diagnosis | undefined): Pick<Listed, 'lock' | 'unasked'> {
   if (!diagnosis || diagnosis.outcome === 'not-found') return {}
   if (diagnosis.outcome !== 'ok') return { unasked: true }
-  const { blockedBy, waitEventType } = diagnosis
-  if (blockedBy.length === 0 && waitEventType !== 'Lock') return {}
+  const { blockedBy } = diagnosis
+  if (!waitsForLock(diagnosis)) return {}
   const [root] = rootsOf(diagnosis)
   const named = root?.backendPid !== undefined && {
     root: { backendPid: root.backendPid, state: root.state },
@@ -144,12 +156,17 @@ function merge(parts: Part<Glance>[], limit: number, members: Member[]): Glance 
   const delays = glances.flatMap(({ loopDelay }) => loopDelay)
   const keyed = roots.map((root) => ({
     ...root,
-    key: root.transactionId ?? root.statementId ?? `${root.backendPid} ${root.shape}`,
+    key:
+      root.transactionId ??
+      root.statementId ??
+      root.connectionId ??
+      `${root.backendPid} ${root.shape}`,
   }))
   return {
     ...all,
     statements: all.statements.slice(0, limit),
     transactions: all.transactions.slice(0, limit),
+    connections: all.connections.slice(0, limit),
     groups: largestGroups([...unlisted, ...glances.flatMap(({ groups }) => groups)]),
     counts,
     roots: addUp(keyed, ['key'], { sum: ['blocks'] })

@@ -1,5 +1,5 @@
 import type { Glance, Member, Overview } from '../answers.js'
-import { hideStatement, hideTransaction } from './hide.js'
+import { hideConnection, hideStatement, hideTransaction } from './hide.js'
 import { addUpPoints } from './series.js'
 import { ownedIn, type Part, type View } from './view.js'
 
@@ -10,6 +10,7 @@ export const overview: View<boolean | undefined, Overview> = {
     statements: withStatements === false ? [] : monitor.inFlight(),
     transactions: monitor.transactions(),
     pools: monitor.pools(),
+    connections: monitor.connections(),
     activity: monitor.activity(),
     members: [],
   }),
@@ -17,11 +18,13 @@ export const overview: View<boolean | undefined, Overview> = {
   merge: (parts, _, members) => mergeOverviews(parts, members),
   routes: {
     transactions: async ({ ask }) => (await ask(overview, false)).transactions,
+    connections: async ({ ask }) => (await ask(overview, false)).connections,
     pools: async ({ ask }) => (await ask(overview, false)).pools,
   },
 }
 
-export function hideOverview({ statements, transactions }: Overview | Glance): void {
+export function hideOverview({ statements, transactions, connections }: Overview | Glance): void {
+  connections?.forEach(hideConnection)
   statements.forEach(hideStatement)
   transactions.forEach(hideTransaction)
 }
@@ -38,6 +41,9 @@ export const mergeOverviews = <Answer extends Overview | Glance>(
     (a, b) => b.ageMs - a.ageMs,
   ),
   pools: ownedIn(parts, ({ pools }) => pools),
+  connections: ownedIn(parts, ({ connections = [] }) => connections).sort(
+    (a, b) => b.heldMs - a.heldMs,
+  ),
   activity: addUpPoints(parts.flatMap(({ answer }) => answer.activity)),
   members,
 })

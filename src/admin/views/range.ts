@@ -12,18 +12,19 @@ export async function rangeOf({
   history,
   lacks,
 }: Call): Promise<[Range, Past | undefined]> {
-  const { lastMs, route } = params.range(history !== undefined)
-  const reading = lastMs && route === undefined ? history?.past(lastMs) : undefined
+  const { lastMs, to, route } = params.range(history !== undefined)
+  const reading = lastMs && route === undefined ? history?.past(lastMs, to) : undefined
   const past = await reading?.catch(() => void lacks('the history'))
-  return [{ lastMs, route, written: past?.written }, past]
+  return [{ lastMs, to, route, written: past?.written }, past]
 }
 
 export const selectionOf = (
   core: Core,
-  { lastMs, route, written }: Range,
+  { lastMs, to, route, written }: Range,
   only?: string[],
 ): Selection => ({
   since: lastMs && Date.now() - lastMs,
+  until: to,
   route,
   only: only && new Set(only),
   afterMinute: written?.[writerOf(core)],

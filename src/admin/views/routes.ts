@@ -6,6 +6,7 @@ import type { RouteTiming } from '../../core/types.js'
 import { type Column, figure } from '../../terminal/table.js'
 import type { Range } from '../answers.js'
 import { keepRangeMs } from './params.js'
+import { selectionOf } from './range.js'
 import { joined, type View } from './view.js'
 
 const COLUMNS: Column<RouteTiming>[] = [
@@ -18,12 +19,12 @@ const COLUMNS: Column<RouteTiming>[] = [
   { title: 'route', cell: ({ route }) => route },
 ]
 
-export const routes: View<Pick<Range, 'lastMs'>, RouteSnapshot[]> = {
+export const routes: View<Pick<Range, 'lastMs' | 'to'>, RouteSnapshot[]> = {
   name: 'routes',
-  read({ monitor, core }, { lastMs }) {
+  read({ monitor, core }, range) {
     // Listing the requests also files those that have gone idle.
     monitor.requests({ limit: 0 })
-    return selectRoutes(core, lastMs && Date.now() - lastMs)
+    return selectRoutes(core, selectionOf(core, range))
   },
   hide: 'holds no values',
   merge(parts) {
@@ -46,7 +47,8 @@ export const routes: View<Pick<Range, 'lastMs'>, RouteSnapshot[]> = {
   keepMs: keepRangeMs,
   routes: {
     async routes({ ask, params }) {
-      const rows = await ask(routes, { lastMs: params.range(false).lastMs })
+      const { lastMs, to } = params.range(false)
+      const rows = await ask(routes, { lastMs, to })
       return rows.map(({ histogram: _, ...route }) => route)
     },
   },

@@ -1,7 +1,7 @@
+import { watchLoop } from '../../core/life/stalls.js'
 import type { Core } from '../../core/recording/core.js'
 import { internalOf } from '../../core/recording/internal.js'
 import type { MonitorMethods } from '../../monitor/api.js'
-import { watchLoop } from '../local/loop-delay.js'
 import { Survey } from '../local/survey.js'
 import { Readings } from '../readings.js'
 import type { Source } from './view.js'
@@ -20,7 +20,8 @@ export function sourceOf(monitor: MonitorMethods, caller: string): Source {
 
 function localSource(monitor: MonitorMethods, core: Core): Source {
   const survey = new Survey(core)
-  const local = { monitor, core, survey, loopDelay: watchLoop() }
+  const local = { monitor, core, survey }
+  watchLoop()
   return {
     // Every answer passes through here before it leaves its process.
     async ask(view, query, showValues) {
@@ -36,6 +37,19 @@ function localSource(monitor: MonitorMethods, core: Core): Source {
       core.inFlight.transaction(id)
         ? { outcome: 'not-found', reason: IS_TRANSACTION }
         : monitor.cancel(id),
+    async cancelAll(filter) {
+      const results = await monitor.cancelAll(filter)
+      const cancelled = results.filter(({ outcome }) => outcome === 'cancelled').length
+      const left = results.filter(
+        ({ outcome }) => outcome === 'failed' || outcome === 'unsupported',
+      )
+      if (left.length === 0) return { outcome: 'cancelled', cancelled }
+      return {
+        outcome: 'failed',
+        cancelled,
+        reason: `${left.length} could not be stopped: ${left[0]?.reason}`,
+      }
+    },
     terminate: (id) => monitor.terminate(id).finally(() => survey.forget()),
   }
 }
@@ -51,6 +65,7 @@ export function sharing(source: Source): Source {
       ),
     reset: () => changing(source.reset()),
     cancel: (id) => changing(source.cancel(id)),
+    cancelAll: (filter) => changing(source.cancelAll(filter)),
     terminate: (id) => changing(source.terminate(id)),
   }
 }

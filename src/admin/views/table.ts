@@ -1,6 +1,8 @@
 import { errors } from './errors.js'
 import { findings } from './findings.js'
 import { glance } from './glance.js'
+import { incidents } from './incidents.js'
+import { matching } from './matching.js'
 import { overview } from './overview.js'
 import { requests } from './requests.js'
 import { routes } from './routes.js'
@@ -11,5 +13,5 @@ import type { View } from './view.js'
 
 export const VIEWS: readonly View[] = [
   ...[overview, glance, statement, diagnosis, plan, advice],
-  ...[ranks, shapes, series, snapshot, routes, requests, findings, errors],
+  ...[ranks, shapes, series, snapshot, routes, requests, findings, errors, incidents, matching],
 ]

@@ -1,8 +1,9 @@
 import type { Core } from '../../core/recording/core.js'
+import type { StatementFilter } from '../../core/stopping/cancel-all.js'
 import type { CancelResult } from '../../core/types.js'
 import type { MonitorMethods } from '../../monitor/api.js'
 import type { Column } from '../../terminal/table.js'
-import type { Glance, Member, Owned } from '../answers.js'
+import type { Member, Owned, Sweep } from '../answers.js'
 import type { HistoryReader } from '../history/reader.js'
 import type { Survey } from '../local/survey.js'
 import type { Params } from './params.js'
@@ -41,7 +42,6 @@ export interface Local {
   readonly monitor: MonitorMethods
   readonly core: Core
   readonly survey: Survey
-  loopDelay(): Glance['loopDelay']
 }
 
 export interface Part<Answer> {
@@ -90,6 +90,7 @@ export interface Source {
   ): Promise<Reading<Answer>>
   reset(): Promise<ResetResult>
   cancel(id: string): Promise<CancelResult>
+  cancelAll(filter: StatementFilter): Promise<Sweep>
   terminate(id: string): Promise<CancelResult>
 }
 

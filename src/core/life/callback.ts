@@ -7,6 +7,8 @@ export class TransactionCallback {
   readonly line: Site | undefined
   /** Set by whoever sees its BEGIN. */
   transaction: object | undefined
+  /** The statements in flight that it has asked of the outer client. */
+  readonly outside = new Set<{ readonly state: string }>()
   #outer: TransactionCallback | undefined
   #open = true
 
@@ -14,6 +16,10 @@ export class TransactionCallback {
     this.client = client
     this.line = line
     this.#outer = outer
+  }
+
+  get waitsForPool(): boolean {
+    return [...this.outside].some(({ state }) => state === 'waiting')
   }
 
   /** Timers that the function has set keep this object, and must keep nothing else. */

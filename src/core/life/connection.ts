@@ -1,4 +1,5 @@
 import { nextSerial } from '../ids.js'
+import type { Borrower } from './borrower.js'
 import type { Driver } from './driver.js'
 import type { Caller, ConnectionFacts, Facts, Thrown } from './facts.js'
 import { Loan } from './loan.js'
@@ -35,6 +36,8 @@ const UNCLOSABLE =
 /** What the monitor knows of one connection to a database, whichever driver holds it. */
 export class Connection implements ConnectionFacts {
   readonly driver: Driver
+  /** Set by that borrower. A connection that is lent for one statement has none. */
+  borrower: Borrower | undefined = undefined
   /**
    * `doomed`: a cancel may still be on its way, so it is closed when its statement ends.
    * `abandoned`: it is about to be closed, while the server goes on with a statement.
@@ -88,11 +91,20 @@ export class Connection implements ConnectionFacts {
     if (!this.closed) this.#condition = 'abandoned'
   }
 
+  /** Its pool gets the slot back at once, since its borrower may never return. */
   close(): void {
+    const lent = this.borrower !== undefined || this.#transaction !== undefined
+    if (this.closed || !this.driver.close) return
+    this.#close()
+    if (lent) this.driver.evict?.()
+  }
+
+  #close(): void {
     const { driver } = this
     const running = this.#condition === 'abandoned'
     if (this.closed || !driver.close) return
     this.#condition = 'closed'
+    this.borrower?.ended()
     this.endTransaction()
     if (running && driver.abandon) driver.abandon()
     else driver.close()
@@ -128,6 +140,7 @@ export class Connection implements ConnectionFacts {
   /** `list` gets the transaction that this statement begins, if it does. */
   sends(statement: Facts, list: Set<OpenTransaction>): void {
     if (!statement.caller.setUp) this.#loan.ran(statement.text)
+    if (this.borrower) this.borrower.last = statement
     if (this.#queuedBegin === statement) this.#queuedBegin = undefined
     if (this.#queuedCommit === statement) this.#queuedCommit = undefined
     if (statement.text.effect === 'begin') this.beginTransaction(statement, list)
@@ -168,7 +181,8 @@ export class Connection implements ConnectionFacts {
   returnToPool(): void {
     const loan = this.#loan
     if (loan.interrupted && (this.#transaction?.rollingBack === false || loan.mayHoldState))
-      this.close()
+      this.#close()
+    this.borrower?.ended()
     this.#loan = new Loan()
     this.#waitedMs = 0
   }

@@ -23,6 +23,8 @@ export interface Driver extends Description {
   readonly close?: (() => void) | undefined
   /** The same while the server still runs a statement, which must count against the pool's limit. */
   abandon?(): void
+  /** After either, frees its slot in the pool. Its borrower's release then does nothing. */
+  evict?(): void
   /** While `Connection.held`, the tap sends no further statement. These say when that changes. */
   onHold?(): void
   onResume?(): void

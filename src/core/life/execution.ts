@@ -16,9 +16,11 @@ import type { Decoder, Parameters } from '../../sql/fill.js'
 import { nextSerial } from '../ids.js'
 import type { PoolReader } from '../pools.js'
 import type { StatementState } from '../types.js'
+import type { Borrower } from './borrower.js'
 import type { Connection, OpenTransaction } from './connection.js'
 import { type Caller, type Facts, hasText, type Thrown } from './facts.js'
 import type { SqlText } from './sql-text.js'
+import { stalledSince } from './stalls.js'
 import { callerError, Stop, type StopProgress, type StopReason } from './stop.js'
 
 /**
@@ -32,6 +34,8 @@ export type Role = 'counted' | 'ignored' | 'wait' | 'hidden'
 /** What a statement needs of its monitor. */
 export interface Owner {
   readonly transactions: Set<OpenTransaction>
+  /** Lists the caller of a wait as the borrower of a connection, until it has `ended`. */
+  lend(wait: Execution): Borrower
   sent(execution: Execution): void
   /** Called once, when the statement has its final state. */
   finished(execution: Execution): void
@@ -76,8 +80,11 @@ class Life implements Facts {
   startedAt = performance.now()
   sentAt = 0
   endedAt = 0
+  stalledMs: number | undefined = undefined
   pool: object | undefined = undefined
   connection: Connection | undefined = undefined
+  /** What the pool has lent to a wait, of which its ORM shows only a wrapper. */
+  lent: Connection | undefined = undefined
   transaction: OpenTransaction | undefined = undefined
   rows: number | undefined = undefined
   failure: Thrown | undefined = undefined
@@ -133,6 +140,10 @@ class Life implements Facts {
     return paused && this.text.effect === 'read' && !this.connection?.driver.streamsAhead
   }
 
+  get isWait(): boolean {
+    return this.role === 'wait' || this.role === 'hidden'
+  }
+
   /** A wait that wants to know which connection it gets. */
   get awaitsGrant(): boolean {
     return this.onGranted !== undefined
@@ -140,7 +151,7 @@ class Life implements Facts {
 
   /** Whether a driver's call, with this as its SQL, is for this statement. */
   matches(sql: unknown): boolean {
-    if (this.role === 'wait' || this.role === 'hidden') return false
+    if (this.isWait) return false
     return typeof sql !== 'string' || hasText(this, sql)
   }
 
@@ -199,10 +210,16 @@ class Life implements Facts {
     this.onGranted = listener
   }
 
+  poolLent(connection: Connection | undefined): void {
+    this.lent = connection
+  }
+
   /** A wait has got its connection, and leaves no record of its own. */
   granted(connection: Connection): void {
     if (this.ended) return
     connection.lent(this.waitMs)
+    // Only a pool's own connection is sure to say when it is given back.
+    if (connection.driver.pool) this.owner.lend(this).has(connection)
     this.role = 'hidden'
     this.end()
     this.onGranted?.(connection)
@@ -374,6 +391,9 @@ class Life implements Facts {
 
   private end(): void {
     this.endedAt = performance.now()
+    // A synchronous driver blocks the loop itself.
+    const timed = this.sentAt !== 0 && !this.connection?.driver.synchronous
+    this.stalledMs = stalledSince(timed ? this.sentAt : this.endedAt, this.endedAt)
     if (this.stop?.underWay) this.stop.statementEnded()
     else this.finish()
   }

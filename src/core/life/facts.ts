@@ -25,6 +25,8 @@ export interface Facts {
   readonly endedAt: number
   readonly waitMs: number
   readonly durationMs: number
+  /** Known once it has ended, if the event loop is watched. */
+  readonly stalledMs: number | undefined
   readonly connection: ConnectionFacts | undefined
   readonly transaction: { readonly serial: number } | undefined
   readonly rows: number | undefined

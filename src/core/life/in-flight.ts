@@ -1,6 +1,7 @@
 import { List } from '../../base/list.js'
 import { serialOf } from '../ids.js'
 import { Backlog, type Waiting } from './backlog.js'
+import type { Borrower } from './borrower.js'
 import type { OpenTransaction } from './connection.js'
 import type { Execution } from './execution.js'
 import type { Facts } from './facts.js'
@@ -10,6 +11,7 @@ const isListed = ({ role }: Execution) => role !== 'hidden'
 /** One monitor's statements that have not ended, and its open transactions, oldest first. */
 export class InFlight {
   readonly transactions = new Set<OpenTransaction>()
+  readonly borrowers = new List<Borrower>()
   readonly #statements = new List<Execution>()
   /** Apart, since thousands may be waiting. */
   readonly #sent = new List<Execution>()
@@ -28,6 +30,7 @@ export class InFlight {
 
   clear(): void {
     for (const execution of this.#statements.all()) execution.untie()
+    for (const borrower of this.borrowers.all()) borrower.ended()
     this.transactions.clear()
   }
 
@@ -35,11 +38,22 @@ export class InFlight {
     return this.#statements.filter(isListed, limit)
   }
 
+  /** The statements and waits that had begun by then, oldest first. */
+  *older(startedBy: number): Generator<Execution> {
+    for (const each of this.#statements) {
+      if (each.startedAt > startedBy) return
+      yield each
+    }
+  }
+
+  /** The statements and waits that came after the one with this serial. */
+  after(last: number): Execution[] {
+    return this.#statements.lastWhile(({ serial }) => serial > last)
+  }
+
   /** Counts by shape all statements but `others`, which must hold each one that is not waiting. */
   waitingBesides(others: ReadonlySet<Facts>): Waiting[] {
-    for (const execution of this.#statements.lastWhile(
-      ({ serial }) => serial > this.#countedUpTo,
-    )) {
+    for (const execution of this.after(this.#countedUpTo)) {
       if (isListed(execution)) this.#backlog.add(execution)
       this.#countedUpTo = execution.serial
     }

@@ -70,6 +70,7 @@ export function plainStatementOf(facts: Facts, settings: Settings, maxLength: nu
   if (caller.shared) statement.shared = true
   if (state === 'ok' || state === 'error' || state === 'cancelled') {
     statement.durationMs = durationMs
+    if (facts.stalledMs !== undefined) statement.stalledMs = facts.stalledMs
     if (facts.rows !== undefined) statement.rows = facts.rows
     if (facts.rolledBack) statement.rolledBack = true
     if (state === 'ok' && facts.warning) statement.warning = facts.warning

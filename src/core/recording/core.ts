@@ -4,6 +4,7 @@ import type { Settings } from '../settings.js'
 import { timingObserver } from '../statistics/observer.js'
 import { Routes } from '../statistics/routes.js'
 import { Timings } from '../statistics/timings.js'
+import type { Blocker } from '../types.js'
 import { Observers } from './observers.js'
 import { Recorder, type RecorderParts } from './recorder.js'
 import type { Reporter } from './report.js'
@@ -13,6 +14,8 @@ export interface Core extends RecorderParts {
   readonly recorder: Recorder
   readonly timings: Timings
   readonly routes: Routes
+  /** A fleet replaces `identify`, to add what other members know of connections that block. */
+  readonly fleet: { identify(blockers: Blocker[]): Promise<Blocker[]> }
 }
 
 export function createCore(settings: Settings, reporter: Reporter): Core {
@@ -20,5 +23,6 @@ export function createCore(settings: Settings, reporter: Reporter): Core {
   const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
   const timings = new Timings(settings.maxShapes)
   observers.add(timingObserver(timings, settings))
-  return { ...parts, timings, routes: new Routes(), recorder: new Recorder(parts) }
+  const fleet = { identify: async (blockers: Blocker[]) => blockers }
+  return { ...parts, fleet, timings, routes: new Routes(), recorder: new Recorder(parts) }
 }

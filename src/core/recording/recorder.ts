@@ -1,13 +1,16 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
+import { Borrower } from '../life/borrower.js'
 import type { Site, SiteFinder } from '../life/call-site.js'
 import type { Connection, OpenTransaction } from '../life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
 import type { Caller, Scope } from '../life/facts.js'
+import { lentBy } from '../life/holders.js'
 import type { InFlight } from '../life/in-flight.js'
 import { contexts, NewCaller, outsideScope } from '../life/scope.js'
 import { type SqlText, SqlTexts } from '../life/sql-text.js'
+import { describeHolders } from '../pool-holders.js'
 import type { PoolReader, Pools } from '../pools.js'
 import type { Settings } from '../settings.js'
 import { guard } from '../stopping/guards.js'
@@ -94,6 +97,21 @@ export class Recorder implements Owner {
     return this.#admit(
       newExecution(this, text, undefined, caller, sql === undefined ? 'hidden' : listed),
     )
+  }
+
+  /** A borrower has its line with call sites off too: a leak would otherwise name no culprit. */
+  borrowing(source: string): Caller {
+    return this.caller(source, undefined, this.suspicion.lines.find(this.borrowing) ?? null)
+  }
+
+  lend({ caller, pool }: Execution): Borrower {
+    return new Borrower(caller, pool, this.#parts.inFlight.borrowers)
+  }
+
+  /** Sentences that say who holds a pool. */
+  holdersOf(pool: object | undefined): string {
+    const { pools } = this.#parts
+    return describeHolders(pools.read(pool), lentBy(this.#parts, pool))
   }
 
   sent(execution: Execution): void {

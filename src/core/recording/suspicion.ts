@@ -1,7 +1,8 @@
-import { type Site, SiteFinder } from '../life/call-site.js'
+import { SiteFinder } from '../life/call-site.js'
 import { TransactionCallback } from '../life/callback.js'
 import type { Execution } from '../life/execution.js'
-import type { Facts, Scope, ScopeObserver, Sign } from '../life/facts.js'
+import type { Caller, Facts, Scope, ScopeObserver, Sign } from '../life/facts.js'
+import { EMPTY_SCOPE } from '../life/scope.js'
 import type { Settings } from '../settings.js'
 import type { Reporter } from './report.js'
 
@@ -10,7 +11,7 @@ export const DISCARDED = { rows: 1000, times: 10 } as const
 
 /**
  * What taps do for findings: they take a call's line where it may become one, and tell the records of
- * its scope what only they can see. Outside a request or a capture, none of it happens.
+ * its scope what only they can see.
  */
 export class Suspicion {
   readonly lines: SiteFinder
@@ -39,18 +40,21 @@ export class Suspicion {
     return wanted
   }
 
-  /** The scope for a transaction's callback, if it needs one of its own. */
-  inCallback(scope: Scope | undefined, client: object, line: Site | undefined) {
-    if (!this.searches(scope)) return undefined
-    const callback = new TransactionCallback(client, line ?? this.lines.find(), scope.callback)
-    return { ...scope, callback }
+  /** The scope for a transaction's callback. It is made outside requests too, where it shows a self-deadlock. */
+  inCallback({ scope = EMPTY_SCOPE, line }: Caller, client: object) {
+    return { ...scope, callback: new TransactionCallback(client, line, scope.callback) }
   }
 
   /** `statement` has left the transaction of `callback`. It is noticed when it has ended. */
   leaves(statement: Execution, callback: TransactionCallback, { line, scope } = statement.caller) {
-    const sign = { kind: 'outside-transaction', line, transactionLine: callback.line } as const
     if (statement.ended) return
-    statement.tiedTo({ remove: () => this.notice(scope, statement, sign) })
+    const sign = { kind: 'outside-transaction', line, transactionLine: callback.line } as const
+    const ended = () => {
+      callback.outside.delete(statement)
+      this.notice(scope, statement, sign)
+    }
+    callback.outside.add(statement)
+    statement.tiedTo({ remove: ended })
   }
 
   notice(scope: Scope | undefined, statement: Facts, sign: Sign): void {

@@ -1,13 +1,11 @@
 import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
-import { idOf } from '../ids.js'
-import type { Connection } from '../life/connection.js'
 import type { ServerDiagnosis } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
-import type { InFlight } from '../life/in-flight.js'
-import { tagsOf } from '../life/scope.js'
+import { blockerOf, holdersIn, type Lenders, lentBy, lentConnectionOf } from '../life/holders.js'
 import { SqlText } from '../life/sql-text.js'
 import { redactedSql } from '../life/views.js'
+import { describeHolders } from '../pool-holders.js'
 import type { Settings } from '../settings.js'
 import type { Blocker, Diagnosis } from '../types.js'
 
@@ -20,12 +18,13 @@ export const NOT_IN_FLIGHT = {
 /** Why a statement is not done yet. Never rejects. `keepMs` is for a caller that will soon ask again. */
 export async function diagnose(
   execution: Execution,
-  inFlight: InFlight,
-  { cancelTimeoutMs, redaction }: Settings,
+  core: Lenders & { readonly settings: Settings },
   keepMs = 0,
 ): Promise<Diagnosis> {
   const { connection, text } = execution
-  if (!connection || execution.state === 'waiting') return diagnoseWait(execution, inFlight)
+  const { inFlight, pools, settings } = core
+  const { cancelTimeoutMs, redaction } = settings
+  if (!connection || execution.state === 'waiting') return diagnoseWait(execution, core)
   try {
     const found = await within(cancelTimeoutMs, async (signal) =>
       connection.driver.diagnose?.(execution, { signal, keepMs }),
@@ -35,11 +34,11 @@ export async function diagnose(
     const pids = new Set(found.blockers.map(({ backendPid }) => backendPid))
     // The PIDs of different servers overlap.
     const { host, port } = connection.driver.address ?? {}
-    const ours = holders(
-      inFlight,
-      ({ driver: { address, backendPid } }) =>
-        pids.has(backendPid) && address?.host === host && address?.port === port,
-    )
+    const ours = holdersIn(inFlight).flatMap((holder) => {
+      const { address, backendPid } = holder.connection?.driver ?? {}
+      const blocks = pids.has(backendPid) && address?.host === host && address?.port === port
+      return blocks ? blockerOf(lentConnectionOf(holder, pools)) : []
+    })
     const blockers = found.blockers.map((blocker): Blocker => {
       const own = ours.find(({ backendPid }) => backendPid === blocker.backendPid)
       // MySQL shows our own statements with their values written in, and an idle one not at all.
@@ -65,16 +64,17 @@ function summaryOf({ blockedBy, waitEventType, waitEvent }: ServerDiagnosis): st
 
 const ENDED: Diagnosis = { outcome: 'not-found', reason: 'the statement has ended' }
 
-function diagnoseWait(execution: Execution, inFlight: InFlight): Diagnosis {
-  const { connection, pool } = execution
-  const blockers = holders(inFlight, (other) =>
-    connection ? other === connection : pool !== undefined && other.driver.pool === pool,
-  ).slice(0, MAX_HOLDERS)
+function diagnoseWait({ connection, pool }: Execution, lenders: Lenders): Diagnosis {
+  const { inFlight, pools } = lenders
+  const own = connection && holdersIn(inFlight).filter((each) => each.connection === connection)
+  const lent = own?.map((each) => lentConnectionOf(each, pools)) ?? lentBy(lenders, pool)
+  const blockers = lent.slice(0, MAX_HOLDERS).map(blockerOf)
+  const holders = pool ? ` ${describeHolders(pools.read(pool), lent)}` : ''
   return {
     outcome: 'ok',
     summary: connection
       ? 'Waits behind another statement on its connection.'
-      : 'Waits for a connection, and has not reached the server.',
+      : `Waits for a connection, and has not reached the server.${holders}`,
     waitEventType: 'Pool',
     waitEvent: 'connection',
     blockedBy: blockers.flatMap(({ backendPid }) => backendPid ?? []),
@@ -82,23 +82,5 @@ function diagnoseWait(execution: Execution, inFlight: InFlight): Diagnosis {
   }
 }
 
-/** The monitor's running statements and idle transactions on the connections that `chosen` takes. */
-function holders(inFlight: InFlight, chosen: (connection: Connection) => boolean): Blocker[] {
-  const running = inFlight.sent().filter(({ connection }) => connection && chosen(connection))
-  const idle = [...inFlight.transactions].filter(
-    ({ last, connection }) => last.ended && chosen(connection),
-  )
-  return [...idle.map(({ last }) => last), ...running].map((facts) => {
-    const { connection, text, ended, transaction, caller } = facts
-    const backendPid = connection?.driver.backendPid
-    return {
-      state: ended ? 'idle in transaction' : 'active',
-      ...wordsOf(text),
-      tags: tagsOf(caller.scope),
-      blockedBy: [],
-      ...(backendPid !== undefined && { backendPid }),
-      ...(!ended && { statementId: idOf(facts) }),
-      ...(transaction && { transactionId: idOf(transaction) }),
-    }
-  })
-}
+export const waitsForLock = ({ blockedBy, waitEventType }: ServerDiagnosis): boolean =>
+  waitEventType !== 'Pool' && (blockedBy.length > 0 || waitEventType === 'Lock')

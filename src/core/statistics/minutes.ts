@@ -25,9 +25,15 @@ interface Packed {
   readonly entries: Uint32Array
 }
 
+/** In milliseconds since 1970. With no `until`, it reaches up to now. */
+export interface Span {
+  readonly since: number
+  readonly until?: number | undefined
+}
+
 export type Visit = (key: number, minute: number, figures: Figures, buckets: Buckets) => void
 
-const WIDTH = FIGURES.length + 1
+const WIDTH = FIGURES.length + 2
 
 /** Tallies by key for each minute of the last hour. A minute ends with the first statement after it. */
 export class Minutes {
@@ -58,11 +64,12 @@ export class Minutes {
     this.#live.clear()
   }
 
-  /** Visits the `wanted` keys in each minute that reaches into the time from `since` on. */
-  read(since: number, wanted: (key: number) => boolean, visit: Visit): void {
-    const first = minuteOf(since)
+  /** Visits the `wanted` keys in each minute that reaches into the span. */
+  read({ since, until }: Span, wanted: (key: number) => boolean, visit: Visit): void {
+    const within = (minute: number) =>
+      minute >= minuteOf(since) && minute * MINUTE_MS < (until ?? Number.POSITIVE_INFINITY)
     for (const { minute, keys, figures, entries } of this.#past) {
-      if (minute < first) continue
+      if (!within(minute)) continue
       keys.forEach((key, index) => {
         if (!wanted(key)) return
         const at = index * WIDTH
@@ -73,7 +80,7 @@ export class Minutes {
         visit(key, minute, figuresAt(figures, at), buckets)
       })
     }
-    if (this.#minute < first) return
+    if (!within(this.#minute)) return
     for (const [key, tally] of this.#live) {
       if (wanted(key)) visit(key, this.#minute, tally, tally.histogram.buckets())
     }
@@ -108,7 +115,7 @@ export class Minutes {
     let end = 0
     const figures = tallies.flatMap((tally) => {
       end += tally.histogram.entries.length
-      return [...FIGURES.map((name) => tally[name]), end]
+      return [...FIGURES.map((name) => tally[name]), tally.stalledMs ?? -1, end]
     })
     return {
       minute: this.#minute,
@@ -128,4 +135,5 @@ const figuresAt = (numbers: Float32Array, at: number): Figures => ({
   waitMs: numbers[at + 5] as number,
   minMs: numbers[at + 6] as number,
   maxMs: numbers[at + 7] as number,
+  stalledMs: numbers[at + 8] === -1 ? undefined : numbers[at + 8],
 })

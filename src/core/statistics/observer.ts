@@ -47,6 +47,7 @@ export function outcomeOf(statement: Facts): Outcome {
     rows: statement.rows ?? 0,
     waitMs: statement.waitMs,
     durationMs: statement.durationMs,
+    stalledMs: statement.stalledMs,
     endedAt: statement.endedAt,
     at,
     error: state === 'error' ? lastErrorOf(statement, failure?.error, at) : undefined,

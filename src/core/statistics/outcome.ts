@@ -13,6 +13,7 @@ export interface Outcome {
   readonly rows: number
   readonly waitMs: number
   readonly durationMs: number
+  readonly stalledMs: number | undefined
   /** By `performance.now()`. */
   readonly endedAt: number
   /** The same, in milliseconds since 1970. */

@@ -15,6 +15,8 @@ export interface Tables {
 export interface Selection {
   /** Only the minutes that reach into the time from then on. */
   readonly since?: number | undefined
+  /** And that begin before then. */
+  readonly until?: number | undefined
   readonly route?: string | undefined
   /** Only these shapes. */
   readonly only?: ReadonlySet<string> | undefined
@@ -27,7 +29,7 @@ const MAIN_ROUTES = 5
 /** Visits the figures of each shape in each minute. `minute` is 0 for those of all time. */
 export function visitShapes(
   { timings, routes }: Tables,
-  { since, route: name, only, afterMinute = -1 }: Selection,
+  { since, until, route: name, only, afterMinute = -1 }: Selection,
   visit: (fingerprint: string, minute: number, figures: Figures, buckets: Buckets) => void,
 ): void {
   const route = name === undefined ? undefined : routes.all().find((each) => each.name === name)
@@ -42,7 +44,9 @@ export function visitShapes(
   if (since !== undefined) {
     const minutes = route ? routes.pairMinutes : timings.minutes
     const from = Math.max(since, (afterMinute + 1) * MINUTE_MS)
-    minutes.read(from, wanted, (key, ...rest) => visit(fingerprintOf(key), ...rest))
+    minutes.read({ since: from, until }, wanted, (key, ...rest) =>
+      visit(fingerprintOf(key), ...rest),
+    )
     return
   }
   for (const member of members.filter(({ key }) => wanted(key))) {
@@ -75,7 +79,8 @@ export function selectShapes(
     const { lastSeenAt, lastError } = selection.route === undefined ? row : (own[0] ?? shape)
     Object.assign(shape, { lastSeenAt, operations: row.operations, callSites: row.callSites })
     if (shape.fingerprint === OTHER) shape.droppedShapes = row.droppedShapes
-    if (lastError && lastError.at >= since) shape.lastError = lastError
+    if (lastError && lastError.at >= since && lastError.at <= (selection.until ?? lastError.at))
+      shape.lastError = lastError
     // The one sample is the slowest of all time and of any route.
     const { slowest } = row
     if (slowest && Math.abs(slowest.durationMs / shape.maxMs - 1) < 1e-6) shape.slowest = slowest
@@ -106,7 +111,7 @@ export function shapesIn(tables: Tables, selection: Selection): ShapeStats[] {
 export type RouteSnapshot = RouteTiming & { histogram: Buckets }
 
 /** Most time in SQL first. */
-export function selectRoutes({ routes }: Tables, since: number | undefined): RouteSnapshot[] {
+export function selectRoutes({ routes }: Tables, { since, until }: Selection): RouteSnapshot[] {
   const names = new Map(routes.all().map(({ key, name }) => [key, name]))
   const sums = new Map<string, { requests: ShapeStats; statements: ShapeStats; nPlusOne: number }>()
   const sumOf = (key: number) => {
@@ -121,13 +126,12 @@ export function selectRoutes({ routes }: Tables, since: number | undefined): Rou
   }
   if (since !== undefined) {
     const all = () => true
-    routes.requestMinutes.read(since, all, (key, _, ...tally) =>
-      sumOf(key).requests.addUp(...tally),
-    )
-    routes.pairMinutes.read(since, all, (key, _, figures) =>
+    const span = { since, until }
+    routes.requestMinutes.read(span, all, (key, _, ...tally) => sumOf(key).requests.addUp(...tally))
+    routes.pairMinutes.read(span, all, (key, _, figures) =>
       sumOf(key).statements.addUp(figures, []),
     )
-    routes.nPlusOneMinutes.read(since, all, (key, _, { count }) => {
+    routes.nPlusOneMinutes.read(span, all, (key, _, { count }) => {
       sumOf(key).nPlusOne += count
     })
   } else {

@@ -84,6 +84,7 @@ export class ShapeStats extends Tally<Histogram> {
       operations: [...this.operations],
       callSites: [...this.callSites],
     }
+    if (this.stalledMs !== undefined) timing.stalledMs = this.stalledMs
     if (this.routes) timing.routes = [...this.routes]
     if (this.lastSeenAt > 0) timing.lastSeenAt = this.lastSeenAt
     if (this.lastError) timing.lastError = { ...this.lastError }

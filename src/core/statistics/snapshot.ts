@@ -71,6 +71,7 @@ const RULES: Record<string, Rule> = {
   histogram: ['[bucket, count] pairs', (value) => Array.isArray(value) && value.every(isBucket)],
   slowest: ['a sample, or absent', (value) => value === undefined || isSample(value)],
   routes: ['an array of strings, or absent', (value) => value === undefined || NAMES[1](value)],
+  stalledMs: ['a number, or absent', (value) => value === undefined || isAmount(value)],
   lastSeenAt: ['a time, or absent', (value) => value === undefined || isAmount(value)],
   lastError: [
     'a message and a time, or absent',

@@ -14,17 +14,21 @@ export const FIGURES = [
   'maxMs',
 ] as const
 
-export type Figures = Readonly<Record<(typeof FIGURES)[number], number>>
+export type Figures = Readonly<Record<(typeof FIGURES)[number], number>> & {
+  /** Only where it was measured. The history does not store it. */
+  readonly stalledMs?: number | undefined
+}
 
 const SUMS: Sums<Figures> = {
-  sum: ['count', 'errors', 'cancelled', 'rows', 'totalMs', 'waitMs'],
+  sum: ['count', 'errors', 'cancelled', 'rows', 'totalMs', 'waitMs', 'stalledMs'],
   max: ['maxMs'],
 }
 
 export type Counted = Pick<
   Outcome,
   'failed' | 'cancelled' | 'sent' | 'rows' | 'waitMs' | 'durationMs'
->
+> &
+  Pick<Figures, 'stalledMs'>
 
 interface Bucketed {
   add(bucket: number, count: number): void
@@ -41,13 +45,14 @@ export class Tally<Histogram extends Bucketed = SparseHistogram> {
   waitMs = 0
   minMs = Number.POSITIVE_INFINITY
   maxMs = 0
+  stalledMs: number | undefined = undefined
   readonly histogram: Histogram
 
   constructor(histogram: Histogram) {
     this.histogram = histogram
   }
 
-  add({ failed, cancelled, sent, rows, waitMs, durationMs }: Counted): void {
+  add({ failed, cancelled, sent, rows, waitMs, durationMs, stalledMs }: Counted): void {
     this.count++
     if (failed) this.errors++
     if (cancelled) this.cancelled++
@@ -55,6 +60,7 @@ export class Tally<Histogram extends Bucketed = SparseHistogram> {
     this.waitMs += waitMs
     if (!sent) return
     this.totalMs += durationMs
+    if (stalledMs !== undefined) this.stalledMs = (this.stalledMs ?? 0) + stalledMs
     this.histogram.add(bucketOf(durationMs), 1)
     if (durationMs < this.minMs) this.minMs = durationMs
     if (durationMs > this.maxMs) this.maxMs = durationMs

@@ -5,6 +5,7 @@ import { Batch } from './batch.js'
 import { Minutes } from './minutes.js'
 import type { Outcome } from './outcome.js'
 import { addName, OTHER, OTHER_SQL, ShapeStats } from './shape-stats.js'
+import { isMostlyStalled } from './stalled.js'
 import { type Series, Totals } from './totals.js'
 
 const BYTES_PER_SHAPE = 10_000
@@ -66,7 +67,11 @@ export class Timings {
   /** Returns whether this is its shape's slowest statement, of which a sample is wanted. */
   add(outcome: Outcome, shape: string): boolean {
     const row = this.#rows.get(outcome.fingerprint)
-    const slowest = outcome.sent && (!row?.slowest || outcome.durationMs > row.maxMs)
+    const { sent, durationMs, stalledMs } = outcome
+    const slowest =
+      sent &&
+      durationMs > (row?.slowest?.durationMs ?? -1) &&
+      !isMostlyStalled(durationMs, stalledMs)
     if (row && !slowest) this.#batch.add(outcome)
     else {
       this.#batch.flush()

@@ -1,19 +1,17 @@
 import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
-import type { OpenTransaction } from '../life/connection.js'
+import { idOf, serialOf } from '../ids.js'
+import type { Connection, OpenTransaction } from '../life/connection.js'
 import type { Driver } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
+import type { InFlight } from '../life/in-flight.js'
 import type { CancelResult } from '../types.js'
 import { attemptStop, endingOf, refusal } from './attempt.js'
 import { cancel } from './cancel.js'
 
 const cannot = ({ limitation }: Driver) => refusal(limitation ?? 'this driver cannot terminate')
 
-/** Ends a statement's whole connection. Never rejects. */
-export async function terminateStatement(
-  execution: Execution,
-  timeoutMs: number,
-): Promise<CancelResult> {
+async function terminateStatement(execution: Execution, timeoutMs: number): Promise<CancelResult> {
   const driver = execution.connection?.driver
   if (!driver || execution.state === 'waiting') return cancel(execution, 'operator', timeoutMs)
   if (!driver.terminate) return cannot(driver)
@@ -34,8 +32,32 @@ export async function terminateStatement(
   return failure ?? { outcome: 'failed', reason: 'the connection is still open' }
 }
 
-/** `running` is the transaction's statement, unless it is idle. Never rejects. */
-export async function terminateTransaction(
+/** Ends the connection of a statement, a transaction or a borrower. Never rejects. */
+export async function terminate(
+  inFlight: InFlight,
+  id: string,
+  timeoutMs: number,
+): Promise<CancelResult> {
+  const serial = serialOf(id)
+  const [borrower] = inFlight.borrowers.filter((each) => each.serial === serial, 1)
+  const connection = borrower?.connection as Connection | undefined
+  const transaction = inFlight.transaction(id) ?? connection?.transaction
+  const last = transaction?.last ?? borrower?.last
+  const running = inFlight.statement(last ? idOf(last) : id)
+  if (transaction) return terminateTransaction(transaction, running, timeoutMs)
+  const result = running && (await terminateStatement(running, timeoutMs))
+  if (result && (!borrower || result.outcome !== 'finished')) return result
+  if (!borrower) return { outcome: 'not-found' }
+  if (!connection) return refusal('its driver shows the connection only with its first statement')
+  if (connection.borrower !== borrower) return { outcome: 'finished' }
+  if (borrower.last !== last) return terminate(inFlight, id, timeoutMs)
+  if (!connection.driver.close) return cannot(connection.driver)
+  connection.close()
+  return { outcome: 'cancelled' }
+}
+
+/** `running` is the transaction's statement, unless it is idle. */
+async function terminateTransaction(
   transaction: OpenTransaction,
   running: Execution | undefined,
   timeoutMs: number,

@@ -17,7 +17,7 @@ export interface Client extends EventEmitter {
   opts: { host?: string; port?: number; socketPath?: string; user?: string }
   info: { status?: number; threadId: number }
   socket?: Socket | undefined
-  release(): void
+  release(done?: () => void): void
   connect(): Promise<unknown>
   query(request: Request, resolve: Method, reject: Method): void
   end(request: object, resolve: Method, reject: Method): void

@@ -78,6 +78,10 @@ export class MariadbTap extends MysqlDriver {
     abandonClient(this.#client, this.pool)
   }
 
+  evict(): void {
+    this.#client.release(ignore)
+  }
+
   #advance(): void {
     while (!this.#busy && !this.connection.held && this.#turns.length > 0) this.#turns.shift()?.()
   }

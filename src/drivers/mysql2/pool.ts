@@ -26,6 +26,7 @@ export const MYSQL2_POOLS: PoolDriver<Pool, Client> = {
         },
   queueLength: (pool) => pool._connectionQueue.length,
   withdrawalOfNewest,
+  connectionOf: (client) => (isMysql2Client(client) ? connectionOf(client) : undefined),
   adopt: tapMysql2Client,
   giveBack: (client) => client.release?.(),
 }

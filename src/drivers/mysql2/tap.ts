@@ -143,6 +143,8 @@ class Mysql2Tap extends MysqlDriver {
   #lost(): void {
     const error = new Error('The connection was lost.')
     this.connection.endTransaction()
+    // The pool has dropped it.
+    this.connection.borrower?.ended()
     for (const execution of this.#open) execution.failed(error)
     for (const stream of this.#streams.values()) stream.lost(error, this.connection.closed)
     this.#open.clear()

@@ -102,6 +102,7 @@ export interface Pool extends EventEmitter {
   waitingCount: number
   ended: boolean
   _clients: Client[]
+  _release?(client: Client, onIdleError: Method, error: unknown): void
   _pendingQueue: { callback: (error: unknown) => void }[]
 }
 

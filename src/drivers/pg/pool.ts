@@ -28,6 +28,7 @@ export const PG_POOLS: PoolDriver<Pool, Client> = {
   },
   queueLength: (pool) => pool._pendingQueue.length,
   withdrawalOfNewest,
+  connectionOf: (client) => (isPgClient(client) ? connectionOf(client) : undefined),
   adopt: (client) => (isPgClient(client) ? tapClient(client) : undefined),
   giveBack: (client) => client.release?.(),
 }

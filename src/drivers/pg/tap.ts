@@ -48,6 +48,7 @@ export function tapRelease(pool: Pool): void {
 class PgTap extends PostgresDriver {
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
+  #evicted = false
 
   constructor(client: Client) {
     super()
@@ -133,6 +134,11 @@ class PgTap extends PostgresDriver {
     else this.close()
   }
 
+  evict(): void {
+    this.pool?._release?.(this.#client, ignore, undefined)
+    this.#evicted = true
+  }
+
   onResume(): void {
     if (queueOf(this.#client).length > 0) this.#client._pulseQueryQueue()
   }
@@ -152,6 +158,7 @@ class PgTap extends PostgresDriver {
 
   /** Gives the client back to its pool, through `release`. */
   giveBack(error: unknown, release: () => void): void {
+    if (this.#evicted) return
     const { connection } = this
     const execution = this.#active
     connection.returnToPool()

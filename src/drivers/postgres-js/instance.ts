@@ -1,4 +1,5 @@
 import { shared } from '../../base/shared.js'
+import type { Borrower } from '../../core/life/borrower.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { PoolReader } from '../../core/pools.js'
@@ -79,6 +80,7 @@ export interface Route {
   tap?: Tap | undefined
   /** Keeps the wait for that connection until the first statement accounts for it. */
   waited?: Connection
+  borrower?: Borrower
 }
 
 const ROUTE = Symbol.for('sql-monitor.route')

@@ -5,6 +5,7 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { postgres } from '../../sql/postgres.js'
 import { takeHandoff } from '../handoff.js'
+import { borrowerOf } from '../pool-wait.js'
 import { track, withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { ASK_AGAIN } from './closed.js'
@@ -36,7 +37,7 @@ export function tapInstance(sql: Sql, instance: Instance): void {
 }
 
 const beginWait = (recorder: Recorder): Execution =>
-  recorder.beginWait(undefined, postgres, recorder.caller(SOURCE, undefined, null))
+  recorder.beginWait(undefined, postgres, borrowerOf(recorder, SOURCE))
 
 function queue(instance: Instance, wait: Execution, asked: Asked<unknown>): void {
   wait.queuedInPool(instance, readPool, () => asked.cancel?.())
@@ -64,6 +65,12 @@ function reserving(instance: Instance, reserve: () => Asked<Sql>, modern: boolea
     }
     route.waited = new Connection({})
     wait.granted(route.waited)
+    const borrower = wait.owner.lend(wait)
+    route.borrower = borrower
+    wrap(sql, 'release', (release) => () => {
+      borrower.ended()
+      return release()
+    })
     return sql
   })
   return withControlsOf(asked, wait && !handed ? track(wait, () => lent) : lent)

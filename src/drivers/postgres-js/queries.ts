@@ -133,6 +133,7 @@ function taken(query: Query, backend: Backend): void {
   const route = routeOf(query.handler)
   if (route.pooled) return
   route.tap = tap
+  route.borrower?.has(tap.connection, execution)
   if (execution?.rejection) execution.meantFor(tap.connection)
 }
 

@@ -68,9 +68,9 @@ export function provideLease(
   if (recorder === undefined) return provide.call(executor, consumer, options)
   const database = databaseOf(executor)
   const sql = purpose === 'transaction' ? 'begin' : undefined
-  const caller = recorder.caller('kysely')
+  const caller = recorder.borrowing('kysely')
   const wait = recorder.beginWait(sql, database.dialect, caller)
-  const inside = sql && recorder.suspicion.inCallback(caller.scope, executor.adapter, caller.line)
+  const inside = sql && recorder.suspicion.inCallback(caller, executor.adapter)
   // Not an async function, which would take a frame of each error's stack from the application.
   const lease: Consumer = (connection) => {
     takeHandoff()

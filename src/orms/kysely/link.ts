@@ -1,5 +1,6 @@
 import { shared } from '../../base/shared.js'
 import { wrap } from '../../base/wrap.js'
+import type { Borrower } from '../../core/life/borrower.js'
 import { Connection } from '../../core/life/connection.js'
 import type { Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
@@ -55,6 +56,7 @@ export class Link {
   readonly #fallback: Connection
   /** The driver's own connection, once its tap has taken a statement. */
   #tapped: Connection | undefined
+  #borrower: Borrower | undefined
   #reached = false
   #prepared: boolean
 
@@ -71,13 +73,21 @@ export class Link {
   lease(wait: Execution): () => void {
     const previous = this.#lessee
     this.#lessee = Recorder.of(wait)
-    if (!previous) this.#fallback.returnToPool()
+    if (!previous) {
+      this.#fallback.returnToPool()
+      this.#tapped = wait.lent ?? this.#tapped
+      this.#borrower = wait.owner.lend(wait)
+      this.#borrower.has(this.#tapped ?? this.#fallback)
+    }
     wait.granted(this.#fallback)
     this.#tap()
     return () => {
       this.#lessee = previous
       this.#fallback.takeWait()
-      if (!previous) this.#fallback.endTransaction()
+      if (previous) return
+      this.#fallback.endTransaction()
+      this.#borrower?.ended()
+      this.#borrower = undefined
     }
   }
 
@@ -100,6 +110,7 @@ export class Link {
     this.#reached = true
     const learn = () => {
       this.#tapped = execution.connection ?? this.#tapped
+      if (execution.connection) this.#borrower?.has(execution.connection, execution)
     }
     learn()
     // Postgres.js tells its connection only when it sends the statement.

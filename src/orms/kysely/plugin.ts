@@ -21,6 +21,7 @@ import { type CompiledQuery, operationOf } from './interfaces.js'
 import { provideLease, tapLeases } from './leases.js'
 import { knownLink, linkTo } from './link.js'
 import { borrowing, tapSigns, watchRows } from './signs.js'
+import { tapStartUp } from './start-up.js'
 import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
 
@@ -35,6 +36,7 @@ export function tapKysely(): void {
   wrap(executor, 'provideConnection', wrapProvideConnection)
   tapLeases()
   tapSigns()
+  tapStartUp()
   wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
   wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
 }

@@ -2,6 +2,7 @@ import { AbortWatch, after } from '../../base/signals.js'
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
 import { abortedSignal, EMPTY_SCOPE, tagsOf } from '../../core/life/scope.js'
+import { Expiry } from './expiry.js'
 import { followBatch, isMergeable, type Request } from './internals.js'
 import { type Origin, withOrigin } from './origin.js'
 
@@ -11,10 +12,11 @@ export interface Member extends Origin {
   leave?: (error: unknown) => void
 }
 
-/** Runs the requests that Prisma has gathered from one tick, each statement under its own caller. */
+/** Runs the requests that Prisma has gathered from one tick, each statement under its own caller. `timeoutMs` is the client's for a transaction. */
 export function runBatch(
   requests: readonly Request[],
   members: readonly (Member | undefined)[],
+  timeoutMs: number | undefined,
   load: () => Promise<unknown>,
 ): Promise<unknown> {
   const first = members.find((member) => member !== undefined)
@@ -74,7 +76,10 @@ export function runBatch(
     }
     return { recorder, caller: callers[index] ?? otherwise, handed, follow }
   }
-  const result = withOrigin({ recorder, caller, member, engine: first.engine }, load)
+  const expiry =
+    transaction?.kind === 'batch' ? new Expiry(transaction.timeout ?? timeoutMs) : undefined
+  const result = withOrigin({ recorder, caller, member, expiry, engine: first.engine }, load)
+  if (expiry) result.catch((error) => expiry.failed(error))
   return unsubscribe ? result.finally(unsubscribe) : result
 }
 

@@ -65,7 +65,7 @@ export interface Request {
   clientMethod: string
   args?: unknown
   extensions: Extensions
-  transaction?: { kind: 'itx' | 'batch' }
+  transaction?: { kind: 'itx' | 'batch'; timeout?: number }
   protocolQuery: { modelName?: string; action: string; query?: { arguments?: { query?: unknown } } }
 }
 
@@ -83,7 +83,7 @@ export interface Client {
     engine?: unknown
     adapterPromise?: unknown
   }
-  _engineConfig: { adapter?: AdapterFactory }
+  _engineConfig: { adapter?: AdapterFactory; transactionOptions?: { timeout?: number } }
   _requestHandler: {
     request: Method
     dataloader: { options: { singleLoader: Method; batchLoader: Method } }

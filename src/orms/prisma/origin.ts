@@ -11,6 +11,7 @@ import {
 import { recorderOf } from '../../core/recording/internal.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
+import type { Expiry } from './expiry.js'
 import type { Extensions } from './internals.js'
 
 /** Says whose the statements are that Prisma sends in the current async context. */
@@ -24,6 +25,8 @@ export interface Origin {
   readonly handed?: Execution | undefined
   /** Hears of each of this call's statements as it begins. */
   readonly follow?: ((statement: Execution) => void) | undefined
+  /** For a call of `$transaction`. */
+  readonly expiry?: Expiry | undefined
   readonly engine?: { readonly poolName: string | undefined; reached(): void } | undefined
 }
 

@@ -11,6 +11,7 @@ import { dialectOfProvider } from './adapter.js'
 import { AdapterGate } from './adapter-gate.js'
 import { type Member, runBatch } from './batch.js'
 import { withCallSites } from './call-sites.js'
+import { Expiry } from './expiry.js'
 import {
   Aborted,
   type AdapterFactory,
@@ -75,7 +76,11 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
   })
   wrap(loaders, 'batchLoader', (load) => (requests: MonitoredRequest[]) => {
     const members = requests.map((request) => request[MEMBER])
-    return gate.pass(members.find(Boolean), () => runBatch(requests, members, () => load(requests)))
+    return gate.pass(members.find(Boolean), () =>
+      runBatch(requests, members, client._engineConfig.transactionOptions?.timeout, () =>
+        load(requests),
+      ),
+    )
   })
   wrap(client._originalClient, '_transactionWithCallback', (original) =>
     interactiveTransaction(original, gate),
@@ -104,31 +109,32 @@ const withCallersFrames = (handle: Method): Method =>
   }
 
 const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
-  function (this: Client, params: { callback: Method }) {
+  function (this: Client, params: { callback: Method; options?: { timeout?: number } }) {
     const recorder = monitorOf(this._extensions, this._engine)
     if (recorder === undefined) {
       noteUnmonitoredCall(this._engine)
       return gate.pass(undefined, () => original.call(this, params))
     }
     const { suspicion, sites } = recorder
-    const asking = recorder.caller('prisma', '$transaction')
-    const inside = suspicion.inCallback(asking.scope, this._engine, asking.line)
-    const outer = inside ? { ...asking, line: inside.callback.line } : asking
-    const caller = inside ? { ...outer, scope: inside } : asking
+    const outer = recorder.caller('prisma', '$transaction', suspicion.lines.find() ?? null)
+    const inside = suspicion.inCallback(outer, this._engine)
     const follow = followLeaving(recorder, outer, this._engine, true)
-    const member = { recorder, caller, engine: gate, follow }
+    const expiry = new Expiry(
+      params.options?.timeout ?? this._engineConfig.transactionOptions?.timeout,
+    )
+    const member = { recorder, caller: { ...outer, scope: inside }, engine: gate, follow, expiry }
+    const noting = sites || suspicion.searches(inside)
     const callback = (tx: object) =>
-      inScope(caller.scope, () =>
-        params.callback(sites || inside ? withCallSites(tx, recorder) : tx),
-      )
+      inScope(inside, () => params.callback(noting ? withCallSites(tx, recorder) : tx))
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
     return gate.pass(member, start).then(
       (result) => {
-        inside?.callback.ended()
+        inside.callback.ended()
         return result
       },
       (error) => {
-        inside?.callback.ended()
+        inside.callback.ended()
+        expiry.failed(error)
         throw Aborted.unwrap(error)
       },
     )

@@ -18,6 +18,7 @@ export function startTransaction(
   const { recorder, caller } = origin
   const wait = recorder.beginWait('BEGIN', route.dialect, caller)
   origin.follow?.(wait)
+  origin.expiry?.waits(wait)
   const lease = { recorder, caller }
   let held: Connection | undefined
   // The adapter sends BEGIN itself, where only the driver's tap sees it.
@@ -26,6 +27,7 @@ export function startTransaction(
     leases.set(connection, lease)
   })
   const endLease = () => {
+    origin.expiry?.ended()
     if (held && leases.get(held) === lease) leases.delete(held)
   }
 
@@ -39,6 +41,7 @@ export function startTransaction(
     const own = { ...route, fallback, held: held ?? fallback }
     // With no driver's tap to see the BEGIN, the wait stands for it.
     wait.sent(fallback)
+    if (wait.state !== 'error') origin.expiry?.began(own.held)
     tapTransaction(transaction, origin, own, () => held?.closed === true, endLease)
     return transaction
   }
@@ -76,7 +79,11 @@ function tapTransaction(
       }
       const origin = carriedOrigin() ?? opener
       const { caller, handed, follow } = origin.member?.(true) ?? origin
-      return statement({ recorder, caller, handed, follow }, route, query, call)
+      const following: Origin['follow'] = (execution) => {
+        follow?.(execution)
+        opener.expiry?.runs(execution)
+      }
+      return statement({ recorder, caller, handed, follow: following }, route, query, call)
     }
   wrap(transaction, 'queryRaw', recording)
   wrap(transaction, 'executeRaw', recording)

@@ -1,4 +1,4 @@
-import type { Blocker, Diagnosed } from '../core/types.js'
+import type { Blocker, Diagnosed } from './types.js'
 
 /** The blockers at the head of the queue, which are the ones to stop. In a deadlock, any one will do. */
 export function rootsOf({ blockers }: Pick<Diagnosed, 'blockers'>): Blocker[] {
@@ -7,9 +7,9 @@ export function rootsOf({ blockers }: Pick<Diagnosed, 'blockers'>): Blocker[] {
 }
 
 /** Cancelling a statement inside a transaction would leave that transaction's locks, on MySQL. */
-export const stopFor = ({ statementId, transactionId }: Blocker) =>
-  transactionId !== undefined
-    ? ({ action: 'terminate', id: transactionId } as const)
-    : statementId !== undefined
-      ? ({ action: 'cancel', id: statementId } as const)
-      : undefined
+export function stopFor({ statementId, transactionId, connectionId }: Blocker) {
+  if (transactionId === undefined && statementId !== undefined)
+    return { action: 'cancel', id: statementId } as const
+  const id = transactionId ?? connectionId
+  return id === undefined ? undefined : ({ action: 'terminate', id } as const)
+}
