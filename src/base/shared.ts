@@ -1,15 +1,14 @@
 // Change the number when the shape of anything shared changes.
 const KEY = Symbol.for('sql-monitor.shared.3')
 
-const host = globalThis as { [KEY]?: Map<string, unknown> }
-host[KEY] ??= new Map()
-const values = host[KEY]
-
 /**
  * State that all copies of this package in a process use together. A hot reload, or the ESM and the
- * CJS build side by side, must find the taps that are already in place.
+ * CJS build side by side, must find the taps that are already in place. Jest gives each test file its
+ * own globals, so state that belongs to one of Node's own objects names that as its `host`.
  */
-export function shared<Value>(name: string, create: () => Value): Value {
+export function shared<Value>(name: string, create: () => Value, host: object = globalThis): Value {
+  if (!Object.hasOwn(host, KEY)) Object.defineProperty(host, KEY, { value: new Map() })
+  const values: Map<string, unknown> = Reflect.get(host, KEY)
   if (!values.has(name)) values.set(name, create())
   return values.get(name) as Value
 }

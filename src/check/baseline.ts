@@ -22,7 +22,7 @@ export interface Baseline {
 
 /** Test workers often have a schema each. */
 const SCHEMA =
-  /(?<=\b(?:from|join|into|update) )(["`])[^"`]+\1\.|(["`])[^"`]+\2\.(?=\2[^"`]+\2\.\2)/gi
+  /(?<=\b(?:from|join|into|update|as) )(["`])[^"`]+\1\.|(["`])[^"`]+\2\.(?=\2[^"`]+\2\.\2)/gi
 
 /** An entry leaves out what changes while the fault stays: lines, counts, schemas and lists of columns. */
 export const entryOf = ({ kind, route, sql }: Accepted): Accepted => ({

@@ -46,8 +46,8 @@ function rank(entry: { advice?: Advice } | undefined): number {
 }
 
 function missingIndex(shape: Shape, indexes: Index[]): Found {
-  const { route = 'A test', callSite } = shape
-  const reasons = indexes.map(({ reason }) => reason).join(' ')
+  const { route = 'Code outside a request', callSite } = shape
+  const reasons = [...new Set(indexes.map(({ reason }) => reason))].join(' ')
   return {
     kind: 'missing-index',
     message: `${route} ran a statement that no index serves${callSite ? `, at ${callSite}` : ''}. ${reasons}`,

@@ -62,7 +62,7 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
     const source = sourceOf(statement)
     write({ shape })
     const ask = async () => {
-      const advice = await advise(source, settings, { anySize: true, showValues: false })
+      const advice = await advise(source, settings, { anySize: true })
       write({ shape, advice })
       if (advice.outcome === 'ok') guarded(() => fs.writeFileSync(planned, ''))
       if (planning === own) planning = undefined

@@ -8,13 +8,17 @@ export interface Loop {
   readonly column: string | undefined
   /** The operations that gave several rows before the loop began, the latest first. */
   readonly parents: readonly string[]
+  /** Some of its calls already ask for several keys. */
+  readonly batched: boolean
 }
 
 export function readFix(
   sample: Statement,
-  { column, parents }: Loop,
+  { column, parents, batched }: Loop,
   models: Search['models'],
 ): string {
+  if (batched)
+    return 'Each call is a small batch. Collect the keys of all of them, and read those at once.'
   const orm = ormOf(sample)
   const name = column ?? 'id'
   if (orm === 'kysely')
@@ -55,6 +59,8 @@ const WRITE_FIXES = {
 } as Record<string, Record<string, string | undefined>>
 
 export function writeFix(sample: Statement): string {
+  if (/\.\w+Many/.test(sample.operation ?? '') && /^insert/i.test(sample.shape))
+    return 'Collect the rows of all these calls, and pass them to one.'
   const method = /\.(create|upsert|update|delete)/.exec(sample.operation ?? '')?.[1]
   const verb = method?.replace('create', 'insert').toUpperCase() ?? verbOf(sample)
   return WRITE_FIXES[ormOf(sample)]?.[verb] ?? 'Write all the rows with one statement.'

@@ -19,6 +19,7 @@ type Kind = 'n-plus-one' | 'repeated-write'
 class Group implements Loop {
   count = 0
   totalMs = 0
+  batched = false
   line: Draft['line']
   column: Loop['column']
   readonly parents: Loop['parents']
@@ -31,7 +32,6 @@ class Group implements Loop {
   readonly #pages = new Map<string, string>()
   /** The same without their lists. */
   readonly #keys = new Set<string>()
-  #batched = false
   /** The lines that led to the call site, until one of them has done so twice. */
   #callers: string[] | undefined = []
 
@@ -51,7 +51,7 @@ class Group implements Loop {
     this.totalMs += durationMs
     this.line = caller.line ?? this.line
     this.column ??= values.find(({ text }, at) => text !== this.#first[at]?.text)?.column
-    this.#batched ||= values.some(({ role }) => role === 'item')
+    this.batched ||= values.some(({ role }) => role === 'item')
     // A helper that three lines call once each is no loop.
     const from = caller.site?.from
     if (from === undefined || this.#callers?.includes(from) || this.count > MAX_CALLERS)
@@ -59,7 +59,7 @@ class Group implements Loop {
     else this.#callers?.push(from)
 
     // A few batches are the levels of a tree, which is the best that a loader can do.
-    const different = this.#batched && this.count < LONG_LOOP ? this.#keys : this.#pages
+    const different = this.batched && this.count < LONG_LOOP ? this.#keys : this.#pages
     return !this.#callers && different.size >= lookUpsNeeded(this.count, threshold)
   }
 }

@@ -9,9 +9,9 @@ const KIND = 'waits-in-transaction'
 function locksOf(text: SqlText): string {
   const table = tableOf(text)
   if (/advisory/i.test(text.shape)) return 'an advisory lock'
-  if (table === undefined) return 'its locks'
+  if (table === undefined) return 'locks'
   if (text.verb === 'lock') return `a lock on ${table}`
-  return `the rows that it had ${text.effect === 'write' ? 'written' : 'locked'} in ${table}`
+  return `rows ${text.effect === 'write' ? 'written' : 'locked'} in ${table}`
 }
 
 /** A transaction that holds locks waits for something other than its database. `lock-holders.ts` sees that. */
@@ -24,12 +24,12 @@ export const waitsInTransaction: DetectorKind = {
     words() {
       const { host, ms, holders, line, transactionLine } = sign
       const which = line && transactionLine ? ` at ${transactionLine.at}` : ''
-      const held = [...new Set(holders.map(locksOf))].join(', and ')
+      const held = [...new Set(holders.map(locksOf))].join(', ')
       return {
         did: host
           ? `waited ${duration(ms)} for an HTTP call to ${host} inside a transaction`
           : `left a transaction idle for ${duration(ms)}`,
-        more: `Meanwhile the transaction${which} held a connection, and ${held}.`,
+        more: `Meanwhile the transaction${which} held: a connection, ${held}.`,
         fix: `${host ? 'Make the call' : 'Do the slow work'} before the transaction, or after it has committed.`,
       }
     },

@@ -10,11 +10,18 @@ export const number = (value: number): string => String(value).replace(/\B(?=(?:
 export const counted = (value: number, noun: string): string =>
   `${number(value)} ${noun}${value === 1 ? '' : 's'}`
 
-export const tableOf = ({
+/** The statement's own table, and not that of a subquery, unless it has no other. */
+export function tableOf({
   shape,
   dialect,
-}: Pick<SqlText, 'shape' | 'dialect'>): string | undefined =>
-  tablesIn(shape, treeOf(shape, dialect.syntax)).values().next().value?.[0]
+}: Pick<SqlText, 'shape' | 'dialect'>): string | undefined {
+  const tree = treeOf(shape, dialect.syntax)
+  const outermost = tablesIn(
+    shape,
+    tree.map((node) => ({ ...node, inner: undefined })),
+  )
+  return (outermost.size > 0 ? outermost : tablesIn(shape, tree)).values().next().value?.[0]
+}
 
 /** The model and the method of a call such as `User.findMany`. Neither for any other. */
 export function prismaCallOf(operation: string | undefined): { model?: string; method?: string } {

@@ -17,13 +17,17 @@ export type Watcher = (
 // tracer has patched them, which then passes net's by.
 const PROTOTYPES = [HttpServer.prototype, HttpsServer.prototype, Server.prototype]
 
-const state = shared('servers', () => ({
-  /** Weak, so that a hot reload which makes a new monitor does not keep the old one at work. */
-  owners: new Set<WeakRef<object>>(),
-  watchers: new WeakMap<object, Watcher>(),
-  seen: new WeakSet<object>(),
-  patches: new Map<object, { ours: Method; before: PropertyDescriptor | undefined }>(),
-}))
+const state = shared(
+  'servers',
+  () => ({
+    /** Weak, so that a hot reload which makes a new monitor does not keep the old one at work. */
+    owners: new Set<WeakRef<object>>(),
+    watchers: new WeakMap<object, Watcher>(),
+    seen: new WeakSet<object>(),
+    patches: new Map<object, { ours: Method; before: PropertyDescriptor | undefined }>(),
+  }),
+  HttpServer,
+)
 
 /** Replaces the watcher that `owner` has. Returns a function that removes this one. */
 export function watchServers(owner: object, watcher: Watcher): () => void {
@@ -56,10 +60,11 @@ function patch(prototype: object): void {
     const [request, response] = exchangeIn(this, event, args) ?? []
     if (!request || !response || state.seen.has(args[0])) return next()
     state.seen.add(args[0])
-    return liveWatchers().reduceRight(
-      (inner, watcher) => () => watcher(request, response, inner),
-      next,
-    )()
+    const watchers = liveWatchers()
+    // Each listens to the response. Under Jest, earlier test files' monitors watch until they are collected.
+    const most = watchers.length > 1 ? response.getMaxListeners() : 0
+    if (most > 0) response.setMaxListeners(most + watchers.length)
+    return watchers.reduceRight((inner, watcher) => () => watcher(request, response, inner), next)()
   }
   state.patches.set(prototype, { ours, before })
   Object.defineProperty(prototype, 'emit', { value: ours, configurable: true, writable: true })

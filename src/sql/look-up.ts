@@ -26,6 +26,7 @@ export const CHUNK_SIZE = 10
 const MAX_DEPTH = 32
 const TABLE = /^table |\b(?:from|join) (?!dual\b|\?)[^\s(]+(?=[\s,;)]|$)/i
 const LIMITED = /\b(?:limit|fetch|top)\b/i
+const CHOOSES = /\)\s*or\s*\(/i
 const ORDERED = /\border by\b/i
 const AGGREGATES = /\b(?:count|sum|avg|min|max)\(/i
 const SIZES = words('limit fetch top')
@@ -50,9 +51,8 @@ interface Placed {
 
 export function termsOf(template: Template, shape: string): Term[] {
   const values = valuesIn(template)
-  const ranges = [...new Set(values.flatMap(({ within }) => within))].filter(({ operator }) =>
-    RANGES.has(operator),
-  )
+  const operations = [...new Set(values.flatMap(({ within }) => within))]
+  const ranges = operations.filter(({ operator }) => RANGES.has(operator))
   const bounded = (side: string) =>
     new Set(
       ranges
@@ -68,11 +68,20 @@ export function termsOf(template: Template, shape: string): Term[] {
   // A key of two columns pages by `a > $1 or (a = $1 and b > $2)`.
   const paged = new Set(ranges.filter(pages).map(({ column }) => column))
 
+  // A list of keys with several columns is written as `(a = $1 and b = $2) or (a = $3 and b = $4)`.
+  const equalities = operations
+    .filter(({ operator }) => operator === '=')
+    .map(({ column }) => column)
+  const chooses = CHOOSES.test(template.sql)
+  const isListed = (column: string) =>
+    chooses && equalities.indexOf(column) !== equalities.lastIndexOf(column)
+
   const roleIn = ({ operator, column, values }: Operation): Role | undefined => {
     // MySQL's `limit 20, 10` has an offset too.
     if (SIZES.has(operator)) return values === 1 ? 'size' : 'page'
     if (operator === 'offset') return 'page'
-    if (operator !== 'in') return paged.has(column) ? 'bound' : undefined
+    if (operator !== 'in' && paged.has(column)) return 'bound'
+    if (operator !== 'in') return isListed(column) ? 'item' : undefined
     if (values >= CHUNK_SIZE) return 'page'
     return values > 1 ? 'item' : undefined
   }

@@ -1,7 +1,7 @@
 import { sep } from 'node:path'
-import { escapeControls } from '../base/text.js'
+import { cutMiddle, escapeControls } from '../base/text.js'
 import type { Finding } from '../core/types.js'
-import { brief, line, paint } from './screen.js'
+import { brief, line, paint, width } from './screen.js'
 
 export const shortPaths = (text: string): string => text.replaceAll(` ${process.cwd()}${sep}`, ' ')
 
@@ -13,5 +13,5 @@ export const findingLines = (
   paint('bold', line(kind + (note && `  ${note}`))),
   escapeControls(`  What: ${shortPaths(message)}`),
   escapeControls(`  Fix:  ${fix}`),
-  paint('dim', line(`  SQL:  ${brief(sql)}`)),
+  paint('dim', line(`  SQL:  ${cutMiddle(brief(sql), width() - 8)}`)),
 ]

@@ -37,7 +37,11 @@ export function open(t, connect, { max, ...more } = {}) {
 }
 
 export const WAYS = {
-  'a client from a URL': (monitor, _, more) => monitor.watch(postgres({ contract, url, ...more })),
+  'a client from a URL': (monitor, _, more) => {
+    if (more?.cursor) return monitor.watch(postgres({ contract, url, ...more }))
+    const db = monitor.watch(postgres({ contract, url }))
+    return db
+  },
   'a client on a pool': (monitor, pg, more) => monitor.watch(postgres({ contract, pg, ...more })),
   'a pool': (monitor, pool, more) => postgres({ contract, pg: monitor.watch(pool), ...more }),
 }

@@ -301,6 +301,14 @@ test('Prisma: distinct, a nested take and a cursor discard rows', async () => {
   for (const work of SOUND) expect(await find(work)).toEqual([])
 })
 
+test('a finding names the statement’s own table', async () => {
+  const app = await shop(onKysely)
+  const read = () => app.query('select (select name from users limit 1) from orders')
+  expect((await app.find(() => read().then(read).then(read)))[0].message).toContain(
+    'SELECT on orders',
+  )
+})
+
 test('callSites: { skip } applies to a finding’s line', async () => {
   const { db, find } = await shop(onKysely, { callSites: { skip: 'fixtures/wrapper' } })
   const found = await find(() => viaKysely(db, 'delete from samples'))

@@ -21,6 +21,13 @@ describe.for(onPostgres)('$name', (target) => {
         range(2 ** (n - 1)).map((id) => id + n),
       ],
     ],
+    'the same with keys of two columns': [
+      3,
+      (n) => [
+        'select * from orders where (id = ? and user_id = 1) or (id = ? and user_id = 2)',
+        [n, n + 5],
+      ],
+    ],
     'the same with arrays': [3, (n) => ['select * from users where id = any(?)', [[n, n + 5]]]],
     'ids in chunks of 25': [
       5,

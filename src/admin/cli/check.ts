@@ -51,8 +51,10 @@ export async function check(command: string[], options: Options): Promise<number
   }
   if (json) printJson(verdict)
   else print(linesOf(verdict, file, writes))
-  if (update && !writes)
-    console.error(`sql-monitor: the command failed, so ${file} was not written.`)
+  if (code !== 0)
+    console.error(
+      `sql-monitor: the command failed, so this may be only a part${update ? `, and ${file} was not written` : ''}.`,
+    )
   if (process.env.GITHUB_ACTIONS === 'true' && !writes)
     for (const each of fresh) console[json ? 'error' : 'log'](annotationOf(each))
   return code || (fresh.length > 0 && !writes ? EXIT.negative : EXIT.ok)

@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import type { Entry, List } from '../../base/list.js'
 import { nextSerial } from '../ids.js'
+import type { TransactionCallback } from './callback.js'
 import type { Caller, Facts } from './facts.js'
 
 /** What a borrower needs of its connection. */
@@ -15,6 +16,8 @@ export class Borrower {
   readonly caller: Caller
   readonly pool: object | undefined
   last: Facts | undefined
+  /** Its transaction's callback, if that runs in no scope that would lead to it. */
+  callback: TransactionCallback | undefined
   #connection: Lent | undefined
   #entry: Entry<Borrower> | undefined
 

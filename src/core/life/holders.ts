@@ -36,7 +36,8 @@ export function holdersIn(inFlight: InFlight): Holder[] {
     add({ serial, caller, startedAt, connection, last })
   for (const last of inFlight.sent()) {
     const { serial, caller, sentAt: startedAt, connection, pool } = last
-    if (!connection?.borrower) add({ serial, caller, startedAt, connection, last }, pool)
+    const isKnown = pool !== undefined || connection?.driver.backendPid !== undefined
+    if (isKnown && !connection?.borrower) add({ serial, caller, startedAt, connection, last }, pool)
   }
   return [...holders.values()].sort((a, b) => a.startedAt - b.startedAt)
 }
@@ -44,6 +45,7 @@ export function holdersIn(inFlight: InFlight): Holder[] {
 export function lentConnectionOf(holder: Holder, pools: Pools): LentConnection {
   const { caller, connection, startedAt, last } = holder
   const { transaction, driver } = connection ?? {}
+  const callback = connection?.borrower?.callback ?? transaction?.caller.scope?.callback
   const now = performance.now()
   const pool = pools.nameOf(holder.pool)
   const line = caller.line ?? last?.caller.line
@@ -59,7 +61,7 @@ export function lentConnectionOf(holder: Holder, pools: Pools): LentConnection {
     ...(last && { lastSql: redactedSql(last.text), lastShape: last.text.shape }),
     ...(running && { statementId: idOf(last) }),
     ...(transaction && { transactionId: idOf(transaction) }),
-    ...(transaction?.caller.scope?.callback?.waitsForPool && { waitsForPool: true }),
+    ...(transaction && callback?.waitsForPool && { waitsForPool: true }),
   }
 }
 

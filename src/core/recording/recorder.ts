@@ -108,6 +108,10 @@ export class Recorder implements Owner {
     return new Borrower(caller, pool, this.#parts.inFlight.borrowers)
   }
 
+  sizeOf(pool: object | undefined): number | undefined {
+    return this.#parts.pools.read(pool)?.max
+  }
+
   /** Sentences that say who holds a pool. */
   holdersOf(pool: object | undefined): string {
     const { pools } = this.#parts

@@ -40,7 +40,7 @@ export class Suspicion {
     return wanted
   }
 
-  /** The scope for a transaction's callback. It is made outside requests too, where it shows a self-deadlock. */
+  /** The scope for a transaction's callback. */
   inCallback({ scope = EMPTY_SCOPE, line }: Caller, client: object) {
     return { ...scope, callback: new TransactionCallback(client, line, scope.callback) }
   }

@@ -45,7 +45,9 @@ function confirmed(backend: Row | undefined, own: Identity, subject: Facts): Row
     !!backend?.query &&
     (subject.text.sql.startsWith(backend.query) || hasText(subject, backend.query))
   const drift = Number(backend?.age_ms) - (performance.now() - subject.sentAt)
-  const same = samePort || (sameText && Math.abs(drift) < CLOCK_TOLERANCE_MS)
+  // The server takes each chunk of a cursor for a new start.
+  const inTime = (subject.rows === undefined ? Math.abs(drift) : drift) < CLOCK_TOLERANCE_MS
+  const same = samePort || (sameText && inTime)
   if (backend?.may_be_ours === 't' && same) return backend
   throw unsupported(
     `cannot confirm that backend ${own.backendPid ?? '(none given)'} is this connection; ` +

@@ -13,6 +13,7 @@ import {
 } from './executor.js'
 import { linkTo } from './link.js'
 import { borrowing } from './signs.js'
+import { noteUnscoped } from './unscoped.js'
 
 /** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
 export function tapLeases(): void {
@@ -71,18 +72,30 @@ export function provideLease(
   const caller = recorder.borrowing('kysely')
   const wait = recorder.beginWait(sql, database.dialect, caller)
   const inside = sql && recorder.suspicion.inCallback(caller, executor.adapter)
+  const forget = inside && !caller.scope ? noteUnscoped(inside.callback) : undefined
   // Not an async function, which would take a frame of each error's stack from the application.
   const lease: Consumer = (connection) => {
     takeHandoff()
     if (wait.ended) return Promise.reject(withdrawn())
     const stop = linkTo(connection, database).lease(wait)
     if (!inside) return consumer(connection).finally(stop)
-    return contexts.run(new NewContext(inside), consumer, connection).finally(() => {
+    const ended = () => {
+      forget?.()
       inside.callback.ended()
       stop()
-    })
+    }
+    if (caller.scope)
+      return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
+    if (wait.lent?.borrower) wait.lent.borrower.callback = inside.callback
+    return consumer(connection).finally(ended)
   }
   const ask = () => handOver(wait, () => provide.call(executor, lease, options))
   const start = sql ? () => borrowing(recorder, wait, executor.adapter, ask) : ask
-  return track(wait, start, { onResult: ignore })
+  const onError = (_: unknown, error: unknown) => {
+    forget?.()
+    wait.failed(error)
+  }
+  // One that was refused is never started.
+  if (wait.ended) forget?.()
+  return track(wait, start, { onResult: ignore, onError })
 }

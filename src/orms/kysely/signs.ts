@@ -7,6 +7,7 @@ import type { Execution } from '../../core/life/execution.js'
 import type { SqlText } from '../../core/life/sql-text.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { DISCARDED } from '../../core/recording/suspicion.js'
+import { findUnscoped } from './unscoped.js'
 
 const now = shared('kysely.signs', () => ({
   /** `executeTakeFirst` is making its statement. */
@@ -62,13 +63,19 @@ export function watchRows({ suspicion }: Recorder, execution: Execution): void {
 
 /** Runs `ask`, which gets a connection from `client` for a statement or a transaction. */
 export function borrowing<Result>(
-  { suspicion }: Recorder,
+  recorder: Recorder,
   execution: Execution,
   client: object,
   ask: () => Result,
 ): Result {
+  const { suspicion } = recorder
   const { caller } = execution
-  const callback = caller.scope?.callback?.on(client)
+  if (caller.scope === undefined) {
+    const asked = ask()
+    findUnscoped(recorder, execution, client)
+    return asked
+  }
+  const callback = caller.scope.callback?.on(client)
   if (!callback) return ask()
   const left = () => {
     now.onBorrow = undefined

@@ -112,25 +112,31 @@ test('Kysely: a db.connection() that has run nothing has its PID and its line, a
   expect(await query('select 1')).toHaveLength(1)
 })
 
-test.for(onServers)(
-  '$name: a self-deadlock is named as one, and a full pool is not',
-  async (target) => {
-    const { monitor, transaction, query, prisma } = await open(target, { pool: 2 })
-    const first = gate()
-    // Prisma merges these two calls.
-    const outer = (id) => (prisma ? prisma.user.findUnique({ where: { id } }) : query('select 1'))
-    const both = [1, 2].map((id) => settled(transaction(() => first.opened.then(() => outer(id)))))
-    await expect.poll(() => monitor.transactions()).toHaveLength(2)
-    const innocent = query('select 3')
-    await expect.poll(() => monitor.inFlight()).toMatchObject([{ state: 'waiting' }])
-    const summary = async () => (await monitor.diagnose(monitor.inFlight()[0].id)).summary
-    expect(await summary()).not.toContain('deadlock')
-    first.open()
-    await expect.poll(summary).toContain('self-deadlock')
-    await monitor.terminate(monitor.connections()[0].id)
-    await Promise.all([innocent, ...both])
-  },
-)
+test.for(
+  onServers.flatMap((each) => [
+    each,
+    { ...each, name: `${each.name}, in requests`, route: 'GET /' },
+  ]),
+)('$name: a self-deadlock is named as one, and a full pool is not', async (target) => {
+  const { monitor, transaction, query, prisma } = await open(target, { pool: 2 })
+  const first = gate()
+  // Prisma merges these two calls.
+  const outer = (id) => (prisma ? prisma.user.findUnique({ where: { id } }) : query('select 1'))
+  const { route } = target
+  const work = (id) => transaction(() => first.opened.then(() => outer(id)))
+  const both = [1, 2].map((id) =>
+    settled(route ? monitor.run({ route }, () => work(id)) : work(id)),
+  )
+  await expect.poll(() => monitor.transactions()).toHaveLength(2)
+  const innocent = query('select 3')
+  await expect.poll(() => monitor.inFlight()).toMatchObject([{ state: 'waiting' }])
+  const summary = async () => (await monitor.diagnose(monitor.inFlight()[0].id)).summary
+  expect(await summary()).not.toContain('deadlock')
+  first.open()
+  await expect.poll(summary).toContain('self-deadlock')
+  await monitor.terminate(monitor.connections()[0].id)
+  await Promise.all([innocent, ...both])
+})
 
 describe.for(onServers.filter(({ orm }) => orm === 'prisma'))('$name', (target) => {
   test('a maxWait that runs out is an error that names the holders', async () => {
