@@ -26,12 +26,14 @@ Options
   --json          print JSON
   --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
   --limit N       only the first N; ps and top list 100, and count the rest
-  --last TIME     timings, routes: only the last 5m, 1h or, with history, 7d
+  --last TIME     timings, routes, advise: only the last 5m, 1h or, with history, 7d
   --from T --to T timings, routes, incidents: only that time, such as 02:50 or 2030-01-31T02:50
   --route ROUTE   timings, requests, findings, cancel: only this route
   --shape ID      cancel: all of the shape with this fingerprint, as ps shows it
   --yes           cancel: do not ask first
   --kind KIND     findings: only this kind
+  --format F      advise: sql (default), prisma or kysely
+  --analyze       explain: run the read, for its real times; the admin needs allowAnalyze
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes
   --fail-on LIST  diff: exit with 1 for slower (default), faster, added, removed, or none
@@ -48,7 +50,8 @@ const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
   ...{ last: text, route: text, kind: text, 'fail-on': text, baseline: text },
-  ...{ from: text, to: text, shape: text },
+  ...{ from: text, to: text, shape: text, format: text },
+  analyze: { type: 'boolean' },
   yes: { type: 'boolean' },
   update: { type: 'boolean' },
   json: { type: 'boolean' },

@@ -51,7 +51,11 @@ function missingIndex(shape: Shape, indexes: Index[]): Found {
   return {
     kind: 'missing-index',
     message: `${route} ran a statement that no index serves${callSite ? `, at ${callSite}` : ''}. ${reasons}`,
-    fix: indexes.map(({ sql }) => sql).join(' '),
+    fix: indexes
+      .map(({ sql, prisma }) =>
+        prisma ? `${sql} Or in model ${prisma.model}: ${prisma.attribute}` : sql,
+      )
+      .join(' '),
     ...shape,
   }
 }

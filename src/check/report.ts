@@ -8,7 +8,7 @@ import type { Core } from '../core/recording/core.js'
 import { advise } from '../core/server/explain.js'
 import type { Advice, MergedFinding } from '../core/types.js'
 import { boundedShape, type MergedFindings, rowOf } from '../records/merged-findings.js'
-import { readsTable } from '../sql/look-up.js'
+import { mayLackIndex } from '../sql/look-up.js'
 
 /** The variable in which `check` names the folder for the reports. */
 export const CHECK_FOLDER = 'SQL_MONITOR_CHECK'
@@ -80,7 +80,7 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
       if (
         state === 'ok' &&
         !seen.has(text.fingerprint) &&
-        mayLackIndex(statement) &&
+        mayLackIndex(text.shape) &&
         isNew(text.fingerprint)
       )
         plan(statement)
@@ -103,8 +103,3 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
   }
   recorder.holdBack = holdBack
 }
-
-const mayLackIndex = ({ text: { effect, verb, shape } }: Facts): boolean =>
-  (effect === 'write' && verb !== 'insert') ||
-  (/^(?:read|write)$/.test(effect) && readsTable(shape)) ||
-  (effect === 'other' && /; \(*(?:select|with|update|delete|merge)\b/i.test(shape))

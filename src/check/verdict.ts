@@ -1,7 +1,7 @@
 // What a run found, against its baseline, and how that is told.
 import { relative } from 'node:path'
 import { escapeControls } from '../base/text.js'
-import { counted } from '../findings/wording.js'
+import { counted } from '../base/words.js'
 import { findingLines, shortPaths } from '../terminal/findings.js'
 import { brief, line, paint } from '../terminal/screen.js'
 import { type Accepted, type Baseline, keyOf } from './baseline.js'

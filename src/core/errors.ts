@@ -43,6 +43,12 @@ const UNSUPPORTED = 'sql-monitor.unsupported'
 export const unsupported = (reason: string): Error =>
   Object.assign(new Error(reason), { code: UNSUPPORTED })
 
+export const REFUSED = 'sql-monitor.refused'
+
+/** Thrown for a statement that must not be run for its plan. */
+export const refused = (reason: string): Error =>
+  Object.assign(new Error(reason), { code: REFUSED })
+
 export function outcomeOf(error: unknown): { outcome: 'unsupported' | 'failed'; reason: string } {
   const outcome = codeOf(error) === UNSUPPORTED ? 'unsupported' : 'failed'
   return { outcome, reason: messageOf(error) }

@@ -1,4 +1,5 @@
 import type { Redaction } from '../sql/secrets.js'
+import type { Models } from './models.js'
 
 /** The monitor's options, checked and with their defaults. */
 export interface Settings {
@@ -11,6 +12,8 @@ export interface Settings {
   readonly style: 'readable' | 'exact'
   readonly maxValueLength: number
   readonly maxShapes: number
+  /** Filled as Prisma clients are attached. */
+  readonly models: Models
   /** Absent while call sites are off. */
   readonly callSites: { readonly skip: readonly (string | RegExp)[] } | undefined
 }

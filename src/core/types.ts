@@ -311,8 +311,8 @@ export interface Diagnosed {
 
 export type Diagnosis = Diagnosed | Unanswered
 
-/** `warning` says what may differ from the session that the statement ran in. */
-export type Plan = { outcome: 'ok'; plan: string; warning?: string } | Unanswered
+/** `warning` says what may differ from the session that the statement ran in. `summary` comes with `analyze`. */
+export type Plan = { outcome: 'ok'; plan: string; summary?: string; warning?: string } | Unanswered
 
 /** An index that a statement lacks. */
 export interface Index {
@@ -320,12 +320,38 @@ export interface Index {
   table: string
   /** Columns or expressions, in order. */
   columns: string[]
+  name: string
   sql: string
+  /** On a partitioned table `sql` blocks writes. These statements, one at a time, build the same index and do not. */
+  steps?: string[]
+  /** The line for a Kysely migration. */
+  kysely: string
+  /** Where a Prisma model has the table, one of these two is set. */
+  prisma?: { model: string; attribute: string }
+  prismaNote?: string
   reason: string
+  /** The rows written to its table, by the server's statistics. Each costs a little more with the index. */
+  writesPerHour: number
   /** The planner used it, as a hypothetical index of HypoPG. */
   verified: boolean
   costBefore?: number
   costAfter?: number
 }
 
+/** An index for a workload. Its `sql` has its name. */
+export interface WorkloadIndex extends Index {
+  /** The shapes that it serves, their routes, and their time. */
+  fingerprints: string[]
+  routes: string[]
+  totalMs: number
+}
+
+export interface WorkloadAdvice {
+  /** The most time at stake first. */
+  indexes: WorkloadIndex[]
+  /** The shapes that could not be planned or judged. */
+  unchecked: { fingerprint: string; sql: string; reason: string }[]
+}
+
+/** `warning` also says where the advisor cannot tell whether an index would help. */
 export type Advice = { outcome: 'ok'; indexes: Index[]; warning?: string } | Unanswered

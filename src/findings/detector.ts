@@ -1,6 +1,6 @@
 import type { Site } from '../core/life/call-site.js'
 import type { Facts } from '../core/life/facts.js'
-import type { Suspicion } from '../core/recording/suspicion.js'
+import type { Models } from '../core/models.js'
 import type { Finding, Statement } from '../core/types.js'
 
 /** How often a statement's shape has run in its scope, this statement included. */
@@ -16,7 +16,7 @@ export interface Search {
   readonly threshold: number
   /** How many shapes a detector may follow at a time. */
   readonly maxShapes: number
-  readonly models: Suspicion['models']
+  readonly models: Models
   /** A copy of a statement that a finding may keep. It is costly, so ask only for a finding. */
   sampleOf(statement: Facts): Statement
 }

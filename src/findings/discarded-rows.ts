@@ -1,7 +1,8 @@
 import { duration } from '../base/duration.js'
+import { number } from '../base/words.js'
 import type { DetectorKind } from './detector.js'
 import { type Signed, tally } from './tally.js'
-import { callOf, number } from './wording.js'
+import { callOf } from './wording.js'
 
 const KIND = 'discarded-rows'
 

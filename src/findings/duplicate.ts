@@ -1,9 +1,10 @@
 import { duration } from '../base/duration.js'
+import { number } from '../base/words.js'
 import type { Facts } from '../core/life/facts.js'
 import type { Statement } from '../core/types.js'
 import type { Detector, DetectorKind, Draft, Search } from './detector.js'
 import { isWrite, keyOf, valuesOf } from './look-ups.js'
-import { callOf, number } from './wording.js'
+import { callOf } from './wording.js'
 
 const TIMES = 3
 /** A read that follows itself after such a pause is polling. */

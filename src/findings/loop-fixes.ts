@@ -1,6 +1,7 @@
 // How to make one statement of a loop, in the terms of the ORM that ran it.
+
+import { fieldFor, type Models } from '../core/models.js'
 import type { Statement } from '../core/types.js'
-import type { Search } from './detector.js'
 import { ormOf, prismaCallOf, verbOf } from './wording.js'
 
 export interface Loop {
@@ -15,7 +16,7 @@ export interface Loop {
 export function readFix(
   sample: Statement,
   { column, parents, batched }: Loop,
-  models: Search['models'],
+  models: Models,
 ): string {
   if (batched)
     return 'Each call is a small batch. Collect the keys of all of them, and read those at once.'
@@ -25,11 +26,11 @@ export function readFix(
     return `Read them all at once, with .where('${name}', 'in', values) or a join.`
   if (orm === 'sql') return `Read them all at once, with ${name} IN (…) or a join.`
   const { model = '', method } = prismaCallOf(sample.operation)
-  const field = models.get(model)?.find((each) => (each.dbName ?? each.name) === name)?.name ?? name
+  const field = fieldFor(models.get(model), name) ?? name
   const sums = method === 'count' || method === 'aggregate' || method === 'groupBy'
   const batch = `one ${model}.${sums ? 'groupBy' : 'findMany'} with \`where: { ${field}: { in: values } }\``
   for (const parent of sums && method !== 'count' ? [] : parents) {
-    const fields = models.get(prismaCallOf(parent).model ?? '') ?? []
+    const fields = models.get(prismaCallOf(parent).model ?? '')?.fields ?? []
     const relations = fields.filter(({ type }) => type === model).map((each) => each.name)
     if (relations.length === 0) continue
     const includes = relations.map((each) =>

@@ -1,11 +1,12 @@
 import { duration } from '../base/duration.js'
+import { number } from '../base/words.js'
 import type { Facts } from '../core/life/facts.js'
 import type { Statement } from '../core/types.js'
 import { CHUNK_SIZE } from '../sql/look-up.js'
 import { type Detector, type DetectorKind, type Draft, groupOf, type Search } from './detector.js'
 import { type Given, isWrite, keyOf, valuesOf } from './look-ups.js'
 import { type Loop, readFix, writeFix } from './loop-fixes.js'
-import { callOf, number } from './wording.js'
+import { callOf } from './wording.js'
 
 export const DEFAULT_THRESHOLD = 3
 /** In a loop of this many calls, two different look-ups are enough, since many rows often share a parent. */

@@ -1,6 +1,7 @@
+import { counted } from '../base/words.js'
 import type { DetectorKind } from './detector.js'
 import { tally } from './tally.js'
-import { callOf, counted, ormOf } from './wording.js'
+import { callOf, ormOf } from './wording.js'
 
 const KIND = 'unfiltered-write'
 const FIXES = {

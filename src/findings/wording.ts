@@ -4,12 +4,6 @@ import { dialects } from '../sql/dialects.js'
 import { tablesIn } from '../sql/tables.js'
 import { treeOf } from '../sql/tree.js'
 
-/** `toLocaleString` would load a locale's data for its first call. */
-export const number = (value: number): string => String(value).replace(/\B(?=(?:\d{3})+$)/g, ',')
-
-export const counted = (value: number, noun: string): string =>
-  `${number(value)} ${noun}${value === 1 ? '' : 's'}`
-
 /** The statement's own table, and not that of a subquery, unless it has no other. */
 export function tableOf({
   shape,

@@ -1,7 +1,7 @@
 // An incident in words. They hold no value of a statement.
 import { duration } from '../base/duration.js'
+import { counted } from '../base/words.js'
 import type { Blocker, Incident } from '../core/types.js'
-import { counted } from '../findings/wording.js'
 
 const NAMED = 3
 

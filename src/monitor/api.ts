@@ -1,3 +1,4 @@
+import type { PlanOptions } from '../core/server/explain.js'
 import type { Snapshot } from '../core/statistics/snapshot.js'
 import type { StatementFilter } from '../core/stopping/cancel-all.js'
 import type {
@@ -16,6 +17,7 @@ import type {
   Timing,
   TimingOrder,
   Transaction,
+  WorkloadAdvice,
 } from '../core/types.js'
 import type { Events } from '../observers/listeners.js'
 import type { Capture } from '../records/capture.js'
@@ -65,16 +67,15 @@ export interface MonitorMethods {
   terminate(id: string): Promise<CancelResult>
   /** What a statement waits for, and who blocks it. Never rejects. */
   diagnose(id: string): Promise<Diagnosis>
-  /** A statement's plan, without running it. Never rejects. */
-  explain(
-    statementOrId: string | { readonly id: string },
-    options?: { showValues?: boolean | undefined },
-  ): Promise<Plan>
-  /** The indexes that a statement lacks, on PostgreSQL. It builds none, runs nothing and never rejects. */
+  /** A statement's plan. Only `analyze` runs it. It rejects only for a wrong option. */
+  explain(statementOrId: string | { readonly id: string }, options?: PlanOptions): Promise<Plan>
+  /** The indexes that a statement lacks, on PostgreSQL. It builds none and runs nothing. */
   advise(
     statementOrId: string | { readonly id: string },
     options?: { showValues?: boolean | undefined },
   ): Promise<Advice>
+  /** The indexes for the `limit` costliest shapes together, the most time at stake first. */
+  adviseAll(options?: TimingOptions): Promise<WorkloadAdvice>
   /** Applies a signal, a timeout and tags to every statement made inside `fn`. Scopes nest. */
   run<Result>(options: RunOptions, fn: () => Result): Started<Result>
   /** Statements made inside `fn` are neither logged nor counted. */

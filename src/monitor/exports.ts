@@ -28,6 +28,8 @@ export type {
   TimingOrder,
   Transaction,
   Victim,
+  WorkloadAdvice,
+  WorkloadIndex,
 } from '../core/types.js'
 export type { Events } from '../observers/listeners.js'
 export type { Logger } from '../observers/log.js'

@@ -1,5 +1,13 @@
 import { isPlainObject } from '../base/objects.js'
-import { atLeast, BOOLEAN, checkOptions, isDuration, type Rule, TEXT } from '../base/options.js'
+import {
+  atLeast,
+  BOOLEAN,
+  checkOptions,
+  DURATION,
+  isDuration,
+  type Rule,
+  TEXT,
+} from '../base/options.js'
 import { outcomeOf } from '../core/errors.js'
 import { holdersIn, lentConnectionOf } from '../core/life/holders.js'
 import { rememberedSource, sourceOf } from '../core/life/plan-source.js'
@@ -8,6 +16,7 @@ import { statementOf, transactionOf } from '../core/life/views.js'
 import type { Internal } from '../core/recording/internal.js'
 import { diagnose, NOT_IN_FLIGHT } from '../core/server/diagnose.js'
 import { advise, explain, NOT_KEPT } from '../core/server/explain.js'
+import { adviseWorkload, plannable, proposeForShape } from '../core/server/workload.js'
 import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
 import { snapshotOf } from '../core/statistics/snapshot.js'
@@ -128,13 +137,30 @@ export function methodsOf(parts: Parts): MonitorMethods {
       const execution = inFlight.statement(id)
       return execution ? diagnose(execution, core) : { ...NOT_IN_FLIGHT }
     },
-    async explain(target, { showValues = true } = {}) {
+    async explain(target, options = {}) {
+      checkOptions(
+        options,
+        { showValues: BOOLEAN, analyze: BOOLEAN, timeoutMs: DURATION },
+        'explain',
+      )
       const source = planSource(target)
-      return source ? explain(source, settings, showValues) : { ...NOT_KEPT }
+      return source ? explain(source, settings, options) : { ...NOT_KEPT }
     },
-    async advise(target, { showValues = true } = {}) {
+    async advise(target, options = {}) {
+      checkOptions(options, { showValues: BOOLEAN }, 'advise')
       const source = planSource(target)
-      return source ? advise(source, settings, { showValues }) : { ...NOT_KEPT }
+      return source ? advise(source, settings, options) : { ...NOT_KEPT }
+    },
+    async adviseAll(options = {}) {
+      checkOptions(options, { ...RANGE_RULES, route: TEXT, limit: LIMIT }, 'adviseAll')
+      const all = selectShapes(core, { ...selectionIn(options), route: options.route })
+      const shapes = plannable(
+        all.map((each) => each.toTiming()),
+        options.limit,
+      )
+      return adviseWorkload(shapes, settings.models, ({ fingerprint }) =>
+        proposeForShape(core, fingerprint, true),
+      )
     },
 
     run(options, fn) {
@@ -153,7 +179,7 @@ export function methodsOf(parts: Parts): MonitorMethods {
     async capture(fn, options = {}) {
       assertFunction(fn, 'capture')
       checkOptions(options, { threshold: atLeast(2) }, 'capture')
-      return capture(core, fn, options.threshold ?? threshold) as never
+      return capture(settings, fn, options.threshold ?? threshold) as never
     },
 
     on(event, listener) {

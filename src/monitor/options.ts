@@ -140,6 +140,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
+    models: new Map(),
     callSites: callSites
       ? { skip: callSites === true ? [] : [callSites.skip ?? []].flat() }
       : undefined,

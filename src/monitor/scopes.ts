@@ -91,7 +91,7 @@ export function scopeOpener(
   const parts: RequestParts = {
     ...{ monitor, settings, routes, requests, merged, threshold, maxShapes: MAX_SHAPES },
     kinds: DETECTORS,
-    models: recorder.suspicion.models,
+    models: settings.models,
     sampleOf: (facts) => boundedStatementOf(facts, settings).statement,
   }
   const loopsOnly = { ...parts, kinds: [nPlusOne] }

@@ -107,7 +107,11 @@ export const matchers = {
         )
       const lines = advice.indexes
         .filter(({ table }) => !allowed(table))
-        .flatMap(({ reason, sql }) => [`-- ${reason}`, sql])
+        .flatMap(({ reason, sql, prisma }) => [
+          `-- ${reason}`,
+          sql,
+          ...(prisma ? [`-- In model ${prisma.model}: ${prisma.attribute}`] : []),
+        ])
       if (lines.length > 0)
         faults.push([blockOf(group), ...lines.map(escapeControls)].join('\n    '))
     }

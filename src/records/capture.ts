@@ -3,7 +3,6 @@ import { rememberedSource, rememberWhole } from '../core/life/plan-source.js'
 import { currentScope, EMPTY_SCOPE, inScope, NewLayer, nestedScope } from '../core/life/scope.js'
 import { MAX_SQL_LENGTH } from '../core/life/sql-text.js'
 import { plainStatementOf } from '../core/life/views.js'
-import type { Core } from '../core/recording/core.js'
 import { advise, NOT_KEPT } from '../core/server/explain.js'
 import type { Settings } from '../core/settings.js'
 import type { Advice, Finding, Statement } from '../core/types.js'
@@ -86,7 +85,7 @@ class CaptureRecord extends ScopeRecord {
 }
 
 export async function capture(
-  { settings, recorder }: Core,
+  settings: Settings,
   fn: () => unknown,
   threshold: number,
 ): Promise<Capture> {
@@ -94,7 +93,7 @@ export async function capture(
     monitor: settings.monitor,
     kinds: DETECTORS,
     threshold,
-    models: recorder.suspicion.models,
+    models: settings.models,
     maxShapes: Number.POSITIVE_INFINITY,
     sampleOf: (facts) => wholeStatementOf(facts, settings),
   })

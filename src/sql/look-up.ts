@@ -35,6 +35,11 @@ const OPERATORS = new Set([...SIZES, ...RANGES, '=', 'in', 'offset'])
 
 export const readsTable = (shape: string): boolean => TABLE.test(shape)
 
+/** Whether a shape reads, updates or deletes rows that an index might find. */
+export const mayLackIndex = (shape: string): boolean =>
+  /(?:^|; )\(*(?:update|merge)\b/i.test(shape) ||
+  (/(?:^|; )\(*(?:select|with|delete|insert)\b/i.test(shape) && readsTable(shape))
+
 /** A comparison or a paging clause. All that follows it up to the next clause is its operand. */
 interface Operation {
   readonly operator: string

@@ -1,21 +1,14 @@
 import 'sql-monitor/vitest'
 import { Kysely } from 'kysely'
-import { describe, expect, onTestFinished, test } from 'vitest'
-import { startPostgres } from '../../scripts/servers/postgres.js'
+import { describe, expect, test } from 'vitest'
 import { dialectFor, onPostgres, onSqlite, open } from '../support/app.js'
-import { servers } from '../support/databases.js'
+import { WITH_AND_WITHOUT_HYPOPG, withHypopg } from '../support/judge.js'
 import { HELPED, NOT_HELPED, VOLUMES } from '../support/workload.js'
 
 const [viaKysely, viaPrisma] = onPostgres
 
-async function withHypopg() {
-  const server = await startPostgres({ binaries: servers.hypopg })
-  onTestFinished(() => server.stop())
-  return server.config
-}
-
 // The server is the judge: each advised index is built, and the pages that the statement reads are compared.
-test.for([false, ...(servers.hypopg ? [true] : [])])(
+test.for(WITH_AND_WITHOUT_HYPOPG)(
   'advice cuts the pages tenfold, or there is none; HypoPG: %s',
   { timeout: 180_000 },
   async (hypopg) => {

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises'
 import { escapeControls } from '../../base/text.js'
-import { counted } from '../../findings/wording.js'
+import { counted } from '../../base/words.js'
 import { paint, printJson } from '../../terminal/screen.js'
 import type { Sweep } from '../answers.js'
 import { type Command, EXIT, Failure, hasOutcome, queryOf } from './client.js'

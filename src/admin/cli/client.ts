@@ -30,6 +30,8 @@ export interface Flags {
   from?: string
   to?: string
   shape?: string
+  format?: string
+  analyze?: boolean
   yes?: boolean
   route?: string
   kind?: string
@@ -70,7 +72,9 @@ export function createClient(address: string | undefined, given: string | undefi
         method,
         headers: token ? { authorization: `Bearer ${token}` } : {},
         redirect: 'manual',
-        signal: AbortSignal.timeout(method === 'GET' ? READ_TIMEOUT_MS : ACTION_TIMEOUT_MS),
+        signal: AbortSignal.timeout(
+          method === 'GET' && !path.startsWith('advice') ? READ_TIMEOUT_MS : ACTION_TIMEOUT_MS,
+        ),
       })
     } catch (error) {
       const why = messageOf((error as Error).cause ?? error)

@@ -7,6 +7,7 @@ import { paint, print, printJson, width } from '../../terminal/screen.js'
 import { table } from '../../terminal/table.js'
 import type { Member } from '../answers.js'
 import { VIEWS } from '../views/table.js'
+import { advise } from './advise.js'
 import { cancelAll } from './cancel-all.js'
 import {
   type Client,
@@ -167,6 +168,7 @@ export const COMMANDS: Record<string, Entry> = {
     about: "a statement's plan, and the indexes that it lacks",
     id: 'needed',
   },
+  advise: { run: advise, about: 'the indexes that the costliest statements lack, in one list' },
   why: { run: why, about: 'what a statement waits for, and who blocks it', id: 'needed' },
   cancel: {
     run: (client, flags, id) =>

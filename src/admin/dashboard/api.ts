@@ -5,6 +5,7 @@ export type View = Glance & {
   now: number
   readOnly: boolean
   showValues: boolean
+  allowAnalyze: boolean
   history: boolean
 }
 
@@ -31,7 +32,7 @@ export function takeTokenFromLink(): boolean {
 export const request = async <Reply>(path: string, method = 'GET'): Promise<Reply> =>
   (await exchange<Reply>(path, method)).body
 
-async function exchange<Reply>(path: string, method: string) {
+export async function exchange<Reply>(path: string, method: string) {
   const token = sessionStorage.getItem(TOKEN)
   if (token && !/^[!-~]+$/.test(token)) throw new SignedOut()
   const response = await fetch(base + path, {

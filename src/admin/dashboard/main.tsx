@@ -1,6 +1,7 @@
 import { render } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
 import { useActions } from './actions.js'
+import { Advice } from './advice.js'
 import {
   forgetToken,
   hasToken,
@@ -19,6 +20,7 @@ import { Incidents } from './incidents.js'
 import { Now } from './now.js'
 import { Empty, plural } from './parts.js'
 import { usePlace } from './place.js'
+import { MayAnalyze } from './plan.js'
 import { Releases } from './releases.js'
 import { Requests } from './requests.js'
 import { Routes } from './routes.js'
@@ -30,6 +32,7 @@ const PAGES = {
   now: ['Now', Now],
   findings: ['Findings', Findings],
   statements: ['Statements', Shapes],
+  indexes: ['Indexes', Advice],
   routes: ['Routes', Routes],
   requests: ['Requests', Requests],
   errors: ['Errors', Errors],
@@ -153,7 +156,9 @@ function Console({ restart }: { restart(): void }) {
             title={error ? 'Disconnected: the process does not answer. Retrying…' : 'Loading…'}
           />
         ) : (
-          <Page view={view} place={place} since={error ? undefined : at} actions={actions} />
+          <MayAnalyze.Provider value={view.allowAnalyze && !view.readOnly}>
+            <Page view={view} place={place} since={error ? undefined : at} actions={actions} />
+          </MayAnalyze.Provider>
         )}
       </main>
       {overlay}

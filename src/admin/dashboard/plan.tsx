@@ -1,19 +1,22 @@
-import { useState } from 'preact/hooks'
+import { createContext } from 'preact'
+import { useContext, useState } from 'preact/hooks'
 import type { Advice, Plan } from '../../core/types.js'
+import { IndexCard } from './advice.js'
 import { request } from './api.js'
-import { count } from './parts.js'
-import { CopyButton, FullSql } from './sql.js'
 
 const SILENT = { outcome: 'failed', reason: 'the process did not answer' } as const
 
+export const MayAnalyze = createContext(false)
+
 /** A plan opens a connection, so it is fetched only when asked for. */
 export function PlanSection({ id }: { id: string }) {
+  const mayAnalyze = useContext(MayAnalyze)
   const [plan, setPlan] = useState<Plan | 'loading'>()
   const [advice, setAdvice] = useState<Advice>()
-  const load = async () => {
+  const load = async (path: string, method: string) => {
     setPlan('loading')
     setAdvice(undefined)
-    const found = await request<Plan>(`statements/${id}/plan`).catch(() => SILENT)
+    const found = await request<Plan>(`statements/${id}/${path}`, method).catch(() => SILENT)
     setPlan(found)
     if (found.outcome === 'ok')
       setAdvice(await request<Advice>(`statements/${id}/advice`).catch(() => SILENT))
@@ -22,14 +25,28 @@ export function PlanSection({ id }: { id: string }) {
     <section>
       <div class="heading">
         <h3>Plan and missing indexes</h3>
-        <button type="button" onClick={load}>
-          Explain
-        </button>
+        <span class="buttons">
+          <button type="button" onClick={() => load('plan', 'GET')}>
+            Explain
+          </button>
+          {mayAnalyze && (
+            <button
+              type="button"
+              disabled={plan === 'loading'}
+              onClick={() => load('analyze', 'POST')}
+            >
+              Run and measure
+            </button>
+          )}
+        </span>
       </div>
       {typeof plan !== 'object' ? (
-        <p class="muted">{plan ? 'Asking the server…' : 'The statement is planned, not run.'}</p>
+        <p class="muted">
+          {plan ? 'Asking the server…' : 'Explain plans the statement, and does not run it.'}
+        </p>
       ) : plan.outcome === 'ok' ? (
         <>
+          {plan.summary && <p>{plan.summary}</p>}
           <pre class="plan">{plan.plan}</pre>
           {plan.warning && <p class="warn">Note: {plan.warning}.</p>}
         </>
@@ -43,24 +60,13 @@ export function PlanSection({ id }: { id: string }) {
 
 function Indexes({ advice }: { advice: Advice }) {
   if (advice.outcome !== 'ok') return <p class="muted">No index advice: {advice.reason}.</p>
-  if (advice.indexes.length === 0) return <p class="muted">No index to advise.</p>
   return (
     <>
-      {advice.indexes.map(({ table, sql, reason, verified, costBefore = 0, costAfter = 0 }) => (
-        <section key={sql}>
-          <div class="heading">
-            <h3>An index for {table}</h3>
-            <CopyButton text={sql} />
-          </div>
-          <FullSql sql={sql} />
-          <p class="muted">
-            {reason}{' '}
-            {verified
-              ? `With it, the planner’s cost goes from ${count(costBefore)} to ${count(costAfter)}.`
-              : 'It is not verified with HypoPG.'}
-          </p>
-        </section>
+      {advice.indexes.length === 0 && <p class="muted">No index to advise.</p>}
+      {advice.indexes.map((index) => (
+        <IndexCard key={index.name} index={index} format="sql" />
       ))}
+      {advice.warning && <p class="warn">Note: {advice.warning}.</p>}
     </>
   )
 }

@@ -18,7 +18,7 @@ export const responder =
   async ({ method, id = '', showValues: asked, query, notAfter }: Question): Promise<unknown> => {
     const showValues = allowed.showValues && asked === true
     const view = VIEWS.find(({ name }) => name === method.replace(WITH_END, ''))
-    if (view)
+    if (view && !(view.acts && allowed.readOnly))
       return (await local.ask(view, (view.merge === 'owner' ? id : query) as never, showValues))
         .answer
     if (method === 'ping') return { clock: performance.now() }

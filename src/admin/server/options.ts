@@ -3,7 +3,7 @@ import { BOOLEAN, FUNCTION, type Rule, TEXT } from '../../base/options.js'
 import type { Fleet } from '../fleet/fleet.js'
 
 export interface Action {
-  action: 'cancel' | 'cancelAll' | 'terminate' | 'reset'
+  action: 'cancel' | 'cancelAll' | 'terminate' | 'analyze' | 'reset'
   /** A statement's or a transaction's id, `'timings'`, or the filter of `cancelAll` as JSON. */
   target: string
   outcome: string
@@ -22,6 +22,8 @@ export interface AdminOptions {
   readOnly?: boolean | undefined
   /** Shows values and inline literals, as far as `redact` allows. Default: `false`. */
   showValues?: boolean | undefined
+  /** Lets a read be run for its real times. Default: `false`. */
+  allowAnalyze?: boolean | undefined
   /** What `joinFleet` returned. */
   fleet?: Fleet | undefined
   /** Hears of each action. Default: `console.warn`. */
@@ -48,6 +50,7 @@ export const ADMIN_RULES: Record<keyof AdminOptions, Rule> = {
   ],
   readOnly: BOOLEAN,
   showValues: BOOLEAN,
+  allowAnalyze: BOOLEAN,
   fleet: ['what joinFleet returned', (fleet: unknown) => hasMethod(fleet, 'glance')],
   log: FUNCTION,
 }

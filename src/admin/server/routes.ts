@@ -4,11 +4,14 @@ import { messageOf } from '../../core/errors.js'
 import { currentScope } from '../../core/life/scope.js'
 import { internalOf } from '../../core/recording/internal.js'
 import { reporterFor } from '../../core/recording/report.js'
+import type { StatementFilter } from '../../core/stopping/cancel-all.js'
 import type { MonitorMethods } from '../../monitor/api.js'
 import { prometheusTextOf } from '../../observers/prometheus.js'
 import { PAGE, PAGE_POLICY } from '../page.generated.js'
+import { adviceProgress } from '../views/advice.js'
 import { found, Params, Refusal } from '../views/params.js'
 import { sourceOf } from '../views/source.js'
+import { analysis } from '../views/statement.js'
 import { VIEWS } from '../views/table.js'
 import type { View } from '../views/view.js'
 import { isAuthorized, isCrossSite, isOversized } from './access.js'
@@ -35,6 +38,7 @@ const answer = (context: Context, result: object) =>
 
 export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono {
   const { readOnly = false, showValues = false, log = (line) => console.warn(line) } = options
+  const { allowAnalyze = false } = options
   const local = sourceOf(monitor, 'the admin')
   const source = options.fleet ?? local
   const app = new Hono({ getPath: (request) => pathWithin(options.basePath ?? '', request) })
@@ -73,6 +77,11 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
       return problem(context, 400, 'The id must be 1 to 64 letters, digits and hyphens.')
     })
 
+  async function perform(action: Action['action'], target: string, filter: StatementFilter) {
+    if (action === 'analyze') return (await source.ask(analysis, target, showValues)).answer
+    return action === 'cancelAll' ? source.cancelAll(filter) : source[action](target)
+  }
+
   const act =
     (action: Action['action']): Handler =>
     async (context) => {
@@ -92,8 +101,15 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
           : 'Another site’s page cannot make actions.'
         return problem(context, 403, why)
       }
-      const result =
-        action === 'cancelAll' ? await source.cancelAll(filter) : await source[action](target)
+      if (action === 'analyze' && !allowAnalyze) {
+        note({ outcome: 'refused' })
+        return problem(
+          context,
+          403,
+          'This admin runs no statement. It needs the option "allowAnalyze".',
+        )
+      }
+      const result = await perform(action, target, filter)
       note(result)
       return answer(context, result)
     }
@@ -109,7 +125,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
       const body = await reply({
         id: idOf(context),
         params: paramsOf(context),
-        admin: { readOnly, showValues },
+        admin: { readOnly, showValues, allowAnalyze },
         history: options.fleet?.history,
         lacks,
         async ask(view, query) {
@@ -131,6 +147,8 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   }
   route('/api/statements/:id/cancel', { POST: act('cancel') })
   route('/api/statements/:id/terminate', { POST: act('terminate') })
+  route('/api/statements/:id/analyze', { POST: act('analyze') })
+  route('/api/advice/progress', { GET: (context) => context.json(adviceProgress()) })
   route('/api/cancel', { POST: act('cancelAll') })
   route('/metrics', {
     GET: (context) =>

@@ -1,7 +1,7 @@
 import { duration } from '../../base/duration.js'
+import { counted } from '../../base/words.js'
 import type { MergedFinding } from '../../core/types.js'
 import { KINDS } from '../../findings/detectors.js'
-import { counted } from '../../findings/wording.js'
 import { type FindingFilter, mergeFindings } from '../../records/merged-findings.js'
 import { findingLines } from '../../terminal/findings.js'
 import { ago } from '../../terminal/screen.js'

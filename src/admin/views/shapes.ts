@@ -24,8 +24,8 @@ export const ranks: View<RanksQuery, Rank[]> = {
   merge: joined,
   keepMs: keepRangeMs,
   routes: {
-    timings: async (call) => (await worstShapes(call, false)).timings,
-    shapes: (call) => worstShapes(call, true),
+    timings: async (call) => (await asked(call, false)).timings,
+    shapes: (call) => asked(call, true),
   },
   listing: {
     command: 'timings',
@@ -63,10 +63,12 @@ export const snapshot: View<undefined, Snapshot> = {
   routes: {},
 }
 
+const asked = (call: Call, brief: boolean) =>
+  worstShapes(call, call.params.order(), call.params.wholeNumber('limit'), brief)
+
 /** `shapes` and `totalMs` are of all the shapes that match, listed or not. */
-async function worstShapes(call: Call, brief: boolean) {
+export async function worstShapes(call: Call, by: TimingOrder, limit?: number, brief = false) {
   const { params } = call
-  const [by, limit] = [params.order(), params.wholeNumber('limit')]
   const [range, past] = await rangeOf(call)
   const query = { ...range, by, search: params.text('search') }
   const all = [...(await call.ask(ranks, query)), ...ranksOf(past?.shapes.values() ?? [], query)]

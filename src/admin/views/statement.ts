@@ -10,6 +10,7 @@ import { owned, type View } from './view.js'
 
 /** Blockers are looked for among so many of the fleet's oldest statements and transactions. */
 const CLAIMED = 200
+const ANALYZE_MS = 30_000
 
 export const statement: View<{ id: string }, Owned<Statement>[]> = {
   name: 'statement',
@@ -49,6 +50,21 @@ export const plan: View<string, Plan> = {
   hide: 'done by read',
   merge: 'owner',
   routes: { 'statements/:id/plan': ({ ask, id }) => ask(plan, id) },
+}
+
+/** It runs the statement, so its route is an action. */
+export const analysis: View<string, Plan> = {
+  name: 'analyze',
+  read: ({ monitor, core }, id, showValues) =>
+    monitor.explain(id, {
+      showValues,
+      analyze: true,
+      timeoutMs: Math.max(core.settings.cancelTimeoutMs, ANALYZE_MS),
+    }),
+  hide: 'done by read',
+  merge: 'owner',
+  acts: true,
+  routes: {},
 }
 
 export const advice: View<string, Advice> = {

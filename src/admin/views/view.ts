@@ -18,6 +18,8 @@ export interface View<Query = never, Answer = unknown> {
   readonly hide: Hide<Answer>['hide'] | 'holds no values' | 'done by read'
   /** Joins members' answers, without changing them. `'owner'`: the query is an id, and its member is asked. */
   readonly merge: Merge<Query, Answer>['merge'] | 'owner'
+  /** Reading it does something, so a read-only member refuses. */
+  readonly acts?: boolean
   /** How long viewers share one reading. By default, only while it is under way. */
   keepMs?(query: Query): number
   /** What to show of a member's last answer once that member is silent. By default, nothing. */
@@ -54,7 +56,11 @@ export interface Call {
   /** The path's `:id`. */
   readonly id: string
   readonly params: Params
-  readonly admin: { readonly readOnly: boolean; readonly showValues: boolean }
+  readonly admin: {
+    readonly readOnly: boolean
+    readonly showValues: boolean
+    readonly allowAnalyze: boolean
+  }
   readonly history: HistoryReader | undefined
   /** Hides values as the admin's options say, and notes in the reply which members the answer lacks. */
   ask<Query, Answer>(view: View<Query, Answer>, query: Query): Promise<Answer>

@@ -4,7 +4,8 @@ import type { AsyncResource } from 'node:async_hooks'
 import type { Signal } from '../../base/signals.js'
 import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import type { Index, StatementState, Tags } from '../types.js'
+import type { Proposed } from '../proposal.js'
+import type { StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { TransactionCallback } from './callback.js'
 import type { SqlText } from './sql-text.js'
@@ -168,6 +169,8 @@ export interface PlanRequest {
   readonly reveal: boolean
   readonly signal: AbortSignal
   readonly timeoutMs: number
+  /** Another request may follow at once, and should find the side connection open. */
+  readonly more: boolean
 }
 
 /** Plans statements as one session would at one moment. It holds no connection, so a sample may keep it. */
@@ -175,8 +178,10 @@ export interface Explainer {
   /** What it cannot reproduce of that session. */
   readonly warning?: string | undefined
   plan(request: PlanRequest): Promise<string>
+  /** Runs the statement, unless it may have an effect. */
+  analyze?(request: PlanRequest): Promise<{ plan: string; summary: string }>
   /** With `anySize`, the indexes that the statement needs once its tables are large. */
-  advise?(request: PlanRequest, anySize: boolean): Promise<Index[]>
+  advise?(request: PlanRequest, anySize: boolean): Promise<Proposed>
 }
 
 /** What a driver knows of a connection. */

@@ -10,6 +10,7 @@ import { lentBy } from '../life/holders.js'
 import type { InFlight } from '../life/in-flight.js'
 import { contexts, NewCaller, outsideScope } from '../life/scope.js'
 import { type SqlText, SqlTexts } from '../life/sql-text.js'
+import type { Models } from '../models.js'
 import { describeHolders } from '../pool-holders.js'
 import type { PoolReader, Pools } from '../pools.js'
 import type { Settings } from '../settings.js'
@@ -51,6 +52,10 @@ export class Recorder implements Owner {
 
   get closed(): boolean {
     return this.#closed
+  }
+
+  get models(): Models {
+    return this.#parts.settings.models
   }
 
   get transactions(): Set<OpenTransaction> {

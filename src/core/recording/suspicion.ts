@@ -15,8 +15,6 @@ export const DISCARDED = { rows: 1000, times: 10 } as const
  */
 export class Suspicion {
   readonly lines: SiteFinder
-  /** By Prisma model, its fields. A fix names them. */
-  readonly models = new Map<string, readonly Field[]>()
   readonly #monitor: symbol
   readonly #reporter: Reporter
 
@@ -67,11 +65,4 @@ export class Suspicion {
       this.#reporter.report(error)
     }
   }
-}
-
-export interface Field {
-  readonly name: string
-  /** For a relation, its model. */
-  readonly type: string
-  readonly dbName?: string | null
 }

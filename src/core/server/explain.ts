@@ -1,48 +1,75 @@
-// Plans and index advice. Nothing here rejects, and nothing runs the statement.
+// Plans and index advice. Nothing here rejects, and only `analyze` runs the statement.
 
 import { within } from '../../base/signals.js'
 import { fill } from '../../sql/fill.js'
 import { parseTemplate } from '../../sql/template.js'
-import { codeOf, outcomeOf, unsupported } from '../errors.js'
+import { codeOf, outcomeOf, REFUSED, refused, unsupported } from '../errors.js'
 import type { Explainer, PlanRequest } from '../life/facts.js'
 import type { PlanSource } from '../life/plan-source.js'
 import { SqlText } from '../life/sql-text.js'
 import { hiddenValues, safeMessage } from '../life/views.js'
 import type { Settings } from '../settings.js'
 import type { Advice, Plan, Unanswered } from '../types.js'
+import { indexOf } from './index-forms.js'
 
 export const NOT_KEPT = {
   outcome: 'not-found',
   reason: 'the statement is not in flight, and its values were not kept',
 } as const
-const POSTGRES_ONLY = 'index advice needs PostgreSQL, through pg'
+const POSTGRES_ONLY = 'index advice needs PostgreSQL'
+const NO_ANALYZE = 'a plan with real times needs PostgreSQL'
+/** These name an object or a limit, and never a value. */
+const PLAIN_ERRORS = /^(?:42P01|42501|42703|55P03|57014|25006)$/
+
+export interface PlanOptions {
+  showValues?: boolean | undefined
+  /** Runs the statement, if it is a read with no effect, and gives its real times. */
+  analyze?: boolean | undefined
+  /** Default: the monitor's `cancelTimeoutMs`. */
+  timeoutMs?: number | undefined
+}
+
+type Options = Omit<PlanOptions, 'analyze'> & { anySize?: boolean; more?: boolean }
 
 export const explain = (
   source: PlanSource,
   settings: Settings,
-  showValues: boolean,
+  options: PlanOptions,
 ): Promise<Plan> =>
-  ask(source, settings, showValues, async (explainer, request) => ({
-    plan: await explainer.plan(request),
-  }))
+  ask(source, settings, options, async (explainer, request, text) => {
+    if (!options.analyze) return { plan: await explainer.plan(request) }
+    if (text.effect !== 'read') throw refused('only a read is run')
+    if (!explainer.analyze) throw unsupported(NO_ANALYZE)
+    return explainer.analyze(request)
+  })
+
+export async function propose(source: PlanSource, settings: Settings, options: Options) {
+  if (source.dialect.name !== 'postgres')
+    return { outcome: 'unsupported', reason: POSTGRES_ONLY } as const
+  return ask(source, settings, options, async (explainer, request) => {
+    if (!explainer.advise) throw unsupported(POSTGRES_ONLY)
+    return explainer.advise(request, options.anySize ?? false)
+  })
+}
 
 export async function advise(
   source: PlanSource,
   settings: Settings,
-  { showValues = true, anySize = false },
+  options: Options,
 ): Promise<Advice> {
-  if (source.dialect.name !== 'postgres') return { outcome: 'unsupported', reason: POSTGRES_ONLY }
-  return ask(source, settings, showValues, async (explainer, request) => {
-    if (!explainer.advise) throw unsupported(POSTGRES_ONLY)
-    return { indexes: await explainer.advise(request, anySize) }
-  })
+  const answer = await propose(source, settings, options)
+  if (answer.outcome !== 'ok') return answer
+  const taken = new Set<string>()
+  const indexes = answer.proposals.map((each) => indexOf(each, settings.models, taken, false))
+  const warning = [...answer.doubts, answer.warning].filter(Boolean).join('; ')
+  return { outcome: 'ok', indexes, ...(warning && { warning }) }
 }
 
 async function ask<Answer>(
   { sql, dialect, values, decode, zone, explainer }: PlanSource,
-  { redaction, cancelTimeoutMs: timeoutMs }: Settings,
-  showValues: boolean,
-  question: (explainer: Explainer, request: PlanRequest) => Promise<Answer>,
+  { redaction, cancelTimeoutMs }: Settings,
+  { showValues = true, timeoutMs = cancelTimeoutMs, more = false }: Options,
+  question: (explainer: Explainer, request: PlanRequest, text: SqlText) => Promise<Answer>,
 ): Promise<({ outcome: 'ok'; warning?: string } & Answer) | Unanswered> {
   const text = new SqlText(sql, dialect, redaction)
   // MySQL runs what stands in /*! … */, where the check for several statements does not look.
@@ -63,14 +90,20 @@ async function ask<Answer>(
     // A planner casts, folds and splits values, so where one is secret all of them go.
     const reveal = showValues && !hiddenValues({ text, values })
     const answer = await within(timeoutMs, (signal) =>
-      question(explainer, { sql: filled.sql, shape: text.shape, reveal, signal, timeoutMs }),
+      question(
+        explainer,
+        { sql: filled.sql, shape: text.shape, reveal, signal, timeoutMs, more },
+        text,
+      ),
     )
     const { warning } = explainer
     return { outcome: 'ok', ...answer, ...(warning !== undefined && { warning }) }
   } catch (error) {
     const { outcome, reason } = outcomeOf(error)
     const code = codeOf(error)
-    if (outcome === 'unsupported' || code === undefined) return { outcome, reason }
+    if (code === REFUSED) return { outcome: 'refused', reason }
+    if (outcome === 'unsupported' || code === undefined || PLAIN_ERRORS.test(code))
+      return { outcome, reason }
     const hidden = `error ${code}; its text is hidden, since it may repeat a value`
     return { outcome, reason: showValues ? safeMessage(error, { text, values }) : hidden }
   }

@@ -11,6 +11,15 @@ const QUERY_CANCELED = '57014'
 const ADMIN_SHUTDOWN = '57P01'
 const IN_FAILED_TRANSACTION = '25P02'
 
+const routes = new WeakMap<object, symbol>()
+
+/** Stands for a pool, without keeping it alive. */
+function routeOf(pool: object): symbol {
+  const route = routes.get(pool) ?? Symbol('route')
+  routes.set(pool, route)
+  return route
+}
+
 /** What PostgreSQL connections can do, whichever driver holds them. */
 export abstract class PostgresDriver implements Driver {
   readonly connection: Connection = new Connection(this)
@@ -28,7 +37,10 @@ export abstract class PostgresDriver implements Driver {
   get explainer(): Explainer {
     const { session } = this
     if (this.#explainer?.version !== session.version)
-      this.#explainer = { version: session.version, value: explainerOn(this.side(), session) }
+      this.#explainer = {
+        version: session.version,
+        value: explainerOn(this.side(), session, routeOf(this.pool ?? this)),
+      }
     return this.#explainer.value
   }
 

@@ -1,17 +1,20 @@
 import type { Explainer, PlanRequest } from '../../core/life/facts.js'
 import { outsideScope } from '../../core/life/scope.js'
+import { keptSide } from '../kept-side.js'
 import type { Ask, Side } from '../side.js'
 import { adviseOn } from './advice/advise.js'
+import { analyzeOn } from './analyze.js'
 import { maskPlan } from './mask-plan.js'
 import type { Session } from './session.js'
 
-export function explainerOn(side: Side, session: Session): Explainer {
+/** `route` is the same for all connections of one pool. */
+export function explainerOn(side: Side, session: Session, route: symbol): Explainer {
   const { statements, unknown } = session.replay()
   const inSession = <Result>(
-    { signal, timeoutMs }: PlanRequest,
+    { signal, timeoutMs, more }: PlanRequest,
     use: (ask: Ask) => Promise<Result>,
   ) =>
-    side(signal, async ({ ask, setUp }) => {
+    (more ? keptSide(side, route) : side)(signal, async ({ ask, setUp }) => {
       if (setUp) await outsideScope(setUp)
       // Planning may call functions and wait for locks.
       await ask('begin read only')
@@ -32,6 +35,7 @@ export function explainerOn(side: Side, session: Session): Explainer {
         const plan = rows.map((row) => row['QUERY PLAN']).join('\n')
         return request.reveal ? plan : maskPlan(plan)
       }),
+    analyze: (request) => inSession(request, (ask) => analyzeOn(ask, request)),
     advise: (request, anySize) => inSession(request, (ask) => adviseOn(ask, request, anySize)),
   }
 }

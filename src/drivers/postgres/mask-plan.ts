@@ -2,7 +2,11 @@ import { maskLiterals } from '../../sql/mask.js'
 import { NAME, postgres } from '../../sql/postgres.js'
 
 /** A plan node names tables and indexes. Values stand only in the lines below it. */
-const NODE = /^\s*(?:->\s+)?[A-Z][^':]*\(cost=[\d.]+ rows=\d+ width=\d+\)$/
+const NODE =
+  /^\s*(?:->\s+)?[A-Z][^':]*\(cost=[\d.]+ rows=\d+ width=\d+\)(?: \((?:actual [\w .=]+|never executed)\))?$/
+/** What ANALYZE has counted. */
+const MEASURED =
+  /^\s*(?:Rows Removed by [\w ]+|Heap (?:Fetches|Blocks)|Buffers|I\/O Timings|Sort Method|Buckets|Batches|Hits|Storage|Memory Usage|Worker \d+|Workers Launched|Index Searches|(?:Full-sort|Pre-sorted) Groups|Planned Partitions|Timing|(?:Planning|Execution) Time): [\w .,:=()-]+$/
 const PLANNERS_OWN =
   /^\s*(?:(?:Workers Planned|Subplans Removed|Functions|Planned Partitions): \d+|(?:Sub|Init)Plan \d+(?: \(returns [$\d,]+\))?|(?:Disabled|Single Copy): true|Options: Inlining [\w ,]+)$/
 const COLUMN = `${NAME}(?:\\.${NAME})?`
@@ -24,7 +28,8 @@ export function maskPlan(plan: string): string {
   let pending = ''
   let quotes = 0
   for (const line of plan.split('\n')) {
-    if (pending === '' && (NODE.test(line) || PLANNERS_OWN.test(line))) lines.push(line)
+    if (pending === '' && (NODE.test(line) || PLANNERS_OWN.test(line) || MEASURED.test(line)))
+      lines.push(line)
     else {
       pending += pending === '' ? line : `\n${line}`
       quotes += line.split("'").length - 1

@@ -56,8 +56,10 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
   noteCallSites(client)
-  for (const [model, { fields = [] }] of Object.entries(client._runtimeDataModel?.models ?? {}))
-    recorder.suspicion.models.set(model, fields)
+  for (const [model, { fields = [], dbName }] of Object.entries(
+    client._runtimeDataModel?.models ?? {},
+  ))
+    recorder.models.set(model, { table: dbName ?? model, fields })
   return true
 }
 

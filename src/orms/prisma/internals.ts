@@ -2,7 +2,7 @@
 
 import { hasMethod } from '../../base/objects.js'
 import type { Method } from '../../base/wrap.js'
-import type { Field } from '../../core/recording/suspicion.js'
+import type { Field } from '../../core/models.js'
 import { accessOf } from '../../sql/access.js'
 import type { Dialect } from '../../sql/dialect.js'
 
@@ -75,7 +75,7 @@ export interface Client {
   _originalClient: Client
   _transactionWithCallback: Method
   _extensions: Extensions
-  _runtimeDataModel?: { models?: Record<string, { fields?: Field[] }> }
+  _runtimeDataModel?: { models?: Record<string, { fields?: Field[]; dbName?: string | null }> }
   _engine: {
     name?: string
     start(): Promise<void>

@@ -1,14 +1,17 @@
 import type { PlanRequest } from '../../../core/life/facts.js'
-import type { Index } from '../../../core/types.js'
+import { definitionOf, type Proposal, type Proposed } from '../../../core/proposal.js'
 import { maskLiterals } from '../../../sql/mask.js'
 import { postgres } from '../../../sql/postgres.js'
+import { isUnfiltered } from '../../../sql/unfiltered.js'
 import type { Ask } from '../../side.js'
-import { indexOf, type Subject } from './candidate.js'
-import { canBeIndexed, tableOf } from './catalogue.js'
-import type { Term } from './conditions.js'
+import { proposalOf } from './candidate.js'
+import { foreignKeyScans } from './foreign-keys.js'
 import { verify } from './hypopg.js'
-import { needed } from './needed.js'
-import { planOf, type Scan, scansIn } from './scans.js'
+import { needed, neededForDelete } from './needed.js'
+import { withWholeTables } from './partitions.js'
+import { planOf } from './plan.js'
+import { MAX_SCANS, scansIn } from './scans.js'
+import { type Subject, subjectOf } from './subject.js'
 import { worthwhile } from './worthwhile.js'
 
 /** Runs inside a read-only transaction, which ends its settings. */
@@ -16,52 +19,50 @@ export async function adviseOn(
   ask: Ask,
   { sql, reveal }: PlanRequest,
   anySize: boolean,
-): Promise<Index[]> {
-  // Workers would divide each estimate among them.
+): Promise<Proposed> {
+  // Workers would divide each estimate among them, and compiling the catalogue's queries takes longer than they do.
   await ask('set local max_parallel_workers_per_gather = 0')
+  await ask('set local jit = off')
   // The first makes the planner show the partial indexes that it can use, and the second its joins as joins.
-  if (anySize)
-    for (const method of ['seqscan', 'nestloop']) await ask(`set local enable_${method} = off`)
+  const methods = anySize ? ['seqscan', 'nestloop'] : []
+  for (const method of methods) await ask(`set local enable_${method} = off`)
   const plan = await planOf(ask, sql)
+  for (const method of methods) await ask(`set local enable_${method} = on`)
   const subjects: Subject[] = []
-  for (const scan of scansIn(plan)) subjects.push(await subjectOf(ask, scan))
-  const candidates = anySize ? needed(subjects) : await worthwhile(ask, subjects)
-  const distinct = [...new Map(candidates.map(indexOf).map((index) => [index.sql, index])).values()]
-  const indexes = anySize ? distinct : await verify(ask, sql, plan, distinct)
-  const mask = (text: string) => maskLiterals(text, postgres.syntax)
-  return reveal
-    ? indexes
-    : indexes.map((index) => ({
-        ...index,
-        sql: mask(index.sql),
-        columns: index.columns.map((each) => (/[ (]/.test(each) ? mask(each) : each)),
-      }))
+  for (const scan of scansIn(await withWholeTables(ask, plan)))
+    subjects.push(await subjectOf(ask, scan, sql, anySize))
+  // A test that empties its tables is no reason for an index.
+  const children =
+    anySize && isUnfiltered(sql, postgres) ? [] : await foreignKeyScans(ask, plan, anySize)
+
+  const hide = (all: Proposal[]) => (reveal ? all : all.map(withoutValues))
+  if (anySize) {
+    const candidates = [...needed(subjects), ...children.flatMap(neededForDelete)]
+    return { proposals: hide(distinct(candidates.map(proposalOf))), doubts: [] }
+  }
+  const own = await worthwhile(ask, subjects)
+  const doubts = [...own.doubts]
+  const proposals = await verify(ask, sql, plan, distinct(own.candidates.map(proposalOf)))
+  for (const child of children) {
+    const found = await worthwhile(ask, [child])
+    proposals.push(...found.candidates.map(proposalOf))
+    doubts.push(...found.doubts)
+  }
+  if (subjects.length >= MAX_SCANS) doubts.push(`only its first ${MAX_SCANS} scans were judged`)
+  return { proposals: hide(distinct(proposals)), doubts: [...new Set(doubts)] }
 }
 
-async function subjectOf(ask: Ask, scan: Scan): Promise<Subject> {
-  const { keys, choices, joins, first } = scan
-  const terms = [
-    ...keys,
-    ...choices.flat(2),
-    ...joins.map(({ own }) => own),
-    ...(first?.keys ?? []),
-  ]
-  const table = await tableOf(
-    ask,
-    scan.schema,
-    scan.name,
-    terms.map(({ sql }) => sql),
+const distinct = (all: Proposal[]): Proposal[] =>
+  all.filter(
+    (one, at) =>
+      all.findIndex(
+        (each) => each.tableSql + definitionOf(each) === one.tableSql + definitionOf(one),
+      ) === at,
   )
-  const possible = (term: Term) => canBeIndexed(term, table)
-  const { first: _, ...rest } = scan
-  return {
-    ...rest,
-    table,
-    keys: keys.filter(possible),
-    choices: choices
-      .map((arms) => arms.map((arm) => arm.filter(possible)))
-      .filter((arms) => arms.every((arm) => arm.length > 0)),
-    joins: joins.filter(({ own }) => possible(own)),
-    ...(first?.keys.every(possible) && { first }),
-  }
-}
+
+const withoutValues = (proposal: Proposal): Proposal => ({
+  ...proposal,
+  parts: proposal.parts.map((part) =>
+    part.column ? part : { ...part, sql: maskLiterals(part.sql, postgres.syntax) },
+  ),
+})

@@ -1,7 +1,7 @@
 // Reads conditions as EXPLAIN VERBOSE writes them: each operation in brackets, each column with its alias.
 import { Token } from '../../../sql/lexer.js'
 import { NAME, postgres } from '../../../sql/postgres.js'
-import { commaItems, type Node, partsOf, split, textOf, treeOf } from '../../../sql/tree.js'
+import { commaItems, isName, type Node, partsOf, split, textOf, treeOf } from '../../../sql/tree.js'
 
 /** A column of one table, or an expression of its columns. */
 export interface Term {
@@ -9,11 +9,15 @@ export interface Term {
   /** Without the alias. */
   readonly sql: string
   readonly columns: readonly string[]
+  /** As SQL, if the statement names one. */
+  readonly collation?: string | undefined
 }
 
 /** A condition that an index could answer. */
 export interface Key extends Term {
-  readonly kind: 'equal' | 'list' | 'range' | 'prefix' | 'contains' | 'substring'
+  readonly kind: 'equal' | 'list' | 'range' | 'prefix' | 'contains' | 'substring' | 'null'
+  /** One that an index must know. */
+  readonly operator: string
   readonly condition: string
   /** The other side is another table's column or a subquery's result, so it has no one value. */
   readonly varies: boolean
@@ -33,8 +37,11 @@ const FROM_ELSEWHERE = /\$\d|(?:Sub|Init)Plan /
 const KINDS: Record<string, Key['kind']> = {
   ...{ '=': 'equal', '<': 'range', '<=': 'range', '>': 'range', '>=': 'range' },
   ...{ '@>': 'contains', '&&': 'contains', '@@': 'contains', '?': 'contains' },
+  ...{ '<@': 'contains', '?|': 'contains', '?&': 'contains' },
   ...{ '~~': 'prefix', '~~*': 'substring' },
 }
+
+const MIRRORED: Record<string, string> = { '@>': '<@', '<@': '@>' }
 
 const unquoted = (name: string) => partsOf(name)[0] ?? ''
 const withoutStrings = (sql: string) => sql.replace(/'(?:[^']|'')*'/g, "''")
@@ -49,10 +56,29 @@ function nodesOf(sql: string): Node[] {
 export const partsBy = (word: 'and' | 'or', sql: string | undefined): string[] =>
   sql === undefined ? [] : split(nodesOf(sql), (key) => key === word).map((run) => textOf(sql, run))
 
-const aliasesIn = (sql: string) =>
+export const aliasesIn = (sql: string) =>
   Array.from(sql.matchAll(REFERENCE), ([, alias]) => alias).flatMap((alias) =>
     alias ? unquoted(alias) : [],
   )
+
+export const withAlias = (sql: string, old: string, alias: string): string =>
+  sql.replace(REFERENCE, (all, own, column) =>
+    own && unquoted(own) === old ? `"${alias.replaceAll('"', '""')}".${column}` : all,
+  )
+
+/** The names of the functions that a text calls, as the catalogue has them. */
+export const callsIn = (sql: string): string[] => treeCalls(sql, treeOf(sql, postgres.syntax))
+
+const treeCalls = (sql: string, nodes: readonly Node[]): string[] =>
+  nodes.flatMap((node, at) => {
+    if (node.inner) return treeCalls(sql, node.inner)
+    const isCall = isName(node) && nodes[at + 1]?.key === '(' && !isType(nodes, at)
+    return isCall ? node.key || (partsOf(textOf(sql, [node])).at(-1) ?? '') : []
+  })
+
+/** As in `::character varying(10)`. */
+const isType = (nodes: readonly Node[], at: number) =>
+  nodes[at - 1]?.key === '::' || (nodes[at - 2]?.key === '::' && nodes[at]?.key === 'varying')
 
 /** `undefined` unless it is made of one table's columns. */
 function termOf(given: string): Term | undefined {
@@ -83,10 +109,17 @@ function sidesOf(condition: string): [left: string, operator: string, right: str
 export function keyOf(condition: string, alias: string): Key | undefined {
   const [left, operator, right] = sidesOf(condition)
   if (operator === '') {
-    const term = termOf(left.replace(/^NOT | IS (?:NULL|TRUE|FALSE)$/g, ''))
+    const term = termOf(left.replace(/^NOT | IS (?:(?:NOT )?NULL|TRUE|FALSE)$/g, ''))
     const plain = term?.alias === alias && !/ (?:IS|OR|AND) /.test(withoutStrings(term.sql))
+    const isNull = left.endsWith(' NULL')
     return plain && (/ IS /.test(left) || !term.sql.includes('('))
-      ? { ...term, kind: 'equal', condition, varies: false }
+      ? {
+          ...term,
+          kind: isNull ? 'null' : 'equal',
+          operator: isNull ? '<' : '=',
+          condition,
+          varies: false,
+        }
       : undefined
   }
   const mirrored = !aliasesIn(left).includes(alias)
@@ -102,12 +135,20 @@ export function keyOf(condition: string, alias: string): Key | undefined {
     /^(?:ANY|ALL) /.test(own)
   )
     return undefined
-  if ((mirrored && kind !== 'equal' && kind !== 'range') || other.startsWith('ALL '))
-    return undefined
+  if ((mirrored && /^(?:~~|\?)/.test(operator)) || other.startsWith('ALL ')) return undefined
   if (other.startsWith('ANY ')) kind = kind === 'equal' ? 'list' : undefined
   if (kind === 'prefix' && !/^\(*'[^%_']/.test(other)) kind = 'substring'
   const varies = aliasesIn(other).length > 0 || FROM_ELSEWHERE.test(withoutStrings(other))
-  return kind && { ...term, kind, condition, varies }
+  // A trigram index finds nothing by a pattern with no three letters in a row.
+  if (kind === 'substring' && fixedLetters(other) < 3) return undefined
+  const known = mirrored ? (MIRRORED[operator] ?? operator) : operator
+  return kind && { ...term, kind, operator: known, condition, varies }
+}
+
+/** The length of a pattern's longest run of letters and digits. */
+export function fixedLetters(sql: string): number {
+  const pattern = sql.match(/'(?:[^']|'')*'/g)?.at(-1) ?? ''
+  return Math.max(0, ...(pattern.match(/[\p{L}\p{N}]+/gu) ?? []).map(({ length }) => length))
 }
 
 /** The two sides of an equality between tables. */
@@ -119,8 +160,8 @@ export function joinOf(condition: string): [Term, Term] | undefined {
 
 export function sortKeyOf(text: string): SortKey | undefined {
   const [order = ''] = /(?: DESC)?(?: NULLS (?:FIRST|LAST))?$/.exec(text) ?? []
-  const term = / (?:COLLATE|USING) /.test(text)
-    ? undefined
-    : termOf(text.slice(0, text.length - order.length))
-  return term && { ...term, order }
+  const [, sql = '', collation] =
+    /^(.*?)(?: COLLATE (\S+))?$/s.exec(text.slice(0, text.length - order.length)) ?? []
+  const term = / USING /.test(text) ? undefined : termOf(sql)
+  return term && { ...term, collation, order }
 }

@@ -1,16 +1,24 @@
 // The indexes without which a statement must read a whole table, however small that table is today.
 // A planner would scan a small table anyway, so the plan gives only the conditions, and the catalogue decides.
-import {
-  type Candidate,
-  distinctTerms,
-  isEquality,
-  isIndexed,
-  methodOf,
-  type Subject,
-} from './candidate.js'
+import { type Candidate, distinctTerms, isEquality } from './candidate.js'
 import type { Key } from './conditions.js'
+import { givesOrder, isIndexed, usableIndexes } from './existing.js'
+import { foreignKeyReason } from './foreign-keys.js'
+import { methodOf, type Subject } from './subject.js'
 
-export function needed(subjects: Subject[]): Candidate[] {
+export const neededForDelete = (subject: Subject): Candidate[] =>
+  subject.keys.length > 0
+    ? [{ subject, equal: subject.keys, reason: foreignKeyReason(subject) }]
+    : []
+
+/** A test for null usually keeps most rows, as `deleted_at IS NULL` does. It neither needs an index nor is served by one. */
+const withoutNulls = (subject: Subject): Subject => ({
+  ...subject,
+  keys: subject.keys.filter(({ kind }) => kind !== 'null'),
+})
+
+export function needed(all: Subject[]): Candidate[] {
+  const subjects = all.map(withoutNulls)
   const candidates: Candidate[] = []
   const tables = new Set(subjects.map(({ alias }) => alias))
   const reached = new Set(subjects.filter(isServed).map(({ alias }) => alias))
@@ -47,13 +55,22 @@ export function needed(subjects: Subject[]): Candidate[] {
 function isServed(subject: Subject): boolean {
   const { keys, choices, first, table, indexNames, searched } = subject
   const some = (all: Key[]) => all.some((key) => isIndexed(subject, key))
-  const used = table.indexes?.filter(({ name }) => indexNames.includes(name)) ?? []
-  const bySpecialIndex = used.some(
-    ({ predicate, method }) => predicate !== null || (method !== 'btree' && searched.length > 0),
+  const used = table.indexes.filter(({ name }) => indexNames.includes(name))
+  const bySpecialIndex = searched.length > 0 && used.some(({ method }) => method !== 'btree')
+  // The plan leaves out the conditions that a partial index implies. If a search is left, it is on another column.
+  const byPartialIndex =
+    choices.length === 0 &&
+    keys.every(({ condition }) => searched.includes(condition)) &&
+    used.some(
+      ({ predicate }) => predicate !== null && !/^\(\S+ IS (?:NOT )?NULL\)$/.test(predicate),
+    )
+  if (bySpecialIndex || byPartialIndex) return true
+  if (some(keys) || choices.some((arms) => arms.every(some))) return true
+  const leading = first?.keys.slice(0, 1)
+  if (keys.length + choices.length > 0 || !leading) return false
+  return usableIndexes(subject).some(
+    ({ method, keys }) => method === 'btree' && givesOrder(subject, keys, leading),
   )
-  if (bySpecialIndex || some(keys) || choices.some((arms) => arms.every(some))) return true
-  const [leading] = first?.keys ?? []
-  return keys.length + choices.length === 0 && leading !== undefined && isIndexed(subject, leading)
 }
 
 function forOwnConditions(subject: Subject): Candidate[] {
@@ -63,7 +80,7 @@ function forOwnConditions(subject: Subject): Candidate[] {
     const equal = distinctTerms(all.filter(isEquality))
     const others = all.filter((key) => !isEquality(key))
     const last =
-      others.find((key) => methodOf(key) === 'btree') ??
+      others.find((key) => methodOf(key, subject) === 'btree') ??
       (equal.length === 0 ? others[0] : undefined)
     const extension =
       last?.kind === 'substring' && !subject.table.trigrams

@@ -1,5 +1,4 @@
 // What a plan asks of each table.
-import type { Ask } from '../../side.js'
 import {
   joinOf,
   type Key,
@@ -9,20 +8,7 @@ import {
   sortKeyOf,
   type Term,
 } from './conditions.js'
-
-type Texts =
-  'Relation Name' | 'Schema' | 'Alias' | 'Index Name' | 'Parent Relationship' | 'Strategy'
-type Conditions =
-  'Filter' | 'Index Cond' | 'Recheck Cond' | 'TID Cond' | 'Hash Cond' | 'Merge Cond' | 'Join Filter'
-
-export interface PlanNode extends Partial<Record<Texts | Conditions, string>> {
-  'Node Type': string
-  'Plan Rows': number
-  'Startup Cost': number
-  'Total Cost': number
-  'Sort Key'?: string[]
-  Plans?: PlanNode[]
-}
+import { inputsOf, isSubquery, nodesIn, type PlanNode, SCANS } from './plan.js'
 
 export interface Join {
   readonly own: Term
@@ -46,55 +32,57 @@ export interface Scan {
   readonly joins: Join[]
   /** A limit above it stops it after this share of its rows. */
   readonly share: number
-  /** A limit takes this share of its rows, in this order. */
-  first?: { keys: SortKey[]; share: number }
+  /** It runs once for each row of another. */
+  readonly repeated: boolean
+  /** The server runs it past any policy. */
+  readonly unguarded?: boolean
+  /** A limit takes this share of its rows, in this order. It is joined to the tables with the aliases `beside`. */
+  first?: { keys: SortKey[]; share: number; beside: string[] }
 }
 
-const MAX_SCANS = 30
+export const MAX_SCANS = 30
 const MAX_ARMS = 20
-const SCANS = /^(?:Seq|Index|Index Only|Bitmap Heap) Scan$/
 /** These read all their input before they give a row. */
 const READS_ALL = /^(?:Sort|Hash|SetOp|ModifyTable)$/
 const KEEPS_ROWS = /Scan$|Join$|^(?:Nested Loop|Hash|Result|Materialize|Memoize|Sort)$/
 
-export async function planOf(ask: Ask, sql: string): Promise<PlanNode> {
-  // HypoPG steps aside if the word ANALYZE is there at all.
-  const [row] = await ask(`explain (verbose, format json) ${sql}`)
-  return JSON.parse(row?.['QUERY PLAN'] ?? '')[0].Plan
-}
-
-export const nodesIn = (node: PlanNode): PlanNode[] => [
-  node,
-  ...(node.Plans ?? []).flatMap(nodesIn),
-]
-
-const isSubquery = (node: PlanNode) => /Plan$/.test(node['Parent Relationship'] ?? '')
-const inputsOf = (node: PlanNode) => (node.Plans ?? []).filter((each) => !isSubquery(each))
-
 export function scansIn(plan: PlanNode): Scan[] {
   const scans: Scan[] = []
+  /** These are joined to something that must be worked out whole, so no limit can spare that. */
+  const bound = new Set<Scan>()
 
   /** Returns the scans whose rows reach the node's output one for one, or joined. */
-  function visit(node: PlanNode, share: number): Scan[] {
+  function visit(node: PlanNode, share: number, repeated: boolean): Scan[] {
     const type = node['Node Type']
     const inputs = inputsOf(node)
-    for (const subquery of (node.Plans ?? []).filter(isSubquery)) visit(subquery, 1)
+    for (const subquery of (node.Plans ?? []).filter(isSubquery))
+      visit(subquery, 1, subquery['Parent Relationship'] === 'SubPlan')
     if (SCANS.test(type)) {
       if (
         /^(?:pg_catalog|information_schema)$/.test(node.Schema ?? '') ||
         scans.length >= MAX_SCANS
       )
         return []
-      scans.push(scanOf(node, share))
+      scans.push(scanOf(node, share, repeated))
       return scans.slice(-1)
     }
     const [input] = inputs
     const readsAll = READS_ALL.test(type) || (type === 'Aggregate' && node.Strategy !== 'Sorted')
     const own = type === 'Limit' && input ? shareTaken(node, input) : readsAll ? 1 : share
     const below = inputs.map((each, at) =>
-      visit(each, at === 0 || type.endsWith('Append') ? own : 1),
+      visit(each, at === 0 || type.endsWith('Append') ? own : 1, repeated),
     )
-    if (type.endsWith('Sort') && share < 1) noteOrder(node, below.flat(), share)
+    if (
+      /Join$|^Nested Loop/.test(type) &&
+      inputs.some((each, at) => below[at]?.length === 0 && readsTables(each))
+    )
+      for (const scan of below.flat()) bound.add(scan)
+    if (type.endsWith('Sort') && share < 1)
+      noteOrder(
+        node,
+        below.flat().filter((each) => !bound.has(each)),
+        share,
+      )
     for (const condition of [node['Hash Cond'], node['Merge Cond'], node['Join Filter']].flatMap(
       (each) => partsBy('and', each),
     )) {
@@ -110,9 +98,12 @@ export function scansIn(plan: PlanNode): Scan[] {
       : []
   }
 
-  visit(plan, 1)
+  visit(plan, 1, false)
   return scans
 }
+
+const readsTables = (node: PlanNode) =>
+  nodesIn(node).some((each) => each['Node Type'] === 'Seq Scan')
 
 /** The plan does not give a limit's offset, but its cost shows how far it reads. */
 function shareTaken(limit: PlanNode, input: PlanNode): number {
@@ -126,17 +117,19 @@ function noteOrder(sort: PlanNode, scans: Scan[], share: number): void {
   const keys = (sort['Sort Key'] ?? []).map(sortKeyOf)
   const scan = scans.find(({ alias }) => alias === keys[0]?.alias)
   const end = keys.findIndex((key) => key?.alias !== scan?.alias)
-  if (scan) scan.first = { keys: keys.slice(0, end < 0 ? undefined : end) as SortKey[], share }
+  const beside = scans.filter((each) => each !== scan).map(({ alias }) => alias)
+  if (scan)
+    scan.first = { keys: keys.slice(0, end < 0 ? undefined : end) as SortKey[], share, beside }
 }
 
-function scanOf(node: PlanNode, share: number): Scan {
+export function scanOf(node: PlanNode, share: number, repeated: boolean): Scan {
   const { Schema: schema = '', 'Relation Name': name = '', Alias: alias = '' } = node
   const searched = partsBy('and', node['Index Cond'] ?? node['Recheck Cond'])
   const conditions = [...new Set([...searched, ...partsBy('and', node.Filter)])]
   const keysIn = (parts: string[]) => parts.flatMap((part) => keyOf(part, alias) ?? [])
   const chains = conditions.map((each) => partsBy('or', each)).filter((arms) => arms.length > 1)
   return {
-    ...{ node, schema, name, alias, conditions, searched, share },
+    ...{ node, schema, name, alias, conditions, searched, share, repeated },
     indexNames: [node, ...inputsOf(node).flatMap(nodesIn)].flatMap(
       (each) => each['Index Name'] ?? [],
     ),

@@ -1,25 +1,22 @@
 // The indexes that would cut the pages read tenfold, by the statistics of the tables as they are.
+import { counted, number } from '../../../base/words.js'
 import type { Ask } from '../../side.js'
-import {
-  type Candidate,
-  distinctTerms,
-  exists,
-  isEquality,
-  methodOf,
-  type Subject,
-} from './candidate.js'
-import { columnOf } from './catalogue.js'
-import type { Key, Term } from './conditions.js'
-import { planOf } from './scans.js'
+import { type Candidate, distinctTerms, exists, isEquality } from './candidate.js'
+import type { Key } from './conditions.js'
+import { DESCENT, ENTRIES, Estimate } from './estimate.js'
+import { isIndexed } from './existing.js'
+import { foreignKeyReason } from './foreign-keys.js'
+import { methodOf, type Subject } from './subject.js'
 
 /** Under a megabyte or so, a table is read from memory in about a millisecond. */
 const MIN_PAGES = 100
 const GAIN = 10
-/** A scan with a smaller share of the statement's pages is not what makes it slow. */
+/** The statement as a whole must gain this much, since its other scans may be what makes it slow. */
+const WHOLE_GAIN = 2
+/** A scan with a smaller share of the statement's pages gets no index. */
 const MIN_SHARE = 0.1
-/** The pages from an index's root to a leaf, and the entries in a leaf. */
-const DESCENT = 3
-const ENTRIES = 300
+/** How often a scan is taken to run that runs once for each row of another. */
+const REPEATS = 100
 /** A condition that keeps more than this earns no column. */
 const KEEPS_MOST = 0.9
 const MAX_KEYS = 12
@@ -29,66 +26,109 @@ interface Costed {
   readonly pages: number
 }
 
-export async function worthwhile(ask: Ask, subjects: Subject[]): Promise<Candidate[]> {
-  const found: { before: number; best: Costed | undefined }[] = []
+export async function worthwhile(
+  ask: Ask,
+  subjects: Subject[],
+): Promise<{ candidates: Candidate[]; doubts: string[] }> {
+  const found: { subject: Subject; before: number; best: Costed | undefined }[] = []
+  const doubts: string[] = []
   for (const subject of subjects) {
     if (subject.table.pages < MIN_PAGES) continue
-    const estimate = await Estimate.of(ask, subject)
-    const before = await estimate.pagesNow()
-    const options = before < MIN_PAGES ? [] : await estimate.options()
-    found.push({ before, best: options.sort((a, b) => a.pages - b.pages)[0] })
+    const options = new Options(subject, await Estimate.of(ask, subject))
+    const before = await options.pagesNow()
+    if (before < MIN_PAGES) continue
+    const [cheapest] = (await options.all(before, subjects)).sort((a, b) => a.pages - b.pages)
+    const best = cheapest && before >= GAIN * cheapest.pages ? cheapest : undefined
+    const weight = subject.repeated ? REPEATS : 1
+    found.push({
+      subject,
+      before: weight * before,
+      best: best && { ...best, pages: weight * best.pages },
+    })
+    if (!best)
+      doubts.push(
+        ...doubtsOf(subject).map(
+          (each) => `cannot tell whether an index on ${subject.name} would help: ${each}`,
+        ),
+      )
   }
   const total = found.reduce((sum, { before }) => sum + before, 0)
-  return found.flatMap(({ before, best }) =>
-    best && before >= GAIN * best.pages && before >= MIN_SHARE * total
-      ? best.candidates.filter((each) => !exists(each))
-      : [],
+  const after = found.reduce((sum, { before, best }) => sum + (best?.pages ?? before), 0)
+  const chosen =
+    total < WHOLE_GAIN * after
+      ? []
+      : found.filter(({ before }) => before >= Math.min(MIN_SHARE * total, REPEATS * after))
+  const candidates = chosen.flatMap(
+    ({ best }) => best?.candidates.filter((each) => !exists(each)) ?? [],
   )
+  return { candidates, doubts }
 }
 
-const about = (count: number) =>
-  Math.max(Math.round(Number(count.toPrecision(2))), 1).toLocaleString('en')
+function doubtsOf({ doubts, table, keys, choices, joins, first }: Subject): string[] {
+  const asked = [...keys, ...choices.flat(2)]
+  const terms = [...asked, ...joins.map(({ own }) => own), ...(first?.keys ?? [])]
+  const unknown = table.columns.some(
+    ({ name, distinct }) =>
+      distinct === null && terms.some(({ columns }) => columns.includes(name)),
+  )
+  return [
+    ...doubts,
+    ...(asked.some(({ kind }) => kind === 'substring') && !table.trigrams
+      ? ['its pattern needs the extension pg_trgm']
+      : []),
+    ...(unknown
+      ? [
+          table.rows === null
+            ? 'it has no statistics, so run ANALYZE'
+            : 'this role sees no statistics of it',
+        ]
+      : []),
+  ]
+}
 
-class Estimate {
-  readonly #ask: Ask
+const rounded = (count: number) => Math.max(Math.round(Number(count.toPrecision(2))), 1)
+
+/** The indexes that might serve one scan, each with the pages that it would then read. */
+class Options {
   readonly #subject: Subject
-  readonly #rows: number
+  readonly #estimate: Estimate
+  /** The start of each reason. */
+  #reads = ''
 
-  private constructor(ask: Ask, subject: Subject, rows: number) {
-    this.#ask = ask
+  constructor(subject: Subject, estimate: Estimate) {
     this.#subject = subject
-    this.#rows = rows
-  }
-
-  static async of(ask: Ask, subject: Subject): Promise<Estimate> {
-    return new Estimate(
-      ask,
-      subject,
-      (await planOf(ask, `select from only ${subject.table.sql}`))['Plan Rows'],
-    )
+    this.#estimate = estimate
   }
 
   async pagesNow(): Promise<number> {
-    const { searched, keys, table, share, node, indexNames } = this.#subject
-    if (node['Node Type'] === 'Seq Scan') return table.pages * share
-    const index = table.indexes?.find(({ name }) => name === indexNames[0])
+    const estimate = this.#estimate
+    const { searched, keys, table, share, node, indexNames, deletedFrom } = this.#subject
+    if (node['Node Type'] === 'Seq Scan')
+      return (deletedFrom ? table.pages : table.pagesRead) * share
+    const index = table.indexes.find(({ name }) => name === indexNames[0])
     const used = keys.filter(({ condition }) => searched.includes(condition))
+    const filters = index?.predicate && node.Filter !== undefined
     const rows =
-      searched.length > used.length || index?.predicate
+      searched.length > used.length || (index?.predicate && !filters)
         ? node['Plan Rows']
-        : this.#rows * (await this.#share(used))
-    const leading = table.columns.find(({ name }) => name === index?.keys[0]?.replaceAll('"', ''))
+        : estimate.rows * (await estimate.share(used))
+    const leading = table.columns.find(
+      ({ name }) => name === index?.keys[0]?.sql.replaceAll('"', ''),
+    )
     // Without a condition on its first column, all of an index is read.
     const whole =
       used.length > 0 && leading && !used.some(({ columns }) => columns.includes(leading.name))
     return (
-      this.#pagesFor(rows * share, leading?.correlation ?? 0) + (whole ? this.#rows / ENTRIES : 0)
+      estimate.pagesFor(rows * share, leading?.correlation ?? 0) +
+      (whole ? estimate.rows / ENTRIES : 0)
     )
   }
 
-  async options(): Promise<Costed[]> {
-    const { keys, choices, joins } = this.#subject
-    const options = [await this.#filter(keys), await this.#firstRows()]
+  async all(pagesNow: number, subjects: readonly Subject[]): Promise<Costed[]> {
+    const [subject, estimate] = [this.#subject, this.#estimate]
+    const { keys, choices, joins, name } = subject
+    this.#reads = `about ${counted(rounded(pagesNow), 'page')}`
+    const options = [await this.#filter(keys), await this.#firstRows(subjects)]
     for (const arms of choices) {
       const each: (Costed | undefined)[] = []
       for (const arm of arms) each.push(await this.#filter(arm))
@@ -97,103 +137,81 @@ class Estimate {
       options.push({ candidates: each.flatMap(({ candidates }) => candidates), pages })
     }
     for (const { own, rows } of joins) {
-      const matched = (rows * this.#rows) / this.#distinct(own)
-      const reason = `The join reads all ${about(this.#rows)} rows of ${this.#subject.name} to match about ${about(matched)}.`
-      const pages = rows * DESCENT + this.#pagesFor(matched, this.#correlation(own))
-      options.push({ candidates: [{ subject: this.#subject, equal: [own], reason }], pages })
+      const matched = (rows * estimate.rows) / estimate.distinct(own)
+      const reason = `The join reads ${this.#reads} of ${name}, to match ${this.#some(matched)}.`
+      const descents = DESCENT + 2 * ((subject.node.Partitions?.length ?? 1) - 1)
+      const pages = rows * descents + estimate.pagesFor(matched, estimate.correlation(own))
+      options.push({ candidates: [{ subject, equal: [own], reason }], pages })
     }
     return options.filter((option) => option !== undefined)
   }
 
-  /** Each term's conditions, from the one that keeps the fewest rows. */
-  async #ranked(keys: Key[]): Promise<{ key: Key; all: Key[]; share: number }[]> {
+  #some(rows: number): string {
+    return `about ${number(rounded(rows))} of its ${number(rounded(this.#estimate.rows))} rows`
+  }
+
+  /** Each term's conditions, from the one that usually keeps the fewest rows. */
+  async #ranked(keys: Key[]) {
     const ranked = []
     for (const key of distinctTerms(keys).slice(0, MAX_KEYS)) {
       const all = keys.filter(({ sql }) => sql === key.sql)
-      ranked.push({ key, all, share: await this.#share(all) })
+      const share = await this.#estimate.share(all)
+      ranked.push({ key, all, share, typical: this.#estimate.typicalShare(key, share) })
     }
-    return ranked.filter(({ share }) => share <= KEEPS_MOST).sort((a, b) => a.share - b.share)
+    return ranked.filter(({ share }) => share <= KEEPS_MOST).sort((a, b) => a.typical - b.typical)
   }
 
   async #filter(keys: Key[]): Promise<Costed | undefined> {
-    const subject = this.#subject
+    const [subject, estimate] = [this.#subject, this.#estimate]
     const usable = keys.filter(({ kind }) => kind !== 'substring' || subject.table.trigrams)
-    let equal = (await this.#ranked(usable.filter(isEquality))).slice(0, 3)
-    let [last] = await this.#ranked(usable.filter((key) => !isEquality(key)))
+    const combines = (key: Key) => methodOf(key, subject) === 'btree'
+    let equal = (
+      await this.#ranked(usable.filter((key) => isEquality(key) && combines(key)))
+    ).slice(0, 3)
+    let [last] = await this.#ranked(usable.filter((key) => !isEquality(key) || !combines(key)))
     const [best] = equal
-    if (best && best.share * this.#rows < 2) [equal, last] = [[best], undefined]
-    // A GIN index takes no plain column beside its own.
-    if (last && methodOf(last.key) === 'gin')
-      [equal, last] = best && best.share < last.share ? [equal, undefined] : [[], last]
+    if (best && best.typical * estimate.rows < 2) [equal, last] = [[best], undefined]
+    if (last && !combines(last.key))
+      [equal, last] = best && best.typical < last.typical ? [equal, undefined] : [[], last]
     const chosen = last ? [...equal, last] : equal
-    const [first] = chosen
-    if (!first) return undefined
-    const rows = this.#rows * (await this.#share(chosen.flatMap(({ all }) => all)))
+    if (chosen.length === 0) return undefined
+    const rows = estimate.rows * (await estimate.share(chosen.flatMap(({ all }) => all)))
     // Rows lie together if they do so by the narrowest condition.
     const pages = Math.min(
-      this.#pagesFor(rows, 0),
-      ...chosen.map(({ key, share }) => this.#pagesFor(this.#rows * share, this.#correlation(key))),
+      estimate.pagesFor(rows, 0),
+      ...chosen.map(({ key, share }) =>
+        estimate.pagesFor(estimate.rows * share, estimate.correlation(key)),
+      ),
     )
-    const reason = `The filter keeps about ${about(rows)} of the ${about(this.#rows)} rows of ${subject.name}, and no index finds them.`
+    const reason = subject.deletedFrom
+      ? foreignKeyReason(subject, this.#reads)
+      : `The filter reads ${this.#reads} of ${subject.name}, to keep ${this.#some(rows)}.`
     return {
       candidates: [{ subject, equal: equal.map(({ key }) => key), last: last?.key, reason }],
       pages,
     }
   }
 
-  async #firstRows(): Promise<Costed | undefined> {
-    const subject = this.#subject
-    const { first, keys, node, name } = subject
+  async #firstRows(subjects: readonly Subject[]): Promise<Costed | undefined> {
+    const [subject, estimate] = [this.#subject, this.#estimate]
+    const { first, keys, name } = subject
     const [leading] = first?.keys ?? []
-    if (!first || !leading) return undefined
-    const equal = (await this.#ranked(keys.filter(({ kind }) => kind === 'equal'))).slice(0, 3)
+    // The planner reads in order only if it can look the joined rows up one by one.
+    const isReachable = (other: Subject) =>
+      other.table.pages < MIN_PAGES || other.joins.some(({ own }) => isIndexed(other, own))
+    const beside = subjects.filter(({ alias }) => first?.beside.includes(alias))
+    if (!first || !leading || !beside.every(isReachable)) return undefined
+    const fixes = (key: Key) => key.kind === 'equal' && methodOf(key, subject) === 'btree'
+    const equal = (await this.#ranked(keys.filter(fixes))).slice(0, 3)
     const searched = [
       ...equal.flatMap(({ all }) => all),
       ...keys.filter(({ sql, kind }) => kind === 'range' && sql === leading.sql),
     ]
-    const read = this.#rows * (await this.#share(searched)) * first.share
-    const reason = `About ${about(node['Plan Rows'])} rows of ${name} are read and sorted to return the first few.`
+    const read = estimate.rows * (await estimate.share(searched)) * first.share
+    const reason = `It reads ${this.#reads} of ${name}, and sorts what it keeps, to return the first few rows.`
     return {
       candidates: [{ subject, equal: equal.map(({ key }) => key), order: first.keys, reason }],
-      pages: this.#pagesFor(read, equal.length > 0 ? 0 : this.#correlation(leading)),
+      pages: estimate.pagesFor(read, equal.length > 0 ? 0 : estimate.correlation(leading)),
     }
-  }
-
-  /** The share of rows that these conditions keep. The planner estimates those that have a value. */
-  async #share(keys: Key[]): Promise<number> {
-    const { table, alias } = this.#subject
-    const guessed = (key: Key) => key.varies || (key.kind === 'equal' && !columnOf(key, table))
-    const asked = keys.filter((key) => !guessed(key)).map(({ condition }) => condition)
-    const from = `only ${table.sql} "${alias.replaceAll('"', '""')}"`
-    const plan =
-      asked.length > 0 &&
-      (await planOf(this.#ask, `select from ${from} where ${asked.join(' and ')}`))
-    return keys
-      .filter(guessed)
-      .reduce(
-        (share, key) => share / (isEquality(key) ? this.#distinct(key) : 3),
-        plan ? plan['Plan Rows'] / this.#rows : 1,
-      )
-  }
-
-  /** An expression has no statistics, but no more values than its columns have. 200 is the planner's guess. */
-  #distinct({ columns }: Term): number {
-    const own = this.#subject.table.columns.filter(({ name }) => columns.includes(name))
-    const counts = own.map(({ distinct }) =>
-      distinct && distinct < 0 ? -distinct * this.#rows : distinct || 200,
-    )
-    return Math.max(...counts, 1)
-  }
-
-  #correlation(term: Term): number {
-    return columnOf(term, this.#subject.table)?.correlation ?? 0
-  }
-
-  /** Between rows that are spread over the table and rows that lie together, as the planner reckons. */
-  #pagesFor(rows: number, correlation: number): number {
-    const { pages } = this.#subject.table
-    const spread = pages * (1 - Math.exp(-rows / pages))
-    const together = Math.min(rows / this.#rows, 1) * pages
-    return DESCENT + rows / ENTRIES + spread + correlation ** 2 * (together - spread)
   }
 }

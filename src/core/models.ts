@@ -1,0 +1,17 @@
+/** What the monitor knows of a Prisma schema, so that a fix or an index can use its names. */
+export type Models = Map<string, Model>
+
+export interface Model {
+  readonly table: string
+  readonly fields: readonly Field[]
+}
+
+export interface Field {
+  readonly name: string
+  /** For a relation, its model. */
+  readonly type: string
+  readonly dbName?: string | null
+}
+
+export const fieldFor = (model: Model | undefined, column: string): string | undefined =>
+  model?.fields.find(({ name, dbName }) => (dbName ?? name) === column)?.name
