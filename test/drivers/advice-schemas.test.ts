@@ -30,7 +30,7 @@ const SCHEMA = `
 
 const ADVISED = {
   'select * from visits where person = 5': ['visits (person)'],
-  'select * from visits where person = 5 and month = 4': ['visits (person)'],
+  'select * from visits where person = 5 and month = 4': ['visits (person, month)'],
   'select * from people p join visits on person = p.id where p.id = 5': ['visits (person)'],
   'select * from people p join visits v on person = p.id where p.id = 5': ['visits (person)'],
   'select * from visits order by at desc limit 5': ['visits (at)'],

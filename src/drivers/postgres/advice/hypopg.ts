@@ -42,9 +42,9 @@ export async function verify(
     return proposals.flatMap((proposal) => {
       const own = ids.get(proposal)
       if (own === undefined) return proposal
-      return own.some((id) => used.some((name) => name.startsWith(id)))
-        ? { ...proposal, costs }
-        : []
+      if (own.some((id) => used.some((name) => name.startsWith(id)))) return { ...proposal, costs }
+      // An expression gets statistics only once its index is built, so its neglect here proves nothing.
+      return proposal.parts.every(({ column }) => column) ? [] : proposal
     })
   } finally {
     // They outlive the transaction, and a pooler may lend this backend to someone else next.

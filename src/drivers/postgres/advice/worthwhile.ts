@@ -118,10 +118,11 @@ class Options {
     // Without a condition on its first column, all of an index is read.
     const whole =
       used.length > 0 && leading && !used.some(({ columns }) => columns.includes(leading.name))
-    return (
+    const pages =
       estimate.pagesFor(rows * share, leading?.correlation ?? 0) +
       (whole ? estimate.rows / ENTRIES : 0)
-    )
+    // Where the shares are guessed, the planner's cost bounds them: each page adds at least 1 to it.
+    return estimate.direct ? pages : Math.min(pages, node['Total Cost'])
   }
 
   async all(pagesNow: number, subjects: readonly Subject[]): Promise<Costed[]> {
