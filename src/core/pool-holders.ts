@@ -6,7 +6,7 @@ const NAMED = 3
 
 export const DEADLOCK =
   'This is a self-deadlock: every connection is held by a transaction whose own code waits for the pool. ' +
-  'In its callback, use the transaction’s client and not the outer one.'
+  'In its callback, use the transaction’s client and not the outer one. The finding outside-transaction has the line.'
 
 /** As PostgreSQL would say it. */
 export function stateOf({ statementId, transactionId }: LentConnection): string {
@@ -37,15 +37,19 @@ export function groupHolders<Lent extends LentConnection>(
   return [...groups.values()].sort((a, b) => b.length - a.length)
 }
 
-/** Sentences that name who holds `pool`. They hold no value of a statement. */
-export function describeHolders(pool: Pool | undefined, lent: readonly LentConnection[]): string {
+/** Sentences that name who holds `pool`. They hold no value of a statement. An age soon goes stale, so it is optional. */
+export function describeHolders(
+  pool: Pool | undefined,
+  lent: readonly LentConnection[],
+  { ages = true } = {},
+): string {
   if (lent.length === 0)
     return 'The monitor knows of no lent connection, so the pool may be unable to connect.'
   const groups = groupHolders(lent)
   const named = groups.slice(0, NAMED).map(([oldest, ...others]) => {
     const { tags, callSite, heldMs } = oldest
     const where = callSite === undefined ? '' : ` at ${callSite}`
-    return `${others.length + 1} by ${tags.route ?? 'code with no route'}${where} (${stateOf(oldest)}, for ${duration(heldMs)})`
+    return `${others.length + 1} by ${tags.route ?? 'code with no route'}${where} (${stateOf(oldest)}${ages ? `, for ${duration(heldMs)}` : ''})`
   })
   const rest = groups.slice(NAMED).flat().length
   const held = `Connections held: ${[...named, ...(rest > 0 ? [`${rest} by others`] : [])].join('; ')}.`

@@ -13,3 +13,19 @@ export function stopFor({ statementId, transactionId, connectionId }: Blocker) {
   const id = transactionId ?? connectionId
   return id === undefined ? undefined : ({ action: 'terminate', id } as const)
 }
+
+export const endOnServer = ({ backendPid }: Pick<Blocker, 'backendPid'>): string =>
+  `End it with pg_terminate_backend(${backendPid}), or KILL on MySQL.`
+
+/** Those that began an incident. Holders that are blocked themselves, or differ only by their pid, are counted. */
+export function culpritsOf(holders: readonly Blocker[]) {
+  const heads = rootsOf({ blockers: [...holders] })
+  const groups = new Map<string, { holder: Blocker; count: number }>()
+  for (const holder of heads) {
+    const { tags, applicationName, callSite, state, shape } = holder
+    const key = [tags?.route, applicationName, callSite, state, shape].join('\0')
+    const group = groups.get(key) ?? { holder, count: 0 }
+    groups.set(key, { ...group, count: group.count + 1 })
+  }
+  return { culprits: [...groups.values()], blocked: holders.length - heads.length }
+}

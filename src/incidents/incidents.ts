@@ -168,7 +168,10 @@ export class Incidents {
       [pool, ...lent.map(({ backendPid }) => backendPid)],
       waiters[0],
     )
-    incident?.poolHeldBy(lent.map(blockerOf), describeHolders(pools.read(pool), lent))
+    incident?.poolHeldBy(
+      lent.map(blockerOf),
+      describeHolders(pools.read(pool), lent, { ages: false }),
+    )
     for (const each of waiters) incident?.waits(each)
     this.#countedUpTo.set(pool, waiters.at(-1)?.serial ?? 0)
   }

@@ -1,5 +1,6 @@
 import { hasMethod } from '../base/objects.js'
 import type { Facts } from '../core/life/facts.js'
+import { isMostlyStalled } from '../core/statistics/stalled.js'
 import type { Incident, MergedFinding, Statement } from '../core/types.js'
 import { incidentLine } from '../incidents/summary.js'
 import { dialects } from '../sql/dialects.js'
@@ -84,13 +85,16 @@ const isWinston = (log: Logger | WinstonLogger): log is WinstonLogger =>
 
 /** One line. All but the SQL is a comment, so the whole line can be pasted into a shell. */
 export function lineOf(statement: Statement): string {
-  const { state, durationMs, elapsedMs, waitMs, rows, operation, callSite, error } = statement
+  const { state, durationMs, elapsedMs, waitMs, stalledMs, rows, operation, callSite, error } =
+    statement
   let head =
     durationMs === undefined
       ? `${milliseconds(elapsedMs)} slow, still ${state} id=${statement.id}`
       : `${milliseconds(durationMs)} ${state}`
   if (rows !== undefined) head += ` rows=${rows}`
   if (waitMs >= 1) head += ` wait=${waitMs.toFixed(1)}ms`
+  if (isMostlyStalled(durationMs ?? elapsedMs, stalledMs))
+    head += ` stalled=${stalledMs?.toFixed(0)}ms`
   if (operation !== undefined) head += ` ${operation}`
   if (statement.shared) head += ' shared'
   for (const [name, value] of Object.entries(statement.tags)) {

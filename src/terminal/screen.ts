@@ -34,4 +34,7 @@ export function section<Row extends object>(
   return [paint('bold', titles), ...lines]
 }
 
-export const line = (text: string) => escapeControls(text).slice(0, width())
+export function line(text: string): string {
+  const whole = escapeControls(text)
+  return whole.length > width() ? `${whole.slice(0, width() - 1)}…` : whole
+}

@@ -2,10 +2,11 @@ import { serveAdmin } from 'sql-monitor/admin'
 import { expect, onTestFinished, test } from 'vitest'
 import { freePort } from '../../scripts/servers/process.js'
 import { onPostgres, open, settled } from '../support/app.js'
+import { connectPg } from '../support/databases.js'
 import { node } from '../support/run.js'
 
-async function served(options = {}) {
-  const app = await open(onPostgres[0])
+async function served(options = {}, monitorOptions = {}) {
+  const app = await open(onPostgres[0], monitorOptions)
   const { url, token, close } = await serveAdmin(app.monitor, {
     showValues: true,
     log: () => {},
@@ -105,4 +106,26 @@ test('colours go to a terminal, unless NO_COLOR is set', async () => {
   const coloured = async (NO_COLOR) =>
     (await node(args, { NO_COLOR, TERM: 'xterm' })).stdout.includes('\u001b[')
   expect([await coloured(undefined), await coloured('1')]).toEqual([true, false])
+})
+
+test('a lock from outside that fills the pool is blamed, and not its victims', async () => {
+  const { cli, config, query, monitor } = await served({}, { incidents: 200 })
+  const LOCKS = 'update users set name = name where id = 1'
+  const outsider = await connectPg(config)
+  await outsider.query(`begin; ${LOCKS}`)
+  const victims = Promise.all(Array.from({ length: 6 }, () => query(LOCKS)))
+  const out = async (...args) => (await cli(...args)).stdout
+  await expect.poll(() => out('ps'), { timeout: 15_000 }).toContain('holds 4 (blocked by a lock')
+  const listed = await out('ps')
+  expect(listed).toContain(`pg_terminate_backend(${outsider.processID})`)
+  expect(listed).not.toContain('sql-monitor terminate')
+  const { id } = monitor.inFlight().find(({ state }) => state === 'waiting')
+  expect(await out('why', id)).toContain(`Root: pid ${outsider.processID}`)
+  await outsider.query('commit')
+  await victims
+  const told = await out('incidents')
+  expect(told.match(/holder: pid \d+/g)).toEqual([`holder: pid ${outsider.processID}`])
+  expect(await out('incidents', '--to', '2020-01-31T02:50')).toBe(
+    'None up to 2020-01-31 02:50:00.\n',
+  )
 })

@@ -24,12 +24,13 @@ async function withValuesEverywhere() {
       await app.query(`select * from events where name = ? and name <> '${VALUE}'`, [
         `${VALUE}-${n}`,
       ])
+    await app.query(`select * from events where replace(name, '${VALUE}', '') = 'a'`)
   })
   const { opened, open: finish } = gate()
   const holder = app.transaction((query) =>
     query(`update users set name = '${VALUE}-held' where id = 1`).then(() => opened),
   )
-  await expect.poll(() => app.ended).toHaveLength(7)
+  await expect.poll(() => app.ended).toHaveLength(8)
   const blocked = app.query(`update users set name = ? where id = 1 and email <> '${VALUE}'`, [
     VALUE,
   ])
@@ -49,21 +50,25 @@ async function withValuesEverywhere() {
 
 /** Calls each route of a view in every way, and returns the replies. */
 async function repliesOf(view, handler, ids) {
-  const paths = Object.keys(view.routes).flatMap((path) =>
+  const [method, routes] = view.acts
+    ? ['POST', [`statements/:id/${view.name}`]]
+    : ['GET', Object.keys(view.routes)]
+  const paths = routes.flatMap((path) =>
     path.includes(':id')
       ? ids.map((id) => path.replace(':id', id))
       : QUERIES.map((query) => path + query),
   )
   const replies = []
   for (const path of paths) {
-    const response = await handler(new Request(`http://admin.test/api/${path}`))
+    const response = await handler(new Request(`http://admin.test/api/${path}`, { method }))
     const without = response.headers.get('x-sql-monitor-without')
     replies.push({ path, status: response.status, without, text: await response.text() })
   }
   return replies
 }
 
-const adminOf = (monitor, options) => adminHandler(monitor, { authorize: () => true, ...options })
+const adminOf = (monitor, options) =>
+  adminHandler(monitor, { authorize: () => true, allowAnalyze: true, ...options })
 const leaks = (replies) =>
   replies.filter(({ text }) => text.includes(VALUE)).map(({ path }) => path)
 
@@ -118,8 +123,10 @@ test.skipIf(!servers.redis)('every reply names the members that it lacks', async
   silent.start('select 1')
   const [{ id }] = silent.monitor.inFlight()
   const handler = adminOf(asker.monitor, { fleet: asker.fleet })
+  // An action names the member in its outcome.
+  const reads = VIEWS.filter(({ acts }) => !acts)
   const replies = async () =>
-    (await Promise.all(VIEWS.map((view) => repliesOf(view, handler, [id])))).flat()
+    (await Promise.all(reads.map((view) => repliesOf(view, handler, [id])))).flat()
 
   // It can still hear, but no longer answer.
   client.disconnect()

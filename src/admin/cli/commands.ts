@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { escapeControls } from '../../base/text.js'
 import { rootsOf } from '../../core/roots.js'
-import type { CancelResult, Diagnosis } from '../../core/types.js'
+import type { Blocker, CancelResult, Diagnosis } from '../../core/types.js'
 import { poolLines } from '../../terminal/pools.js'
 import { paint, print, printJson, width } from '../../terminal/screen.js'
 import { table } from '../../terminal/table.js'
@@ -114,12 +114,20 @@ const stop =
     return over ? EXIT.ok : EXIT.negative
   }
 
+const diagnosisOf = (client: Client, id: string) =>
+  client<Diagnosis>('GET', `statements/${encodeURIComponent(id)}/diagnosis`, hasOutcome)
+
+/** What holds a pool may itself wait for a lock. */
+async function headsOf(client: Client, found: Diagnosis): Promise<Blocker[]> {
+  if (found.outcome !== 'ok') return []
+  if (found.waitEventType !== 'Pool') return rootsOf(found)
+  const oldest = found.blockers.find(({ statementId }) => statementId)?.statementId
+  const next = oldest === undefined ? undefined : await diagnosisOf(client, oldest)
+  return next?.outcome === 'ok' && next.waitEventType !== 'Pool' ? rootsOf(next) : []
+}
+
 const why: Command = async (client, { json }, id) => {
-  const found = await client<Diagnosis>(
-    'GET',
-    `statements/${encodeURIComponent(id)}/diagnosis`,
-    hasOutcome,
-  )
+  const found = await diagnosisOf(client, id)
   if (json) printJson(found)
   else if (found.outcome !== 'ok') console.log(escapeControls(`${found.outcome}: ${found.reason}`))
   else {
@@ -138,7 +146,7 @@ const why: Command = async (client, { json }, id) => {
       ],
       width(),
     )
-    const roots = found.waitEventType === 'Pool' ? [] : rootsOf(found)
+    const roots = await headsOf(client, found)
     print([
       ...roots.flatMap((root) => rootLines(root, 'Root')),
       escapeControls(found.summary),

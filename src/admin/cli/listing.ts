@@ -4,6 +4,14 @@ import type { Listing } from '../views/view.js'
 import { type Command, EXIT, queryOf } from './client.js'
 import { timesOf } from './times.js'
 
+/** A time of day may have meant another day, so the range is told. */
+function noneIn({ from, to, lastMs }: ReturnType<typeof timesOf>): string | undefined {
+  if ((from ?? to ?? lastMs) === undefined) return undefined
+  const at = (word: string, ms?: string) =>
+    ms ? ` ${word} ${new Date(Number(ms)).toLocaleString('sv')}` : ''
+  return `None${at('from', from) + at('up to', to) || ' in that time'}.`
+}
+
 export const listingCommand =
   ({ command, none, columns, one }: Listing): Command =>
   async (client, flags, id) => {
@@ -27,7 +35,7 @@ export const listingCommand =
           'The history has only hours for that time, so the range is widened to whole hours.',
         )
       if (json) printJson(rows)
-      else print(rows.length > 0 ? lines(rows) : [none])
+      else print(rows.length > 0 ? lines(rows) : [noneIn(times) ?? none])
     }
     return EXIT.ok
   }

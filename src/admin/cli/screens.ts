@@ -1,7 +1,7 @@
 import { duration } from '../../base/duration.js'
 import { cutMiddle } from '../../base/text.js'
-import { DEADLOCK, stateOf } from '../../core/pool-holders.js'
-import { stopFor } from '../../core/roots.js'
+import { DEADLOCK } from '../../core/pool-holders.js'
+import { endOnServer, stopFor } from '../../core/roots.js'
 import type { Tags } from '../../core/types.js'
 import { ago, brief, line, paint, section } from '../../terminal/screen.js'
 import type { Column } from '../../terminal/table.js'
@@ -46,7 +46,11 @@ export function rootLines(root: Omit<Root, 'blocks'>, title: string): string[] {
   return [
     paint('red', line(`${title}: pid ${backendPid} (${facts})`)),
     ...(sql ? [line(`  ${brief(sql)}`)] : []),
-    line(stop ? `  sql-monitor ${stop.action} ${stop.id}` : '  It is not a monitored connection.'),
+    line(
+      stop
+        ? `  sql-monitor ${stop.action} ${stop.id}`
+        : `  It is not a monitored connection. ${endOnServer(root)}`,
+    ),
   ]
 }
 
@@ -59,14 +63,17 @@ const holderLines = (seen: Seen): string[] =>
       ),
     ),
     ...(deadlocked ? [`  ${DEADLOCK}`] : []),
-    ...groups.slice(0, 3).flatMap(([oldest, ...others]) => {
+    ...groups.slice(0, 3).flatMap(({ oldest, size, state, worthEnding }) => {
       const { id, tags, callSite, heldMs } = oldest
-      const facts = [stateOf(oldest), `for ${duration(heldMs)}`, callSite]
-        .filter(Boolean)
-        .join(', ')
+      // In a self-deadlock, the next request in the queue would take the place of one that is ended.
+      const remedy =
+        deadlocked && tags.route !== undefined
+          ? `cancel --route '${String(tags.route).replaceAll("'", "'\\''")}'`
+          : `terminate ${id}`
+      const facts = [state, `for ${duration(heldMs)}`, callSite].filter(Boolean).join(', ')
       return [
-        line(`  ${tags.route ?? 'Code with no route'} holds ${others.length + 1} (${facts})`),
-        line(`    sql-monitor terminate ${id}`),
+        line(`  ${tags.route ?? 'Code with no route'} holds ${size} (${facts})`),
+        ...(worthEnding ? [line(`    sql-monitor ${remedy}`)] : []),
       ]
     }),
   ])

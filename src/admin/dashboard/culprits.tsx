@@ -1,4 +1,4 @@
-import { stopFor } from '../../core/roots.js'
+import { endOnServer, stopFor } from '../../core/roots.js'
 import type { Root } from '../answers.js'
 import type { PageProps } from './page-props.js'
 import { Age, plural } from './parts.js'
@@ -34,7 +34,7 @@ export function Culprits({ view, since, actions }: PageProps) {
                     <Age ms={transactionAgeMs} since={undefined} />
                   </>
                 )}
-                {!stop && ' · not a monitored connection'}
+                {!stop && ` · not a monitored connection. ${endOnServer(item)}`}
               </span>
               {sql && <BriefSql sql={sql} />}
             </div>

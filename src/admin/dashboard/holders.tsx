@@ -16,17 +16,19 @@ type HolderProps = PageProps & {
   lent: Owned<LentConnection>
   title: string
   gone: boolean
-  label: string
+  state?: string
+  /** Without one, it has no button. */
+  label: string | undefined
 }
 
-function Holder({ view, since, actions, lent, title, gone, label }: HolderProps) {
+function Holder({ view, since, actions, lent, title, gone, state, label }: HolderProps) {
   const { id, backendPid, member, callSite, heldMs, lastSql } = lent
   return (
     <div class={gone ? 'culprit gone' : 'culprit'}>
       <div>
         <strong>{title}</strong>
         <span class="muted">
-          {[stateOf(lent), backendPid && `pid ${backendPid}`, member, callSite]
+          {[state ?? stateOf(lent), backendPid && `pid ${backendPid}`, member, callSite]
             .filter(Boolean)
             .join(' · ')}
           {' · for '}
@@ -34,7 +36,7 @@ function Holder({ view, since, actions, lent, title, gone, label }: HolderProps)
         </span>
         {lastSql && <BriefSql sql={lastSql} />}
       </div>
-      {!view.readOnly && (
+      {label && !view.readOnly && (
         <button
           type="button"
           class="danger"
@@ -69,17 +71,18 @@ export function FullPools(props: PageProps) {
                 </strong>
                 {deadlocked && DEADLOCK}
                 {groups.length > SHOWN_GROUPS &&
-                  ` ${count(groups.slice(SHOWN_GROUPS).flat().length)} of its holders are not shown.`}
+                  ` ${count(groups.slice(SHOWN_GROUPS).reduce((sum, { size }) => sum + size, 0))} of its holders are not shown.`}
               </span>
             </p>
-            {groups.slice(0, SHOWN_GROUPS).map(([oldest, ...others]) => (
+            {groups.slice(0, SHOWN_GROUPS).map(({ oldest, size, state, worthEnding }) => (
               <Holder
                 key={oldest.id}
                 {...props}
                 lent={oldest}
                 gone={false}
-                title={`${nameOf(oldest)} holds ${count(others.length + 1)}`}
-                label={others.length > 0 ? 'End oldest' : 'End it'}
+                title={`${nameOf(oldest)} holds ${count(size)}`}
+                state={state}
+                label={worthEnding ? (size > 1 ? 'End oldest' : 'End it') : undefined}
               />
             ))}
           </div>

@@ -35,7 +35,6 @@ export function InFlight({ view, place, since, actions }: PageProps) {
           const still = gone || state === 'unknown'
           const off = still || since === undefined || actions.busy.has(id)
           const facts = [
-            tags.route,
             operation ?? source,
             backendPid && `pid ${backendPid}`,
             member,
@@ -55,6 +54,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
               >
                 <BriefSql sql={filledSql} />
                 <span class="meta">
+                  {tags.route !== undefined && `${tags.route} · `}
                   {item.lock && !gone && <BlockedBy {...item.lock} />}
                   {item.lastSeenAt && (
                     <span class="warn">Last seen at {clock(item.lastSeenAt)} · </span>

@@ -1,4 +1,5 @@
 import { duration } from '../../base/duration.js'
+import { culpritsOf } from '../../core/roots.js'
 import type { FleetIncident } from '../answers.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
@@ -42,6 +43,7 @@ function lengthOf({ startedAt, endedAt, lastSeenAt }: FleetIncident): string {
 
 function Story({ incident, open }: { incident: FleetIncident; open: boolean }) {
   const { kind, startedAt, endedAt, summary, holders, victims, pools, members } = incident
+  const { culprits, blocked } = culpritsOf(holders)
   return (
     <details class="incident" open={open}>
       <summary>
@@ -51,16 +53,22 @@ function Story({ incident, open }: { incident: FleetIncident; open: boolean }) {
         <p>{summary}</p>
       </summary>
       <h3>Holders</h3>
-      {holders.map(({ backendPid, state, tags, applicationName, callSite, blockedBy, sql }, at) => (
-        <div key={at}>
-          <p>
-            <strong>{tags?.route ?? applicationName ?? 'No route'}</strong>{' '}
-            {[state, backendPid && `pid ${backendPid}`, callSite].filter(Boolean).join(' · ')}
-            {blockedBy.length > 0 && ` · itself blocked by pid ${blockedBy.join(', ')}`}
-          </p>
-          {sql && <BriefSql sql={sql} />}
-        </div>
-      ))}
+      {culprits.map(
+        (
+          { holder: { backendPid, state, tags, applicationName, callSite, sql }, count: size },
+          at,
+        ) => (
+          <div key={at}>
+            <p>
+              <strong>{tags?.route ?? applicationName ?? 'No route'}</strong>{' '}
+              {[state, backendPid && `pid ${backendPid}`, callSite].filter(Boolean).join(' · ')}
+              {size > 1 && ` · and ${size - 1} like it`}
+            </p>
+            {sql && <BriefSql sql={sql} />}
+          </div>
+        ),
+      )}
+      {blocked > 0 && <p class="muted">And {blocked} behind it, blocked themselves.</p>}
       <h3>Victims</h3>
       {victims.map(({ route, shape, count: size, maxMs }) => (
         <div key={`${route} ${shape}`}>

@@ -1,6 +1,7 @@
 import { addUp } from '../../base/add-up.js'
 import { duration } from '../../base/duration.js'
 import { escapeControls } from '../../base/text.js'
+import { culpritsOf } from '../../core/roots.js'
 import { summaryOf } from '../../incidents/summary.js'
 import { poolLines } from '../../terminal/pools.js'
 import { brief, line, paint } from '../../terminal/screen.js'
@@ -98,19 +99,21 @@ function joined(parts: FleetIncident[]): FleetIncident {
 
 function linesOf(incident: FleetIncident): string[] {
   const { kind, startedAt, endedAt, lastSeenAt, summary, holders, victims, members } = incident
+  const { culprits, blocked } = culpritsOf(holders)
   const open = lastSeenAt === undefined ? 'still going on' : 'end unknown'
   const length = endedAt === undefined ? open : duration(endedAt - startedAt)
   const head = [new Date(startedAt).toLocaleString('sv'), kind, length, members?.join(', ')]
   return [
     paint('bold', line(head.filter(Boolean).join('  '))),
     escapeControls(`  ${summary}`),
-    ...holders
+    ...culprits
       .slice(0, SHOWN)
-      .map(({ backendPid, tags, state, sql }) =>
+      .map(({ holder: { backendPid, tags, state, sql }, count }) =>
         line(
-          `  holder: ${[`pid ${backendPid}`, state, tags?.route, brief(sql)].filter(Boolean).join('  ')}`,
+          `  holder: ${[`pid ${backendPid}${count > 1 ? ` and ${count - 1} like it` : ''}`, state, tags?.route, brief(sql)].filter(Boolean).join('  ')}`,
         ),
       ),
+    ...(blocked > 0 ? [`  and ${blocked} behind it, blocked themselves`] : []),
     ...victims
       .slice(0, SHOWN)
       .map(({ count, route, maxMs, shape }) =>

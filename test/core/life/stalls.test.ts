@@ -6,7 +6,8 @@ import { onPostgres, onSqlite, open } from '../../support/app.js'
 const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
 
 test.for(onPostgres)('$name: a blocked event loop is not the server’s time', async (target) => {
-  const app = await open(target, { incidents: true })
+  const lines = []
+  const app = await open(target, { incidents: true, log: (line) => lines.push(line) })
   await app.query(app.sleep(0.1))
   const statement = app.query(app.sleep(0.2))
   await app.find('sleep')
@@ -15,6 +16,7 @@ test.for(onPostgres)('$name: a blocked event loop is not the server’s time', a
   const [quick, stalled] = app.ended
   expect(stalled.stalledMs).toBeGreaterThan(900)
   expect(stalled.stalledMs).toBeLessThanOrEqual(stalled.durationMs)
+  expect(lines.at(-1)).toMatch(/ stalled=\d+ms/)
   for (const timings of [
     app.monitor.timings(),
     app.monitor.timings('max', { lastMs: 120_000 }),
