@@ -54,6 +54,11 @@ test.for(WITH_AND_WITHOUT_HYPOPG)(
       expect(gain, sql).toBeGreaterThan(10)
     }
 
+    const ranked = await verdictOn(
+      "select * from people order by similarity(title, 'ab12') limit 5",
+    )
+    expect([ranked.indexes, ranked.demanded]).toEqual([[], []])
+
     const counted = await verdictOn(() =>
       prisma.user.findMany({ include: { _count: true }, orderBy: { name: 'asc' }, take: 5 }),
     )

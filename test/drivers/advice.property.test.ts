@@ -4,6 +4,8 @@ import { expect, test } from 'vitest'
 import { judged, WITH_AND_WITHOUT_HYPOPG } from '../support/judge.js'
 
 const ROWS = 30_000
+/** The advisor leaves a statement alone that reads fewer. */
+const MIN_PAGES = 100
 const RUNS = Number(process.env.SQL_MONITOR_RUNS ?? 100)
 const WORD = 'md5(k::text)'
 const A_WORD = "'c4ca4238a0b923820dcc509a6f75849b'"
@@ -151,7 +153,7 @@ test.for(WITH_AND_WITHOUT_HYPOPG)(
       if (demanded.length > 0 && !(await searches(demanded)))
         faults.push(`${name}: the matcher demands ${demanded} in vain`)
       if (gain !== undefined) helped++
-      else {
+      else if ((await measure(sql)).pages >= MIN_PAGES) {
         for (const index of INDEXES) {
           if (!((await gainWith([`create index on t ${index}`]).catch(() => 0)) >= 10)) continue
           missed.push({ name, index, said: advice.warning !== undefined })

@@ -162,6 +162,8 @@ export function sortKeyOf(text: string): SortKey | undefined {
   const [order = ''] = /(?: DESC)?(?: NULLS (?:FIRST|LAST))?$/.exec(text) ?? []
   const [, sql = '', collation] =
     /^(.*?)(?: COLLATE (\S+))?$/s.exec(text.slice(0, text.length - order.length)) ?? []
-  const term = / USING /.test(text) ? undefined : termOf(sql)
+  // An order by rank or distance holds what this one call looks for. A JSON key is no such value.
+  const isByValue = sql.replace(/[-#]>>? '(?:[^']|'')*'/g, '').includes("'")
+  const term = isByValue || / USING /.test(text) ? undefined : termOf(sql)
   return term && { ...term, collation, order }
 }

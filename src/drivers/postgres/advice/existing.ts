@@ -29,7 +29,9 @@ export function fits(
 ): boolean {
   const { operators, collation, input } = key
   if (gist(key.sql) !== gist(term.sql)) return false
-  if (types.get(term.sql)?.type === 'citext' && input !== 'citext') return false
+  // These two compare in their own way, though their classes also accept text, and text's accept citext.
+  const type = types.get(term.sql)?.type
+  if (['citext', 'bpchar'].some((own) => (type === own) !== (input === own))) return false
   if ('kind' in term && term.kind === 'prefix')
     return (
       operators.includes('~<~') ||
