@@ -1,3 +1,4 @@
+import { BOOLEAN, checkOptions } from './base/options.js'
 import { internalOf } from './core/recording/internal.js'
 import type { MonitorMethods } from './monitor/api.js'
 import { type Meter, recordDurations } from './observers/opentelemetry.js'
@@ -11,10 +12,15 @@ export function prometheusText(monitor: MonitorMethods): string {
 }
 
 /** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
-export function recordMetrics(monitor: MonitorMethods, meter: Meter): () => void {
+export function recordMetrics(
+  monitor: MonitorMethods,
+  meter: Meter,
+  options: { mariadb?: boolean | undefined } = {},
+): () => void {
+  checkOptions(options, { mariadb: BOOLEAN }, 'recordMetrics')
   const { observers } = internalOf(monitor, 'recordMetrics')
   if (typeof meter?.createHistogram !== 'function') {
     throw new TypeError('sql-monitor: recordMetrics needs a meter, as from metrics.getMeter(name).')
   }
-  return recordDurations(observers, meter)
+  return recordDurations(observers, meter, options.mariadb ?? false)
 }

@@ -64,10 +64,11 @@ export function joinFleet(
   } = options
   const { showValues = false, readOnly = false, history = false, release = 'unnamed' } = options
   const core = internalOf(monitor, 'joinFleet')
+  if (showValues) core.recorder.showsHolders = true
   const bus = new Bus(redis, (message) => core.reporter.warn(message))
   const peers = new Peers(
     bus,
-    { name, channel, timeoutMs },
+    { name, channel, timeoutMs, readOnly },
     responder(local, { showValues, readOnly }),
   )
   const writer = history ? new HistoryWriter(core, bus, channel, release) : undefined

@@ -22,6 +22,8 @@ export interface Member {
   missing: boolean
   /** When a missing member was last heard. */
   lastSeenAt?: number
+  /** It refuses the other members' actions. */
+  readOnly?: true
 }
 
 export interface Overview {
@@ -54,11 +56,15 @@ export interface Group extends Pick<Listed, 'shape' | 'fingerprint' | 'state'> {
 export interface Root extends Owned<Blocker> {
   /** How many statements wait behind it. */
   blocks: number
+  /** Its member is silent. */
+  lastSeenAt?: number
 }
 
 /** An overview of bounded size: the oldest items with their SQL cut, and counts of the rest. */
 export interface Glance extends Omit<Overview, 'statements'> {
   statements: Listed[]
+  /** With `lastSeenAt`, its member is silent. */
+  transactions: (Owned<Transaction> & { lastSeenAt?: number })[]
   groups: Group[]
   counts: Record<'running' | 'waiting' | 'blocked' | 'unknown' | 'transactions', number>
   roots: Root[]
@@ -89,6 +95,8 @@ export interface Range {
   route?: string | undefined
   /** By recorder, the last minute that the history holds. */
   written?: Record<string, number> | undefined
+  /** When the history was read. */
+  readAt?: number | undefined
 }
 
 /** Just enough of a shape to rank it. `percentileMs` is the one that was asked for. */

@@ -26,8 +26,13 @@ export interface MonitorOptions {
   timeoutMs?: number | undefined
   /** How long a cancel, a diagnosis or a plan may take. Default: 5000. */
   cancelTimeoutMs?: number | undefined
-  /** The columns whose values are hidden. Default: those named like a password, token or key. */
-  redact?: RegExp | ((column: string, table?: string) => boolean) | 'all' | false | undefined
+  /** The columns whose values are hidden. Default: those named like a password, token or key. A function gets that verdict as `secret`. */
+  redact?:
+    | RegExp
+    | ((column: string, table: string | undefined, secret: boolean) => boolean)
+    | 'all'
+    | false
+    | undefined
   /** How values are written, as for `fillParameters`. Default: `'readable'`. */
   style?: 'readable' | 'exact' | undefined
   /** Longer values are cut, and marked as cut. Default: 1000. */
@@ -136,7 +141,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     slowMs: options.slowMs,
     timeoutMs: options.timeoutMs,
     cancelTimeoutMs: options.cancelTimeoutMs ?? 5000,
-    redaction: redactionOf(options.redact ?? isSecretColumn, report),
+    redaction: options.redact === undefined ? isSecretColumn : redactionOf(options.redact, report),
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
@@ -156,7 +161,7 @@ function redactionOf(
   if (redact instanceof RegExp) return (column) => column.search(redact) >= 0
   return (column, table) => {
     try {
-      return Boolean(redact(column, table))
+      return Boolean(redact(column, table, isSecretColumn(column, table)))
     } catch (error) {
       report(error)
       return true

@@ -19,7 +19,8 @@ const SYSTEMS = {
 } as const
 
 /** Returns a function that stops recording. */
-export function recordDurations(observers: Observers, meter: Meter): () => void {
+export function recordDurations(observers: Observers, meter: Meter, mariadb: boolean): () => void {
+  const systems = mariadb ? { ...SYSTEMS, mysql: 'mariadb' } : SYSTEMS
   const histogram = meter.createHistogram('db.client.operation.duration', {
     description: 'Duration of database client operations.',
     unit: 's',
@@ -28,7 +29,7 @@ export function recordDurations(observers: Observers, meter: Meter): () => void 
   const ended = ({ text, state, failure, connection, sentAt, durationMs }: Facts) => {
     if (sentAt === 0 && state === 'cancelled') return
     const attributes: Record<string, string | number> = {
-      'db.system.name': SYSTEMS[text.dialect.name],
+      'db.system.name': systems[text.dialect.name],
     }
     if (text.verb && !text.several) attributes['db.operation.name'] = text.verb.toUpperCase()
     const { host, port, database } = connection?.driver.address ?? {}

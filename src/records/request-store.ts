@@ -39,6 +39,8 @@ export interface RequestFilter {
 const tagsOf = ({ tags, route }: Pick<Served, 'tags' | 'route'>): Tags => ({ ...tags, route })
 
 const MAX_ENDLESS = 100
+/** A larger request would push most others out of any table. */
+const HUGE_BYTES = 400_000
 const IDLE_MS = 2000
 
 class OnePerKey {
@@ -83,6 +85,7 @@ export class RequestStore {
   )
   readonly #slowest = new OnePerKey(200, 1_500_000, ({ route }) => route)
   readonly #withoutSql = new BoundedList<Served>(50, 100_000)
+  readonly #huge = new BoundedList<Served>(1, HUGE_BYTES)
   readonly #endless = new Set<Endless>()
 
   constructor(settings: Settings) {
@@ -93,6 +96,10 @@ export class RequestStore {
     const { route, startedAt, durationMs } = request
     if (request.statementCount === 0) {
       this.#withoutSql.add(request)
+      return
+    }
+    if (request.bytes > HUGE_BYTES) {
+      this.#huge.add(request)
       return
     }
     ;(request.errors > 0 ? this.#failed : this.#ordinary).add(request)
@@ -149,7 +156,14 @@ export class RequestStore {
   }
 
   #tables() {
-    return [this.#ordinary, this.#failed, this.#withFindings, this.#slowest, this.#withoutSql]
+    return [
+      this.#ordinary,
+      this.#failed,
+      this.#withFindings,
+      this.#slowest,
+      this.#withoutSql,
+      this.#huge,
+    ]
   }
 
   #all(): Served[] {

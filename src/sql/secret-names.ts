@@ -35,8 +35,11 @@ export function isSecretColumn(column: string, table?: string): boolean {
   if (CLEARLY.test(column)) return true
   const name = wordsOf(column)
   if (SECRET_WORDS.test(name)) return !ABOUT_ONE.test(name)
-  if (table === undefined || !HOLDS_THE_SECRET.test(name)) return false
+  if (table === undefined) return false
   const owner = wordsOf(table)
+  // In a session store, the id is what the cookie holds.
+  if (name === ' session id ') return / sessions? $/.test(owner)
+  if (!HOLDS_THE_SECRET.test(name)) return false
   return CLEARLY.test(table) || SECRET_TABLE.test(owner) || SECRET_WORDS.test(owner)
 }
 

@@ -5,7 +5,7 @@ import type { Timing } from '../core/types.js'
 import { foldColumns } from '../sql/text.js'
 import { type Column, figure, table } from './table.js'
 
-const COLUMNS: Column<Timing>[] = [
+export const TIMING_COLUMNS: Column<Timing>[] = [
   figure('count', ({ count }) => count),
   figure('avg', ({ avgMs }) => duration(avgMs)),
   figure('total', ({ totalMs }) => duration(totalMs)),
@@ -32,5 +32,5 @@ export function formatTimings(
   }
   checkOptions(options, { width: atLeast(1) }, 'formatTimings')
   if (timings.length === 0) return 'No statements.'
-  return table(timings, COLUMNS, options.width ?? (process.stdout.columns || 160)).join('\n')
+  return table(timings, TIMING_COLUMNS, options.width ?? (process.stdout.columns || 160)).join('\n')
 }

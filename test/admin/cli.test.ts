@@ -1,3 +1,4 @@
+import { compareSnapshots } from 'sql-monitor'
 import { serveAdmin } from 'sql-monitor/admin'
 import { expect, onTestFinished, test } from 'vitest'
 import { freePort } from '../../scripts/servers/process.js'
@@ -128,4 +129,13 @@ test('a lock from outside that fills the pool is blamed, and not its victims', a
   expect(await out('incidents', '--to', '2020-01-31T02:50')).toBe(
     'None up to 2020-01-31 02:50:00.\n',
   )
+})
+
+test('timings has the id for explain, snapshot is what diff takes, and terminate says so', async () => {
+  const { cli, query, monitor, stuck } = await served()
+  await query('select * from users')
+  expect((await cli('timings')).stdout).toContain(monitor.timings()[0].slowest.id)
+  const { stdout } = await cli('snapshot')
+  expect(compareSnapshots(stdout, { ...monitor.snapshot(), timings: [] }).removed).toHaveLength(1)
+  expect((await cli('terminate', (await stuck()).id)).stdout).toMatch(/^terminated/)
 })

@@ -1,45 +1,10 @@
-import { chromium } from 'playwright-core'
-import { serveAdmin } from 'sql-monitor/admin'
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { redisFleet } from '../support/admin.js'
 import { onPostgres, open, settled } from '../support/app.js'
+import { browser, visit } from '../support/browser.js'
 import { servers } from '../support/databases.js'
 import { createProxy, gate } from '../support/proxy.js'
 import { fedMonitor } from '../support/recorder.js'
-
-const args = ['--disable-background-networking', '--disable-component-update', '--disable-sync']
-const browser =
-  servers.chromium && (await chromium.launch({ executablePath: servers.chromium, args }))
-afterAll(() => browser?.close())
-
-async function visit(monitor, { signedIn = true, ...options } = {}) {
-  const admin = await serveAdmin(monitor, {
-    basePath: '/ops',
-    showValues: true,
-    log() {},
-    ...options,
-  })
-  const context = await browser.newContext({ permissions: ['clipboard-read', 'clipboard-write'] })
-  const page = await context.newPage()
-  const problems = []
-  page.on('pageerror', (error) => problems.push(error.message))
-  page.on(
-    'console',
-    (message) => message.text().includes('Content Security') && problems.push(message.text()),
-  )
-  page.on(
-    'request',
-    (request) => request.url().startsWith(admin.url) || problems.push(request.url()),
-  )
-  onTestFinished(async () => {
-    await Promise.all([context.close(), admin.close()])
-    expect(problems).toEqual([])
-  })
-  await page.goto(`${admin.url}/ops${signedIn ? `#token=${admin.token}` : ''}`)
-  const button = (name, within = page) => within.getByRole('button', { name, exact: true })
-  const shows = (text) => expect.poll(() => page.locator('body').innerText()).toContain(text)
-  return { admin, page, button, shows }
-}
 
 describe.skipIf(!browser)('the dashboard', () => {
   test('names a full pool’s holder on a phone, cancels a flood, and tells the incident', async () => {

@@ -109,6 +109,8 @@ test.skipIf(!servers.redis)(
     b.child.kill('SIGKILL')
     await join({ name: 'b' })
     await expect.poll(() => roster(a)).toEqual(['a', 'b'])
+    await expect.poll(listed).toMatchObject([{ id, state: 'unknown' }])
+    expect((await a.api(`statements/${id}/terminate`, 'POST')).outcome).toBe('unknown')
   },
 )
 

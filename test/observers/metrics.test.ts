@@ -108,10 +108,10 @@ test.for(onPostgres)(
   },
 )
 
-function attributesOf(monitor) {
+function attributesOf(monitor, options = undefined) {
   const recorded = []
   const record = (_, attributes) => recorded.push(attributes)
-  recordMetrics(monitor, { createHistogram: () => ({ record }) })
+  recordMetrics(monitor, { createHistogram: () => ({ record }) }, options)
   return recorded
 }
 
@@ -137,4 +137,13 @@ test.for(['EPIPE', 'EAI_AGAIN', 'ERR_TLS_CERT_ALTNAME_INVALID'])('%s is no statu
   feed('select 1', 1, [], Object.assign(new Error('lost'), { code }))
   expect(recorded).toMatchObject([{ 'error.type': code }])
   expect(recorded[0]).not.toHaveProperty(['db.response.status_code'])
+})
+
+test.for(onServers)('$name: MariaDB gets its own name only on request', async (target) => {
+  const app = await open(target)
+  const both = [attributesOf(app.monitor), attributesOf(app.monitor, { mariadb: true })]
+  await app.query('select 1')
+  expect(both.map(([first]) => first['db.system.name'])).toEqual(
+    target.database === 'postgres' ? ['postgresql', 'postgresql'] : ['mysql', 'mariadb'],
+  )
 })

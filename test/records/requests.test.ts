@@ -131,3 +131,15 @@ test('inFlight and errors give only as many as their limit', () => {
   expect(monitor.inFlight({ limit: 2 })).toMatchObject([{ sql: 'select 1' }, { sql: 'select 2' }])
   expect(monitor.errors({ limit: 2 })).toMatchObject([{ sql: 'select 3' }, { sql: 'select 2' }])
 })
+
+test('one huge request does not push the failed ones out', async () => {
+  const { monitor, feed } = fedMonitor()
+  await as(monitor, 'GET /failed', () => feed('select 1', 1, [], new Error('no')))
+  await as(monitor, 'GET /huge', () => {
+    for (let loop = 0; loop < 10; loop++)
+      for (const id of [1, 2, 3])
+        feed(`select ${'a, '.repeat(4700)}1 from t${loop} where id = $1`, 1, [id])
+    feed('select 1', 1, [], new Error('no'))
+  })
+  expect(monitor.requests().map(({ route }) => route)).toEqual(['GET /huge', 'GET /failed'])
+})

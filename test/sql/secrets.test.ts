@@ -148,3 +148,13 @@ test.for(onServers)(
     expect(JSON.stringify(app.ended)).not.toContain('hunter2')
   },
 )
+
+test('a session’s id is secret, and a function may exempt from the defaults', () => {
+  const shown = (sql, options) => emitted(sql, ['private'], options).everything.includes('private')
+  const exempt = { redact: (_, table, secret) => secret && table !== 'sessions' }
+  const lookUp = 'select * from sessions where session_id = $1'
+  expect([shown(lookUp), shown(lookUp, exempt)]).toEqual([false, true])
+  expect(shown('select * from users where password = $1', exempt)).toBe(false)
+  expect(shown('select * from events where session_id = $1')).toBe(true)
+  expect(shown('select $1::int from session')).toBe(true)
+})

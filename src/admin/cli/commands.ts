@@ -108,7 +108,10 @@ const stop =
       hasOutcome,
     )
     const over = Object.hasOwn(MEANINGS, result.outcome)
-    const text = escapeControls(`${result.outcome}: ${result.reason ?? MEANINGS[result.outcome]}`)
+    const text =
+      action === 'terminate' && result.outcome === 'cancelled'
+        ? 'terminated: its connection has ended'
+        : escapeControls(`${result.outcome}: ${result.reason ?? MEANINGS[result.outcome]}`)
     if (json) printJson(result)
     else console.log(paint(over ? 'green' : 'red', text))
     return over ? EXIT.ok : EXIT.negative
@@ -156,6 +159,11 @@ const why: Command = async (client, { json }, id) => {
   return found.outcome === 'ok' ? EXIT.ok : EXIT.negative
 }
 
+const snapshot: Command = async (client) => {
+  printJson(await client('GET', 'snapshot', (body) => 'timings' in Object(body)))
+  return EXIT.ok
+}
+
 interface Entry {
   readonly run: Command
   readonly about: string
@@ -177,6 +185,7 @@ export const COMMANDS: Record<string, Entry> = {
     id: 'needed',
   },
   advise: { run: advise, about: 'the indexes that the costliest statements lack, in one list' },
+  snapshot: { run: snapshot, about: 'the timings as JSON, for diff' },
   why: { run: why, about: 'what a statement waits for, and who blocks it', id: 'needed' },
   cancel: {
     run: (client, flags, id) =>

@@ -14,7 +14,9 @@ function snapshotIn(file: string): Snapshot {
   try {
     const text = readTextFile(file)
     if (text.trim() === '')
-      throw new Error(`${file} is empty. Write JSON.stringify(monitor.snapshot()) to it.`)
+      throw new Error(
+        `${file} is empty. Write JSON.stringify(monitor.snapshot()) to it, or the output of sql-monitor snapshot.`,
+      )
     return readSnapshot(text, file)
   } catch (error) {
     throw new Failure(EXIT.usage, messageOf(error).replace(/^sql-monitor: /, ''))

@@ -1,5 +1,6 @@
 import { useState } from 'preact/hooks'
-import type { CancelResult } from '../../core/types.js'
+import type { CancelResult, Tags } from '../../core/types.js'
+import { wasAimed } from './aim.js'
 import { Refused, request, SignedOut } from './api.js'
 import { CancelAll, type Flood } from './cancel-all.js'
 import { Dialog } from './parts.js'
@@ -9,11 +10,14 @@ export interface Target {
   id: string
   sql: string
   backendPid?: number | undefined
+  tags?: Tags | undefined
+  member?: string | undefined
 }
 
 export interface Actions {
   /** The ids whose action is under way. */
   busy: ReadonlySet<string>
+  /** Asks first, unless the click was surely meant for this one. */
   cancel(target: Target): void
   /** Asks first. */
   terminate(target: Target): void
@@ -29,17 +33,27 @@ const OUTCOMES: Record<CancelResult['outcome'], string> = {
   failed: 'Failed',
   unknown: 'Not known whether it stopped',
 }
+type Stop = 'cancel' | 'terminate'
+
+const QUESTIONS = {
+  cancel: ['Cancel this statement?', 'Cancel statement', 'Its caller gets an error.'],
+  terminate: [
+    'Terminate this connection?',
+    'Terminate connection',
+    'The connection is ended on the server. Its open transaction rolls back, and its caller gets an error.',
+  ],
+} as const
 const SHOWN_MS = 8000
 const MAX_NOTICES = 4
 
 /** Cancel and Terminate, with their confirmation and their outcomes, which `overlay` shows. */
 export function useActions() {
   const [busy, setBusy] = useState<ReadonlySet<string>>(new Set())
-  const [asking, setAsking] = useState<Target>()
+  const [asking, setAsking] = useState<Target & { action: Stop }>()
   const [flood, setFlood] = useState<Flood>()
   const [notices, setNotices] = useState<{ text: string; good: boolean; target: Target }[]>([])
 
-  const act = async (action: 'cancel' | 'terminate', target: Target) => {
+  const act = async (action: Stop, target: Target) => {
     setBusy((ids) => new Set(ids).add(target.id))
     const { outcome, reason } = await request<CancelResult>(
       `statements/${target.id}/${action}`,
@@ -62,30 +76,20 @@ export function useActions() {
 
   const actions: Actions = {
     busy,
-    cancel: (target) => act('cancel', target),
-    terminate: setAsking,
+    cancel: (target) =>
+      wasAimed() ? act('cancel', target) : setAsking({ ...target, action: 'cancel' }),
+    terminate: (target) => setAsking({ ...target, action: 'terminate' }),
     cancelAll: setFlood,
   }
   const overlay = (
     <>
       {flood && <CancelAll flood={flood} onClose={() => setFlood(undefined)} />}
       {asking && (
-        <Dialog
-          title="Terminate this connection?"
-          kind="question"
+        <Question
+          {...asking}
+          onYes={() => act(asking.action, asking)}
           onClose={() => setAsking(undefined)}
-        >
-          <BriefSql sql={asking.sql} />
-          <p>
-            Connection {asking.backendPid} is ended on the server. Its open transaction rolls back,
-            and its caller gets an error.
-          </p>
-          <form method="dialog" onSubmit={() => act('terminate', asking)}>
-            <button type="submit" class="danger solid">
-              Terminate connection
-            </button>
-          </form>
-        </Dialog>
+        />
       )}
       <div class="notices" role="status">
         {notices.map((notice) => (
@@ -103,4 +107,25 @@ export function useActions() {
     </>
   )
   return { actions, overlay }
+}
+
+function Question(props: Target & { action: Stop; onYes(): void; onClose(): void }) {
+  const { action, sql, tags, member, backendPid, onYes, onClose } = props
+  const [title, label, effect] = QUESTIONS[action]
+  return (
+    <Dialog title={title} kind="question" onClose={onClose}>
+      <p>
+        <strong>
+          {[tags?.route, member, backendPid && `pid ${backendPid}`].filter(Boolean).join(' · ')}
+        </strong>
+      </p>
+      <BriefSql sql={sql} />
+      <p>{effect}</p>
+      <form method="dialog" onSubmit={onYes}>
+        <button type="submit" class="danger solid">
+          {label}
+        </button>
+      </form>
+    </Dialog>
+  )
 }

@@ -1,5 +1,6 @@
 import { useEffect, useState } from 'preact/hooks'
 import type { Glance } from '../answers.js'
+import { TOKEN_HEADER, tokenInLink } from '../token.js'
 
 export type View = Glance & {
   now: number
@@ -9,8 +10,16 @@ export type View = Glance & {
   history: boolean
 }
 
+export function mayStop({ readOnly, members }: View, member: string | undefined): boolean {
+  const owners = members.filter(({ name }) => name === member)
+  return !readOnly && (owners.length === 0 || owners.some((each) => !each.readOnly))
+}
+
 const TOKEN = 'sql-monitor.token'
 const base = `${location.pathname.replace(/\/+$/, '')}/api/`
+
+/** A proxy may need `Authorization` for itself, so the token goes there only if an `authorize` looks for it there. */
+let needsBearer = false
 
 export class SignedOut extends Error {}
 
@@ -24,7 +33,7 @@ export const forgetToken = () => sessionStorage.removeItem(TOKEN)
 /** A link may carry the token after `#`, which no server or proxy sees. */
 export function takeTokenFromLink(): boolean {
   if (!location.hash.startsWith('#token=')) return false
-  setToken(decodeURIComponent(location.hash.slice('#token='.length)))
+  setToken(tokenInLink(location.hash.slice('#token='.length)))
   history.replaceState(null, '', location.pathname + location.search)
   return true
 }
@@ -35,16 +44,28 @@ export const request = async <Reply>(path: string, method = 'GET'): Promise<Repl
 export async function exchange<Reply>(path: string, method: string) {
   const token = sessionStorage.getItem(TOKEN)
   if (token && !/^[!-~]+$/.test(token)) throw new SignedOut()
-  const response = await fetch(base + path, {
-    method,
-    headers: token ? { authorization: `Bearer ${token}` } : {},
-    signal: AbortSignal.timeout(path.startsWith('overview') ? 5000 : 70_000),
-  })
+  const send = (bearer: boolean) =>
+    fetch(base + path, {
+      method,
+      headers: token
+        ? { [TOKEN_HEADER]: token, ...(bearer && { authorization: `Bearer ${token}` }) }
+        : {},
+      signal: AbortSignal.timeout(path.startsWith('overview') ? 5000 : 70_000),
+    })
+  let response = await send(needsBearer)
+  if (response.status === 401 && token && !needsBearer) {
+    response = await send(true)
+    needsBearer = response.status !== 401
+  }
   if (response.status === 401) throw new SignedOut()
   const body = await response.json()
-  if (!response.ok && !body.outcome) throw new Refused(body.error)
-  const without = response.headers.get('x-sql-monitor-without')?.split(', ') ?? []
-  return { body: body as Reply, without: without.map(decodeURIComponent) }
+  const without =
+    response.headers.get('x-sql-monitor-without')?.split(', ').map(decodeURIComponent) ?? []
+  if (response.ok || body.outcome) return { body: body as Reply, without }
+  const mayHaveIt = response.status === 404 && without.length > 0
+  throw new Refused(
+    mayHaveIt ? `No answer from ${without.join(', ')}, which may have this.` : body.error,
+  )
 }
 
 interface Polled<Data> {

@@ -156,8 +156,9 @@ export function SeriesCharts({
   lastMs: number
   now: number
 }) {
-  const periods = filledIn(points, now, stepMs, Math.ceil(lastMs / stepMs) + 1)
-  const axis = [clock(periods[0]?.at ?? now), 'now']
+  // The period under way has no rate yet.
+  const periods = filledIn(points, now - stepMs, stepMs, Math.max(Math.ceil(lastMs / stepMs), 2))
+  const axis = [clock(periods[0]?.at ?? now), clock(now - (now % stepMs))]
   return (
     <CallsAndLatency
       periods={periods}

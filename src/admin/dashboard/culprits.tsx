@@ -1,7 +1,8 @@
 import { endOnServer, stopFor } from '../../core/roots.js'
 import type { Root } from '../answers.js'
+import { mayStop } from './api.js'
 import type { PageProps } from './page-props.js'
-import { Age, plural } from './parts.js'
+import { Age, clock, plural } from './parts.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'
 
@@ -34,16 +35,17 @@ export function Culprits({ view, since, actions }: PageProps) {
                     <Age ms={transactionAgeMs} since={undefined} />
                   </>
                 )}
+                {item.lastSeenAt && ` · its member was last seen at ${clock(item.lastSeenAt)}`}
                 {!stop && ` · not a monitored connection. ${endOnServer(item)}`}
               </span>
               {sql && <BriefSql sql={sql} />}
             </div>
-            {stop && !view.readOnly && (
+            {stop && mayStop(view, member) && (
               <button
                 type="button"
                 class="danger solid"
                 disabled={gone || since === undefined || actions.busy.has(stop.id)}
-                onClick={() => actions[stop.action]({ id: stop.id, sql, backendPid })}
+                onClick={() => actions[stop.action]({ ...item, id: stop.id })}
               >
                 Stop it
               </button>
@@ -51,6 +53,11 @@ export function Culprits({ view, since, actions }: PageProps) {
           </div>
         )
       })}
+      {view.roots.length > SHOWN && (
+        <p class="culprit">
+          And {plural(view.roots.length - SHOWN, 'more connection')} blocking others.
+        </p>
+      )}
     </section>
   )
 }

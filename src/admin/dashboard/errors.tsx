@@ -10,7 +10,7 @@ import { useSteady } from './steady.js'
 export function Errors({ place }: PageProps) {
   const read = useRead<Owned<Statement>[]>('errors?limit=50', 3000)
   const { rows, holding } = useSteady(read.data ?? [], ({ id }) => id, { joins: () => false })
-  const opened = rows.find(({ key }) => key === place.fields.statement)?.item
+  const { statement } = place.fields
   return (
     <section class="card" aria-label="Errors" {...holding}>
       <div class="heading">
@@ -25,7 +25,7 @@ export function Errors({ place }: PageProps) {
                 type="button"
                 class="opener"
                 title="Details"
-                onClick={() => place.change({ statement: key })}
+                onClick={() => place.open({ statement: key })}
               >
                 <strong class="brief bad">{[errorCode, error].filter(Boolean).join(': ')}</strong>
                 <BriefSql sql={filledSql} />
@@ -38,12 +38,31 @@ export function Errors({ place }: PageProps) {
         )}
       </ul>
       {read.data?.length === 0 && <Empty title="No statement has failed" />}
-      {opened && (
-        <StatementDetails
-          statement={opened}
-          onClose={() => place.change({ statement: undefined })}
+      {statement && (
+        <Opened
+          key={statement}
+          id={statement}
+          listed={rows.find(({ key }) => key === statement)?.item}
+          place={place}
         />
       )}
     </section>
+  )
+}
+
+/** A link may lead to an error that is older than those listed. */
+function Opened({
+  id,
+  listed,
+  place,
+}: Pick<PageProps, 'place'> & { id: string; listed: Owned<Statement> | undefined }) {
+  const { data, problem } = useRead<Owned<Statement>>(`errors/${encodeURIComponent(id)}`, 600_000)
+  const statement = listed ?? data
+  return (
+    <StatementDetails
+      statement={statement}
+      note={statement ? undefined : problem}
+      onClose={() => place.close('statement')}
+    />
   )
 }

@@ -3,6 +3,7 @@ import { DEADLOCK, stateOf } from '../../core/pool-holders.js'
 import type { LentConnection } from '../../core/types.js'
 import type { Owned } from '../answers.js'
 import { fullPools } from '../full-pools.js'
+import { mayStop } from './api.js'
 import type { PageProps } from './page-props.js'
 import { Age, count, plural } from './parts.js'
 import { BriefSql } from './sql.js'
@@ -36,14 +37,12 @@ function Holder({ view, since, actions, lent, title, gone, state, label }: Holde
         </span>
         {lastSql && <BriefSql sql={lastSql} />}
       </div>
-      {label && !view.readOnly && (
+      {label && mayStop(view, member) && (
         <button
           type="button"
           class="danger"
           disabled={gone || since === undefined || actions.busy.has(id)}
-          onClick={() =>
-            actions.terminate({ id, sql: lastSql ?? '(no statement yet)', backendPid })
-          }
+          onClick={() => actions.terminate({ ...lent, sql: lastSql ?? '(no statement yet)' })}
         >
           {label}
         </button>

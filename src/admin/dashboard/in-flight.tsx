@@ -1,6 +1,7 @@
 import { duration } from '../../base/duration.js'
 import { OTHER } from '../../core/statistics/shape-stats.js'
 import type { Listed } from '../answers.js'
+import { mayStop } from './api.js'
 import type { PageProps } from './page-props.js'
 import { Age, clock, count, Empty, tagList } from './parts.js'
 import { BriefSql } from './sql.js'
@@ -31,7 +32,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
           const { id, filledSql, backendPid, operation, source, member, tags } = item
           const state = gone ? goneState(view.groups, item) : item.lock ? 'blocked' : item.state
           const unsure = item.unasked && state === 'running'
-          const target = { id, sql: filledSql, backendPid }
+          const target = { ...item, sql: filledSql }
           const still = gone || state === 'unknown'
           const off = still || since === undefined || actions.busy.has(id)
           const facts = [
@@ -50,7 +51,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
                 type="button"
                 class="opener"
                 title="Details"
-                onClick={() => place.change({ statement: id })}
+                onClick={() => place.open({ statement: id })}
               >
                 <BriefSql sql={filledSql} />
                 <span class="meta">
@@ -62,7 +63,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
                   {facts.filter(Boolean).join(' · ')}
                 </span>
               </button>
-              {!view.readOnly && (
+              {mayStop(view, member) && (
                 <span class="buttons">
                   <button type="button" disabled={off} onClick={() => actions.cancel(target)}>
                     Cancel
@@ -105,8 +106,9 @@ export function InFlight({ view, place, since, actions }: PageProps) {
         <RunningDetails
           key={opened}
           id={opened}
+          listed={rows.find(({ key }) => key === opened)?.item}
           cancelAll={view.readOnly ? undefined : actions.cancelAll}
-          onClose={() => place.change({ statement: undefined })}
+          onClose={() => place.close('statement')}
         />
       )}
     </section>

@@ -161,7 +161,7 @@ function Console({ restart }: { restart(): void }) {
           </MayAnalyze.Provider>
         )}
       </main>
-      {overlay}
+      {!signedOut && overlay}
     </>
   )
 }

@@ -26,7 +26,12 @@ export interface Place {
   with(changes: Fields): string
   /** Goes there without a step in the browser's history. */
   change(changes: Fields): void
+  /** Opens a dialog with a step, so that Back closes it. */
+  open(changes: Fields): void
+  close(field: string): void
 }
+
+const DIALOG = 'dialog'
 
 export function usePlace(): Place {
   const [hash, setHash] = useState(location.hash)
@@ -38,13 +43,19 @@ export function usePlace(): Place {
   const [, page = '', query] = /^#?([^?]*)\??(.*)/.exec(hash) ?? []
   const fields = Object.fromEntries(new URLSearchParams(query))
   const to = (changes: Fields) => link(page || 'now', { ...fields, ...changes })
+  const change = (changes: Fields) => {
+    history.replaceState(history.state, '', to(changes))
+    setHash(location.hash)
+  }
   return {
     page,
     fields,
     with: to,
-    change(changes) {
-      history.replaceState(null, '', to(changes))
+    change,
+    open(changes) {
+      history.pushState(DIALOG, '', to(changes))
       setHash(location.hash)
     },
+    close: (field) => (history.state === DIALOG ? history.back() : change({ [field]: undefined })),
   }
 }

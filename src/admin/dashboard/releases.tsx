@@ -1,19 +1,30 @@
+import { useLayoutEffect } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
-import type { Comparison } from '../../core/statistics/compare.js'
 import { WEEK_MS } from '../../core/statistics/minutes.js'
-import type { Release } from '../history/reader.js'
+import type { Changes as Comparison, Release } from '../history/reader.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, count, Empty, Figure, Gaps, Titles } from './parts.js'
 import { link, queryOf } from './place.js'
 import { BriefSql } from './sql.js'
 
-const KINDS = { slower: 'Slower', added: 'New', faster: 'Faster', removed: 'Gone' } as const
+const KINDS = {
+  slower: 'Slower',
+  added: 'New',
+  faster: 'Faster',
+  smaller: 'Smaller change',
+  removed: 'Gone',
+} as const
 
 export function Releases({ place }: PageProps) {
   const read = useRead<Release[]>('releases', 30_000)
   const releases = read.data ?? []
   const { after = releases[0]?.release, before = releases[1]?.release } = place.fields
+  // The address holds the pair, so a later release does not replace it.
+  useLayoutEffect(() => {
+    if (before && after && !(place.fields.before && place.fields.after))
+      place.change({ before, after })
+  })
   const picker = (name: 'before' | 'after', value: string | undefined) => (
     <select
       aria-label={name}

@@ -5,26 +5,59 @@ import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, count, Figure, Gaps, RouteFilter, Titles } from './parts.js'
-import { link, queryOf } from './place.js'
+import { link, queryOf, rangeIn } from './place.js'
+import { RangePicker } from './range-picker.js'
 import { NoRequests } from './routes.js'
 import { useSteady } from './steady.js'
 import { Waterfall } from './waterfall.js'
+
+const ORDERS = {
+  startedAt: 'Newest first',
+  durationMs: 'Longest first',
+  sqlMs: 'Most time in SQL',
+  statementCount: 'Most statements',
+  errors: 'Most errors',
+}
 
 export const Requests = ({ place }: PageProps) =>
   place.fields.id ? <Waterfall id={place.fields.id} place={place} /> : <List place={place} />
 
 function List({ place }: Pick<PageProps, 'place'>) {
-  const { route } = place.fields
+  const { route, by = 'startedAt', failed } = place.fields
   const [limit, setLimit] = useState(50)
-  const read = useRead<Owned<RequestRecord>[]>(`requests${queryOf({ route, limit })}`, 3000)
+  const filter = queryOf({ route, failed, ...rangeIn(place) })
+  const query = queryOf({ route, failed, ...rangeIn(place), by, limit })
+  const read = useRead<Owned<RequestRecord>[]>(`requests${query}`, 3000)
   const { rows, holding } = useSteady(read.data ?? [], ({ id }) => id, {
-    order: `${route} ${!read.data}`,
+    order: `${query} ${!read.data}`,
     joins: () => false,
   })
   return (
     <section class="card" aria-label="Requests">
       <div class="heading tools">
-        <h2 class="grow">Recent requests, newest first</h2>
+        <h2 class="grow">Recent requests</h2>
+        <select
+          aria-label="Order"
+          value={by}
+          onChange={({ currentTarget }) => place.change({ by: currentTarget.value })}
+        >
+          {Object.entries(ORDERS).map(([key, title]) => (
+            <option key={key} value={key}>
+              {title}
+            </option>
+          ))}
+        </select>
+        <label>
+          <input
+            type="checkbox"
+            checked={failed === 'true'}
+            onChange={({ currentTarget }) =>
+              place.change({ failed: currentTarget.checked ? 'true' : undefined })
+            }
+          />{' '}
+          With errors
+        </label>
+        <RangePicker place={place} />
         <RouteFilter place={place} />
       </div>
       <Gaps {...read} />
@@ -60,10 +93,10 @@ function List({ place }: Pick<PageProps, 'place'>) {
           </tbody>
         </table>
       </div>
-      {read.data?.length === 0 && <NoRequests />}
+      {read.data?.length === 0 && <NoRequests filtered={filter !== ''} />}
       {read.data?.length === limit && (
         <button type="button" class="more" onClick={() => setLimit(limit + 250)}>
-          Show older ones, with each route’s slowest
+          Show more
         </button>
       )}
     </section>

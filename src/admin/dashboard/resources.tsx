@@ -1,5 +1,6 @@
 import type { Pool } from '../../core/types.js'
 import type { Member, Owned } from '../answers.js'
+import { mayStop } from './api.js'
 import type { PageProps } from './page-props.js'
 import { Age, Bar, clock, count, Empty, plural, tagList } from './parts.js'
 import { BriefSql } from './sql.js'
@@ -49,12 +50,12 @@ export function Transactions({ view, since, actions }: PageProps) {
         {rows.map(
           ({
             key,
-            item: { id, backendPid, ageMs, idleMs, lastSql, member, source, tags },
+            item: { id, backendPid, ageMs, idleMs, lastSql, member, source, tags, lastSeenAt },
             gone,
           }) => {
             const blocks =
               (!gone && view.roots.find((root) => root.transactionId === id)?.blocks) || 0
-            const ticking = gone ? undefined : since
+            const ticking = gone || lastSeenAt ? undefined : since
             return (
               <li key={key} class={gone ? 'transaction gone' : 'transaction'}>
                 <div class="heading">
@@ -67,12 +68,14 @@ export function Transactions({ view, since, actions }: PageProps) {
                       </>
                     )}
                   </span>
-                  {!view.readOnly && (
+                  {mayStop(view, member) && (
                     <button
                       type="button"
                       class="danger"
                       disabled={ticking === undefined || actions.busy.has(id)}
-                      onClick={() => actions.terminate({ id, sql: lastSql, backendPid })}
+                      onClick={() =>
+                        actions.terminate({ id, sql: lastSql, backendPid, tags, member })
+                      }
                     >
                       Terminate
                     </button>
@@ -81,7 +84,14 @@ export function Transactions({ view, since, actions }: PageProps) {
                 <BriefSql sql={lastSql} />
                 <span class="meta">
                   {blocks > 0 && <span class="bad">Blocks {plural(blocks, 'statement')} · </span>}
-                  {[gone && 'ended', tags.route, source, member, ...tagList(tags)]
+                  {[
+                    gone && 'ended',
+                    lastSeenAt && `last seen at ${clock(lastSeenAt)}`,
+                    tags.route,
+                    source,
+                    member,
+                    ...tagList(tags),
+                  ]
                     .filter(Boolean)
                     .join(' · ')}
                 </span>

@@ -16,9 +16,14 @@ const COLUMNS = [
   ['Errors', 'errors', count],
 ] as const
 
-export const NoRequests = () => (
-  <Empty title="No request yet">Requests show here once the application calls watchRequests.</Empty>
-)
+export const NoRequests = ({ filtered }: { filtered: boolean }) =>
+  filtered ? (
+    <Empty title="None in this range" />
+  ) : (
+    <Empty title="No request yet">
+      Requests show here once the application calls watchRequests.
+    </Empty>
+  )
 
 export function Routes({ place }: PageProps) {
   const { last, from, to } = place.fields
@@ -62,7 +67,7 @@ export function Routes({ place }: PageProps) {
           </tbody>
         </table>
       </div>
-      {read.data?.length === 0 && <NoRequests />}
+      {read.data?.length === 0 && <NoRequests filtered={Boolean(last ?? from)} />}
     </section>
   )
 }

@@ -23,12 +23,10 @@ export function ShapeDetails({ fingerprint, view, place }: Props) {
     10_000,
   )
   const timing = read.data
+  // A time range or a route has no slowest call of its own.
+  const slowest = useRead<SnapshotTiming>(path, 5000).data?.slowest
   return (
-    <Dialog
-      title="Statement shape"
-      kind="drawer"
-      onClose={() => place.change({ shape: undefined })}
-    >
+    <Dialog title="Statement shape" kind="drawer" onClose={() => place.close('shape')}>
       <Gaps {...read} />
       {timing && (
         <>
@@ -60,29 +58,23 @@ export function ShapeDetails({ fingerprint, view, place }: Props) {
               </p>
             </section>
           )}
-          {timing.slowest ? (
+          {slowest && (
             <>
               <section>
                 <div class="heading">
                   <h3>
-                    Slowest: {duration(timing.slowest.durationMs)}, at{' '}
-                    {clock(timing.slowest.startedAt)}
+                    Slowest{(last || from || route) && ' since the start'}:{' '}
+                    {duration(slowest.durationMs)}, at {clock(slowest.startedAt)}
                   </h3>
-                  <CopyButton text={timing.slowest.filledSql} />
+                  <CopyButton text={slowest.filledSql} />
                 </div>
-                <FullSql sql={timing.slowest.filledSql} />
+                <FullSql sql={slowest.filledSql} />
                 {!view.showValues && (
                   <p class="muted">Values are hidden. The option showValues shows them.</p>
                 )}
               </section>
-              <PlanSection id={timing.slowest.id} />
+              <PlanSection id={slowest.id} />
             </>
-          ) : (
-            (last || from || route) && (
-              <a href={link('statements', { shape: fingerprint })}>
-                Its slowest call since the start, and its plan
-              </a>
-            )
           )}
         </>
       )}

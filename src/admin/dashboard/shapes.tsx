@@ -42,7 +42,11 @@ export function Shapes({ view, place }: PageProps) {
     order: order.key,
   })
   const reset = () => {
-    if (!confirm('Clear all timings?')) return
+    const stays = view.history ? ' The history stays, so time ranges keep what it holds.' : ''
+    if (
+      !confirm(`Clear the timings, routes, requests, findings and errors? Incidents stay.${stays}`)
+    )
+      return
     request<{ reason?: string }>('timings', 'DELETE')
       .then(
         ({ reason }) => reason && alert(`Not all were cleared: ${reason}.`),
@@ -58,7 +62,7 @@ export function Shapes({ view, place }: PageProps) {
           ref={searchBox}
           type="search"
           aria-label="Search"
-          placeholder="Search SQL, operations and call sites  ( / )"
+          placeholder="Search SQL, routes and call sites  ( / )"
           value={search}
           onInput={({ currentTarget }) => place.change({ search: currentTarget.value })}
         />
@@ -95,7 +99,7 @@ export function Shapes({ view, place }: PageProps) {
                     type="button"
                     class="opener"
                     title="Details"
-                    onClick={() => place.change({ shape: key })}
+                    onClick={() => place.open({ shape: key })}
                   >
                     <BriefSql sql={item.sql} />
                     <span class="meta">

@@ -1,24 +1,28 @@
 // One statement in full, while it runs or afterwards.
 import type { ComponentChildren } from 'preact'
+import { useRef } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
 import type { Diagnosis, Statement } from '../../core/types.js'
-import type { Owned } from '../answers.js'
+import type { Listed, Owned } from '../answers.js'
 import type { Actions } from './actions.js'
 import { useRead } from './api.js'
-import { clock, Dialog, Facts, tagList } from './parts.js'
+import { clock, Dialog, Facts, Gaps, tagList } from './parts.js'
 import { link } from './place.js'
 import { PlanSection } from './plan.js'
 import { CopyButton, FullSql } from './sql.js'
 
 interface Props {
-  statement: Owned<Statement> | undefined
+  statement: Owned<Omit<Statement, 'state'>> | undefined
+  /** Says that this is only what was last known. */
+  note?: string | undefined
   onClose(): void
   children?: ComponentChildren
 }
 
-export function StatementDetails({ statement, onClose, children }: Props) {
+export function StatementDetails({ statement, note, onClose, children }: Props) {
   return (
     <Dialog title="Statement" kind="drawer" onClose={onClose}>
+      <Gaps without={[]} problem={note} />
       {statement && (
         <>
           <section>
@@ -34,6 +38,12 @@ export function StatementDetails({ statement, onClose, children }: Props) {
             <a href={link('statements', { shape: statement.fingerprint })}>
               All statements of this shape
             </a>
+            {statement.requestId && (
+              <>
+                {' '}
+                · <a href={link('requests', { id: statement.requestId })}>Its request</a>
+              </>
+            )}
           </section>
           <Facts
             facts={{
@@ -62,19 +72,32 @@ export function StatementDetails({ statement, onClose, children }: Props) {
 
 export function RunningDetails({
   id,
+  listed,
   cancelAll,
   onClose,
 }: {
   id: string
+  listed: Listed | undefined
   cancelAll: Actions['cancelAll'] | undefined
   onClose(): void
 }) {
   const path = `statements/${encodeURIComponent(id)}`
-  const { data: statement } = useRead<Owned<Statement>>(path, 60_000)
+  const { data: full } = useRead<Owned<Statement> | { outcome: string }>(path, 60_000)
+  const known = useRef<Props['statement']>(listed)
+  if (full && 'id' in full) known.current = full
+  const statement = known.current ?? listed
   const { data: diagnosis, problem } = useRead<Diagnosis>(`${path}/diagnosis`, 5000)
   const blockers = diagnosis?.outcome === 'ok' ? diagnosis.blockers : []
+  const note =
+    diagnosis?.outcome === 'not-found'
+      ? 'It has ended.'
+      : listed?.state === 'unknown' && 'Its member does not answer.'
   return (
-    <StatementDetails statement={statement} onClose={onClose}>
+    <StatementDetails
+      statement={statement}
+      note={note ? `${note}${statement ? ' This is what was last known.' : ''}` : undefined}
+      onClose={onClose}
+    >
       {statement && cancelAll && (
         <p class="buttons">
           <button

@@ -8,6 +8,8 @@ export interface SteadyRow<Item> {
 }
 
 const MAX_HELD_ROWS = 1500
+/** More ended rows than this would bury the live ones, so the list starts afresh. */
+const MAX_GONE_ROWS = 20
 
 /**
  * While the pointer or the keyboard is in a list, its rows keep their places: new ones are added at
@@ -24,9 +26,11 @@ export function useSteady<Item>(
   const fresh = new Map(items.map((item) => [keyOf(item), item]))
   // A focused button that is removed sends no event.
   const focused = keyboard && last.current.element?.contains(document.activeElement) === true
-  const held = (pointer || focused) && order === last.current.order && last.current.rows.length > 0
+  const before = last.current.rows
+  const buried = before.filter(({ key }) => !fresh.has(key)).length > MAX_GONE_ROWS
+  const held = (pointer || focused) && order === last.current.order && before.length > 0 && !buried
 
-  const rows = (held ? last.current.rows : []).map(({ key, item }) => {
+  const rows = (held ? before : []).map(({ key, item }) => {
     const now = fresh.get(key)
     fresh.delete(key)
     return { key, item: now ?? item, gone: now === undefined }

@@ -57,7 +57,7 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
               type="button"
               class="opener"
               title="Details"
-              onClick={() => place.change({ statement: each.id })}
+              onClick={() => place.open({ statement: each.id })}
             >
               <BriefSql sql={each.filledSql} />
               <span class="meta">
@@ -84,12 +84,7 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
         ))}
         {omitted > 0 && <li class="muted">{plural(omitted, 'further statement')} not kept</li>}
       </ul>
-      {opened && (
-        <StatementDetails
-          statement={opened}
-          onClose={() => place.change({ statement: undefined })}
-        />
-      )}
+      {opened && <StatementDetails statement={opened} onClose={() => place.close('statement')} />}
     </section>
   )
 }

@@ -53,6 +53,11 @@ export function actionsOf(local: Source, peers: Peers) {
       const owns = ({ id }: Member) =>
         id !== peers.self.id && processOf(id) === processOf(question.id)
       const known = peers.members().filter(owns)
+      const [dead] = known.length === 0 ? peers.replaced().filter(owns) : []
+      if (dead) {
+        const reason = `its member, ${dead.name}, has restarted, and the server may still run it`
+        return { outcome: send === act ? 'unknown' : 'failed', reason } as Result
+      }
       for (const member of known.length > 0 ? known : (await members()).filter(owns)) {
         answer = await send(question, member)
         if (answer.outcome !== 'not-found') break

@@ -31,6 +31,10 @@ const SCRIPT_TIMEOUT_MS = 5000
 const isUp = ({ status, isReady, isOpen }: Connection) =>
   isReady ?? isOpen ?? (status === 'ready' || status === 'wait')
 
+/** node-redis may be set to answer with Buffers. */
+const asText = (reply: unknown): unknown =>
+  Array.isArray(reply) ? reply.map(asText) : Buffer.isBuffer(reply) ? reply.toString() : reply
+
 /** Either client, single or cluster. It queues nothing while Redis is down. */
 export class Bus {
   readonly #client: Connection
@@ -80,7 +84,7 @@ export class Bus {
   async run(script: string, keys: string[], args: string[]): Promise<unknown> {
     if (!isUp(this.#client)) throw new Error('the Redis client is not connected')
     const rest = this.#ioredis ? [keys.length, ...keys, ...args] : [{ keys, arguments: args }]
-    return within(SCRIPT_TIMEOUT_MS, () => this.#client.eval(script, ...rest))
+    return asText(await within(SCRIPT_TIMEOUT_MS, () => this.#client.eval(script, ...rest)))
   }
 
   /** Tells `onError`, once for each cause. */

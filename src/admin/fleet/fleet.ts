@@ -86,7 +86,7 @@ export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' 
     const answers = await gather(view, query, showValues)
     const all = peers.members()
     const seen = new Map<string, Seen>()
-    const parts = all.flatMap(({ id, name: member }): Part<Answer>[] => {
+    const parts = [...all, ...peers.replaced()].flatMap(({ id, name: member }): Part<Answer>[] => {
       const answer = answers.get(id) as Answer | undefined
       const last = answer ? { answer, at: Date.now(), showValues } : lastSeen.get(name)?.get(id)
       if (last) seen.set(id, last)

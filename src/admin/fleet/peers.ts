@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { processOf } from '../../core/ids.js'
 import type { Member } from '../answers.js'
 import type { Bus } from './bus.js'
+import { LongAnswer } from './long-answer.js'
 import { type Identity, Roster } from './roster.js'
 
 export interface Question {
@@ -50,11 +51,16 @@ export class Peers {
 
   constructor(
     bus: Bus,
-    { name, channel, timeoutMs }: { name: string; channel: string; timeoutMs: number },
+    {
+      name,
+      channel,
+      timeoutMs,
+      readOnly,
+    }: { name: string; channel: string; timeoutMs: number; readOnly: boolean },
     respond: (question: Question) => Promise<unknown>,
   ) {
     const id = `${processOf()}-${randomBytes(3).toString('hex')}`
-    this.self = { id, name, host: hostname(), pid: process.pid }
+    this.self = { id, name, host: hostname(), pid: process.pid, ...(readOnly && { readOnly }) }
     this.timeoutMs = timeoutMs
     this.#channel = channel
     this.#respond = respond
@@ -72,7 +78,13 @@ export class Peers {
   }
 
   members(): Member[] {
-    return [{ ...this.self, missing: false }, ...this.#roster.list()]
+    // This member refuses only the others.
+    const { readOnly: _, ...self } = this.self
+    return [{ ...self, missing: false }, ...this.#roster.list()]
+  }
+
+  replaced(): Member[] {
+    return this.#roster.replaced()
   }
 
   /** Asks one member, or all the others. Returns the answers that came, by member id. */
@@ -85,7 +97,7 @@ export class Peers {
     const serial = ++this.#serial
     const answers = new Map<string, Answer>()
     /** The parts so far, of each member whose answer is under way. */
-    const working = new Map<string, string>()
+    const working = new Map<string, LongAnswer>()
     const asked = this.#roster.list().filter(({ id }) => (to ?? id) === id)
     let listeners = Number.POSITIVE_INFINITY
     let check = () => {}
@@ -94,13 +106,14 @@ export class Peers {
         check = () => done() && resolve()
         check()
       })
-    this.#pending.set(serial, ({ type, from: { id }, answer, text = '', left }) => {
-      const all = (working.get(id) ?? '') + text
-      if (type === 'working' || left) working.set(id, all)
-      else {
+    this.#pending.set(serial, ({ type, from: { id }, answer, text = '', left = 0 }) => {
+      if (answers.has(id)) return
+      const parts = working.get(id) ?? new LongAnswer()
+      const whole = type === 'part' ? parts.add(left, text) : type !== 'working' && { answer }
+      if (whole) {
         working.delete(id)
-        answers.set(id, type === 'part' ? JSON.parse(all) : answer)
-      }
+        answers.set(id, whole.answer as Answer)
+      } else working.set(id, parts)
       check()
     })
     let sent = true

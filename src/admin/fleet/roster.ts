@@ -1,6 +1,6 @@
 import type { Member } from '../answers.js'
 
-export type Identity = Pick<Member, 'id' | 'name' | 'host' | 'pid'>
+export type Identity = Pick<Member, 'id' | 'name' | 'host' | 'pid' | 'readOnly'>
 
 interface Peer extends Identity {
   firstSeenAt: number
@@ -15,13 +15,14 @@ const MAX_PEERS = 1000
 export class Roster {
   readonly #peers = new Map<string, Peer>()
 
-  heard({ id, name, host, pid }: Identity): void {
+  heard({ id, name, host, pid, readOnly }: Identity): void {
     const known = this.#peers.get(id)
     if (!known && this.#peers.size >= MAX_PEERS) return
     const now = Date.now()
     const identity = { id, name: String(name), host: String(host), pid: Number(pid) }
     this.#peers.set(id, {
       ...identity,
+      ...(readOnly === true && { readOnly }),
       firstSeenAt: known?.firstSeenAt ?? now,
       lastSeenAt: now,
       missing: false,
@@ -38,17 +39,25 @@ export class Roster {
   }
 
   list(): Member[] {
+    return this.#all(false)
+  }
+
+  /** Those that died and have a successor. The server may still run their statements. */
+  replaced(): Member[] {
+    return this.#all(true)
+  }
+
+  #all(replaced: boolean): Member[] {
+    for (const { id, missing, lastSeenAt } of this.#peers.values())
+      if (missing && Date.now() - lastSeenAt > FORGET_MS) this.left(id)
     const peers = [...this.#peers.values()]
     // Several may have one name, so a member has restarted only if its namesake came after it fell silent.
     const restarted = (old: Peer) =>
       peers.some(
         (each) => each !== old && each.name === old.name && each.firstSeenAt >= old.lastSeenAt,
       )
-    for (const peer of peers) {
-      if (peer.missing && (Date.now() - peer.lastSeenAt > FORGET_MS || restarted(peer)))
-        this.left(peer.id)
-    }
-    return Array.from(this.#peers.values(), ({ firstSeenAt: _, lastSeenAt, ...member }) => ({
+    const chosen = peers.filter((peer) => (peer.missing && restarted(peer)) === replaced)
+    return chosen.map(({ firstSeenAt: _, lastSeenAt, ...member }) => ({
       ...member,
       ...(member.missing && { lastSeenAt }),
     }))

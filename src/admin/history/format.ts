@@ -60,6 +60,13 @@ export function parseRow(fingerprint: string, text: string): Summable {
 export const WRITE = `
 local minute = tonumber(ARGV[2])
 if minute <= tonumber(redis.call('HGET', KEYS[1], ARGV[1]) or -1) then return 0 end
+-- Redis rolls nothing back, so each command that this user may lack is tried before anything counts.
+redis.call('EXPIRE', KEYS[1], 7200)
+redis.call('HINCRBY', KEYS[1], '#', 0)
+redis.call('HDEL', KEYS[1], '#')
+redis.call('HEXISTS', KEYS[1], '#')
+redis.call('HLEN', KEYS[1])
+redis.call('HGETALL', KEYS[1])
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 redis.call('EXPIRE', KEYS[1], 7200)
 local writers = redis.call('HGETALL', KEYS[1])

@@ -1,5 +1,10 @@
 import { addInto } from '../../base/add-up.js'
-import { type Comparison, compareSnapshots } from '../../core/statistics/compare.js'
+import {
+  type Change,
+  type Comparison,
+  compareSnapshots,
+  smallerChanges,
+} from '../../core/statistics/compare.js'
 import { HOUR_MS, MINUTE_MS, WEEK_MS } from '../../core/statistics/minutes.js'
 import type { ShapeStats } from '../../core/statistics/shape-stats.js'
 import { addUpShapes, snapshotOf } from '../../core/statistics/snapshot.js'
@@ -13,6 +18,8 @@ const KEEP_MS = 30_000
 const OPEN_HOURS = 3
 const HOURS_PER_READ = 4
 
+export type Changes = Comparison & { smaller: Change[] }
+
 export interface Release {
   release: string
   /** The starts of its first and its last period. */
@@ -23,6 +30,7 @@ export interface Release {
 
 /** What the history holds of one range. Members add the minutes after `written`, so it need not be fresh. */
 export class Past {
+  readonly readAt = Date.now()
   readonly written: Record<string, number> = {}
   readonly shapes = new Map<string, ShapeStats>()
   readonly series = new Map<string, Point[]>()
@@ -78,7 +86,7 @@ export class HistoryReader {
     return this.#readings.get('incidents', 0, () => readIncidents(this.#redis, this.#channel))
   }
 
-  /** The latest first. */
+  /** The one that started last comes first. */
   async releases(): Promise<Release[]> {
     const { releases } = await this.past(WEEK_MS)
     // Within an hour, only the minutes tell which came first.
@@ -89,18 +97,16 @@ export class HistoryReader {
       return { ...each, firstAt: sameHour ? firstAt : each.firstAt, lastAt: lastAt || each.lastAt }
     })
       .filter(({ release }) => release !== '')
-      .sort((a, b) => b.lastAt - a.lastAt || b.firstAt - a.firstAt)
+      .sort((a, b) => b.firstAt - a.firstAt || (b.release < a.release ? -1 : 1))
   }
 
   /** `undefined` if the history lacks one of them. */
-  async compare(before: string, after: string): Promise<Comparison | undefined> {
+  async compare(before: string, after: string): Promise<Changes | undefined> {
     const { releases } = await this.past(WEEK_MS)
-    const [old, now] = [releases.get(before), releases.get(after)]
-    return (
-      old &&
-      now &&
-      compareSnapshots(snapshotOf(old.shapes.values()), snapshotOf(now.shapes.values()))
-    )
+    const [old, now] = [releases.get(before)?.shapes, releases.get(after)?.shapes]
+    if (!old || !now) return undefined
+    const comparison = compareSnapshots(snapshotOf(old.values()), snapshotOf(now.values()))
+    return { ...comparison, smaller: smallerChanges(old, now) }
   }
 
   async #read(stepMs: number, first: number, last: number): Promise<Past> {

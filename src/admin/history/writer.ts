@@ -1,5 +1,3 @@
-import { randomBytes } from 'node:crypto'
-import { shared } from '../../base/shared.js'
 import { outsideScope } from '../../core/life/scope.js'
 import type { Core } from '../../core/recording/core.js'
 import { HOUR_MS, MINUTE_MS, minuteOf } from '../../core/statistics/minutes.js'
@@ -7,19 +5,11 @@ import { visitShapes } from '../../core/statistics/queries.js'
 import { OTHER, OTHER_SQL, ShapeStats, sortTimings } from '../../core/statistics/shape-stats.js'
 import { briefSql } from '../brief.js'
 import { keyOf, MAX_SHAPES, type Scripts, storedRow, WRITE } from './format.js'
+import { progressOf } from './progress.js'
 
 const MAX_SQL_LENGTH = 240
 /** Members write within so long after each minute, and not all at once. */
 const SPREAD_MS = 10_000
-
-const writers = shared('history.writers', () => new WeakMap<Core, string>())
-
-/** It is the monitor's, not the member's, so that one which joins twice is counted once. */
-export function writerOf(core: Core): string {
-  const writer = writers.get(core) ?? randomBytes(6).toString('hex')
-  writers.set(core, writer)
-  return writer
-}
 
 /** Writes each minute of a monitor to Redis once it is over. After an outage, it catches up on an hour. */
 export class HistoryWriter {
@@ -27,7 +17,6 @@ export class HistoryWriter {
   readonly #redis: Scripts
   readonly #channel: string
   readonly #release: string
-  #written = -1
   #timer: NodeJS.Timeout | undefined
   #writing: Promise<void> | undefined
 
@@ -58,8 +47,10 @@ export class HistoryWriter {
 
   async #write(last: number): Promise<void> {
     const key = (name: string) => keyOf(this.#channel, name)
+    const progress = progressOf(this.#core)
     try {
-      for (const [minute, shapes] of this.#minutesUpTo(last)) {
+      const written = progress.resume(minuteOf(Date.now()))
+      for (const [minute, shapes] of this.#minutes(written, last)) {
         const rows = shapes.map((shape) => [
           shape.fingerprint,
           storedRow(shape.sql, shape, shape.histogram.buckets()),
@@ -67,9 +58,9 @@ export class HistoryWriter {
         await this.#redis.run(
           WRITE,
           [key('written'), key(`m:${minute}`), key(`h:${Math.floor(minute / 60)}`)],
-          [writerOf(this.#core), String(minute), this.#release, JSON.stringify(rows)],
+          [progress.id, String(minute), this.#release, JSON.stringify(rows)],
         )
-        this.#written = minute
+        progress.wrote(minute)
       }
     } catch (error) {
       this.#redis.complain('cannot write its history', error)
@@ -77,10 +68,10 @@ export class HistoryWriter {
   }
 
   /** Each with its most costly shapes first, since those get the rows that are left. */
-  #minutesUpTo(last: number): [number, ShapeStats[]][] {
+  #minutes(afterMinute: number, last: number): [number, ShapeStats[]][] {
     const { timings } = this.#core
     const minutes = new Map<number, ShapeStats[]>()
-    const selection = { since: Date.now() - HOUR_MS, afterMinute: this.#written }
+    const selection = { since: Date.now() - HOUR_MS, afterMinute }
     visitShapes(this.#core, selection, (fingerprint, minute, figures, buckets) => {
       if (minute > last) return
       const shape = new ShapeStats(timings.row(fingerprint)?.sql ?? OTHER_SQL, fingerprint)

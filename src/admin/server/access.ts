@@ -1,4 +1,5 @@
 import { hash, timingSafeEqual } from 'node:crypto'
+import { TOKEN_HEADER } from '../token.js'
 import type { AdminOptions } from './options.js'
 
 // Digests have one length, so that not even the token's length shows in the time taken.
@@ -9,21 +10,25 @@ export function tokenOf({ token }: AdminOptions): string | undefined {
   return typeof now === 'string' && now !== '' ? now : undefined
 }
 
+function isToken(given: string | null | undefined, options: AdminOptions): boolean {
+  const token = given ? tokenOf(options) : undefined
+  return token !== undefined && timingSafeEqual(digest(given ?? ''), digest(token))
+}
+
 export async function isAuthorized(request: Request, options: AdminOptions) {
-  const token = tokenOf(options)
-  const given = /^Bearer +(\S+)$/i.exec(request.headers.get('authorization') ?? '')?.[1]
-  if (token !== undefined && given !== undefined && timingSafeEqual(digest(given), digest(token))) {
-    return true
-  }
+  const { headers } = request
+  const bearer = /^Bearer +(\S+)$/i.exec(headers.get('authorization') ?? '')?.[1]
+  if (isToken(headers.get(TOKEN_HEADER), options) || isToken(bearer, options)) return true
   return (await options.authorize?.(request)) === true
 }
 
 /** A browser sends the user's cookies along with another site's request, and says where it came from. */
-export function isCrossSite({ headers, url }: Request): boolean {
+export function isCrossSite({ headers, url }: Request, options: AdminOptions): boolean {
   const site = headers.get('sec-fetch-site')
   if (site !== null) return site !== 'same-origin' && site !== 'none'
   const origin = headers.get('origin')
-  if (origin === null) return false
+  // A proxy may have rewritten the host. But no browser adds the token's header by itself.
+  if (origin === null || isToken(headers.get(TOKEN_HEADER), options)) return false
   return (
     !URL.canParse(origin) || new URL(origin).host !== (headers.get('host') ?? new URL(url).host)
   )

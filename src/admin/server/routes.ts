@@ -40,6 +40,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   const { readOnly = false, showValues = false, log = (line) => console.warn(line) } = options
   const { allowAnalyze = false } = options
   const local = sourceOf(monitor, 'the admin')
+  if (showValues) internalOf(monitor, 'the admin').recorder.showsHolders = true
   const source = options.fleet ?? local
   const app = new Hono({ getPath: (request) => pathWithin(options.basePath ?? '', request) })
 
@@ -94,7 +95,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
           .then(() => log(line, { action, target, outcome, ...doubt }))
           .catch(report)
       }
-      if (readOnly || isCrossSite(context.req.raw)) {
+      if (readOnly || isCrossSite(context.req.raw, options)) {
         note({ outcome: 'refused' })
         const why = readOnly
           ? 'This admin is read-only.'

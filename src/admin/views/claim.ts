@@ -1,5 +1,5 @@
 import type { Blocker } from '../../core/types.js'
-import type { Glance, Owned } from '../answers.js'
+import type { Glance, Root } from '../answers.js'
 import { briefSql } from '../brief.js'
 
 const AGE_TOLERANCE_MS = 5000
@@ -15,7 +15,7 @@ export function claim(
     transactions,
     connections = [],
   }: Pick<Glance, 'statements' | 'transactions' | 'connections'>,
-): Partial<Owned<Blocker>> {
+): Partial<Omit<Root, 'blocks'>> {
   const { backendPid, statementId, transactionId, transactionAgeMs, shape } = blocker
   const known = (statementId ?? transactionId ?? blocker.connectionId) !== undefined
   const agrees = (pid: number | undefined, ownShape: string, ageMs: number) =>
@@ -31,8 +31,12 @@ export function claim(
     transaction
       ? each.transactionId === transaction.id && each.state !== 'waiting'
       : each.id === statementId ||
-        (each.state === 'running' &&
-          agrees(each.backendPid, each.shape, each.elapsedMs - each.waitMs)),
+        (each.state !== 'waiting' &&
+          agrees(
+            each.backendPid,
+            each.shape,
+            each.elapsedMs - each.waitMs + Date.now() - (each.lastSeenAt ?? Date.now()),
+          )),
   )
   const [lent, ...alike] = connections.filter((each) =>
     transaction || statement
@@ -44,14 +48,19 @@ export function claim(
   )
   const own = transaction ?? statement ?? lent
   if (!own || twins.length + others.length + alike.length > 0) return {}
+  // The server's text has inline values that its own member may hide.
+  const words = statement
+    ? { sql: statement.sql, shape: statement.shape }
+    : { sql: (transaction ?? lent)?.lastSql ?? '', shape: (transaction ?? lent)?.lastShape ?? '' }
   return {
     ...(transaction && { transactionId: transaction.id }),
-    ...(transaction && shape === '' && { sql: transaction.lastSql, shape: transaction.lastShape }),
+    ...((!known || shape === '') && words),
     ...(lent?.statementId !== undefined && { statementId: lent.statementId }),
     ...(statement && { statementId: statement.id }),
     ...(lent && { connectionId: lent.id }),
     ...(lent?.callSite !== undefined && { callSite: lent.callSite }),
     ...(own.member !== undefined && { member: own.member }),
+    ...('lastSeenAt' in own && { lastSeenAt: own.lastSeenAt }),
     tags: own.tags,
   }
 }

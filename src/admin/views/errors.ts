@@ -2,12 +2,15 @@ import type { Statement } from '../../core/types.js'
 import { ago, brief, line, paint } from '../../terminal/screen.js'
 import type { Owned } from '../answers.js'
 import { hideStatement } from './hide.js'
-import { DEFAULT_LIMIT } from './params.js'
+import { DEFAULT_LIMIT, found } from './params.js'
 import { newest, owned, type View } from './view.js'
 
-export const errors: View<{ limit: number }, Owned<Statement>[]> = {
+const KEPT = 100
+
+export const errors: View<{ limit: number; id?: string }, Owned<Statement>[]> = {
   name: 'errors',
-  read: ({ monitor }, { limit }) => monitor.errors({ limit }),
+  read: ({ monitor }, { limit, id }) =>
+    monitor.errors({ limit }).filter((each) => (id ?? each.id) === each.id),
   hide: (all) => all.forEach(hideStatement),
   merge: owned,
   routes: {
@@ -15,6 +18,11 @@ export const errors: View<{ limit: number }, Owned<Statement>[]> = {
       const limit = params.wholeNumber('limit') ?? DEFAULT_LIMIT
       return newest(await ask(errors, { limit }), limit)
     },
+    'errors/:id': async ({ ask, id }) =>
+      found(
+        (await ask(errors, { limit: KEPT, id })).find((each) => each.id === id),
+        'No error that is still kept has this id.',
+      ),
   },
   listing: {
     command: 'errors',

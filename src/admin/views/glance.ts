@@ -2,7 +2,7 @@ import { addInto, addUp } from '../../base/add-up.js'
 import type { Facts } from '../../core/life/facts.js'
 import { holdersIn, lentConnectionOf } from '../../core/life/holders.js'
 import { loopDelays } from '../../core/life/stalls.js'
-import { plainStatementOf, transactionOf } from '../../core/life/views.js'
+import { filledSqlOf, plainStatementOf, transactionOf } from '../../core/life/views.js'
 import { rootsOf } from '../../core/roots.js'
 import { waitsForLock } from '../../core/server/diagnose.js'
 import type { Diagnosis, Transaction } from '../../core/types.js'
@@ -70,10 +70,15 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
     .map(({ oldest, count }) => groupOf(oldest, 'waiting', count))
   const running = sent.flatMap((each) => (listed.has(each) ? [] : groupOf(each, 'running', 1)))
   const found = sent.flatMap(({ serial }) => diagnoses.get(serial) ?? [])
+  const filled = (last: Facts | undefined) =>
+    showValues && last && { lastSql: filledSqlOf(last, settings, FILLED_LENGTH).sql }
+  const connections = holdersIn(inFlight)
+    .slice(0, limit)
+    .map((each) => briefConnection({ ...lentConnectionOf(each, pools), ...filled(each.last) }))
   const transactions: Transaction[] = []
   for (const open of inFlight.transactions) {
     if (transactions.length >= limit) break
-    transactions.push(briefTransaction(transactionOf(open)))
+    transactions.push(briefTransaction({ ...transactionOf(open), ...filled(open.last) }))
   }
   return {
     statements: statements.sort((a, b) => a.startedAt - b.startedAt),
@@ -86,12 +91,13 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
       unknown: 0,
       transactions: inFlight.transactions.size,
     },
-    roots: rootsIn(found),
+    roots: rootsIn(found).map((root) => ({
+      ...root,
+      sql: connections.find(({ id }) => id === root.connectionId)?.lastSql ?? root.sql,
+    })),
     unasked: reasonsIn(found),
     pools: local.monitor.pools(),
-    connections: holdersIn(inFlight)
-      .slice(0, limit)
-      .map((each) => briefConnection(lentConnectionOf(each, pools))),
+    connections,
     activity: local.monitor.activity(),
     loopDelay: loopDelays(),
     members: [],
@@ -178,7 +184,10 @@ function merge(parts: Part<Glance>[], limit: number, members: Member[]): Glance 
 }
 
 /** A silent member's statements may have ended, and may still run. */
-function whenSilent({ statements, groups, counts }: Glance, lastSeenAt: number): Glance {
+function whenSilent(
+  { statements, groups, counts, transactions }: Glance,
+  lastSeenAt: number,
+): Glance {
   const state = 'unknown' as const
   return {
     statements: statements.map(({ lock: _, unasked: __, ...each }) => ({
@@ -188,7 +197,12 @@ function whenSilent({ statements, groups, counts }: Glance, lastSeenAt: number):
     })),
     groups: groups.map((group) => ({ ...group, state })),
     counts: { ...NO_COUNTS, unknown: counts.running + counts.waiting },
-    ...{ transactions: [], pools: [], activity: [], members: [] },
+    transactions: transactions.map((each) => ({
+      ...each,
+      ageMs: each.ageMs + Date.now() - lastSeenAt,
+      lastSeenAt,
+    })),
+    ...{ pools: [], activity: [], members: [] },
     ...{ roots: [], unasked: [], loopDelay: [] },
   }
 }

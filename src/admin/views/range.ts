@@ -2,8 +2,8 @@
 import type { Core } from '../../core/recording/core.js'
 import type { Selection } from '../../core/statistics/queries.js'
 import type { Range } from '../answers.js'
+import { progressOf } from '../history/progress.js'
 import type { Past } from '../history/reader.js'
-import { writerOf } from '../history/writer.js'
 import type { Call } from './view.js'
 
 /** The range that a call asks for, and what the history holds of it. Members add only the rest. */
@@ -15,17 +15,17 @@ export async function rangeOf({
   const { lastMs, to, route } = params.range(history !== undefined)
   const reading = lastMs && route === undefined ? history?.past(lastMs, to) : undefined
   const past = await reading?.catch(() => void lacks('the history'))
-  return [{ lastMs, to, route, written: past?.written }, past]
+  return [{ lastMs, to, route, written: past?.written, readAt: past?.readAt }, past]
 }
 
 export const selectionOf = (
   core: Core,
-  { lastMs, to, route, written }: Range,
+  { lastMs, to, route, ...reading }: Range,
   only?: string[],
 ): Selection => ({
   since: lastMs && Date.now() - lastMs,
   until: to,
   route,
   only: only && new Set(only),
-  afterMinute: written?.[writerOf(core)],
+  afterMinute: progressOf(core).inReading(reading),
 })

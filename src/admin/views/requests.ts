@@ -6,8 +6,8 @@ import { type Column, figure } from '../../terminal/table.js'
 import type { Owned } from '../answers.js'
 import { briefStatement } from '../brief.js'
 import { hideStatement } from './hide.js'
-import { DEFAULT_LIMIT, found } from './params.js'
-import { newest, owned, type View } from './view.js'
+import { DEFAULT_LIMIT, found, Refusal } from './params.js'
+import { owned, type View } from './view.js'
 
 // An admin of an earlier release sends no `findings`, so the command line adds them too.
 const COLUMNS: Column<RequestRecord>[] = [
@@ -21,13 +21,34 @@ const COLUMNS: Column<RequestRecord>[] = [
   { title: 'route', cell: ({ route }) => route },
 ]
 
-export const requests: View<
-  { route?: string | undefined; id?: string; limit: number },
-  Owned<RequestRecord>[]
-> = {
+const ORDERS = ['startedAt', 'durationMs', 'sqlMs', 'statementCount', 'errors'] as const
+
+interface Query {
+  route?: string | undefined
+  id?: string
+  limit: number
+  by?: (typeof ORDERS)[number]
+  failed?: boolean
+  from?: number | undefined
+  to?: number | undefined
+}
+
+/** Members of earlier releases know only `route` and `limit`, so the admin chooses again. */
+function chosen<Each extends RequestRecord>(all: Each[], query: Query): Each[] {
+  const { limit, by = 'startedAt', failed, from = 0, to = Number.POSITIVE_INFINITY } = query
+  return all
+    .filter(
+      ({ startedAt, errors }) => startedAt >= from && startedAt < to && (!failed || errors > 0),
+    )
+    .sort((a, b) => b[by] - a[by] || b.startedAt - a.startedAt)
+    .slice(0, limit)
+}
+
+export const requests: View<Query, Owned<RequestRecord>[]> = {
   name: 'requests',
-  read({ monitor }, { route, id, limit }) {
-    const all = monitor.requests({ route, id, limit, statements: id !== undefined })
+  read({ monitor }, query) {
+    const { route, id } = query
+    const all = chosen(monitor.requests({ route, id, statements: id !== undefined }), query)
     for (const finding of id === undefined ? all.flatMap(({ findings }) => findings) : []) {
       finding.sample = briefStatement(finding.sample)
       finding.sql = finding.sample.shape
@@ -43,7 +64,11 @@ export const requests: View<
   routes: {
     async requests({ ask, params }) {
       const limit = params.wholeNumber('limit') ?? DEFAULT_LIMIT
-      return newest(await ask(requests, { route: params.text('route'), limit }), limit)
+      const by = ORDERS.find((each) => each === (params.text('by') ?? 'startedAt'))
+      if (!by) throw new Refusal(400, `"by" must be one of ${ORDERS.join(', ')}.`)
+      const failed = params.text('failed') === 'true'
+      const query = { route: params.text('route'), limit, by, failed, ...params.span() }
+      return chosen(await ask(requests, query), query)
     },
     'requests/:id': async ({ ask, id }) =>
       found(

@@ -4,8 +4,9 @@ import { selectShapes, shapesIn } from '../../core/statistics/queries.js'
 import { type ShapeStats, type Summable, sortTimings } from '../../core/statistics/shape-stats.js'
 import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
 import type { Timing, TimingOrder } from '../../core/types.js'
-import { formatTimings } from '../../terminal/format-timings.js'
+import { TIMING_COLUMNS } from '../../terminal/format-timings.js'
 import { width } from '../../terminal/screen.js'
+import { table } from '../../terminal/table.js'
 import type { Range, Rank } from '../answers.js'
 import { briefSql } from '../brief.js'
 import type { Past } from '../history/reader.js'
@@ -17,9 +18,16 @@ import { type Call, joined, type View } from './view.js'
 export type RanksQuery = Range & { by: TimingOrder; search?: string | undefined }
 export type ShapesQuery = Range & { fingerprints: string[]; brief?: boolean | undefined }
 
+/** The id that `explain` takes. */
+const SLOWEST = { title: 'slowest', cell: ({ slowest }: Timing) => slowest?.id }
+
 export const ranks: View<RanksQuery, Rank[]> = {
   name: 'ranks',
-  read: ({ core }, query) => ranksOf(shapesIn(core, selectionOf(core, query)), query),
+  read({ core }, query) {
+    // Only a search needs the names that go with the figures.
+    const select = query.search ? selectShapes : shapesIn
+    return ranksOf(select(core, selectionOf(core, query)), query)
+  },
   hide: 'holds no values',
   merge: joined,
   keepMs: keepRangeMs,
@@ -31,7 +39,7 @@ export const ranks: View<RanksQuery, Rank[]> = {
     command: 'timings',
     about: 'statistics per statement, worst first',
     none: 'No statements.',
-    columns: (rows: Timing[]) => [formatTimings(rows, { width: width() })],
+    columns: (rows: Timing[]) => table(rows, TIMING_COLUMNS.toSpliced(3, 0, SLOWEST), width()),
   },
 }
 
@@ -60,7 +68,7 @@ export const snapshot: View<undefined, Snapshot> = {
   read: ({ monitor }) => monitor.snapshot(),
   hide: ({ timings }) => timings.forEach(hideTiming),
   merge: (parts) => mergeSnapshots(parts.map(({ answer }) => answer)),
-  routes: {},
+  routes: { snapshot: ({ ask }) => ask(snapshot, undefined) },
 }
 
 const asked = (call: Call, brief: boolean) =>
@@ -71,7 +79,13 @@ export async function worstShapes(call: Call, by: TimingOrder, limit?: number, b
   const { params } = call
   const [range, past] = await rangeOf(call)
   const query = { ...range, by, search: params.text('search') }
-  const all = [...(await call.ask(ranks, query)), ...ranksOf(past?.shapes.values() ?? [], query)]
+  // The history has only a shape's SQL, so members say which of its shapes match by their other names.
+  const known = past && query.search ? await call.ask(ranks, { by, search: query.search }) : []
+  const matched = new Set(known.map(([fingerprint]) => fingerprint))
+  const stored = ranksOf(past?.shapes.values() ?? [], query, ({ fingerprint, sql }) =>
+    matched.has(fingerprint) ? `${query.search}` : sql,
+  )
+  const all = [...(await call.ask(ranks, query)), ...stored]
   const ranked = sortTimings(addUpRanks(all), by)
   const spare = limit !== undefined && (by === 'p95' || by === 'p99') ? 3 * limit + 20 : limit
   const fingerprints = ranked.slice(0, spare).map(({ fingerprint }) => fingerprint)
@@ -103,11 +117,18 @@ function addUpRanks(all: Rank[]) {
 
 const round = (ms: number) => Math.round(ms * 1e4) / 1e4
 
-export function ranksOf(shapes: Iterable<ShapeStats>, { by, search }: RanksQuery): Rank[] {
+const namesOf = ({ sql, operations, callSites, routes = [] }: ShapeStats) =>
+  `${sql} ${operations} ${callSites} ${routes}`
+
+export function ranksOf(
+  shapes: Iterable<ShapeStats>,
+  { by, search }: RanksQuery,
+  textOf = namesOf,
+): Rank[] {
   const terms = search?.toLowerCase().match(/\S+/g)
   const ranks: Rank[] = []
   for (const shape of shapes) {
-    const text = terms && `${shape.sql} ${shape.operations} ${shape.callSites}`.toLowerCase()
+    const text = terms && textOf(shape).toLowerCase()
     if (text && !terms.every((term) => text.includes(term))) continue
     const percentile = by === 'p95' ? shape.p95Ms : by === 'p99' ? shape.p99Ms : 0
     const { fingerprint, count, errors, histogram, totalMs, maxMs } = shape

@@ -11,8 +11,10 @@
  *
  * The first outcome counts, and every event after it does nothing.
  */
+
 import { performance } from 'node:perf_hooks'
 import type { Decoder, Parameters } from '../../sql/fill.js'
+import { smallCopyOf } from '../../sql/values.js'
 import { nextSerial } from '../ids.js'
 import type { PoolReader } from '../pools.js'
 import type { StatementState } from '../types.js'
@@ -41,6 +43,8 @@ export interface Owner {
   finished(execution: Execution): void
   sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
   readonly holdBack: ((statement: Facts) => Promise<unknown> | undefined) | undefined
+  /** A console shows values, so an open transaction keeps those of its last statement, if they are small. */
+  readonly showsHolders: boolean
   warn(message: string): void
   report(error: unknown): void
 }
@@ -413,8 +417,9 @@ class Life implements Facts {
     }
     this.untie()
     owner.finished(this)
-    // An open transaction keeps its last statement. That must not keep its values, or its caller's result.
-    this.values = NO_VALUES
+    // An open transaction keeps its last statement. That must not keep its caller's values or result.
+    const shown = owner.showsHolders && connection?.transaction !== undefined
+    this.values = (shown && smallCopyOf(this.values)) || NO_VALUES
     if (!this.stop && !this.rejection) this.rejectCaller = undefined
   }
 }

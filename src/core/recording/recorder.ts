@@ -29,6 +29,7 @@ export interface RecorderParts {
 
 /** One monitor as its taps see it. It begins each statement, and passes its end on to the observers. */
 export class Recorder implements Owner {
+  showsHolders = false
   /** Absent while call sites are off. */
   readonly sites: SiteFinder | undefined
   readonly suspicion: Suspicion

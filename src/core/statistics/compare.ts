@@ -23,6 +23,7 @@ const SIGNIFICANT = 2.5
 /** Two runs differ by more than chance, through caches and a busy machine. Short statements do so the most. */
 const FACTOR = 2
 const SHORT_FACTOR = 2.25
+const SMALL_FACTOR = 1.25
 const SHORT_MS = 1
 const TAIL = { percent: 90, factor: 2.5, minMs: 5, minCount: 100 }
 
@@ -49,6 +50,22 @@ export function compareSnapshots(before: Snapshot | string, after: Snapshot | st
   for (const changes of Object.values(comparison) as Change[][])
     changes.sort((a, b) => atStake(b) - atStake(a))
   return comparison
+}
+
+/** The shapes whose change is beyond chance, but too small for `compareSnapshots`, since a busy machine could cause it. */
+export function smallerChanges(
+  old: Map<string, ShapeStats>,
+  now: Map<string, ShapeStats>,
+): Change[] {
+  const changes = [...now].flatMap(([fingerprint, b]): Change[] => {
+    const a = old.get(fingerprint)
+    if (!a || fingerprint === OTHER || isSlower(a, b) || isSlower(b, a)) return []
+    const [low = 0, high = 0] = [typicalMs(a), typicalMs(b)].sort((x, y) => x - y)
+    const distance = Math.abs(rankDistance(a.histogram.buckets(), b.histogram.buckets()))
+    const changed = high >= low * SMALL_FACTOR && high - low >= SHORT_MS && distance >= SIGNIFICANT
+    return changed ? [{ sql: b.sql, fingerprint, before: a.toTiming(), after: b.toTiming() }] : []
+  })
+  return changes.sort((a, b) => atStake(b) - atStake(a))
 }
 
 /** A table that was full may hold the shape in its row of other statements. */
