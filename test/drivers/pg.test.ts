@@ -131,9 +131,11 @@ test('a watched pool records each statement once, and can be cancelled', async (
   const stuck = await app.stuck((sql) => app.pool.query(sql))
   const queued = viaCallback((done) => app.pool.query('select 2', done))
   const borrowed = app.pool.connect()
+  const askedBy = performance.now()
   expect(app.monitor.pools()).toEqual([{ name: 'plain', max: 1, total: 1, idle: 0, waiting: 2 }])
   await app.monitor.cancel((await app.find('select 2', 'waiting')).id)
   expect((await queued).reason).toBe('operator')
+  const leastWaitMs = performance.now() - askedBy
   await app.monitor.cancel(stuck.id)
   const client = await borrowed
   await client.query('select 3')
@@ -143,7 +145,7 @@ test('a watched pool records each statement once, and can be cancelled', async (
     { state: 'cancelled' },
     { source: 'pg' },
   ])
-  expect(app.ended[2].waitMs).toBeGreaterThan(app.ended[0].waitMs)
+  expect(app.ended[2].waitMs).toBeGreaterThan(leastWaitMs)
 })
 
 test('a watched pool under the Kysely plugin counts once', async () => {

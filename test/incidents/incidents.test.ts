@@ -219,7 +219,7 @@ test.skipIf(!servers.redis)(
     expect(await cli('incidents', -10, 10)).toMatch(
       /holder: .*POST \/checkout[\s\S]*victim: 4 × .*PUT \/name/,
     )
-    expect(await cli('incidents', -20, -10)).toMatch(/^No incidents/)
+    expect(await cli('incidents', -20, -10)).toMatch(/^None from/)
     expect(await cli('timings', -10, 10)).toMatch(/update users/)
     expect(await cli('timings', -20, -10)).toMatch(/^No statements/)
   },
