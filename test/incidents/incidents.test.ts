@@ -221,6 +221,6 @@ test.skipIf(!servers.redis)(
     )
     expect(await cli('incidents', -20, -10)).toMatch(/^None from/)
     expect(await cli('timings', -10, 10)).toMatch(/update users/)
-    expect(await cli('timings', -20, -10)).toMatch(/^No statements/)
+    expect(await cli('timings', -20, -10)).toMatch(/^None from/)
   },
 )

@@ -21,6 +21,10 @@ export type ShapesQuery = Range & { fingerprints: string[]; brief?: boolean | un
 /** The id that `explain` takes. */
 const SLOWEST = { title: 'slowest', cell: ({ slowest }: Timing) => slowest?.id }
 
+/** In a narrow terminal, it takes the place of p95 and max. */
+const withSlowest = () =>
+  width() < 100 ? TIMING_COLUMNS.toSpliced(3, 2, SLOWEST) : TIMING_COLUMNS.toSpliced(-1, 0, SLOWEST)
+
 export const ranks: View<RanksQuery, Rank[]> = {
   name: 'ranks',
   read({ core }, query) {
@@ -39,7 +43,7 @@ export const ranks: View<RanksQuery, Rank[]> = {
     command: 'timings',
     about: 'statistics per statement, worst first',
     none: 'No statements.',
-    columns: (rows: Timing[]) => table(rows, TIMING_COLUMNS.toSpliced(3, 0, SLOWEST), width()),
+    columns: (rows: Timing[]) => table(rows, withSlowest(), width()),
   },
 }
 
