@@ -121,8 +121,6 @@ class Options {
     const pages =
       estimate.pagesFor(rows * share, leading?.correlation ?? 0) +
       (whole ? estimate.rows / ENTRIES : 0)
-    // A search in another kind of index may read much of it, which only the planner knows. A page costs up to 4.
-    if (index && index.method !== 'btree') return Math.max(pages, node['Total Cost'] / 4)
     // Where the shares are guessed, the planner's cost bounds them: each page adds at least 1 to it.
     return estimate.direct ? pages : Math.min(pages, node['Total Cost'])
   }
