@@ -47,7 +47,7 @@ function List({ place }: Pick<PageProps, 'place'>) {
             </option>
           ))}
         </select>
-        <label>
+        <label class="check">
           <input
             type="checkbox"
             checked={failed === 'true'}
