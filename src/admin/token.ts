@@ -1,4 +1,4 @@
-// How a token travels. The server, the dashboard and the command line share this.
+// How a token travels from the dashboard to the server.
 
 export const TOKEN_HEADER = 'x-sql-monitor-token'
 

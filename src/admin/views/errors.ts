@@ -5,9 +5,7 @@ import { hideStatement } from './hide.js'
 import { DEFAULT_LIMIT, found } from './params.js'
 import { newest, owned, type View } from './view.js'
 
-const KEPT = 100
-
-export const errors: View<{ limit: number; id?: string }, Owned<Statement>[]> = {
+export const errors: View<{ limit?: number; id?: string }, Owned<Statement>[]> = {
   name: 'errors',
   read: ({ monitor }, { limit, id }) =>
     monitor.errors({ limit }).filter((each) => (id ?? each.id) === each.id),
@@ -20,7 +18,7 @@ export const errors: View<{ limit: number; id?: string }, Owned<Statement>[]> = 
     },
     'errors/:id': async ({ ask, id }) =>
       found(
-        (await ask(errors, { limit: KEPT, id })).find((each) => each.id === id),
+        (await ask(errors, { id })).find((each) => each.id === id),
         'No error that is still kept has this id.',
       ),
   },

@@ -40,6 +40,9 @@ describe.for([...borrowers, ...neonBorrowers, ...postgresJsBorrowers])('$name', 
     expect(monitor.connections()).toMatchObject([
       { tags, backendPid: pids[0], lastSql: expect.stringContaining('as pid') },
     ])
+    const [{ heldMs, idleMs, lastShape }] = monitor.connections()
+    expect(heldMs).toBeGreaterThan(idleMs)
+    expect(lastShape).toContain('as pid')
     last.open()
     await held
     await query('select 1')
