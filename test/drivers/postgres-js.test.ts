@@ -183,6 +183,19 @@ describe.for(postgresJsBorrowers.filter(({ way }) => way === 'a watched pool'))(
       expect((await outcome).value.map(([row]) => row)).toEqual([{ a: '' }, { b: 2 }])
     })
 
+    test('a transaction whose chunk overtakes a terminate gets the stop’s error', async () => {
+      const proxy = createProxy()
+      const { sql, server, monitor, stuck } = await start(borrower, { proxy })
+      await server.ask('begin; lock table users')
+      proxy.beforeStatement = (chunk) =>
+        chunk.includes('pg_terminate_backend') && server.ask('rollback').then(() => sleep(100))
+      const { id, outcome } = await stuck(() =>
+        sql.begin((tx) => tx`select name from users`.cursor(1, () => {})),
+      )
+      expect(await monitor.terminate(id)).toEqual({ outcome: 'cancelled' })
+      expect((await outcome).error).toMatchObject({ name: 'StatementCancelledError' })
+    })
+
     test('what is logged gives the same rows as the template', async () => {
       const { sql, monitor, server } = await start(borrower)
       const filter = sql`and name <> ${"O'Hara"}`

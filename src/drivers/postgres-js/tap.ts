@@ -44,10 +44,10 @@ export abstract class Tap extends PostgresDriver {
     return sideOf(this.instance.options, this.address)
   }
 
-  /** A COPY that waits for the application would never hear of its connection's end. */
-  protected interruptCopies(): void {
-    for (const query of [...this.running.values()])
-      if (query[COPY]?.()) this.endedBy = query[EXECUTION]
+  protected expectEnd(subject: Facts): void {
+    this.endedBy = this.running.get(subject)?.[EXECUTION]
+    // A COPY that waits for the application would never hear of its connection's end.
+    for (const query of [...this.running.values()]) query[COPY]?.()
   }
 
   /** The connection has taken a query, which need not be a monitored one. */
@@ -62,7 +62,7 @@ export abstract class Tap extends PostgresDriver {
   settled(execution: Execution, values: unknown): void {
     if (!this.running.delete(execution)) return
     const { failure, text, stopProgress } = execution
-    if (stopProgress === 'terminated' || stopProgress === 'abandoned') this.endedBy = execution
+    if (stopProgress === 'abandoned') this.endedBy = execution
     const open = failure ? 'E' : 'T'
     const succeeded = failure ? undefined : { text: text.sql, values }
     this.session.ready(this.connection.transaction ? open : 'I', succeeded, text.configures)

@@ -133,8 +133,8 @@ export class Tap3 extends Tap {
   }
 
   /** The server's last error would otherwise fail the first statement of the next connection. */
-  protected expectEnd(): void {
-    this.interruptCopies()
+  protected override expectEnd(subject: Facts): void {
+    super.expectEnd(subject)
     this.connection.close()
   }
 

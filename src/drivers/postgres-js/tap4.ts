@@ -67,8 +67,8 @@ export class Tap4 extends Tap {
     settled()
   }
 
-  protected expectEnd(): void {
-    this.interruptCopies()
+  protected override expectEnd(subject: Facts): void {
+    super.expectEnd(subject)
     this.#wire.cancelling++
   }
 

@@ -32,7 +32,7 @@ export abstract class PostgresDriver implements Driver {
   /** The result must not keep this connection alive. */
   protected abstract side(): Side
   /** The monitor is about to end the connection. That must not become an unhandled error. */
-  protected abstract expectEnd(): void
+  protected abstract expectEnd(subject: Facts): void
 
   get explainer(): Explainer {
     const { session } = this
@@ -48,7 +48,7 @@ export abstract class PostgresDriver implements Driver {
     return this.side()(signal, async ({ ask }) => {
       const backend = await confirmBackend(ask, this, subject)
       if (signal.aborted || !stillWanted()) return
-      this.expectEnd()
+      this.expectEnd(subject)
       await terminateBackend(ask, backend)
     })
   }
