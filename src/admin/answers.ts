@@ -72,6 +72,8 @@ export interface Glance extends Omit<Overview, 'statements'> {
   unasked: Owned<{ reason: string; count: number }>[]
   /** The event loop's longest delay in each second that had one. */
   loopDelay: { at: number; maxMs: number }[]
+  /** Every member has answered, and lets its values be shown. Released members do not say. */
+  allShowValues?: boolean
 }
 
 export interface FleetIncident extends Incident {

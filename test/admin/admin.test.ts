@@ -5,6 +5,7 @@ import { Hono } from 'hono'
 import { adminHandler, serveAdmin } from 'sql-monitor/admin'
 import { expect, onTestFinished, test } from 'vitest'
 import { VIEWS } from '../../src/admin/views/table.js'
+import { apiOf } from '../support/admin.js'
 import { onPostgres, open } from '../support/app.js'
 import { createProxy } from '../support/proxy.js'
 import { fedMonitor } from '../support/recorder.js'
@@ -76,6 +77,8 @@ test('authorize lets in by true alone, and another site cannot use its cookie', 
     { origin: 'http://other.test' },
     { origin: 'null' },
     { 'sec-fetch-site': 'same-site' },
+    { origin: 'http://other.test', 'x-sql-monitor-page': 'guessed' },
+    { origin: 'http://other.test', 'x-sql-monitor-page': '' },
   ]) {
     expect(await reset({ cookie, ...foreign })).toBe(403)
   }
@@ -178,3 +181,13 @@ test.for(onPostgres)(
     expect((await json(`statements/${second.id}/diagnosis`)).outcome).toBe('failed')
   },
 )
+
+test('a search finds a shape by any of its routes', async () => {
+  const { monitor, feed } = fedMonitor()
+  for (let ms = 1; ms <= 8; ms++)
+    await monitor.run({ route: `GET /page-${ms}` }, async () => feed('select a from b', ms))
+  const api = apiOf(monitor)
+  for (const range of ['', '&lastMs=60000'])
+    expect(await api(`timings?search=page-1${range}`)).toHaveLength(1)
+  expect(await api('timings?search=page-1&route=GET /page-2')).toEqual([])
+})

@@ -139,3 +139,9 @@ test('timings has the id for explain, snapshot is what diff takes, and terminate
   expect(compareSnapshots(stdout, { ...monitor.snapshot(), timings: [] }).removed).toHaveLength(1)
   expect((await cli('terminate', (await stuck()).id)).stdout).toMatch(/^terminated/)
 })
+
+test('the dashboard’s link works with a token that is percent-encoded', async () => {
+  const { url } = await served({ token: '100%&more' })
+  const link = `${url}/#token=${encodeURIComponent('100%&more')}`
+  expect((await node(['dist/cli.mjs', 'ps', '--url', link])).code).toBe(0)
+})

@@ -1,6 +1,6 @@
 // The dashboard stops only what the person saw, and says only what is so.
 import { createServer, request } from 'node:http'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { redisFleet } from '../support/admin.js'
 import { onPostgres, open, settled } from '../support/app.js'
 import { browser, visit } from '../support/browser.js'
@@ -12,6 +12,23 @@ async function sleeping(count) {
   for (let n = 0; n < count; n++) settled(app.query(`select pg_sleep(60) as sleeper_${n}`))
   await expect.poll(() => app.running()).toHaveLength(count)
   return app
+}
+
+/** As over plain HTTP to another host. A proxy with Basic authentication refuses a Bearer. */
+async function proxyTo(url) {
+  const proxy = createServer((from, to) => {
+    const { host: _, 'sec-fetch-site': __, ...headers } = from.headers
+    if (headers.authorization) return to.writeHead(401).end()
+    const forward = (reply) => reply.pipe(to.writeHead(reply.statusCode, reply.headers))
+    from.pipe(
+      request(url + from.url, { method: from.method, headers }, forward).on('error', () =>
+        to.destroy(),
+      ),
+    )
+  })
+  await new Promise((listening) => proxy.listen(0, '127.0.0.1', listening))
+  onTestFinished(() => void proxy.close())
+  return `http://127.0.0.1:${proxy.address().port}`
 }
 
 describe.skipIf(!browser)('the dashboard', () => {
@@ -30,6 +47,20 @@ describe.skipIf(!browser)('the dashboard', () => {
     expect(await app.running()).toHaveLength(4)
     await button('Cancel statement').click()
     await expect.poll(() => app.running()).toHaveLength(3)
+  })
+
+  test('asks first if a row has moved while the pointer was on its way', async () => {
+    const app = await sleeping(4)
+    const { page, button, shows } = await visit(app.monitor)
+    const { x, y } = await button('Cancel').nth(2).boundingBox()
+    const above = await button('Cancel').nth(1).boundingBox()
+    await page.evaluate(
+      (by) => document.body.style.setProperty('margin-top', by),
+      `${y - above.y}px`,
+    )
+    await page.mouse.click(x + 20, y + 10)
+    await shows('Cancel this statement?')
+    expect(await app.running()).toHaveLength(4)
   })
 
   test('asks first after a tap', async () => {
@@ -102,23 +133,10 @@ describe.skipIf(!browser)('the dashboard', () => {
   test('a token with a % works behind a proxy that rewrites Host, and a new one hides all', async () => {
     const app = await sleeping(2)
     let token = `100%-${'a'.repeat(30)}`
-    const through = async (url) => {
-      const proxy = createServer((from, to) => {
-        // As over plain HTTP to another host. A proxy with Basic authentication refuses a Bearer.
-        const { host: _, 'sec-fetch-site': __, ...headers } = from.headers
-        if (headers.authorization) return to.writeHead(401).end()
-        const forward = (reply) => reply.pipe(to.writeHead(reply.statusCode, reply.headers))
-        from.pipe(
-          request(url + from.url, { method: from.method, headers }, forward).on('error', () =>
-            to.destroy(),
-          ),
-        )
-      })
-      await new Promise((listening) => proxy.listen(0, '127.0.0.1', listening))
-      onTestFinished(() => void proxy.close())
-      return `http://127.0.0.1:${proxy.address().port}`
-    }
-    const { page, button, shows } = await visit(app.monitor, { token: () => token, through })
+    const { page, button, shows } = await visit(app.monitor, {
+      token: () => token,
+      through: proxyTo,
+    })
     await button('Cancel').first().click()
     await shows('Cancelled')
     await page.getByRole('button', { name: 'Terminate', disabled: false }).last().click()
@@ -127,6 +145,88 @@ describe.skipIf(!browser)('the dashboard', () => {
     await shows('That token was refused')
     expect(await page.locator('body').innerText()).not.toContain('sleeper')
   })
+
+  test('with authorize alone, the page acts behind that proxy too', async () => {
+    const app = await sleeping(1)
+    const options = { signedIn: false, authorize: () => true, through: proxyTo }
+    const { button, shows } = await visit(app.monitor, options)
+    await button('Cancel').click()
+    await shows('Cancelled')
+  })
+
+  test('a shape’s chart has no rate for the minute under way', async () => {
+    const { monitor, feed } = fedMonitor()
+    const minute = Math.floor(Date.now() / 60_000) * 60_000
+    vi.useFakeTimers({ toFake: ['Date'], shouldAdvanceTime: true })
+    onTestFinished(() => void vi.useRealTimers())
+    for (const [at, calls] of [
+      [minute - 30_000, 190],
+      [minute + 1000, 5],
+    ]) {
+      vi.setSystemTime(at)
+      for (let call = 0; call < calls; call++) feed('select a from steady')
+      monitor.timings()
+    }
+    const { page, shows } = await visit(monitor)
+    await page.getByRole('link', { name: 'Statements' }).click()
+    await page.getByRole('button', { name: /from steady/ }).click()
+    await shows('190/min')
+    expect(await page.locator('.legend.main').first().innerText()).toMatch(/ 190\/min/)
+  })
+
+  test('the Indexes page leads from an index to its statement', async () => {
+    const { monitor, ask, query } = await open(onPostgres[0])
+    await ask('create table visits as select n from generate_series(1, 100000) n; analyze visits')
+    await monitor.run({ route: 'GET /visits' }, () => query('select * from visits where n = 5'))
+    const { page, button, shows } = await visit(monitor)
+    await page.getByRole('link', { name: 'Indexes' }).click()
+    await button('Advise').click()
+    await shows('at stake in GET /visits')
+    await page.getByLabel('Format').selectOption('Kysely')
+    await shows('createIndex(')
+    await page.getByRole('link', { name: 'statement 1' }).click()
+    await shows('Who sends it')
+  })
+
+  test.skipIf(!servers.redis)('a reset says what goes, and that the history stays', async () => {
+    const { monitor, fleet, feed } = await (await redisFleet()).join({ history: true })
+    feed('select a from kept')
+    const { page, button } = await visit(monitor, { fleet })
+    await page.getByRole('link', { name: 'Statements' }).click()
+    const asked = new Promise((resolve) =>
+      page.once('dialog', (dialog) => dialog.dismiss().then(() => resolve(dialog.message()))),
+    )
+    await button('Reset timings').click()
+    expect(await asked).toMatch(/requests, findings and errors\?.*The history stays/)
+    expect(monitor.timings()).toHaveLength(1)
+  })
+
+  test.skipIf(!servers.redis)(
+    'a silent member’s shape and request say who is missing',
+    async () => {
+      const { join, connect } = await redisFleet()
+      const client = connect()
+      await client.ping()
+      const [admin, other] = [
+        await join({ timeoutMs: 300 }),
+        await join({ name: 'frozen' }, client),
+      ]
+      admin.feed('select a from shared')
+      await other.monitor.run({ route: 'GET /there' }, async () =>
+        other.feed('select a from shared'),
+      )
+      await expect.poll(() => admin.fleet.members()).toHaveLength(2)
+      client.disconnect()
+      const { page, shows } = await visit(admin.monitor, { fleet: admin.fleet })
+      const go = (hash) => page.evaluate((to) => location.assign(to), hash)
+      await go(`#statements?shape=${admin.monitor.timings()[0].fingerprint}`)
+      await expect
+        .poll(() => page.getByRole('dialog').innerText())
+        .toContain('Not included: frozen')
+      await go(`#requests?id=${other.monitor.requests()[0].id}`)
+      await shows('No answer from frozen, which may have this')
+    },
+  )
 
   test('an authorize that reads the Bearer gets it', async () => {
     const authorize = ({ headers }) => headers.get('authorization') === 'Bearer of-the-app'

@@ -136,7 +136,7 @@ describe.skipIf(!servers.redis)('with Redis', () => {
     })
   })
 
-  test('a holder keeps its values hidden, and is named while it is silent', async () => {
+  async function blockedByWorker() {
     const { connect } = await redisFleet()
     const holder = await open(onPostgres[0])
     const { opened, open: finish } = gate()
@@ -160,6 +160,20 @@ describe.skipIf(!servers.redis)('with Redis', () => {
     const { fleet } = await member(victim, { showValues: true })
     const api = apiOf(victim.monitor, { fleet, showValues: true })
     const root = async () => (await api('overview?limit=10')).roots[0]
+    await expect.poll(() => fleet.members()).toHaveLength(2)
+    return { client, api, root, victim }
+  }
+
+  test('a holder that fell silent before anyone looked shows no value', async () => {
+    const { client, api, root, victim } = await blockedByWorker()
+    client.disconnect()
+    await expect.poll(root).toMatchObject({ sql: 'select ?' })
+    const { blockers } = await api(`statements/${victim.monitor.inFlight()[0].id}/diagnosis`)
+    expect(blockers).toMatchObject([{ sql: 'select ?' }])
+  })
+
+  test('a holder keeps its values hidden, and is named while it is silent', async () => {
+    const { client, root } = await blockedByWorker()
     const named = { member: 'worker', tags: { route: 'POST /hold' }, sql: 'select ?' }
     await expect.poll(root).toMatchObject(named)
     client.disconnect()

@@ -1,5 +1,6 @@
 import { escapeControls } from '../../base/text.js'
 import { messageOf } from '../../core/errors.js'
+import { tokenInLink } from '../token.js'
 
 export const EXIT = { ok: 0, negative: 1, usage: 2, unreachable: 3, denied: 4 } as const
 
@@ -59,7 +60,7 @@ export function createClient(address: string | undefined, given: string | undefi
     throw new Failure(EXIT.usage, 'The address must look like http://127.0.0.1:9464.')
   }
   // The dashboard's link works too.
-  const token = given ?? /^#token=(.+)/.exec(url.hash)?.[1]
+  const token = given ?? tokenInLink(url.hash)
   if (token && !/^[!-~]+$/.test(token)) {
     throw new Failure(EXIT.usage, 'The token must be printable ASCII characters with no space.')
   }

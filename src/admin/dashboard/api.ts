@@ -1,6 +1,6 @@
 import { useEffect, useState } from 'preact/hooks'
 import type { Glance } from '../answers.js'
-import { TOKEN_HEADER, tokenInLink } from '../token.js'
+import { PAGE_PROOF, TOKEN_HEADER, tokenInLink } from '../token.js'
 
 export type View = Glance & {
   now: number
@@ -32,10 +32,20 @@ export const forgetToken = () => sessionStorage.removeItem(TOKEN)
 
 /** A link may carry the token after `#`, which no server or proxy sees. */
 export function takeTokenFromLink(): boolean {
-  if (!location.hash.startsWith('#token=')) return false
-  setToken(tokenInLink(location.hash.slice('#token='.length)))
+  const token = tokenInLink(location.hash)
+  if (token === undefined) return false
+  setToken(token)
   history.replaceState(null, '', location.pathname + location.search)
   return true
+}
+
+/** Another site cannot set a cookie here, so this tells the page's actions apart where a proxy hides the host. */
+function pageProof(): Record<string, string> {
+  const known = new RegExp(`(?:^|; )${PAGE_PROOF}=([\\d-]+)`).exec(document.cookie)?.[1]
+  const proof = known ?? crypto.getRandomValues(new Uint32Array(4)).join('-')
+  // biome-ignore lint/suspicious/noDocumentCookie: the Cookie Store API needs HTTPS.
+  document.cookie = `${PAGE_PROOF}=${proof}; Path=${location.pathname}; SameSite=Strict`
+  return { [PAGE_PROOF]: proof }
 }
 
 export const request = async <Reply>(path: string, method = 'GET'): Promise<Reply> =>
@@ -47,9 +57,11 @@ export async function exchange<Reply>(path: string, method: string) {
   const send = (bearer: boolean) =>
     fetch(base + path, {
       method,
-      headers: token
-        ? { [TOKEN_HEADER]: token, ...(bearer && { authorization: `Bearer ${token}` }) }
-        : {},
+      headers: {
+        ...(token && { [TOKEN_HEADER]: token }),
+        ...(bearer && token && { authorization: `Bearer ${token}` }),
+        ...(method !== 'GET' && pageProof()),
+      },
       signal: AbortSignal.timeout(path.startsWith('overview') ? 5000 : 70_000),
     })
   let response = await send(needsBearer)

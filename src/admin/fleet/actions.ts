@@ -44,9 +44,9 @@ export function actionsOf(local: Source, peers: Peers) {
     )
   }
 
-  /** An id starts with its process, and so does a member's. */
+  /** An id starts with its process, and so does a member's. `ifDead` is the outcome if that has restarted. */
   const routing =
-    (send: typeof act) =>
+    (send: typeof act, ifDead: 'unknown' | 'failed') =>
     async <Result>(question: Question, own: Promise<Result>): Promise<Result> => {
       let answer = (await own) as Answer
       if (answer.outcome !== 'not-found') return answer as Result
@@ -56,7 +56,7 @@ export function actionsOf(local: Source, peers: Peers) {
       const [dead] = known.length === 0 ? peers.replaced().filter(owns) : []
       if (dead) {
         const reason = `its member, ${dead.name}, has restarted, and the server may still run it`
-        return { outcome: send === act ? 'unknown' : 'failed', reason } as Result
+        return { outcome: ifDead, reason } as Result
       }
       for (const member of known.length > 0 ? known : (await members()).filter(owns)) {
         answer = await send(question, member)
@@ -64,7 +64,7 @@ export function actionsOf(local: Source, peers: Peers) {
       }
       return answer as Result
     }
-  const action = routing(act)
+  const action = routing(act, 'unknown')
 
   return {
     members,
@@ -75,7 +75,7 @@ export function actionsOf(local: Source, peers: Peers) {
         if (!answer) without.push(member.name)
         return answer ?? silent(member)
       }
-      return { answer: await routing(send)(question, own), without }
+      return { answer: await routing(send, 'failed')(question, own), without }
     },
     cancel: (id: string) => action({ method: 'cancel', id }, local.cancel(id)),
     terminate: (id: string) => action({ method: 'terminate', id }, local.terminate(id)),

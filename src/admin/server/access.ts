@@ -1,5 +1,5 @@
 import { hash, timingSafeEqual } from 'node:crypto'
-import { TOKEN_HEADER } from '../token.js'
+import { PAGE_PROOF, TOKEN_HEADER } from '../token.js'
 import type { AdminOptions } from './options.js'
 
 // Digests have one length, so that not even the token's length shows in the time taken.
@@ -22,13 +22,20 @@ export async function isAuthorized(request: Request, options: AdminOptions) {
   return (await options.authorize?.(request)) === true
 }
 
+function hasPageProof(headers: Headers): boolean {
+  const proof = headers.get(PAGE_PROOF)
+  const cookies = headers.get('cookie')?.split(/; */) ?? []
+  return proof !== null && cookies.includes(`${PAGE_PROOF}=${proof}`)
+}
+
 /** A browser sends the user's cookies along with another site's request, and says where it came from. */
 export function isCrossSite({ headers, url }: Request, options: AdminOptions): boolean {
   const site = headers.get('sec-fetch-site')
   if (site !== null) return site !== 'same-origin' && site !== 'none'
   const origin = headers.get('origin')
-  // A proxy may have rewritten the host. But no browser adds the token's header by itself.
-  if (origin === null || isToken(headers.get(TOKEN_HEADER), options)) return false
+  // A proxy may have rewritten the host. But another site knows neither the token nor the page's cookie.
+  if (origin === null || isToken(headers.get(TOKEN_HEADER), options) || hasPageProof(headers))
+    return false
   return (
     !URL.canParse(origin) || new URL(origin).host !== (headers.get('host') ?? new URL(url).host)
   )

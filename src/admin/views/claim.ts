@@ -4,17 +4,18 @@ import { briefSql } from '../brief.js'
 
 const AGE_TOLERANCE_MS = 5000
 
+type Known = Pick<
+  Glance,
+  'statements' | 'transactions' | 'connections' | 'members' | 'allShowValues'
+>
+
 /**
  * What a blocker's own member knows of it. Another member has only its PID, and the PIDs of different
  * servers overlap, so the statement and the age of the transaction must agree too, as far as they are known.
  */
 export function claim(
   blocker: Blocker,
-  {
-    statements,
-    transactions,
-    connections = [],
-  }: Pick<Glance, 'statements' | 'transactions' | 'connections'>,
+  { statements, transactions, connections = [], members, allShowValues }: Known,
 ): Partial<Omit<Root, 'blocks'>> {
   const { backendPid, statementId, transactionId, transactionAgeMs, shape } = blocker
   const known = (statementId ?? transactionId ?? blocker.connectionId) !== undefined
@@ -47,8 +48,9 @@ export function claim(
           agrees(each.backendPid, each.lastShape ?? '', transactionAgeMs ?? 0)),
   )
   const own = transaction ?? statement ?? lent
-  if (!own || twins.length + others.length + alike.length > 0) return {}
-  // The server's text has inline values that its own member may hide.
+  // The server's text has inline values, and may be that of a member which hides them.
+  if (!own || twins.length + others.length + alike.length > 0)
+    return known || members.length < 2 || allShowValues ? {} : { sql: shape }
   const words = statement
     ? { sql: statement.sql, shape: statement.shape }
     : { sql: (transaction ?? lent)?.lastSql ?? '', shape: (transaction ?? lent)?.lastShape ?? '' }

@@ -100,6 +100,7 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
     connections,
     activity: local.monitor.activity(),
     loopDelay: loopDelays(),
+    allShowValues: showValues,
     members: [],
   }
 }
@@ -149,8 +150,10 @@ function reasonsIn(found: Diagnosis[]): Glance['unasked'] {
 }
 
 function merge(parts: Part<Glance>[], limit: number, members: Member[]): Glance {
-  const all = mergeOverviews(parts, members)
   const glances = parts.map(({ answer }) => answer)
+  const allShowValues =
+    glances.length >= members.length && glances.every((each) => each.allShowValues)
+  const all = { ...mergeOverviews(parts, members), allShowValues }
   const unlisted = all.statements.slice(limit).map(({ shape, fingerprint, state, elapsedMs }) => ({
     ...{ shape, fingerprint, state, count: 1, oldestMs: elapsedMs },
   }))

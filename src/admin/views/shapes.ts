@@ -1,6 +1,6 @@
 // The worst shapes, in two steps: a few figures of all, and then the whole of those chosen.
 import { addUp } from '../../base/add-up.js'
-import { selectShapes, shapesIn } from '../../core/statistics/queries.js'
+import { pairsByShape, selectShapes, shapesIn } from '../../core/statistics/queries.js'
 import { type ShapeStats, type Summable, sortTimings } from '../../core/statistics/shape-stats.js'
 import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistics/snapshot.js'
 import type { Timing, TimingOrder } from '../../core/types.js'
@@ -28,9 +28,17 @@ const withSlowest = () =>
 export const ranks: View<RanksQuery, Rank[]> = {
   name: 'ranks',
   read({ core }, query) {
+    const selection = selectionOf(core, query)
     // Only a search needs the names that go with the figures.
-    const select = query.search ? selectShapes : shapesIn
-    return ranksOf(select(core, selectionOf(core, query)), query)
+    if (!query.search) return ranksOf(shapesIn(core, selection), query)
+    const pairs = pairsByShape(core, selection)
+    const routesOf = ({ fingerprint }: ShapeStats) =>
+      pairs.get(fingerprint)?.map(({ route }) => route.name) ?? []
+    return ranksOf(
+      selectShapes(core, selection),
+      query,
+      (shape) => `${namesOf(shape)} ${routesOf(shape)}`,
+    )
   },
   hide: 'holds no values',
   merge: joined,
@@ -121,8 +129,7 @@ function addUpRanks(all: Rank[]) {
 
 const round = (ms: number) => Math.round(ms * 1e4) / 1e4
 
-const namesOf = ({ sql, operations, callSites, routes = [] }: ShapeStats) =>
-  `${sql} ${operations} ${callSites} ${routes}`
+const namesOf = ({ sql, operations, callSites }: ShapeStats) => `${sql} ${operations} ${callSites}`
 
 export function ranksOf(
   shapes: Iterable<ShapeStats>,

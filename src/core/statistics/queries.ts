@@ -55,6 +55,24 @@ export function visitShapes(
   }
 }
 
+const startOf = ({ since = 0 }: Selection) => minuteOf(since) * MINUTE_MS
+
+/** By fingerprint, the routes that have run each shape in that selection. */
+export function pairsByShape({ routes }: Tables, selection: Selection): Map<string, Pair[]> {
+  const since = startOf(selection)
+  const pairs = new Map<string, Pair[]>()
+  for (const route of routes.all()) {
+    if ((selection.route ?? route.name) !== route.name) continue
+    for (const pair of route.pairs.values()) {
+      if (pair.lastSeenAt < since) continue
+      const own = pairs.get(pair.fingerprint) ?? []
+      own.push(pair)
+      pairs.set(pair.fingerprint, own)
+    }
+  }
+  return pairs
+}
+
 /** The worst shapes by `by`, each with what is known of it in that selection. */
 export function selectShapes(
   tables: Tables,
@@ -64,14 +82,10 @@ export function selectShapes(
 ): ShapeStats[] {
   const whole = selection.since === undefined && selection.route === undefined
   const shapes = sortTimings(shapesIn(tables, selection), by).slice(0, limit)
-  const pairs = new Map(shapes.map(({ fingerprint }) => [fingerprint, [] as Pair[]]))
-  for (const route of tables.routes.all()) {
-    if ((selection.route ?? route.name) !== route.name) continue
-    for (const pair of route.pairs.values()) pairs.get(pair.fingerprint)?.push(pair)
-  }
-  const since = minuteOf(selection.since ?? 0) * MINUTE_MS
+  const pairs = pairsByShape(tables, selection)
+  const since = startOf(selection)
   for (const shape of shapes) {
-    const own = pairs.get(shape.fingerprint)?.filter(({ lastSeenAt }) => lastSeenAt >= since) ?? []
+    const own = pairs.get(shape.fingerprint) ?? []
     own.sort((a, b) => b.tally.totalMs - a.tally.totalMs)
     shape.routes = own.slice(0, MAIN_ROUTES).map(({ route }) => route.name)
     const row = tables.timings.row(shape.fingerprint)
