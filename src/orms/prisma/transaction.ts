@@ -1,5 +1,6 @@
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
+import { abortedSignal } from '../../core/life/scope.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import { leases } from '../../drivers/watchers.js'
@@ -47,7 +48,9 @@ export function startTransaction(
   }
   return track(wait, begin).catch((error) => {
     endLease()
-    throw wait.rejection?.error === error ? forPrisma(error) : error
+    // The wait was stopped, or the BEGIN that followed it.
+    const stopped = wait.rejection?.error === error || abortedSignal(caller.scope)?.reason === error
+    throw stopped ? forPrisma(error) : error
   })
 }
 

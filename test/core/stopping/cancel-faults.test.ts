@@ -243,3 +243,25 @@ test.for(onPostgres)(
     expect(await app.query('select name from users')).toHaveLength(3)
   },
 )
+
+test('a signal that stops the BEGIN of a Prisma transaction gives its reason', async () => {
+  const proxy = createProxy({ cancels: 'drop' })
+  const { monitor, prisma } = await open(onPostgres[1], {
+    connect: proxy.connect,
+    cancelTimeoutMs: 100,
+  })
+  for (const work of [[prisma.user.count(), prisma.order.count()], (tx) => tx.user.count()]) {
+    const stop = new AbortController()
+    const { opened, open: deliver } = gate()
+    proxy.beforeStatement = (chunk) => {
+      if (!chunk.includes('BEGIN')) return
+      stop.abort()
+      return opened
+    }
+    const { error } = await settled(
+      monitor.run({ signal: stop.signal }, () => prisma.$transaction(work)),
+    )
+    deliver()
+    expect(error).toBe(stop.signal.reason)
+  }
+})
