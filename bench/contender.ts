@@ -5,11 +5,12 @@ import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import * as floor from './floor.js'
 import * as least from './least.js'
-import { CALLERS, LOADS, PER_REQUEST } from './loads.js'
+import { CALLERS, LOADS, type Load, PER_REQUEST } from './loads.js'
+import { recommended } from './set-up.js'
 
 const require = createRequire(import.meta.url)
 const [load, name, connectionString, build] = process.argv.slice(2)
-const { orm, work } = LOADS[load]
+const { orm, work, driver } = LOADS[load]
 const config = { connectionString, idleTimeoutMillis: 3_600_000 }
 
 /** How many statements the contender has recorded, by its own account. */
@@ -41,32 +42,34 @@ if (name === 'async context') {
 
 if (name === 'floor') recorded = floor.recorded
 
-const monitored = ['monitor', 'no route', 'callSites', 'log', 'least'].includes(name)
+const monitored = ['monitor', 'signal', 'callSites', 'log', 'least'].includes(name)
 const entry = (part: string) => import(build ? `${build}/${part}.mjs` : `sql-monitor/${part}`)
-const monitor = monitored
-  ? (await entry('kysely')).sqlMonitor({
-      callSites: name === 'callSites',
-      log: name === 'log' && (() => {}),
-    })
-  : undefined
+const CHANGES = { callSites: { callSites: true }, log: { log() {}, slowMs: undefined } }
+const monitor = monitored ? recommended(await entry('kysely'), CHANGES[name]) : undefined
 if (monitor) {
-  const routed = name !== 'no route'
   recorded = () => monitor.timings().reduce((sum, { count }) => sum + count, 0)
   around = (handler) =>
     monitor.run(
       {
-        signal: new AbortController().signal,
-        tags: routed ? { route: 'GET /users/:id' } : undefined,
+        signal: name === 'signal' ? new AbortController().signal : undefined,
+        tags: { route: 'GET /users/:id' },
       },
       handler,
     )
 }
-const newSignal = () => (work === 'express' ? undefined : new AbortController().signal)
-if (name === 'least') around = (handler) => least.inRequest(orm, newSignal(), handler)
+if (name === 'least') around = (handler) => least.inRequest(orm, handler)
+
+async function dialectFor(driver: Load['driver']) {
+  const { PostgresDialect } = await import('kysely')
+  if (!driver) return new PostgresDialect({ pool: new (require('pg').Pool)(config) })
+  const { PostgresJSDialect } = await import('kysely-postgres-js')
+  const sql = (await import('postgres')).default(connectionString)
+  return new PostgresJSDialect({ postgres: monitor ? monitor.watch(sql) : sql })
+}
 
 async function kysely() {
-  const { Kysely, PostgresDialect, sql } = await import('kysely')
-  const dialect = new PostgresDialect({ pool: new (require('pg').Pool)(config) })
+  const { Kysely, sql } = await import('kysely')
+  const dialect = await dialectFor(driver)
   if (name === 'least' && work === 'select') await least.tapKysely()
   const db = new Kysely({ dialect, plugins: monitor ? [monitor] : [] })
   const ids = Array.from({ length: 3000 }, (_, index) => index + 1)
@@ -92,7 +95,7 @@ async function prisma() {
   const adapter = new PrismaPg(config)
   const base = new PrismaClient({ adapter })
   if (name === 'floor') floor.tapPrisma(base, adapter)
-  const client = monitor ? base.$extends(monitor) : base
+  const client = monitor ? monitor.watch(base) : base
   return (id: number) => client.user.findUnique({ where: { id } })
 }
 
@@ -107,7 +110,11 @@ async function handler() {
 
 async function serve(): Promise<number> {
   const app = require('express')()
-  if (name === 'monitor') app.use((await entry('http')).requestScope(monitor))
+  if (name === 'monitor') {
+    const { watchRequests, requestScope } = await entry('http')
+    if (watchRequests) watchRequests(monitor)
+    else app.use(requestScope(monitor))
+  }
   const run = name === 'monitor' ? handler : () => around(handler)
   app.get('/users/:id', async (_, response) => response.json(await run()))
   const server = app.listen(0, '127.0.0.1')

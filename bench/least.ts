@@ -4,15 +4,9 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { framesBelow } from '../src/core/life/frames.js'
 
 const storage = new AsyncLocalStorage<boolean>()
-const ignore = () => {}
 
-/** Listens to the signal, and records nothing of the request. */
-export function inRequest(
-  orm: string,
-  signal: AbortSignal | undefined,
-  handler: () => Promise<unknown>,
-) {
-  signal?.addEventListener('abort', ignore)
+/** Carries a context, and records nothing of the request. */
+export function inRequest(orm: string, handler: () => Promise<unknown>) {
   // With Prisma, the monitor's own storage is on already, and a second one would cost more.
   return orm === 'prisma' ? handler() : storage.run(true, handler)
 }

@@ -2,6 +2,8 @@
 
 export interface Load {
   readonly orm: 'kysely' | 'prisma'
+  /** By default, pg. */
+  readonly driver?: 'postgres.js'
   readonly work: 'select' | 'request' | 'comment' | 'list' | 'express'
   readonly contenders: string[]
   /** How many statements a contender runs in one turn. Turns are short, so that drift meets all alike. */
@@ -11,7 +13,7 @@ export interface Load {
 export const FLOORS = ['floor', 'least']
 
 const THREE = ['bare', 'opentelemetry', 'monitor']
-const SCOPED = [...THREE, 'async context', 'least', 'no route']
+const SCOPED = [...THREE, 'async context', 'least', 'signal']
 
 export const LOADS: Record<string, Load> = {
   'kysely-select': {
@@ -19,6 +21,13 @@ export const LOADS: Record<string, Load> = {
     work: 'select',
     turn: 100,
     contenders: [...THREE, 'callSites', 'least', 'log'],
+  },
+  'kysely-postgres-js': {
+    orm: 'kysely',
+    driver: 'postgres.js',
+    work: 'select',
+    turn: 100,
+    contenders: ['bare', 'monitor'],
   },
   'prisma-select': { orm: 'prisma', work: 'select', turn: 40, contenders: [...THREE, 'floor'] },
   'kysely-request': { orm: 'kysely', work: 'request', turn: 100, contenders: SCOPED },

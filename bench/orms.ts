@@ -65,10 +65,12 @@ async function start(load: string, name: string, url: string, { against }: Plan)
 }
 
 export async function compare(load: string, url: string, plan: Plan): Promise<void> {
-  const { contenders, turn } = LOADS[load]
+  const { contenders, turn, driver } = LOADS[load]
+  // Earlier builds cannot watch another driver.
+  const against = driver ? [] : plan.against
   const isWanted = (name: string) =>
     plan.only?.includes(name) ?? (plan.floors || !FLOORS.includes(name))
-  const names = [...contenders.filter((name) => name === 'bare' || isWanted(name)), ...plan.against]
+  const names = [...contenders.filter((name) => name === 'bare' || isWanted(name)), ...against]
   const results = Object.fromEntries(
     names.map((name) => [name, [] as { cpuUs: number; perSecond: number }[]]),
   )

@@ -1,4 +1,4 @@
-// npm run bench -- [--part postgres|console|micro] [--load kysely-select,…] [--only monitor,…]
+// npm run bench -- [--part postgres|start|console|micro] [--load kysely-select,…] [--only monitor,…]
 //                  [--generations 3] [--rounds 70] [--warm-up 80] [--floors] [--against path/to/dist,…]
 
 import { execFileSync } from 'node:child_process'
@@ -11,6 +11,7 @@ import { startPostgres } from '../scripts/servers/postgres.js'
 import { canPin, pin } from './cores.js'
 import { LOADS } from './loads.js'
 import { compare } from './orms.js'
+import { compareStarts } from './start.js'
 
 const text = { type: 'string' } as const
 const { values: flags } = parseArgs({
@@ -37,7 +38,9 @@ const wanted = (part: string) => flags.part?.split(',').includes(part) ?? part !
 
 // Contenders run as plain JavaScript, with no loader in their process.
 buildSync({
-  entryPoints: ['bench/contender.ts', 'bench/micro.ts', 'bench/console.ts', 'bench/viewers.ts'],
+  entryPoints: ['contender', 'first-statement', 'micro', 'console', 'viewers'].map(
+    (name) => `bench/${name}.ts`,
+  ),
   outdir: 'bench/.build',
   bundle: true,
   packages: 'external',
@@ -48,7 +51,7 @@ console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
 
 for (const part of ['micro', 'console'].filter(wanted))
   execFileSync(process.execPath, [`bench/.build/${part}.js`], { stdio: 'inherit' })
-if (wanted('postgres')) {
+if (wanted('postgres') || wanted('start')) {
   const server = await startPostgres()
   try {
     const owner = new pg.Client(server.config)
@@ -57,7 +60,9 @@ if (wanted('postgres')) {
     const { rows } = await owner.query("select pg_read_file('postmaster.pid') as lines")
     await owner.end()
     if (!canPin) console.log('Client and database share their cores here, so expect more noise.\n')
-    for (const load of flags.load?.split(',') ?? Object.keys(LOADS)) {
+    if (wanted('start')) compareStarts(server.url, plan)
+    const loads = flags.load?.split(',') ?? Object.keys(LOADS)
+    for (const load of wanted('postgres') ? loads : []) {
       // The database's one core would limit the throughput, and hide what a contender costs.
       pin(Number.parseInt(rows[0].lines, 10), LOADS[load].work === 'express' ? 'any' : 'database')
       await compare(load, server.url, plan)
