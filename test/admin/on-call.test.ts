@@ -1,11 +1,13 @@
 // The dashboard stops only what the person saw, and says only what is so.
 import { createServer, request } from 'node:http'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { redisFleet } from '../support/admin.js'
+import { troubleLines } from '../../src/admin/cli/screens.js'
+import { apiOf, redisFleet } from '../support/admin.js'
 import { onPostgres, open, settled } from '../support/app.js'
 import { browser, visit } from '../support/browser.js'
 import { servers } from '../support/databases.js'
 import { fedMonitor } from '../support/recorder.js'
+import { node } from '../support/run.js'
 
 async function sleeping(count) {
   const app = await open(onPostgres[0], { pool: 12 })
@@ -71,6 +73,40 @@ describe.skipIf(!browser)('the dashboard', () => {
     expect(await app.running()).toHaveLength(2)
   })
 
+  test('Back closes a question, and Close leaves no step behind', async () => {
+    const app = await sleeping(1)
+    const { page, button } = await visit(app.monitor)
+    const closed = () => page.locator('dialog').waitFor({ state: 'detached' })
+    await page.getByRole('link', { name: 'Errors' }).click()
+    await page.getByRole('link', { name: 'Now' }).click()
+    await button('Terminate').click()
+    await page.getByRole('dialog').waitFor()
+    await page.goBack()
+    await closed()
+    expect([page.url().split('#')[1], (await app.running()).length]).toEqual(['now', 1])
+    await button('Terminate').click()
+    await button('Close').click()
+    await closed()
+    await expect.poll(() => page.evaluate(() => history.state)).toBe(null)
+    await page.goBack()
+    expect(page.url().split('#')[1]).toBe('errors')
+  })
+
+  test('Escape does not hold the list for someone who uses the mouse', async () => {
+    const { monitor, start } = fedMonitor()
+    const [, other] = [start('select a from opened'), start('select a from other')]
+    const { page, shows } = await visit(monitor)
+    await page.getByRole('button', { name: /from opened/ }).click()
+    await page.getByRole('dialog').waitFor()
+    await page.mouse.move(1, 1)
+    await page.keyboard.press('Escape')
+    await page.locator('dialog').waitFor({ state: 'detached' })
+    await page.mouse.move(2, 2)
+    other.answered()
+    await shows('In flight 1')
+    expect(await page.locator('.statement').count()).toBe(1)
+  })
+
   test('ended rows do not bury the live ones, and a dialog keeps what was known', async () => {
     const { monitor, start } = fedMonitor()
     const running = Array.from({ length: 150 }, (_, n) => start(`select a from table_${n}`))
@@ -83,7 +119,7 @@ describe.skipIf(!browser)('the dashboard', () => {
     await page.getByRole('button', { name: /table_100/ }).click()
     running[100].answered()
     await expect
-      .poll(() => page.getByRole('dialog').innerText(), { timeout: 15_000 })
+      .poll(() => page.getByRole('dialog').innerText())
       .toMatch(/last known[\s\S]*table_100/)
     await page.goBack()
     await page.locator('dialog').waitFor({ state: 'detached' })
@@ -101,6 +137,12 @@ describe.skipIf(!browser)('the dashboard', () => {
       settled(app.query(`select pg_advisory_xact_lock(${key})`))
     }
     await shows('And 2 more connections')
+    const { id: blocked } = app.monitor.inFlight()[0]
+    const api = apiOf(app.monitor, { showValues: true })
+    expect((await api(`statements/${blocked}/diagnosis`)).blockers[0].sql).toMatch(/lock\('?1/)
+    expect(troubleLines(await api('overview?limit=100'))).toContain(
+      'And 2 more connections blocking others.',
+    )
     await button('Stop it').first().click()
     expect(await page.getByRole('dialog').innerText()).toMatch(/POST \/hold[\s\S]*lock\('?\d/)
     for (const { id } of app.monitor.transactions()) await app.monitor.terminate(id)
@@ -217,7 +259,7 @@ describe.skipIf(!browser)('the dashboard', () => {
       )
       await expect.poll(() => admin.fleet.members()).toHaveLength(2)
       client.disconnect()
-      const { page, shows } = await visit(admin.monitor, { fleet: admin.fleet })
+      const { admin: served, page, shows } = await visit(admin.monitor, { fleet: admin.fleet })
       const go = (hash) => page.evaluate((to) => location.assign(to), hash)
       await go(`#statements?shape=${admin.monitor.timings()[0].fingerprint}`)
       await expect
@@ -225,6 +267,12 @@ describe.skipIf(!browser)('the dashboard', () => {
         .toContain('Not included: frozen')
       await go(`#requests?id=${other.monitor.requests()[0].id}`)
       await shows('No answer from frozen, which may have this')
+      const env = { SQL_MONITOR_URL: `${served.url}/ops`, SQL_MONITOR_TOKEN: served.token }
+      const { stderr } = await node(
+        ['dist/cli.mjs', 'requests', other.monitor.requests()[0].id],
+        env,
+      )
+      expect(stderr).toMatch(/^[^\n]*No answer from frozen, which may have this\.\n$/)
     },
   )
 

@@ -4,6 +4,7 @@ import { createClient, createCluster, RESP_TYPES } from 'redis'
 import { joinFleet } from 'sql-monitor/redis'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { freePort } from '../../scripts/servers/process.js'
+import { transactionLines, troubleLines } from '../../src/admin/cli/screens.js'
 import { LongAnswer } from '../../src/admin/fleet/long-answer.js'
 import { apiOf, redisFleet } from '../support/admin.js'
 import { onPostgres, open, settled } from '../support/app.js'
@@ -136,6 +137,20 @@ describe.skipIf(!servers.redis)('with Redis', () => {
     })
   })
 
+  test('releases that start in one minute are ordered by their start', async () => {
+    const { join } = await redisFleet()
+    vi.useFakeTimers({ toFake: ['Date'], now: Math.floor(Date.now() / MINUTE) * MINUTE })
+    const members = []
+    for (const release of ['b', 'c', 'a', 'b']) {
+      members.unshift(await join({ history: true, release }))
+      members[0].feed('select 1')
+      vi.setSystemTime(Date.now() + 1000)
+    }
+    for (const { fleet } of members) await fleet.close()
+    const { api } = await join({ history: true })
+    expect((await api('releases')).map(({ release }) => release)).toEqual(['a', 'c', 'b'])
+  })
+
   async function blockedByWorker() {
     const { connect } = await redisFleet()
     const holder = await open(onPostgres[0])
@@ -173,10 +188,13 @@ describe.skipIf(!servers.redis)('with Redis', () => {
   })
 
   test('a holder keeps its values hidden, and is named while it is silent', async () => {
-    const { client, root } = await blockedByWorker()
+    const { client, api, root } = await blockedByWorker()
     const named = { member: 'worker', tags: { route: 'POST /hold' }, sql: 'select ?' }
     await expect.poll(root).toMatchObject(named)
     client.disconnect()
     await expect.poll(root).toMatchObject({ ...named, lastSeenAt: expect.any(Number) })
+    const seen = await api('overview?limit=10')
+    expect(troubleLines(seen).join('\n')).toMatch(/does not answer.*pg_terminate_backend/)
+    expect(transactionLines(seen)[1]).toMatch(/unknown +POST \/hold/)
   })
 })

@@ -89,11 +89,14 @@ export function createClient(address: string | undefined, given: string | undefi
       throw new Failure(EXIT.denied, `${what} --token or SQL_MONITOR_TOKEN.`)
     }
     // The overview lists its missing members itself, and `top` shows them on its screen.
-    const without = path.startsWith('overview')
+    const header = path.startsWith('overview')
       ? undefined
       : response.headers.get('x-sql-monitor-without')
-    for (const name of without?.split(', ') ?? [])
-      console.error(`missing: ${escapeControls(decodeURIComponent(name))} is not in this answer`)
+    const without =
+      header?.split(', ').map((name) => escapeControls(decodeURIComponent(name))) ?? []
+    if (response.status === 404 && without.length > 0 && !body?.outcome)
+      throw new Failure(EXIT.negative, `No answer from ${without.join(', ')}, which may have this.`)
+    for (const name of without) console.error(`missing: ${name} is not in this answer`)
     if (body && isReply(body as never)) return body
     if (response.status === 404 && /^No /.test(body?.error))
       throw new Failure(EXIT.negative, body.error)

@@ -1,5 +1,6 @@
 import { duration } from '../../base/duration.js'
 import { cutMiddle } from '../../base/text.js'
+import { counted } from '../../base/words.js'
 import { DEADLOCK } from '../../core/pool-holders.js'
 import { endOnServer, stopFor } from '../../core/roots.js'
 import type { Tags } from '../../core/types.js'
@@ -7,6 +8,8 @@ import { ago, brief, line, paint, section } from '../../terminal/screen.js'
 import type { Column } from '../../terminal/table.js'
 import type { Glance, Overview, Root } from '../answers.js'
 import { fullPools } from '../full-pools.js'
+
+const SHOWN = 3
 
 const routeColumn = <Row extends { tags: Tags }>(rows: Row[]): Column<Row>[] =>
   rows.some(({ tags }) => tags.route !== undefined)
@@ -46,11 +49,7 @@ export function rootLines(root: Omit<Root, 'blocks'>, title: string): string[] {
   return [
     paint('red', line(`${title}: pid ${backendPid} (${facts})`)),
     ...(sql ? [line(`  ${brief(sql)}`)] : []),
-    line(
-      stop
-        ? `  sql-monitor ${stop.action} ${stop.id}`
-        : `  It is not a monitored connection. ${endOnServer(root)}`,
-    ),
+    stop ? line(`  sql-monitor ${stop.action} ${stop.id}`) : `  ${endOnServer(root)}`,
   ]
 }
 
@@ -63,7 +62,7 @@ const holderLines = (seen: Seen): string[] =>
       ),
     ),
     ...(deadlocked ? [`  ${DEADLOCK}`] : []),
-    ...groups.slice(0, 3).flatMap(({ oldest, size, state, worthEnding }) => {
+    ...groups.slice(0, SHOWN).flatMap(({ oldest, size, state, worthEnding }) => {
       const { id, tags, callSite, heldMs } = oldest
       // In a self-deadlock, the next request in the queue would take the place of one that is ended.
       const remedy =
@@ -76,12 +75,18 @@ const holderLines = (seen: Seen): string[] =>
         ...(worthEnding ? [line(`    sql-monitor ${remedy}`)] : []),
       ]
     }),
+    ...(groups.length > SHOWN
+      ? [`  and ${counted(groups.length - SHOWN, 'more group')} of holders`]
+      : []),
   ])
 
 export function troubleLines(seen: Seen): string[] {
   const { roots = [], unasked = [] } = seen
   const lines = [
-    ...roots.slice(0, 3).flatMap((root) => rootLines(root, `Blocks ${root.blocks}`)),
+    ...roots.slice(0, SHOWN).flatMap((root) => rootLines(root, `Blocks ${root.blocks}`)),
+    ...(roots.length > SHOWN
+      ? [`And ${counted(roots.length - SHOWN, 'more connection')} blocking others.`]
+      : []),
     ...holderLines(seen),
     ...unasked.map(({ reason, count }) =>
       paint('yellow', line(`? The server cannot be asked about ${count}: ${reason}`)),
@@ -95,7 +100,11 @@ export function transactionLines({ transactions }: Seen): string[] {
   const lines = section(transactions, [
     { title: 'transaction', cell: ({ id }) => id },
     { title: 'age', cell: ({ ageMs }) => duration(ageMs), align: 'right' },
-    { title: 'idle', cell: ({ idleMs }) => duration(idleMs), align: 'right' },
+    {
+      title: 'idle',
+      cell: (each) => ('lastSeenAt' in each ? 'unknown' : duration(each.idleMs)),
+      align: 'right',
+    },
     ...routeColumn(transactions),
     { title: 'pid', cell: ({ backendPid }) => backendPid, align: 'right' },
     { title: 'last sql', cell: ({ lastSql }) => brief(lastSql) },

@@ -36,7 +36,7 @@ export function Culprits({ view, since, actions }: PageProps) {
                   </>
                 )}
                 {item.lastSeenAt && ` · its member was last seen at ${clock(item.lastSeenAt)}`}
-                {!stop && ` · not a monitored connection. ${endOnServer(item)}`}
+                {!stop && `. ${endOnServer(item)}`}
               </span>
               {sql && <BriefSql sql={sql} />}
             </div>

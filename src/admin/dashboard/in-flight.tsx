@@ -107,6 +107,7 @@ export function InFlight({ view, place, since, actions }: PageProps) {
           key={opened}
           id={opened}
           listed={rows.find(({ key }) => key === opened)?.item}
+          gone={!view.statements.some(({ id }) => id === opened)}
           cancelAll={view.readOnly ? undefined : actions.cancelAll}
           onClose={() => place.close('statement')}
         />

@@ -7,18 +7,12 @@ import { Members, Pools, Transactions } from './resources.js'
 
 export function Now(props: PageProps) {
   const { view } = props
-  const { running, blocked, waiting, transactions } = view.counts
-  const unsure = view.unasked.length > 0
+  const { running, blocked, waiting, unknown, transactions } = view.counts
   const tiles = [
-    ['Running', running, count(running), ''],
-    [
-      'Blocked by a lock',
-      blocked + Number(unsure),
-      !unsure ? count(blocked) : blocked > 0 ? `${count(blocked)}+` : 'unknown',
-      'bad',
-    ],
-    ['Waiting for a connection', waiting, count(waiting), 'warn'],
-    ['Open transactions', transactions, count(transactions), ''],
+    ['Running', running, unknown > 0, ''],
+    ['Blocked by a lock', blocked, view.unasked.length > 0, 'bad'],
+    ['Waiting for a connection', waiting, false, 'warn'],
+    ['Open transactions', transactions, view.transactions.some((each) => each.lastSeenAt), ''],
   ] as const
   return (
     <>
@@ -30,10 +24,12 @@ export function Now(props: PageProps) {
       ))}
       <div class="summary">
         <dl class="card tiles">
-          {tiles.map(([name, value, shown, tone]) => (
+          {tiles.map(([name, value, mayBeMore, tone]) => (
             <div key={name}>
               <dt>{name}</dt>
-              <dd class={value > 0 ? tone : 'muted'}>{shown}</dd>
+              <dd class={value > 0 || mayBeMore ? tone : 'muted'}>
+                {!mayBeMore ? count(value) : value > 0 ? `${count(value)}+` : 'unknown'}
+              </dd>
             </div>
           ))}
         </dl>

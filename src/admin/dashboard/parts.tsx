@@ -3,7 +3,7 @@ import { useEffect, useRef, useState } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
 import type { Tags } from '../../core/types.js'
 import type { Read } from './api.js'
-import type { Place } from './place.js'
+import { closeOnBack, type Place } from './place.js'
 
 export const count = (value: number) => value.toLocaleString('en')
 
@@ -69,6 +69,8 @@ export function Dialog({ title, kind, onClose, children }: DialogProps) {
   useEffect(() => {
     dialog.current?.setAttribute('closedby', 'any')
     dialog.current?.showModal()
+    // A drawer is part of the address already.
+    return kind === 'question' ? closeOnBack(() => dialog.current?.close()) : undefined
   }, [])
   return (
     <dialog ref={dialog} class={kind} aria-label={title} onClose={onClose}>

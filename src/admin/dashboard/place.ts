@@ -32,6 +32,18 @@ export interface Place {
 }
 
 const DIALOG = 'dialog'
+const QUESTION = 'question'
+
+/** Adds a step to the browser's history, for a dialog that has no address. The result takes it away. */
+export function closeOnBack(close: () => void): () => void {
+  history.pushState(QUESTION, '')
+  const follow = () => history.state === QUESTION || close()
+  addEventListener('popstate', follow)
+  return () => {
+    removeEventListener('popstate', follow)
+    if (history.state === QUESTION) history.back()
+  }
+}
 
 export function usePlace(): Place {
   const [hash, setHash] = useState(location.hash)

@@ -73,11 +73,14 @@ export function StatementDetails({ statement, note, onClose, children }: Props) 
 export function RunningDetails({
   id,
   listed,
+  gone,
   cancelAll,
   onClose,
 }: {
   id: string
   listed: Listed | undefined
+  /** It has left the list, so it has most likely ended. */
+  gone: boolean
   cancelAll: Actions['cancelAll'] | undefined
   onClose(): void
 }) {
@@ -86,7 +89,9 @@ export function RunningDetails({
   const known = useRef<Props['statement']>(listed)
   if (full && 'id' in full) known.current = full
   const statement = known.current ?? listed
-  const { data: diagnosis, problem } = useRead<Diagnosis>(`${path}/diagnosis`, 5000)
+  const { data: diagnosis, problem } = useRead<Diagnosis>(`${path}/diagnosis`, 5000, {
+    again: Number(gone),
+  })
   const blockers = diagnosis?.outcome === 'ok' ? diagnosis.blockers : []
   const note =
     diagnosis?.outcome === 'not-found'

@@ -9,7 +9,16 @@ export interface SteadyRow<Item> {
 
 const MAX_HELD_ROWS = 1500
 /** More ended rows than this would bury the live ones, so the list starts afresh. */
-const MAX_GONE_ROWS = 20
+const MAX_GONE_ROWS = 8
+
+/** A dialog gives the focus back as it closes. After Escape, a browser takes that for the keyboard's doing. */
+let usesPointer = false
+addEventListener('pointerdown', () => {
+  usesPointer = true
+})
+addEventListener('keydown', ({ key }) => {
+  if (key === 'Tab') usesPointer = false
+})
 
 /**
  * While the pointer or the keyboard is in a list, its rows keep their places: new ones are added at
@@ -45,7 +54,7 @@ export function useSteady<Item>(
     onPointerLeave: () => setPointer(false),
     onFocusIn(event: FocusEvent) {
       last.current.element = event.currentTarget as HTMLElement
-      setKeyboard((event.target as HTMLElement).matches(':focus-visible'))
+      setKeyboard(!usesPointer)
     },
     onFocusOut: () => setKeyboard(false),
   }

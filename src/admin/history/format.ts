@@ -5,6 +5,7 @@
 //       <release> \n <fingerprint>  →  [sql, count, errors, cancelled, rows, totalMs, waitMs, minMs, maxMs,
 //                                       bucket, count, bucket, count, …] as JSON
 //       # <release>                 →  how many shapes that release has in this hash
+//       @ <release>                 →  when its earliest writer joined, in ms. It may be absent
 //   <channel>:{history}:1:written                  a hash: <writer> → the last minute that it wrote
 //
 // Members add to the same rows, so the size does not depend on how many there are.
@@ -55,7 +56,8 @@ export function parseRow(fingerprint: string, text: string): Summable {
 
 /**
  * Adds one writer's minute to that minute and its hour, unless it has been added before: a client may
- * send a command again after a lost answer. KEYS: written, minute, hour. ARGV: writer, minute, release, rows.
+ * send a command again after a lost answer. KEYS: written, minute, hour. ARGV: writer, minute, release, rows,
+ * and when the writer joined.
  */
 export const WRITE = `
 local minute = tonumber(ARGV[2])
@@ -117,6 +119,10 @@ for at, seconds in ipairs({ 3720, ${WEEK_MS / 1000 + 3600} }) do
     local stored = redis.call('HGET', key, field)
     local old = stored and cjson.decode(stored) or { sql, 0, 0, 0, 0, 0, 0, 0, 0 }
     redis.call('HSET', key, field, cjson.encode(add(old, each[2])))
+  end
+  local first = tonumber(redis.call('HGET', key, '@' .. ARGV[3]) or math.huge)
+  if tonumber(ARGV[5]) < first and redis.call('HEXISTS', key, '#' .. ARGV[3]) == 1 then
+    redis.call('HSET', key, '@' .. ARGV[3], ARGV[5])
   end
   redis.call('EXPIRE', key, seconds)
 end

@@ -35,10 +35,13 @@ export class Past {
   readonly shapes = new Map<string, ShapeStats>()
   readonly series = new Map<string, Point[]>()
   readonly releases = new Map<string, Release & { shapes: Map<string, ShapeStats> }>()
+  /** By release, when its earliest member joined. */
+  readonly joinedAt = new Map<string, number>()
 
   add(at: number, hash: string[]): void {
     for (const [field, text] of pairs(hash)) {
       const cut = field.lastIndexOf('\n')
+      if (cut < 0 && field.startsWith('@')) this.#joined(field.slice(1), Number(text))
       if (cut < 0) continue
       const [release, row] = [field.slice(0, cut), parseRow(field.slice(cut + 1), text)]
       const { fingerprint, count, errors, totalMs, maxMs } = row
@@ -56,6 +59,10 @@ export class Past {
       )
       for (const shapes of [this.shapes, own.shapes]) addUpShapes([row], shapes)
     }
+  }
+
+  #joined(release: string, at: number): void {
+    this.joinedAt.set(release, Math.min(at, this.joinedAt.get(release) ?? at))
   }
 }
 
@@ -88,7 +95,9 @@ export class HistoryReader {
 
   /** The one that started last comes first. */
   async releases(): Promise<Release[]> {
-    const { releases } = await this.past(WEEK_MS)
+    const { releases, joinedAt } = await this.past(WEEK_MS)
+    // A member that notes no such time is of an older build, and so most likely of the older release.
+    const joined = ({ release }: Release) => joinedAt.get(release) ?? 0
     // Within an hour, only the minutes tell which came first.
     const recent = (await this.past(HOUR_MS)).releases
     return Array.from(releases.values(), ({ shapes: _, ...each }) => {
@@ -97,7 +106,10 @@ export class HistoryReader {
       return { ...each, firstAt: sameHour ? firstAt : each.firstAt, lastAt: lastAt || each.lastAt }
     })
       .filter(({ release }) => release !== '')
-      .sort((a, b) => b.firstAt - a.firstAt || (b.release < a.release ? -1 : 1))
+      .sort(
+        (a, b) =>
+          b.firstAt - a.firstAt || joined(b) - joined(a) || (b.release < a.release ? -1 : 1),
+      )
   }
 
   /** `undefined` if the history lacks one of them. */

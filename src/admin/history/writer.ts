@@ -17,6 +17,7 @@ export class HistoryWriter {
   readonly #redis: Scripts
   readonly #channel: string
   readonly #release: string
+  readonly #joinedAt = Date.now()
   #timer: NodeJS.Timeout | undefined
   #writing: Promise<void> | undefined
 
@@ -58,7 +59,13 @@ export class HistoryWriter {
         await this.#redis.run(
           WRITE,
           [key('written'), key(`m:${minute}`), key(`h:${Math.floor(minute / 60)}`)],
-          [progress.id, String(minute), this.#release, JSON.stringify(rows)],
+          [
+            progress.id,
+            String(minute),
+            this.#release,
+            JSON.stringify(rows),
+            String(this.#joinedAt),
+          ],
         )
         progress.wrote(minute)
       }

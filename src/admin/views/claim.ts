@@ -4,6 +4,8 @@ import { briefSql } from '../brief.js'
 
 const AGE_TOLERANCE_MS = 5000
 
+const silence = ({ lastSeenAt = Date.now() }) => Date.now() - lastSeenAt
+
 type Known = Pick<
   Glance,
   'statements' | 'transactions' | 'connections' | 'members' | 'allShowValues'
@@ -26,18 +28,16 @@ export function claim(
     briefSql(ownShape).startsWith(shape.slice(0, 20)) &&
     Math.abs(ageMs - (transactionAgeMs ?? ageMs)) < AGE_TOLERANCE_MS
   const [transaction, ...twins] = transactions.filter(
-    (each) => each.id === transactionId || agrees(each.backendPid, each.lastShape, each.ageMs),
+    (each) =>
+      each.id === transactionId ||
+      agrees(each.backendPid, each.lastShape, each.ageMs + silence(each)),
   )
   const [statement, ...others] = statements.filter((each) =>
     transaction
       ? each.transactionId === transaction.id && each.state !== 'waiting'
       : each.id === statementId ||
         (each.state !== 'waiting' &&
-          agrees(
-            each.backendPid,
-            each.shape,
-            each.elapsedMs - each.waitMs + Date.now() - (each.lastSeenAt ?? Date.now()),
-          )),
+          agrees(each.backendPid, each.shape, each.elapsedMs - each.waitMs + silence(each))),
   )
   const [lent, ...alike] = connections.filter((each) =>
     transaction || statement
@@ -52,7 +52,7 @@ export function claim(
   if (!own || twins.length + others.length + alike.length > 0)
     return known || members.length < 2 || allShowValues ? {} : { sql: shape }
   const words = statement
-    ? { sql: statement.sql, shape: statement.shape }
+    ? { sql: statement.filledSql, shape: statement.shape }
     : { sql: (transaction ?? lent)?.lastSql ?? '', shape: (transaction ?? lent)?.lastShape ?? '' }
   return {
     ...(transaction && { transactionId: transaction.id }),

@@ -20,7 +20,7 @@ import { hideOverview, mergeOverviews, overview } from './overview.js'
 import { type Call, type Local, ownedIn, type Part, type View } from './view.js'
 
 /** Enough for a wide list of columns, which is then folded. */
-const FILLED_LENGTH = 8000
+export const FILLED_LENGTH = 8000
 const MAX_ROOTS = 20
 const MAX_REASONS = 10
 const NO_COUNTS = { running: 0, waiting: 0, blocked: 0, unknown: 0, transactions: 0 }
@@ -200,11 +200,7 @@ function whenSilent(
     })),
     groups: groups.map((group) => ({ ...group, state })),
     counts: { ...NO_COUNTS, unknown: counts.running + counts.waiting },
-    transactions: transactions.map((each) => ({
-      ...each,
-      ageMs: each.ageMs + Date.now() - lastSeenAt,
-      lastSeenAt,
-    })),
+    transactions: transactions.map((each) => ({ ...each, lastSeenAt })),
     ...{ pools: [], activity: [], members: [] },
     ...{ roots: [], unasked: [], loopDelay: [] },
   }

@@ -1,9 +1,11 @@
 // The views of one statement, by its id.
-import { statementOf } from '../../core/life/views.js'
+import { idOf } from '../../core/ids.js'
+import { holdersIn } from '../../core/life/holders.js'
+import { filledSqlOf, statementOf } from '../../core/life/views.js'
 import type { Advice, Diagnosis, Plan, Statement } from '../../core/types.js'
 import type { Owned } from '../answers.js'
 import { claim } from './claim.js'
-import { glance } from './glance.js'
+import { FILLED_LENGTH, glance } from './glance.js'
 import { hideBlocker, hideStatement } from './hide.js'
 import { found } from './params.js'
 import { owned, type View } from './view.js'
@@ -28,7 +30,17 @@ export const statement: View<{ id: string }, Owned<Statement>[]> = {
 
 export const diagnosis: View<string, Diagnosis> = {
   name: 'diagnose',
-  read: ({ survey }, id) => survey.diagnose(id),
+  async read({ survey, core }, id, showValues) {
+    const answer = await survey.diagnose(id)
+    if (!showValues || answer.outcome !== 'ok') return answer
+    const lasts = new Map(holdersIn(core.inFlight).map((each) => [idOf(each), each.last]))
+    const blockers = answer.blockers.map((each) => {
+      const last = lasts.get(each.connectionId ?? '')
+      const same = last?.text.shape === each.shape
+      return same ? { ...each, sql: filledSqlOf(last, core.settings, FILLED_LENGTH).sql } : each
+    })
+    return { ...answer, blockers }
+  },
   hide(answer) {
     if (answer.outcome === 'ok') answer.blockers.forEach(hideBlocker)
   },
