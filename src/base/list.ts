@@ -8,6 +8,10 @@ export class Entry<Item> {
     this.item = item
   }
 
+  get listed(): boolean {
+    return this.older !== this
+  }
+
   /** Calling it again does nothing. */
   remove(): void {
     const { older, newer } = this

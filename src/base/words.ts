@@ -1,5 +1,6 @@
 /** `toLocaleString` would load a locale's data for its first call. */
-export const number = (value: number): string => String(value).replace(/\B(?=(?:\d{3})+$)/g, ',')
+export const number = (value: number): string =>
+  value < 1000 ? String(value) : String(value).replace(/\B(?=(?:\d{3})+$)/g, ',')
 
 export const counted = (value: number, noun: string): string =>
   `${number(value)} ${noun}${value === 1 ? '' : 's'}`

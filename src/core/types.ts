@@ -2,6 +2,7 @@ import type { DialectName } from '../sql/dialect.js'
 
 export type Tags = Readonly<Record<string, string | number | boolean>>
 
+/** `'waiting'` is for a connection, or for its turn on one. */
 export type StatementState = 'waiting' | 'running' | 'cancelling' | 'ok' | 'error' | 'cancelled'
 
 /** One execution of SQL, as it stood when this copy was made. */
@@ -15,6 +16,7 @@ export interface Statement {
   runnable: boolean
   /** The normalised text, which holds no value. */
   shape: string
+  /** A hash of the shape, which is the same in every process. */
   fingerprint: string
   dialect: DialectName
   /** `'transaction'` is transaction control: BEGIN, COMMIT, savepoints and the like. */
@@ -25,7 +27,7 @@ export interface Statement {
   /** Wait and execution together. */
   elapsedMs: number
   waitMs: number
-  /** The server's id for the connection, as the handshake gave it. */
+  /** The server's id for the connection, as the handshake gave it. Behind a pooler it is the pooler's. */
   backendPid?: number
   /** `'prisma'`, `'kysely'`, `'pg'`, `'postgres.js'` or `'mysql2'`. */
   source: string
@@ -37,7 +39,7 @@ export interface Statement {
   requestId?: string
   /** `file:line`, with `callSites` on. */
   callSite?: string
-  /** Prisma merged several calls into this statement. */
+  /** Prisma merged several calls into this statement. Its tags are those that all of them agree on. */
   shared?: true
   /** Execution alone. Present once ended. */
   durationMs?: number
@@ -48,9 +50,9 @@ export interface Statement {
   error?: string
   /** The server's or the driver's code, such as `'23505'`. */
   errorCode?: string
-  /** A COMMIT that the server answered with ROLLBACK. */
+  /** A COMMIT that the server answered with ROLLBACK. Its state is `'error'`. */
   rolledBack?: true
-  /** Something true of a statement that succeeded, which its caller cannot see. */
+  /** It succeeded, but not as its caller thinks: no standby confirmed it, or pg's `query_timeout` had given up. */
   warning?: string
 }
 
@@ -129,14 +131,17 @@ export interface LastError {
 export interface Timing {
   sql: string
   fingerprint: string
+  /** It includes the failed and the cancelled. */
   count: number
   errors: number
   cancelled: number
   rows: number
+  /** This and the other times are of the statements that were sent. */
   totalMs: number
   avgMs: number
   minMs: number
   maxMs: number
+  /** Percentiles are by nearest rank, within 1%. */
   p50Ms: number
   p95Ms: number
   p99Ms: number
@@ -144,16 +149,17 @@ export interface Timing {
   waitMs: number
   /** The part of `totalMs` in which the event loop was blocked, where that was measured. */
   stalledMs?: number
+  /** The first ten of these, and of the call sites. */
   operations: string[]
   callSites: string[]
-  /** The routes that spent the most time in it. Absent in a snapshot from before routes were kept. */
+  /** The five routes that spent the most time in it. Absent in a snapshot from before routes were kept. */
   routes?: string[]
   /** When it last ran, in milliseconds since 1970. */
   lastSeenAt?: number
   lastError?: LastError
   /** Absent if no execution reached the server. */
   slowest?: Sample
-  /** Only on the row that sums up evicted shapes: how many were evicted. */
+  /** Only on the row that sums up evicted shapes, which always comes last: how many were evicted. */
   droppedShapes?: number
 }
 
@@ -220,10 +226,11 @@ export interface RequestRecord {
   statementCount: number
   /** How many statements failed. */
   errors: number
+  /** Its ten most frequent. */
   findings: Finding[]
   /** The findings of that kind. */
   nPlusOne: Finding[]
-  /** In the order they started. */
+  /** Its first 200, in the order they started, with their values as they were when sent. */
   statements: Statement[]
   /** How many more it ran. */
   omitted: number
@@ -272,6 +279,7 @@ export interface Victim {
   /** Empty for a wait in `pool.connect()`. */
   shape: string
   count: number
+  /** The longest wait. */
   maxMs: number
 }
 
@@ -282,10 +290,10 @@ export interface Incident {
   kind: 'lock' | 'pool'
   /** When its first victim began to wait, in milliseconds since 1970. */
   startedAt: number
-  /** Absent while it lasts. */
+  /** When its last victim was freed. Absent while it lasts. */
   endedAt?: number
   summary: string
-  /** Those at the head of the chain first. */
+  /** Up to 20, those at the head of the chain first. */
   holders: Blocker[]
   victims: Victim[]
   /** As they stood when the most statements waited. */
@@ -303,7 +311,7 @@ export interface Diagnosed {
   /** Such as `'Lock'`; `'Pool'` while the statement waits for a connection. */
   waitEventType?: string
   waitEvent?: string
-  /** The PIDs that block it directly. */
+  /** The PIDs that block it directly. Empty for a lock whose holder the server does not name. */
   blockedBy: number[]
   /** Those connections first, then the ones that block them. */
   blockers: Blocker[]
@@ -329,6 +337,7 @@ export interface Index {
   /** Where a Prisma model has the table, one of these two is set. */
   prisma?: { model: string; attribute: string }
   prismaNote?: string
+  /** What the statement reads without it. */
   reason: string
   /** The rows written to its table, by the server's statistics. Each costs a little more with the index. */
   writesPerHour: number

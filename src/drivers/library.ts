@@ -19,8 +19,8 @@ export interface Library {
   /** The Prisma adapters whose `underlyingDriver()` is one of its pools. */
   readonly prismaAdapters?: readonly string[]
   recognise(given: object): Tappable | undefined
-  /** For an ORM that hides its pool: taps what all of the library's pools and connections share. */
-  tapPrototypes?(): void
+  /** For an ORM that hides its pool: taps what all of the library's pools and connections share. `pool` says which copy is meant, if it is known. */
+  tapPrototypes?(pool: object | undefined): void
   /** The same for a driver that only a Kysely dialect from another package uses. It is called often. */
   tapBehindDialect?(): void
   /** Shows `found` the first pool that is asked for a connection within `call`. */

@@ -1,4 +1,5 @@
 interface Class {
+  new (...args: never[]): object
   prototype: object
 }
 

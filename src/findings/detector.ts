@@ -3,6 +3,14 @@ import type { Facts } from '../core/life/facts.js'
 import type { Models } from '../core/models.js'
 import type { Finding, Statement } from '../core/types.js'
 
+/** What a finding's words need of its statement. A request fills in the rest only for a reader. */
+export interface Sample extends Pick<Statement, 'shape' | 'fingerprint' | 'dialect' | 'source'> {
+  readonly operation?: string | undefined
+  readonly callSite?: string | undefined
+}
+
+export type Found<Shown extends Sample = Sample> = Omit<Finding, 'sample'> & { sample: Shown }
+
 /** How often a statement's shape has run in its scope, this statement included. */
 export interface Counts {
   readonly repeats: number
@@ -24,7 +32,7 @@ export interface Search {
 /** A finding as its detector knows it. Its words hold no value of a statement. */
 export interface Draft {
   readonly kind: Finding['kind']
-  readonly sample: Statement
+  readonly sample: Sample
   readonly count: number
   readonly totalMs: number
   readonly line: Site | undefined
@@ -38,10 +46,10 @@ export interface Draft {
 /** One search through one scope. */
 export interface Detector {
   /**
-   * Takes each of the application's own calls that reached the server, as it ends. A capture also gives
-   * its copy. Returns whether this statement has made a new finding.
+   * Takes each of the application's own calls that reached the server, as it ends. A record that keeps
+   * a copy gives that too. Returns whether this statement has made a new finding.
    */
-  see(statement: Facts, copy: Statement | undefined): boolean
+  see(statement: Facts, copy: Sample | undefined): boolean
   drafts(): Draft[]
 }
 
@@ -58,21 +66,18 @@ export interface DetectorKind {
   create(search: Search): Detector
 }
 
-export function findingOf(draft: Draft, route: string | undefined): Finding {
+export function findingOf<Shown extends Sample>(
+  draft: Draft & { sample: Shown },
+  route: string | undefined,
+): Found<Shown> {
   const { kind, sample, count, totalMs, line, did, more, fix } = draft
   const sentence = `${route ?? 'This code'} ${did}${line ? `, at ${line.at}` : ''}.`
-  return {
-    kind,
-    message: more ? `${sentence} ${more}` : sentence,
-    fix,
-    ...(route !== undefined && { route }),
-    sql: sample.shape,
-    fingerprint: sample.fingerprint,
-    count,
-    totalMs,
-    ...(line && { callSite: line.at }),
-    sample,
-  }
+  const message = more ? `${sentence} ${more}` : sentence
+  const { shape: sql, fingerprint } = sample
+  const found: Found<Shown> = { kind, message, fix, sql, fingerprint, count, totalMs, sample }
+  if (route !== undefined) found.route = route
+  if (line) found.callSite = line.at
+  return found
 }
 
 /** Statements form one finding if they share this. With call sites on, each line has its own. */

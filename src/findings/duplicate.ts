@@ -1,18 +1,15 @@
 import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
 import type { Facts } from '../core/life/facts.js'
-import type { Statement } from '../core/types.js'
-import type { Detector, DetectorKind, Draft, Search } from './detector.js'
-import { isWrite, keyOf, valuesOf } from './look-ups.js'
+import type { Detector, DetectorKind, Draft, Sample, Search } from './detector.js'
+import { isVolatile, isWrite, keyOf, valuesOf } from './look-ups.js'
 import { callOf } from './wording.js'
 
 const TIMES = 3
 /** A read that follows itself after such a pause is polling. */
 const POLL_MS = 200
 const MAX_READS = 1000
-/** Running one of these again does something, or gives another answer. */
-const VOLATILE =
-  /\bfor (?:no key |key )?(?:update|share)\b|\b(?:rand(?:om)?|\w*uuid\w*|\w*lock\w*)\(/i
+const FIX = 'Read it once, and pass the result on or keep it for the request.'
 
 /** One read with one set of values, since the last write. */
 interface Run {
@@ -22,8 +19,8 @@ interface Run {
   line: Draft['line']
 }
 
-interface Found extends Pick<Run, 'count' | 'totalMs' | 'line'> {
-  readonly sample: Statement
+interface Repeated extends Pick<Run, 'count' | 'totalMs' | 'line'> {
+  readonly sample: Sample
   runs: number
 }
 
@@ -38,14 +35,14 @@ class Duplicates implements Detector {
   readonly #search: Search
   readonly #runs = new Map<string, Run>()
   /** By shape, from whichever lines. */
-  readonly #found = new Map<string, Found>()
+  readonly #found = new Map<string, Repeated>()
   #last: { run: Run | undefined; endedAt: number } = { run: undefined, endedAt: 0 }
 
   constructor(search: Search) {
     this.#search = search
   }
 
-  see(facts: Facts, copy: Statement | undefined): boolean {
+  see(facts: Facts, copy: Sample | undefined): boolean {
     const run = this.#runOf(facts)
     this.#last = { run, endedAt: facts.endedAt }
     if (!run) return false
@@ -57,10 +54,8 @@ class Duplicates implements Detector {
     const { fingerprint } = facts.text
     const known = this.#found.get(fingerprint)
     if (!known && this.#found.size >= this.#search.maxShapes) return false
-    const found = known ?? {
-      ...{ runs: 0, count: 0, totalMs: 0, line: undefined },
-      sample: copy ?? this.#search.sampleOf(facts),
-    }
+    const sample = known?.sample ?? copy ?? this.#search.sampleOf(facts)
+    const found = known ?? { sample, runs: 0, count: 0, totalMs: 0, line: undefined }
     const isNew = run.count === TIMES
     found.runs += Number(isNew)
     found.count += isNew ? TIMES : 1
@@ -71,15 +66,13 @@ class Duplicates implements Detector {
   }
 
   drafts(): Draft[] {
-    return Array.from(this.#found.values(), ({ runs, ...found }) => {
+    const drafts: Draft[] = []
+    for (const { sample, runs, count, totalMs, line } of this.#found.values()) {
       const values = runs === 1 ? 'the same values' : `only ${runs} sets of values`
-      return {
-        ...found,
-        kind: 'duplicate',
-        did: `ran ${callOf(found.sample)} ${number(found.count)} times with ${values}, for ${duration(found.totalMs)} in all`,
-        fix: 'Read it once, and pass the result on or keep it for the request.',
-      }
-    })
+      const did = `ran ${callOf(sample)} ${number(count)} times with ${values}, for ${duration(totalMs)} in all`
+      drafts.push({ kind: 'duplicate', sample, count, totalMs, line, did, fix: FIX })
+    }
+    return drafts
   }
 
   #runOf(facts: Facts): Run | undefined {
@@ -88,7 +81,7 @@ class Duplicates implements Detector {
       this.#runs.clear()
       return undefined
     }
-    const values = state === 'ok' && !VOLATILE.test(text.shape) ? valuesOf(facts) : undefined
+    const values = state === 'ok' && !isVolatile(text) ? valuesOf(facts) : undefined
     if (!values) return undefined
     const key = text.fingerprint + keyOf(values)
     const known = this.#runs.get(key)

@@ -20,11 +20,12 @@ export interface Given {
 
 /** Prisma may begin a write with a read. */
 export const isWrite = ({ text, caller }: Facts): boolean =>
-  text.effect === 'write' || WRITING_OPERATION.test(caller.operation ?? '')
+  text.effect === 'write' ||
+  (caller.source === 'prisma' && WRITING_OPERATION.test(caller.operation ?? ''))
 
 /** `undefined` for a large batch, and for a statement that touches no table, which no join could save. */
 export function valuesOf({ text, values, caller }: Facts): Given[] | undefined {
-  const terms = Array.isArray(values) && values.length > MAX_VALUES ? null : termsIn(text.plain)
+  const terms = Array.isArray(values) && values.length > MAX_VALUES ? null : termsIn(text)
   if (!terms) return undefined
   const read = ({ value }: Term) =>
     typeof value === 'string' ? value : parameterFor(value, values)
@@ -49,17 +50,29 @@ export function keyOf(values: readonly Given[], ...roles: Given['role'][]): stri
   return shortened(key)
 }
 
-const analysed = new WeakMap<SqlText, Term[] | null>()
-
-function termsIn(text: SqlText): Term[] | null {
-  let terms = analysed.get(text)
-  if (terms === undefined) {
-    const touches = text.effect === 'write' || (text.effect === 'read' && readsTable(text.shape))
-    terms = touches ? termsOf(text.template, text.shape) : null
-    analysed.set(text, terms)
+function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText) => Answer {
+  const known = new WeakMap<SqlText, Answer>()
+  return ({ plain }) => {
+    let answer = known.get(plain)
+    if (answer === undefined) {
+      answer = work(plain)
+      known.set(plain, answer)
+    }
+    return answer
   }
-  return terms
 }
+
+const termsIn = perText((text): Term[] | null => {
+  const touches = text.effect === 'write' || (text.effect === 'read' && readsTable(text.shape))
+  return touches ? termsOf(text.template, text.shape) : null
+})
+
+/** Running it again does something, or gives another answer. */
+export const isVolatile = perText(({ shape }) =>
+  /\bfor (?:no key |key )?(?:update|share)\b|\b(?:rand(?:om)?|\w*uuid\w*|\w*lock\w*)\(/i.test(
+    shape,
+  ),
+)
 
 function textOf(value: unknown): string {
   if (typeof value !== 'object' || value === null)

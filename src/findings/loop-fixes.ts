@@ -1,7 +1,7 @@
 // How to make one statement of a loop, in the terms of the ORM that ran it.
 
 import { fieldFor, type Models } from '../core/models.js'
-import type { Statement } from '../core/types.js'
+import type { Sample } from './detector.js'
 import { ormOf, prismaCallOf, verbOf } from './wording.js'
 
 export interface Loop {
@@ -14,7 +14,7 @@ export interface Loop {
 }
 
 export function readFix(
-  sample: Statement,
+  sample: Sample,
   { column, parents, batched }: Loop,
   models: Models,
 ): string {
@@ -59,7 +59,7 @@ const WRITE_FIXES = {
   sql: {},
 } as Record<string, Record<string, string | undefined>>
 
-export function writeFix(sample: Statement): string {
+export function writeFix(sample: Sample): string {
   if (/\.\w+Many/.test(sample.operation ?? '') && /^insert/i.test(sample.shape))
     return 'Collect the rows of all these calls, and pass them to one.'
   const method = /\.(create|upsert|update|delete)/.exec(sample.operation ?? '')?.[1]

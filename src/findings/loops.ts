@@ -1,9 +1,15 @@
 import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
 import type { Facts } from '../core/life/facts.js'
-import type { Statement } from '../core/types.js'
 import { CHUNK_SIZE } from '../sql/look-up.js'
-import { type Detector, type DetectorKind, type Draft, groupOf, type Search } from './detector.js'
+import {
+  type Detector,
+  type DetectorKind,
+  type Draft,
+  groupOf,
+  type Sample,
+  type Search,
+} from './detector.js'
 import { type Given, isWrite, keyOf, valuesOf } from './look-ups.js'
 import { type Loop, readFix, writeFix } from './loop-fixes.js'
 import { callOf } from './wording.js'
@@ -25,9 +31,9 @@ class Group implements Loop {
   column: Loop['column']
   readonly parents: Loop['parents']
   /** Set once it is a finding. */
-  sample: Statement | undefined
-  /** A capture's copy of its first statement. */
-  readonly copy: Statement | undefined
+  sample: Sample | undefined
+  /** The record's copy of its first statement. */
+  readonly copy: Sample | undefined
   readonly #first: readonly Given[]
   /** The first different look-ups, each with the page that it read. */
   readonly #pages = new Map<string, string>()
@@ -36,7 +42,7 @@ class Group implements Loop {
   /** The lines that led to the call site, until one of them has done so twice. */
   #callers: string[] | undefined = []
 
-  constructor(first: readonly Given[], parents: Loop['parents'], copy: Statement | undefined) {
+  constructor(first: readonly Given[], parents: Loop['parents'], copy: Sample | undefined) {
     this.#first = first
     this.parents = parents
     this.copy = copy
@@ -92,7 +98,7 @@ class Loops implements Detector {
     this.#search = search
   }
 
-  see(facts: Facts, copy: Statement | undefined): boolean {
+  see(facts: Facts, copy: Sample | undefined): boolean {
     if (kindOf(facts) !== this.#kind) return false
     const { rows = 0, caller } = facts
     const values =
@@ -112,14 +118,16 @@ class Loops implements Detector {
 
   drafts(): Draft[] {
     const kind = this.#kind
-    return [...this.#groups.values()].flatMap((group) => {
+    const drafts: Draft[] = []
+    for (const group of this.#groups.values()) {
       const { sample, count, totalMs, line } = group
-      if (!sample) return []
+      if (!sample) continue
       const did = `ran ${callOf(sample)} ${number(count)} times in a loop, for ${duration(totalMs)} in all`
       const fix =
         kind === 'n-plus-one' ? readFix(sample, group, this.#search.models) : writeFix(sample)
-      return { kind, sample, count, totalMs, line, did, fix }
-    })
+      drafts.push({ kind, sample, count, totalMs, line, did, fix })
+    }
+    return drafts
   }
 
   /** Forgets the oldest group that is no finding yet, if the table is full. */

@@ -1,6 +1,5 @@
 import type { Facts, Sign } from '../core/life/facts.js'
-import type { Statement } from '../core/types.js'
-import { type Detector, type Draft, groupOf, type Search } from './detector.js'
+import { type Detector, type Draft, groupOf, type Sample, type Search } from './detector.js'
 
 export type Signed<Kind extends Sign['kind']> = Facts & { readonly sign: Sign & { kind: Kind } }
 
@@ -10,7 +9,7 @@ export interface Case {
   /** Of a group's cases, the one with the most is told. By default, `ms`. */
   readonly weight?: number
   readonly line: Draft['line']
-  words(sample: Statement): Pick<Draft, 'did' | 'more' | 'fix'>
+  words(sample: Sample): Pick<Draft, 'did' | 'more' | 'fix'>
 }
 
 /** The detector for a kind in which one statement is enough. It adds up those of one shape. */

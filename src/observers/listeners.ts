@@ -68,8 +68,8 @@ export class Listeners {
   #emit(name: 'start' | 'end' | 'slow', facts: Facts): void {
     let statement: Statement | undefined
     for (const entry of this.#entries[name]) {
+      if (entry.accepts?.(facts) === false) continue
       this.#guarded(() => {
-        if (entry.accepts?.(facts) === false) return
         statement ??= statementOf(facts, this.#settings)
         this.#call(entry, statement, facts.caller)
       })

@@ -52,7 +52,7 @@ class CaptureRecord extends ScopeRecord {
 
   /** A statement that still runs is listed as it stands. */
   captureOf(result: unknown): Capture {
-    const all = this.findings()
+    const all = this.findings().map((each) => this.whole(each))
     return {
       result,
       statements: Array.from(

@@ -178,8 +178,16 @@ export class KeptStatement {
     const zone = { timeZone: this.#timeZone, datesInUtc: this.#datesInUtc }
     const driver = { backendPid: this.#backendPid, zone, explainer: this.#explainer }
     return {
-      ...{ serial: this.serial, text, startedAt, sentAt, endedAt },
-      ...{ state: 'ok', ended: true, failure: undefined, rolledBack: false, warning: undefined },
+      serial: this.serial,
+      text,
+      startedAt,
+      sentAt,
+      endedAt,
+      state: 'ok',
+      ended: true,
+      failure: undefined,
+      rolledBack: false,
+      warning: undefined,
       values: this.#values ?? [],
       decode: this.#decode,
       caller: {

@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto'
 import { addUp } from '../base/add-up.js'
 import { wallClock } from '../base/clock.js'
-import { cutMiddle, detach } from '../base/text.js'
+import { cutMiddle, detach, unsliced } from '../base/text.js'
 import { idOf } from '../core/ids.js'
 import type { Finding, MergedFinding, Statement } from '../core/types.js'
+import type { Found } from '../findings/detector.js'
 import { foldColumns } from '../sql/text.js'
 
 const MAX_FINDINGS = 200
@@ -19,22 +20,39 @@ export interface FindingFilter {
 export const boundedShape = (shape: string): string =>
   shape.length > MAX_SQL_LENGTH ? detach(cutMiddle(foldColumns(shape), MAX_SQL_LENGTH)) : shape
 
+/** A line that was taken on suspicion may be missing from the next request, so it is no part of this. */
+const keyOf = ({ kind, route = '', fingerprint, sample }: Found): string =>
+  `${kind}\0${route}\0${fingerprint}\0${(kind !== 'duplicate' && sample.callSite) || ''}`
+
+const boundedWords = (words: string): string => unsliced(cutMiddle(words, MAX_WORDS_LENGTH))
+
 /** One request's finding, as a row that adds up with others. */
-export function rowOf({ sample, ...finding }: Finding, requestSerial: number): MergedFinding {
-  const { kind, route = '', fingerprint, sql, message, fix } = finding
-  // A line that was taken on suspicion may be missing from the next request, so it is no part of the id.
-  const line = kind === 'duplicate' ? undefined : sample.callSite
+export function rowOf(found: Found, requestSerial: number): MergedFinding {
+  const { sample: _, ...finding } = found
   return {
-    id: hash('sha256', [kind, route, fingerprint, line].join('\0')).slice(0, 12),
+    id: hash('sha256', keyOf(found)).slice(0, 12),
     ...finding,
-    route,
-    message: detach(cutMiddle(message, MAX_WORDS_LENGTH)),
-    fix: detach(cutMiddle(fix, MAX_WORDS_LENGTH)),
-    sql: boundedShape(sql),
+    route: found.route ?? '',
+    message: boundedWords(found.message),
+    fix: boundedWords(found.fix),
+    sql: boundedShape(found.sql),
     requests: 1,
     lastSeenAt: wallClock(),
     requestId: idOf({ serial: requestSerial }),
   }
+}
+
+/** As `mergeFindings` does, in place. A route that has a finding has it in each request. */
+function addTo(row: MergedFinding, found: Found, requestSerial: number): void {
+  row.requests++
+  row.count += found.count
+  row.totalMs += found.totalMs
+  row.lastSeenAt = wallClock()
+  row.requestId = idOf({ serial: requestSerial })
+  if (found.callSite !== undefined) row.callSite = found.callSite
+  else if (row.callSite !== undefined) return
+  row.message = boundedWords(found.message)
+  if (row.fix !== found.fix) row.fix = boundedWords(found.fix)
 }
 
 /** Adds up rows with one id, most time first. The words are the latest that have a line. */
@@ -49,30 +67,34 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
 /** The findings of all requests. When it is full, the one that was seen longest ago goes. */
 export class MergedFindings {
   /** For `check`: gets a request's findings so far, whenever there are more. */
-  onProgress: ((requestSerial: number, findings: Finding[]) => void) | undefined
-  readonly #rows = new Map<string, MergedFinding>()
+  onProgress: ((requestSerial: number, findings: Found[]) => void) | undefined
+  readonly #rows = new Map<string, { readonly row: MergedFinding; seen: number }>()
+  #added = 0
   readonly #onNew: (finding: MergedFinding, sample: Statement) => void
 
   constructor(onNew: (finding: MergedFinding, sample: Statement) => void) {
     this.#onNew = onNew
   }
 
-  add(requestSerial: number, findings: Finding[]): void {
-    if (findings.length === 0) return
+  add(requestSerial: number, findings: Found[], whole: (found: Found) => Finding): void {
     this.onProgress?.(requestSerial, findings)
-    for (const finding of findings) {
-      const row = rowOf(finding, requestSerial)
-      const known = this.#rows.get(row.id)
-      const [merged = row] = known ? mergeFindings([row, known]) : []
-      this.#rows.delete(row.id)
-      this.#rows.set(row.id, { ...merged, requestId: row.requestId })
-      if (this.#rows.size > MAX_FINDINGS) this.#rows.delete(this.#rows.keys().next().value ?? '')
-      if (!known) this.#onNew(row, finding.sample)
+    for (const found of findings) {
+      const key = keyOf(found)
+      const known = this.#rows.get(key)
+      if (known) {
+        addTo(known.row, found, requestSerial)
+        known.seen = ++this.#added
+        continue
+      }
+      if (this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
+      const row = rowOf(found, requestSerial)
+      this.#rows.set(key, { row, seen: ++this.#added })
+      this.#onNew(row, whole(found).sample)
     }
   }
 
   list({ kind, route, limit }: FindingFilter): MergedFinding[] {
-    const wanted = [...this.#rows.values()].filter(
+    const wanted = Array.from(this.#rows.values(), ({ row }) => row).filter(
       (each) => (kind ?? each.kind) === each.kind && (route ?? each.route) === each.route,
     )
     return mergeFindings(wanted).slice(0, limit)
@@ -80,5 +102,10 @@ export class MergedFindings {
 
   clear(): void {
     this.#rows.clear()
+  }
+
+  #dropOldest(): void {
+    const [key] = [...this.#rows].reduce((a, b) => (b[1].seen < a[1].seen ? b : a))
+    this.#rows.delete(key)
   }
 }

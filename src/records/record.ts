@@ -1,13 +1,15 @@
-import { idOf, nextSerial } from '../core/ids.js'
+import { nextSerial } from '../core/ids.js'
 import type { Facts, ScopeObserver } from '../core/life/facts.js'
 import { isControl } from '../core/life/views.js'
-import type { Finding, Statement } from '../core/types.js'
+import type { Finding } from '../core/types.js'
 import {
   type Counts,
   type Detector,
   type DetectorKind,
   type Draft,
+  type Found,
   findingOf,
+  type Sample,
   type Search,
 } from '../findings/detector.js'
 
@@ -84,13 +86,15 @@ export class ScopeRecord implements ScopeObserver {
   }
 
   /** Any three calls in a row have one with a line. In a long loop, few have. */
-  suspects(key: string): boolean {
-    if (!this.open && !this.announces) return false
+  suspects(key: string): number {
+    if (!this.open && !this.announces) return 0
     this.#calls ??= new Map()
     const count = (this.#calls.get(key) ?? 0) + 1
     if (count === 1 && this.#calls.size >= MAX_CALLS) this.#calls.clear()
     this.#calls.set(key, count)
     return count % (count < LONG_RUN ? Math.min(this.brief.threshold, 3) : LONG_RUN) === 0
+      ? count
+      : 0
   }
 
   noticed(facts: Facts): void {
@@ -102,7 +106,7 @@ export class ScopeRecord implements ScopeObserver {
   /** Each finding is then announced as it is made, for as long as statements come. */
   neverEnds(): void {
     this.endless = true
-    for (const finding of this.findings()) this.#announce?.(finding)
+    for (const finding of this.findings()) this.#announce?.(this.whole(finding))
   }
 
   end(): void {
@@ -112,23 +116,22 @@ export class ScopeRecord implements ScopeObserver {
   }
 
   /** The most frequent first. */
-  findings(): Finding[] {
+  findings(): Found[] {
     if (!this.#detectors) return []
-    const drafts = this.#detectors.flatMap((each) => each?.drafts() ?? [])
-    if (drafts.length === 0) return []
-    const { route } = this
-    // The fix for an N+1 also takes its repeats away.
-    const looped = drafts.filter(({ kind }) => kind === 'n-plus-one')
-    const isCovered = ({ kind, sample }: Draft) =>
-      kind === 'duplicate' && looped.some((each) => each.sample.fingerprint === sample.fingerprint)
-    return drafts
-      .filter((each) => !isCovered(each))
-      .sort((a, b) => b.count - a.count)
-      .map((each) => findingOf(each, route))
+    let drafts: Draft[] = []
+    for (const each of this.#detectors) if (each) drafts = drafts.concat(each.drafts())
+    if (drafts.length > 1) drafts = withoutCovered(drafts).sort((a, b) => b.count - a.count)
+    const route = drafts.length > 0 ? this.route : undefined
+    return drafts.map((each) => findingOf(each, route))
   }
 
-  protected get route(): string | undefined {
+  get route(): string | undefined {
     return undefined
+  }
+
+  /** The finding for a reader. Only a request gives its detectors samples that are no whole statements. */
+  protected whole(found: Found): Finding {
+    return found as Finding
   }
 
   /** A detector has made a new finding. */
@@ -143,15 +146,13 @@ export class ScopeRecord implements ScopeObserver {
   }
 
   /** The scope and all its statements have ended. */
-  protected closed(_: Finding[]): void {}
+  protected closed(_: Found[]): void {}
 
-  /** The calls that have ended so far, for a detector that starts late. */
-  protected earlierCalls(): Facts[] {
-    return []
-  }
+  /** Shows the calls that have ended so far to a detector that starts late. */
+  protected catchUp(_: Detector): void {}
 
   /** With `counts`, a detector starts only if it could find something. Without, all start. */
-  protected detect(facts: Facts, counts?: Counts, copy?: Statement): void {
+  protected detect(facts: Facts, counts?: Counts, copy?: Sample): void {
     if (!isOwnCall(facts)) return
     const { brief } = this
     for (let at = 0; at < brief.kinds.length; at++) {
@@ -162,12 +163,14 @@ export class ScopeRecord implements ScopeObserver {
     }
   }
 
-  #show(detector: Detector | undefined, facts: Facts, copy: Statement | undefined): void {
+  #show(detector: Detector | undefined, facts: Facts, copy: Sample | undefined): void {
     if (!detector?.see(facts, copy)) return
     this.found()
     if (!this.endless) return
-    const made = detector.drafts().find(({ sample }) => sample.id === idOf(facts))
-    if (made) this.#announce?.(findingOf(made, this.route))
+    const isOwn = ({ sample }: Draft) =>
+      sample.fingerprint === facts.text.fingerprint && sample.callSite === facts.caller.site?.at
+    const made = detector.drafts().findLast(isOwn)
+    if (made) this.#announce?.(this.whole(findingOf(made, this.route)))
   }
 
   #start(at: number): Detector | undefined {
@@ -175,7 +178,7 @@ export class ScopeRecord implements ScopeObserver {
     if (!this.#detectors[at]) {
       const kind = this.brief.kinds[at] as DetectorKind
       const detector = kind.create(this.brief)
-      if (!kind.bySign) for (const facts of this.earlierCalls()) detector.see(facts, undefined)
+      if (!kind.bySign) this.catchUp(detector)
       this.#detectors[at] = detector
     }
     return this.#detectors[at]
@@ -195,8 +198,16 @@ export class ScopeRecord implements ScopeObserver {
       this.#calls = undefined
     }
     this.closed(findings)
-    if (!this.endless) for (const finding of findings) announce?.(finding)
+    if (!this.endless) for (const finding of findings) announce?.(this.whole(finding))
   }
+}
+
+/** The fix for an N+1 also takes its repeats away. */
+function withoutCovered(drafts: Draft[]): Draft[] {
+  const looped = drafts.filter(({ kind }) => kind === 'n-plus-one')
+  const isCovered = ({ kind, sample }: Draft) =>
+    kind === 'duplicate' && looped.some((each) => each.sample.fingerprint === sample.fingerprint)
+  return drafts.filter((each) => !isCovered(each))
 }
 
 /** Whether the application asked for this statement, and it reached the server. */

@@ -5,11 +5,13 @@ import { idOf, serialOf } from '../core/ids.js'
 import type { Settings } from '../core/settings.js'
 import { HOUR_MS } from '../core/statistics/minutes.js'
 import type { RequestRecord, Statement, Tags } from '../core/types.js'
-import { ofKind } from '../findings/detector.js'
-import { copyOfStatement, type KeptStatement } from './kept.js'
+import { type Found, ofKind } from '../findings/detector.js'
+import type { KeptStatement } from './kept.js'
+import { wholeFinding } from './kept-sample.js'
 
 /** A request that has ended. */
-export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitted' | 'nPlusOne'> {
+export interface Served
+  extends Omit<RequestRecord, 'id' | 'statements' | 'omitted' | 'nPlusOne' | 'findings'> {
   readonly serial: number
   /** By `performance.now()`. */
   readonly startedAt: number
@@ -17,6 +19,7 @@ export interface Served extends Omit<RequestRecord, 'id' | 'statements' | 'omitt
   /** These tags may lack the route. Read them through `tagsOf`. */
   readonly tags: Tags
   readonly kept: readonly KeptStatement[]
+  readonly findings: readonly Found[]
 }
 
 /** A request whose end cannot be seen. */
@@ -80,9 +83,10 @@ export class RequestStore {
   readonly #ordinary = new BoundedList<Served>(200, 2_000_000)
   readonly #failed = new BoundedList<Served>(100, 1_000_000)
   /** The latest with each set of findings, so that a rare finding still leads to its request. */
-  readonly #withFindings = new OnePerKey(100, 1_000_000, ({ route, findings }) =>
-    [route, ...findings.map(({ kind, fingerprint }) => kind + fingerprint).sort()].join(),
-  )
+  readonly #withFindings = new OnePerKey(100, 1_000_000, ({ route, findings }) => {
+    const keys = findings.map(({ kind, fingerprint }) => kind + fingerprint)
+    return `${keys.length > 1 ? keys.sort() : keys[0]} ${route}`
+  })
   readonly #slowest = new OnePerKey(200, 1_500_000, ({ route }) => route)
   readonly #withoutSql = new BoundedList<Served>(50, 100_000)
   readonly #huge = new BoundedList<Served>(1, HUGE_BYTES)
@@ -173,11 +177,10 @@ export class RequestStore {
   }
 
   #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
-    const findings = request.findings.map((each) => ({
-      ...each,
-      sample: copyOfStatement(each.sample),
-    }))
     const tags = tagsOf(request)
+    const findings = request.findings.map((each) =>
+      wholeFinding(each, this.#settings, idOf({ serial }), tags),
+    )
     const statements = withStatements
       ? kept.flatMap((each) => each.view(this.#settings, idOf({ serial }), tags) ?? [])
       : []

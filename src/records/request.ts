@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
 import { wallClock } from '../base/clock.js'
-import { nextSerial } from '../core/ids.js'
+import { idOf, nextSerial } from '../core/ids.js'
 import type { Facts, Scope } from '../core/life/facts.js'
 import { EMPTY_SCOPE } from '../core/life/scope.js'
 import type { Settings } from '../core/settings.js'
@@ -8,8 +8,9 @@ import { outcomeOf } from '../core/statistics/observer.js'
 import type { Outcome } from '../core/statistics/outcome.js'
 import type { Routes } from '../core/statistics/routes.js'
 import type { Finding, Tags } from '../core/types.js'
-import type { Counts } from '../findings/detector.js'
+import type { Counts, Detector, Found } from '../findings/detector.js'
 import { boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
+import { KeptSample, sizeOfFinding, wholeFinding } from './kept-sample.js'
 import type { MergedFindings } from './merged-findings.js'
 import { type Announce, type Brief, isOwnCall, ScopeRecord } from './record.js'
 import type { Endless, RequestStore, Served } from './request-store.js'
@@ -104,13 +105,10 @@ export class OpenRequest extends ScopeRecord implements Endless {
 
   served(all = this.findings()): Served {
     const { route } = this
-    const { tags: own, lateRoute } = this.#scope
-    const tags = othersIn(lateRoute?.tags ? { ...own, ...lateRoute.tags } : own)
+    const tags = this.#tags()
     const findings = all.length > MAX_FINDINGS ? all.slice(0, MAX_FINDINGS) : all
     let bytes = this.#bytes + 2 * route.length + sizeOfTags(tags)
-    // A sample holds its text three times over, and its values.
-    for (const { sample, message, fix } of findings)
-      bytes += 8 * (sample.sql.length + sample.filledSql.length) + 2 * (message.length + fix.length)
+    for (const each of findings) bytes += sizeOfFinding(each)
     return {
       serial: this.serial,
       bytes,
@@ -127,8 +125,13 @@ export class OpenRequest extends ScopeRecord implements Endless {
     }
   }
 
-  protected override get route(): string {
+  override get route(): string {
     return this.#route ?? this.#routeNow()
+  }
+
+  protected override whole(found: Found): Finding {
+    const tags = { ...this.#tags(), route: this.route }
+    return wholeFinding(found, this.#parts.settings, idOf(this), tags)
   }
 
   protected override found(): void {
@@ -151,16 +154,19 @@ export class OpenRequest extends ScopeRecord implements Endless {
     // Detectors may wait only while every call can be shown to them later.
     if (!kept?.text) this.detect(facts)
     else {
-      this.detect(facts, count(kept, this.#calls))
+      this.detect(facts, count(kept, this.#calls), new KeptSample(kept, facts))
       this.#calls.push(kept)
     }
   }
 
-  protected override earlierCalls(): Facts[] {
-    return this.#calls.flatMap((each) => each.facts() ?? [])
+  protected override catchUp(detector: Detector): void {
+    for (const kept of this.#calls) {
+      const facts = kept.facts()
+      if (facts) detector.see(facts, new KeptSample(kept, facts))
+    }
   }
 
-  protected override closed(findings: Finding[]): void {
+  protected override closed(findings: Found[]): void {
     if (this.#omitted) return
     const served = this.served(findings)
     this.#kept = []
@@ -168,7 +174,13 @@ export class OpenRequest extends ScopeRecord implements Endless {
     const hasNPlusOne = findings.some(({ kind }) => kind === 'n-plus-one')
     this.#parts.routes.addRequest(served.route, served.sqlMs, hasNPlusOne, wallClock())
     this.#parts.requests.add(served)
-    this.#parts.merged.add(this.serial, findings)
+    if (findings.length > 0)
+      this.#parts.merged.add(this.serial, findings, (each) => this.whole(each))
+  }
+
+  #tags(): Tags {
+    const { tags, lateRoute } = this.#scope
+    return othersIn(lateRoute?.tags ? { ...tags, ...lateRoute.tags } : tags)
   }
 
   #keep(facts: Facts): KeptStatement | undefined {

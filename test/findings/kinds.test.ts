@@ -314,3 +314,22 @@ test('callSites: { skip } applies to a finding’s line', async () => {
   const found = await find(() => viaKysely(db, 'delete from samples'))
   expect(codeAt(found[0].callSite)).toContain('delete from samples')
 })
+
+test.for(onPostgres)('$name: a busy route keeps its own line, until that moves', async (target) => {
+  const { monitor, db, ordersOf } = await shop(target)
+  const elsewhere = {
+    kysely: (db, id) => db.selectFrom('orders').selectAll().where('user_id', '=', id).execute(), // moved
+    prisma: (db, userId) => db.order.findMany({ where: { userId } }), // moved
+  }[target.orm]
+  const serve = (route, call) =>
+    monitor.run({ route }, async () => {
+      for (const id of range(3)) await call(db, id)
+    })
+  const lineOf = (route) => codeAt(monitor.findings({ route })[0].callSite)
+  for (const _ of range(60))
+    await Promise.all([serve('GET /a', ordersOf), serve('GET /b', elsewhere)])
+  expect(lineOf('GET /a')).toMatch(/^ordersOf/)
+  expect(lineOf('GET /b')).toMatch(/moved$/)
+  for (const _ of range(50)) await serve('GET /a', elsewhere)
+  expect(lineOf('GET /a')).toMatch(/moved$/)
+})

@@ -52,6 +52,10 @@ test('the Kysely plugin and watch(pool) leave AsyncLocalStorage off, and a scope
   expect(await findings(['asyncContext'])).toEqual({ statements: 5, entered: [false, true] })
 })
 
+test('Neon’s driver is loaded only for a pool that may be Neon’s', async () => {
+  expect(await findings(['neon'])).toEqual([false, true])
+})
+
 test('the console’s side connection keeps no process alive', async () => {
   expect(await findings(['sideConnection'])).toEqual([])
 })

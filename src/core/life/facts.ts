@@ -86,8 +86,10 @@ export interface ScopeObserver extends Observer {
   readonly announces: boolean
   /** It has no further use for statements, so new scopes leave it out. */
   readonly done: boolean
-  /** Counts a call. Returns whether calls with this key have come so often that its line is wanted. */
-  suspects(key: string): boolean
+  /** A request's, as far as it is known. */
+  readonly route: string | undefined
+  /** Counts a call. Returns how many have had this key if its line is wanted, and otherwise 0. */
+  suspects(key: string): number
   noticed(statement: Facts): void
 }
 

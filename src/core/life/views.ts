@@ -96,8 +96,10 @@ export function transactionOf(transaction: OpenTransaction): Transaction {
   }
 }
 
+export type Fillable = Pick<Facts, 'text' | 'values' | 'decode' | 'connection'>
+
 export function filledSqlOf(
-  facts: Facts,
+  facts: Fillable,
   { style, maxValueLength }: Settings,
   maxLength: number,
 ): Filled {

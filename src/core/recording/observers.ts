@@ -1,4 +1,3 @@
-import { after } from '../../base/signals.js'
 import type { Facts, Observer } from '../life/facts.js'
 import type { Settings } from '../settings.js'
 import type { Reporter } from './report.js'
@@ -40,19 +39,8 @@ export class Observers {
     this.#tell('ended', statement)
   }
 
-  /** Tells of the statement once it has taken `slowMs`. Call the result when it ends. */
-  watchForSlow(statement: Facts, slowMs: number): (counted: boolean) => void {
-    let told = false
-    const tell = () => {
-      told = true
-      this.#tell('slow', statement)
-    }
-    const timer = after(slowMs, tell)
-    return (counted) => {
-      clearTimeout(timer)
-      // A synchronous driver, or a busy event loop, gives the timer no chance.
-      if (counted && !told && statement.endedAt - statement.startedAt >= slowMs) tell()
-    }
+  slow(statement: Facts): void {
+    this.#tell('slow', statement)
   }
 
   #set(all: readonly Observer[]): void {
@@ -71,7 +59,9 @@ export class Observers {
 
   #call(observer: Observer, event: Event, statement: Facts): void {
     try {
-      observer[event]?.(statement)
+      if (event === 'ended') observer.ended(statement)
+      else if (event === 'started') observer.started?.(statement)
+      else observer.slow?.(statement)
     } catch (error) {
       this.#reporter.report(error)
     }

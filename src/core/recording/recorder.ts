@@ -17,6 +17,7 @@ import type { Settings } from '../settings.js'
 import { guard } from '../stopping/guards.js'
 import type { Observers } from './observers.js'
 import type { Reporter } from './report.js'
+import { SlowWatch } from './slow.js'
 import { Suspicion } from './suspicion.js'
 
 export interface RecorderParts {
@@ -37,12 +38,16 @@ export class Recorder implements Owner {
   holdBack: Owner['holdBack']
   readonly #parts: RecorderParts
   readonly #texts: SqlTexts
+  readonly #slow: SlowWatch | undefined
   #closed = false
 
   constructor(parts: RecorderParts) {
     this.suspicion = new Suspicion(parts.settings, parts.reporter)
     this.sites = parts.settings.callSites && this.suspicion.lines
     this.#parts = parts
+    const { slowMs } = parts.settings
+    const tell = (slow: Execution) => isAnnounced(slow) && parts.observers.slow(slow)
+    this.#slow = slowMs === undefined ? undefined : new SlowWatch(slowMs, tell)
     this.#texts = new SqlTexts(parts.settings.redaction)
   }
 
@@ -92,7 +97,7 @@ export class Recorder implements Owner {
     const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
     const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
     if (decode) execution.decodedBy(decode)
-    if (this.#wantsLine(execution)) caller.line = this.suspicion.lines.find(this.begin)
+    caller.line ??= this.#lineIfSuspect(execution)
     return this.#admit(execution)
   }
 
@@ -170,10 +175,13 @@ export class Recorder implements Owner {
   }
 
   /** Prisma sends its statements from a queue, so its tap has taken the line earlier. */
-  #wantsLine({ text, caller: { scope, source, line } }: Execution): boolean {
-    if (line || this.sites || source === 'prisma' || !this.suspicion.searches(scope)) return false
-    if (text.effect === 'begin') return scope.callback === undefined
-    return text.unfiltered || this.suspicion.repeats(scope, text.fingerprint)
+  #lineIfSuspect({ text, caller: { scope, source } }: Execution): Site | undefined {
+    const { suspicion } = this
+    if (this.sites || source === 'prisma' || !suspicion.searches(scope)) return undefined
+    if (text.effect === 'begin' && scope.callback) return undefined
+    return text.effect === 'begin' || text.unfiltered
+      ? suspicion.lines.find(this.begin)
+      : suspicion.lineOfRepeat(scope, text.fingerprint)
   }
 
   /** Whatever a caller passes as SQL is the driver's to accept or refuse. */
@@ -188,21 +196,15 @@ export class Recorder implements Owner {
 
   #admit(execution: Execution): Execution {
     const { inFlight, observers, settings } = this.#parts
-    const { slowMs, timeoutMs } = settings
+    const { timeoutMs } = settings
     if (this.#closed) return execution
     inFlight.add(execution)
     if (execution.role === 'counted') observers.started(execution)
     // A listener may have stopped it already, and so may its guard.
     if (!execution.ended && (execution.caller.scope !== undefined || timeoutMs !== undefined))
       guard(execution, settings)
-    if (slowMs !== undefined && !execution.ended && isAnnounced(execution))
-      this.#watchForSlow(execution, slowMs)
+    if (!execution.ended && isAnnounced(execution)) this.#slow?.add(execution)
     return execution
-  }
-
-  #watchForSlow(execution: Execution, slowMs: number): void {
-    const unwatch = this.#parts.observers.watchForSlow(execution, slowMs)
-    execution.tiedTo({ remove: () => unwatch(isAnnounced(execution)) })
   }
 }
 

@@ -1,10 +1,11 @@
-import { SiteFinder } from '../life/call-site.js'
+import { type Site, SiteFinder } from '../life/call-site.js'
 import { TransactionCallback } from '../life/callback.js'
 import type { Execution } from '../life/execution.js'
 import type { Caller, Facts, Scope, ScopeObserver, Sign } from '../life/facts.js'
 import { EMPTY_SCOPE } from '../life/scope.js'
 import type { Settings } from '../settings.js'
 import type { Reporter } from './report.js'
+import { UsualLines } from './usual-lines.js'
 
 /** From this many rows, and this many times those returned, the rest count as discarded. */
 export const DISCARDED = { rows: 1000, times: 10 } as const
@@ -17,6 +18,8 @@ export class Suspicion {
   readonly lines: SiteFinder
   readonly #monitor: symbol
   readonly #reporter: Reporter
+  readonly #usual = new UsualLines()
+  readonly #find = () => this.lines.find(this.lineOfRepeat)
 
   constructor({ monitor, callSites }: Settings, reporter: Reporter) {
     this.lines = new SiteFinder(callSites?.skip ?? [])
@@ -30,12 +33,17 @@ export class Suspicion {
     return false
   }
 
-  /** Counts a call in its scope. Returns whether it repeats so often that its line is wanted. */
-  repeats(scope: Scope, key: string): boolean {
-    let wanted = false
-    for (const each of scope.observers)
-      if (each.monitor === this.#monitor && each.suspects(key)) wanted = true
-    return wanted
+  /** Counts a call in its scope. Gives its line if it repeats so often that it may become a finding. */
+  lineOfRepeat(scope: Scope, key: string): Site | undefined {
+    let line: Site | undefined
+    for (const each of scope.observers) {
+      const count = each.monitor === this.#monitor ? each.suspects(key) : 0
+      if (count === 0) continue
+      const { route } = each
+      line =
+        route === undefined ? this.#find() : this.#usual.of(`${count} ${key} ${route}`, this.#find)
+    }
+    return line
   }
 
   /** The scope for a transaction's callback. */

@@ -1,31 +1,21 @@
-import { epochOf, wallClock } from '../../base/clock.js'
+import { wallClock } from '../../base/clock.js'
 import { cutMiddle, detach } from '../../base/text.js'
 import { codeOf } from '../errors.js'
-import { idOf } from '../ids.js'
 import type { Facts, Observer } from '../life/facts.js'
-import { rememberSource } from '../life/plan-source.js'
-import { filledSqlOf, safeMessage } from '../life/views.js'
+import { safeMessage } from '../life/views.js'
 import type { Settings } from '../settings.js'
 import type { LastError } from '../types.js'
 import type { Outcome } from './outcome.js'
+import { Slowest } from './sample.js'
 import type { Timings } from './timings.js'
 
-const MAX_SAMPLE_LENGTH = 16_000
 const MAX_MESSAGE_LENGTH = 300
 
 /** Feeds the timings: each statement's outcome, and a sample of each shape's slowest. */
 export const timingObserver = (timings: Timings, settings: Settings): Observer => ({
   ended(statement) {
     if (!timings.add(outcomeOf(statement), statement.text.shape)) return
-    const { sql, flaw } = filledSqlOf(statement, settings, MAX_SAMPLE_LENGTH)
-    const sample = {
-      id: idOf(statement),
-      filledSql: detach(sql),
-      runnable: flaw === undefined,
-      durationMs: statement.durationMs,
-      startedAt: epochOf(statement.startedAt),
-    }
-    timings.keepSample(statement.text.fingerprint, sample, rememberSource(sample, statement))
+    timings.keepSample(statement.text.fingerprint, new Slowest(statement, settings))
   },
 })
 

@@ -88,7 +88,10 @@ export class ShapeStats extends Tally<Histogram> {
     if (this.routes) timing.routes = [...this.routes]
     if (this.lastSeenAt > 0) timing.lastSeenAt = this.lastSeenAt
     if (this.lastError) timing.lastError = { ...this.lastError }
-    if (this.slowest) timing.slowest = { ...this.slowest }
+    if (this.slowest) {
+      const { id, filledSql, runnable, durationMs, startedAt } = this.slowest
+      timing.slowest = { id, filledSql, runnable, durationMs, startedAt }
+    }
     if (this.fingerprint === OTHER) timing.droppedShapes = this.droppedShapes
     return timing
   }

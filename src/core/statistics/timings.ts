@@ -80,12 +80,11 @@ export class Timings {
     return slowest
   }
 
-  /** `hiddenBytes` is what the sample keeps alive beside its text. */
-  keepSample(fingerprint: string, sample: Sample, hiddenBytes: number): void {
+  keepSample(fingerprint: string, sample: Sample & { bytes: number }): void {
     const row = this.row(fingerprint)
     if (!row) return
     row.slowest = sample
-    this.#resize(row, sizeOf(row.sql) + sizeOf(sample.filledSql) + hiddenBytes)
+    this.#resize(row, sizeOf(row.sql) + sample.bytes)
   }
 
   all(): Row[] {
@@ -161,6 +160,8 @@ export class Timings {
 
     this.#other ??= new Row(OTHER_SQL, OTHER)
     for (const row of victims) {
+      // The sum has no sample, so this one need not be filled.
+      row.slowest = undefined
       this.#other.merge(row.toSnapshot())
       this.#other.droppedShapes++
       this.#rows.delete(row.fingerprint)

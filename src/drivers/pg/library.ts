@@ -18,7 +18,11 @@ export const pg: Library = {
     if (isPgPool(target)) return { target, read: PG_POOLS.read, tap: () => tapPgPool(target) }
     return isPgClient(target) ? { target, tap: () => tapClient(target) } : undefined
   },
-  tapPrototypes: () => copies().forEach(tapPgPrototypes),
+  tapPrototypes(pool) {
+    const own = loadPg()
+    // To look for Neon's driver would load it, wherever it is installed.
+    for (const copy of own && pool instanceof own.Pool ? [own] : copies()) tapPgPrototypes(copy)
+  },
   findPool: (found, call) =>
     copies().reduce(
       (inner, { Pool }) =>

@@ -27,6 +27,9 @@ export const state = shared('kysely.plugin', () => ({
   databases: new WeakMap<object, Database>(),
 }))
 
+/** Known for a `PostgresDialect` that was put to use after the first monitor was made. */
+export const poolsByAdapter = new WeakMap<object, object | undefined>()
+
 export function withPurpose(
   purpose: typeof state.purpose,
   method: Method,
@@ -61,7 +64,8 @@ export function databaseOf(executor: Executor): Database {
       provide: (use) => executor.provideConnection(use),
     }
     state.databases.set(executor.adapter, database)
-    for (const library of librariesOf(database.dialect)) library.tapPrototypes?.()
+    for (const library of librariesOf(database.dialect))
+      library.tapPrototypes?.(poolsByAdapter.get(executor.adapter))
   }
   return database
 }

@@ -1,5 +1,5 @@
 // What only Kysely shows of a statement: that its rows are dropped, or that it has left a transaction.
-import { createSelectQueryBuilder, DefaultConnectionProvider } from 'kysely'
+import { DefaultConnectionProvider, QueryCreator } from 'kysely'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import type { Site } from '../../core/life/call-site.js'
@@ -20,7 +20,8 @@ const now = shared('kysely.signs', () => ({
 const firstLines = new WeakMap<SqlText, Site | undefined>()
 
 export function tapSigns(): void {
-  const select: object = Object.getPrototypeOf(createSelectQueryBuilder({} as never))
+  const creator = new QueryCreator<{ any: object }>({} as never)
+  const select: object = Object.getPrototypeOf(creator.selectFrom('any'))
   wrap(select, 'executeTakeFirst', takingFirst)
   wrap(
     DefaultConnectionProvider.prototype,

@@ -21,14 +21,19 @@ interface Operation {
   readonly args?: { readonly where?: unknown }
 }
 
-/** With call sites off, a line is taken only for a call that may become a finding. */
-function wantsSite({ sites, suspicion }: Recorder, operation: Operation | undefined): boolean {
-  if (sites) return true
+/**
+ * A call's site, `null` if that cannot be told, and `undefined` if it is not wanted. With call sites off,
+ * it is wanted only for a call that may become a finding.
+ */
+function siteFor({ sites, suspicion }: Recorder, operation: Operation | undefined, leaves = false) {
   const scope = currentScope()
-  if (!suspicion.searches(scope)) return false
   const { model, action, args } = operation ?? {}
-  if (action === undefined || MAY_CHANGE_ALL.test(action) || narrowingIn(args)) return true
-  return suspicion.repeats(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
+  if (!sites && !leaves) {
+    if (!suspicion.searches(scope)) return undefined
+    if (action !== undefined && !MAY_CHANGE_ALL.test(action) && !narrowingIn(args))
+      return suspicion.lineOfRepeat(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
+  }
+  return suspicion.lines.find(siteFor) ?? null
 }
 
 /** Makes the calls of a client, and of all that share its engine, note where they are made. */
@@ -43,9 +48,9 @@ export function noteCallSites({ _originalClient: original, _engine: engine }: Cl
         // What an extension does for a call keeps that call's site.
         const recorder =
           context?.site === undefined && this?._extensions && monitorOf(this._extensions, engine)
-        if (!recorder || !(wantsSite(recorder, operation) || context?.scope?.callback?.on(engine)))
-          return create.call(this, start, operation)
-        const site = recorder.suspicion.lines.find()
+        const leaves = context?.scope?.callback?.on(engine) !== undefined
+        const site = recorder ? siteFor(recorder, operation, leaves) : undefined
+        if (site === undefined) return create.call(this, start, operation)
         return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), operation)
       },
   )
@@ -77,15 +82,15 @@ const modelWithCallSites = (delegate: object, model: string, recorder: Recorder)
     },
   })
 
-const at = (site: Site | undefined, call: () => unknown) =>
-  contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), site: site ?? null }, call)
+const at = (site: Site | null, call: () => unknown) =>
+  contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), site }, call)
 
 const noting = (method: Method, recorder: Recorder, operation?: Operation): Method =>
   function (...args) {
     const result = method.apply(this, args)
     if (result?.[Symbol.toStringTag] !== 'PrismaPromise') return result
-    if (!wantsSite(recorder, { ...operation, args: args[0] })) return result
-    const site = recorder.suspicion.lines.find()
+    const site = siteFor(recorder, { ...operation, args: args[0] })
+    if (site === undefined) return result
     return new Proxy(result, {
       get(target, key) {
         const value = Reflect.get(target, key)

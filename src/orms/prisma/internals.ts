@@ -109,7 +109,10 @@ export const isRustEngine = ({ _engine }: Partial<Client>): boolean =>
 export function isOlderThan({ _clientVersion: version }: Partial<Client>, oldest: string): boolean {
   // Prisma's own builds between releases call themselves 0.0.0.
   if (!version || version.startsWith('0.')) return false
-  return version.localeCompare(oldest, 'en', { numeric: true }) < 0
+  // `localeCompare` would load a locale's data.
+  const rank = (text: string) =>
+    text.split('.', 2).reduce((sum, part) => 1000 * sum + Number.parseInt(part, 10), 0)
+  return rank(version) < rank(oldest)
 }
 
 export function hasKnownInternals(client: Partial<Client>): boolean {

@@ -51,11 +51,11 @@ const naming =
       const { sites, suspicion } = recorder
       const operation = `${this.modelName}.${name}`
       const scope = currentScope()
-      const wanted =
-        sites ||
-        (suspicion.searches(scope) &&
-          (MAY_CHANGE_ALL.test(name) || suspicion.repeats(scope, operation)))
-      const site = (wanted && suspicion.lines.find(operating)) || null
+      const suspect = suspicion.searches(scope)
+      const site =
+        (sites || (suspect && MAY_CHANGE_ALL.test(name))
+          ? suspicion.lines.find(operating)
+          : suspect && suspicion.lineOfRepeat(scope, operation)) || null
       const call = { source: 'prisma', operation, site }
       const result = within(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.

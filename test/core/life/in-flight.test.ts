@@ -1,6 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { everywhere, onMysql, onServers, open, settled, verbs } from '../../support/app.js'
 import { gate } from '../../support/proxy.js'
+import { fedMonitor } from '../../support/recorder.js'
 
 test.for(onServers)('$name: lists running and waiting statements, oldest first', async (target) => {
   const app = await open(target, { pool: 1 })
@@ -117,6 +119,21 @@ test.for(onServers)(
     expect(slow).toHaveLength(1)
   },
 )
+
+test('slow fires once for each statement, whichever others began or ended before it', async () => {
+  const { monitor, start, feed } = fedMonitor({ slowMs: 100 })
+  const slow = []
+  monitor.on('slow', ({ sql }) => slow.push(sql))
+  feed('select quick')
+  const first = start('select first')
+  await sleep(30)
+  const second = start('select second')
+  await expect.poll(() => slow).toEqual(['select first', 'select second'])
+  for (const each of [first, second]) each.answered()
+  start('select later')
+  feed('select blocking', 500)
+  await expect.poll(() => slow.slice(2)).toEqual(['select blocking', 'select later'])
+})
 
 test.for(everywhere)('$name: after close, queries work and nothing is recorded', async (target) => {
   const app = await open(target, { timeoutMs: 20_000 })

@@ -192,3 +192,14 @@ test.for([
 ])('malformed snapshot %# names its cause', ([spoil, message]) => {
   expect(() => mergeSnapshots([stored, spoil(JSON.parse(stored))])).toThrow(message)
 })
+
+test('the slowest statement shows its values as they were when it ran, and no secret', () => {
+  const { monitor, feed } = fedMonitor()
+  const values = [['Ann'], new Date(0), 'hunter2']
+  feed('select 1 from users where name = any($1) and seen > $2 and password = $3', 1, values)
+  values[0][0] = 'Bob'
+  values[1].setUTCFullYear(1999)
+  const { filledSql } = monitor.timings()[0].slowest
+  expect(filledSql).toMatch(/Ann.*19(?:70|69)/)
+  expect(filledSql).not.toContain('hunter2')
+})
