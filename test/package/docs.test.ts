@@ -1,5 +1,5 @@
-import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
 import { createDatabase } from '../support/databases.js'
@@ -19,25 +19,39 @@ const write = (name, code) => {
   return join(folder, name)
 }
 
-const [database, server, ...uses] = blocks('README.md', 'ts')
+const [forPrisma, forKysely, server, ...uses] = blocks('README.md', 'ts')
+write('prisma.ts', forPrisma.replace('./generated/prisma/', '../postgres/'))
 write(
   'db.ts',
-  database
-    .replace('./generated/prisma/', '../postgres/')
-    .replace("{ DB } from './types.js'", "{ Shop as DB } from '../../tables.js'"),
+  forKysely.replace("{ DB } from './types.js'", "{ Shop as DB } from '../../tables.js'"),
 )
-write('server.ts', server.replace('listen(3000)', "listen(0, '127.0.0.1')"))
+write('server.ts', server)
 const readme = [
-  write('shop.ts', "export * from './db.js'\nexport * from './server.js'"),
+  // Both set-ups have one name, so their monitors act as one.
+  write(
+    'shop.ts',
+    `import express from 'express'
+    import { db } from './db.js'
+    import { prisma } from './prisma.js'
+    export * from './db.js'
+    export * from './server.js'
+    export { prisma }
+    export const app = express()
+    app.get('/users', async (_, response) => {
+      for (const user of await prisma.user.findMany()) await prisma.order.findMany({ where: { userId: user.id } })
+      response.end()
+    })
+    app.get('/users/:id', async ({ params }, response) => {
+      response.json(await db.selectFrom('orders').select('id').where('user_id', '=', Number(params.id)).execute())
+    })`,
+  ),
   write(
     'uses.ts',
-    `import { admin, db, monitor, prisma, server } from './shop.js'
-    const test = (_: string, run: () => Promise<void>) => run()
-    await fetch(\`http://127.0.0.1:\${Object(server.address()).port}/users/1\`)
-    ${uses
-      .join('\n')
-      .replace('{ expect, test }', '{ expect }')
-      .replace(/^test\(/m, 'await test(')}
+    `import { admin, app, db, monitor, prisma } from './shop.js'
+    const server = app.listen(0, '127.0.0.1')
+    await new Promise((listening) => server.once('listening', listening))
+    for (const path of ['/users', '/users/1']) await fetch(\`http://127.0.0.1:\${Object(server.address()).port}\${path}\`)
+    ${uses.join('\n')}
     server.close()
     await Promise.all([admin.close(), prisma.$disconnect(), db.destroy()])`,
   ),
@@ -86,9 +100,11 @@ test('the README’s examples run, and print what it shows', async () => {
   const log = vi.spyOn(console, 'log').mockImplementation(() => {})
   onTestFinished(() => void vi.unstubAllEnvs().restoreAllMocks())
   for (const file of readme) await import(resolve(file))
-  const untimed = (text) => text.replace(/[\d.]+ ms| wait=\S+/g, '')
-  const printed = untimed(log.mock.calls.map(([line]) => `${line}\n`).join(''))
+  const untimed = (text) => text.replace(/[\d.]+ ms|at \S+:\d+/g, '')
+  const printed = untimed(log.mock.calls.map((parts) => `${parts.join(' ')}\n`).join(''))
   for (const shown of blocks('README.md', 'sql')) expect(printed).toContain(untimed(shown))
+  const [, what, fix] = /What: (.+)\n *Fix: +(.+)/.exec(blocks('README.md', 'text')[0])
+  expect(printed).toContain(untimed(`${what} ${fix}`))
 })
 
 test('each line of a recipe is one that a stack or a test runs', () => {
@@ -103,4 +119,24 @@ test('each line of a recipe is one that a stack or a test runs', () => {
     .filter((line) => line !== '' && !line.startsWith('//'))
   expect(code.length).toBeGreaterThan(20)
   expect(code.filter((line) => !sources.some((source) => source.includes(line)))).toEqual([])
+})
+
+test('each link of the manual leads to a file, and to a heading that it has', () => {
+  const pages = readdirSync('docs').flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : []))
+  const anchorsOf = (file) =>
+    Array.from(readFileSync(file, 'utf8').matchAll(/^#+ (.+)/gm), ([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    )
+  const broken = ['README.md', 'CHANGELOG.md', ...pages].flatMap((page) =>
+    Array.from(readFileSync(page, 'utf8').matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)).flatMap(
+      ([link, path, anchor]) => {
+        const file = path ? join(dirname(page), path) : page
+        return existsSync(file) && (!anchor || anchorsOf(file).includes(anchor)) ? [] : page + link
+      },
+    ),
+  )
+  expect(broken).toEqual([])
 })
