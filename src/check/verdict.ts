@@ -16,15 +16,17 @@ export interface Verdict {
   readonly unchecked: Gathered['unchecked']
 }
 
-/** Only a `complete` run can tell that a finding is gone. */
+/** Only a `complete` run can tell that a finding is gone, and for a route's finding only one with requests. */
 export function verdictOf(
-  { findings, unchecked }: Gathered,
+  { findings, unchecked, saw }: Gathered,
   baseline: Baseline,
   complete: boolean,
 ): Verdict {
   const accepted = new Set(baseline.findings.map(keyOf))
   const unknown = unchecked.map(({ sql }) => ({ kind: 'missing-index', sql }))
   const present = new Set([...findings, ...unknown].map(keyOf))
+  const isGone = (each: Accepted) =>
+    !present.has(keyOf(each)) && (!each.route || saw.has('request'))
   // Workers with a schema each give one fault several shapes.
   const distinct = new Map(findings.map((each) => [`${keyOf(each)} ${each.callSite}`, each]))
   return {
@@ -32,7 +34,7 @@ export function verdictOf(
       ...each,
       new: !accepted.has(keyOf(each)),
     })),
-    gone: complete ? baseline.findings.filter((each) => !present.has(keyOf(each))) : [],
+    gone: complete ? baseline.findings.filter(isGone) : [],
     unchecked,
   }
 }
@@ -58,7 +60,7 @@ export function linesOf(
   const counts = `${counted(fresh.length, 'new finding')}, ${known} in the baseline, ${gone.length} gone, ${counted(unchecked.length, 'shape')} unchecked.`
   const changed = fresh.length + gone.length > 0
   const next = written
-    ? ` Wrote ${file}.`
+    ? ` All are now in ${file}.`
     : changed
       ? ` With --update, this is written to ${file}.`
       : ''

@@ -2,6 +2,8 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { shared } from '../base/shared.js'
+import { currentScope } from '../core/life/scope.js'
+import { offer } from './servers.js'
 
 /** The parts of Fastify's request that are used. */
 export interface FastifyRequest {
@@ -18,7 +20,7 @@ export interface Fastify {
   ): unknown
 }
 
-type Routed = FastifyRequest & { readonly raw: object }
+type Routed = FastifyRequest & { readonly raw: IncomingMessage }
 
 /** `null` where no route matched. */
 const PATTERN = Symbol.for('sql-monitor.fastify.pattern')
@@ -28,15 +30,19 @@ function note({ raw, routeOptions }: Routed): void {
     Object.defineProperty(raw, PATTERN, { value: routeOptions.url ?? null, configurable: true })
 }
 
+function onRequest(request: Routed, reply: { raw: ServerResponse }, next: () => void): void {
+  note(request)
+  // A request from `inject` has passed no server. If another request made it, it is a part of that one.
+  if (currentScope()?.lateRoute) next()
+  else offer(request.raw, request.raw, reply.raw, next as () => never)
+}
+
 const channels = shared('fastify.channels', () => ({
   users: 0,
   listeners: Object.entries({
     // This also covers a request that a hook answers, but only in an application that is made later.
     'fastify.initialization': (message: unknown) =>
-      (message as { fastify: Fastify }).fastify.addHook('onRequest', (request: Routed, _, next) => {
-        note(request)
-        next()
-      }),
+      (message as { fastify: Fastify }).fastify.addHook('onRequest', onRequest),
     'tracing:fastify.request.handler:start': (message: unknown) =>
       note((message as { request: Routed }).request),
   }),

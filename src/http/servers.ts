@@ -51,6 +51,23 @@ function liveWatchers(): Watcher[] {
   return live
 }
 
+/** Shows a request to the watchers, once for each `identity`. */
+export function offer(
+  identity: object,
+  ...[request, response, next]: Parameters<Watcher>
+): boolean {
+  if (state.seen.has(identity)) return next()
+  state.seen.add(identity)
+  const watchers = liveWatchers()
+  // Each listens to the response. Under Jest, earlier test files' monitors watch until they are collected.
+  const most = watchers.length > 1 ? response.getMaxListeners() : 0
+  if (most > 0) response.setMaxListeners(most + watchers.length)
+  return watchers.reduceRight<() => boolean>(
+    (inner, watcher) => () => watcher(request, response, inner),
+    next,
+  )()
+}
+
 function patch(prototype: object): void {
   if (state.patches.has(prototype)) return
   const before = Object.getOwnPropertyDescriptor(prototype, 'emit')
@@ -58,13 +75,7 @@ function patch(prototype: object): void {
     const emit: Method = before?.value ?? Object.getPrototypeOf(prototype).emit
     const next = () => emit.call(this, event, ...args)
     const [request, response] = exchangeIn(this, event, args) ?? []
-    if (!request || !response || state.seen.has(args[0])) return next()
-    state.seen.add(args[0])
-    const watchers = liveWatchers()
-    // Each listens to the response. Under Jest, earlier test files' monitors watch until they are collected.
-    const most = watchers.length > 1 ? response.getMaxListeners() : 0
-    if (most > 0) response.setMaxListeners(most + watchers.length)
-    return watchers.reduceRight((inner, watcher) => () => watcher(request, response, inner), next)()
+    return request && response ? offer(args[0], request, response, next) : next()
   }
   state.patches.set(prototype, { ours, before })
   Object.defineProperty(prototype, 'emit', { value: ours, configurable: true, writable: true })

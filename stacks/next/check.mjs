@@ -140,6 +140,11 @@ await serving(['start'], {}, async () => {
   assert.equal((await admin('requests?route=GET /orders/:id')).length, 1, 'it counts once')
   await routesAreNamed()
 })
+await serving(['start'], { LOAD_EARLY: '1' }, async () => {
+  await (await call('/api/legacy/ann')).text()
+  const first = await admin('requests?route=GET /api/legacy/:name')
+  assert.equal(first.length, 1, 'the first request that needs the database is seen')
+})
 await serving(['start'], { NODE_OPTIONS: '--enable-source-maps' }, async () =>
   assertSourceLines(await everywhere()),
 )

@@ -191,3 +191,10 @@ test('a search finds a shape by any of its routes', async () => {
     expect(await api(`timings?search=page-1${range}`)).toHaveLength(1)
   expect(await api('timings?search=page-1&route=GET /page-2')).toEqual([])
 })
+
+test('a token function that gives nothing refuses every request, and says why', async () => {
+  const warning = once(process, 'warning')
+  const handler = adminHandler(fedMonitor().monitor, { token: () => undefined })
+  expect((await handler(new Request('http://admin.test/api/pools', { headers }))).status).toBe(401)
+  expect((await warning)[0].message).toContain('gives no token')
+})

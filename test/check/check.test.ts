@@ -97,7 +97,11 @@ test('a shape that could not be planned is unchecked, and keeps its entry and it
   const { code, stdout, stderr } = await check(dying, ['--update'])
   expect([code, stderr]).toEqual([0, expect.stringContaining('no statement ran in a request')])
   expect(stdout).toMatch(/unchecked, since its process ended.*\n.*"name" = \?/)
-  expect(readBaseline(file).findings).toMatchObject([{ kind: 'missing-index', note: 'small' }])
+  expect(readBaseline(file).findings).toMatchObject([
+    { kind: 'missing-index', note: 'small' },
+    // No request ran, so nothing shows that this one is gone.
+    { kind: 'n-plus-one' },
+  ])
 })
 
 const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le')

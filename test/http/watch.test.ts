@@ -210,6 +210,21 @@ test('a Fastify application that was made before the call has its patterns too',
   expect(monitor.requests().map(({ route }) => route)).toEqual(['(unmatched)', ROUTE])
 })
 
+test('Fastify’s inject is a request, unless a request makes it', async () => {
+  const { monitor, feed } = fedMonitor()
+  watch(monitor, { cancel: 'all' })
+  const app = Fastify()
+    .post('/orders/:id', async ({ body }) => feed('select 1') ?? body)
+    .get('/outer', async () => (await inject()).json())
+  const inject = () => app.inject({ method: 'POST', url: '/orders/7', body: { a: 1 } })
+  expect((await inject()).json()).toEqual({ a: 1 })
+  await (await listen(app.routing))('/outer')
+  expect(monitor.requests()).toMatchObject([
+    { route: 'GET /outer', statementCount: 1 },
+    { route: 'POST /orders/:id', statementCount: 1 },
+  ])
+})
+
 test('static files and the admin’s own requests are left out, unless they run SQL', async () => {
   const { monitor, feed } = fedMonitor()
   watch(monitor)

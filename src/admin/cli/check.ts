@@ -16,8 +16,9 @@ const NO_STATEMENT =
   'The command ran no statement through a monitor. Attach sqlMonitor() to the client that the tests use, ' +
   `leave it enabled there, and let the variable ${CHECK_FOLDER} reach its process.`
 const NO_REQUEST =
-  'sql-monitor: no statement ran in a request, so only indexes were checked. Call watchRequests(monitor), ' +
-  'or monitor.run({ route }, fn).'
+  'sql-monitor: no statement ran in a request, so only indexes were checked. Call watchRequests(monitor) before ' +
+  'the application is made, and in Next.js from instrumentation.ts. Where a test calls a handler itself, wrap ' +
+  'that call in monitor.run({ route }, fn).'
 
 interface Options {
   baseline?: string
@@ -39,7 +40,6 @@ export async function check(command: string[], options: Options): Promise<number
   }
   const { saw } = gathered
   if (code === 0 && !saw.has('statement')) throw new Failure(EXIT.usage, NO_STATEMENT)
-  if (saw.has('statement') && !saw.has('request')) console.error(NO_REQUEST)
 
   const verdict = verdictOf(gathered, baseline, code === 0)
   const fresh = verdict.findings.filter((each) => each.new)
@@ -55,7 +55,10 @@ export async function check(command: string[], options: Options): Promise<number
     console.error(
       `sql-monitor: the command failed, so this may be only a part${update ? `, and ${file} was not written` : ''}.`,
     )
-  if (process.env.GITHUB_ACTIONS === 'true' && !writes)
+  const onGitHub = process.env.GITHUB_ACTIONS === 'true'
+  if (saw.has('statement') && !saw.has('request'))
+    console.error(onGitHub ? `::warning::${NO_REQUEST}` : NO_REQUEST)
+  if (onGitHub && !writes)
     for (const each of fresh) console[json ? 'error' : 'log'](annotationOf(each))
   return code || (fresh.length > 0 && !writes ? EXIT.negative : EXIT.ok)
 }

@@ -14,7 +14,7 @@ import { sourceOf } from '../views/source.js'
 import { analysis } from '../views/statement.js'
 import { VIEWS } from '../views/table.js'
 import type { View } from '../views/view.js'
-import { isAuthorized, isCrossSite, isOversized } from './access.js'
+import { isAuthorized, isCrossSite, isOversized, tokenOf } from './access.js'
 import type { Action, AdminOptions } from './options.js'
 
 const ID = /^[\w-]{1,64}$/
@@ -52,6 +52,8 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
     context.header('Content-Security-Policy', PAGE_POLICY)
     // The page holds no data, and asks for the token itself.
     if (context.req.path === '/' || (await isAuthorized(context.req.raw, options))) return next()
+    if (!options.authorize && tokenOf(options) === undefined)
+      report('the admin’s token function gives no token, so it refuses every request.')
     context.header('WWW-Authenticate', 'Bearer')
     return problem(
       context,

@@ -29,7 +29,7 @@ export const findings: View<Omit<FindingFilter, 'limit'>, MergedFinding[]> = {
   listing: {
     command: 'findings',
     about: 'what requests do wrong, with the line and the fix',
-    none: 'No findings. They come from requests: see watchRequests.',
+    none: 'No findings in the requests so far. `sql-monitor routes` shows which there were.',
     columns: (rows: MergedFinding[]) =>
       rows.flatMap((each) => ['', ...findingLines(each, noteOf(each))]).slice(1),
   },
