@@ -5,7 +5,7 @@ import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
 import { followCopy } from './copy.js'
 import { type Instance, readPool, routeOf } from './instance.js'
-import { isVersion4, type Query } from './internals.js'
+import { EXECUTION, isVersion4, type Query } from './internals.js'
 import { tapAt } from './taps.js'
 
 type Result = unknown[] & { command?: string; count?: number | null }
@@ -22,10 +22,20 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
     tap?.settled(execution, values)
     if (query.skipped && text.effect === 'commit') tap?.connection.endTransaction()
     execution.whenSafe(() => {
-      if (succeeded && !execution.rejection) resolve(outcome)
-      else reject(execution.errorForDriver(succeeded ? withdrawn() : outcome))
+      if (succeeded && !execution.rejection) {
+        resolve(outcome)
+        letGo()
+      } else reject(execution.errorForDriver(succeeded ? withdrawn() : outcome))
       tap?.answered()
     })
+  }
+  // V8 allocates the query's own functions in its old generation, where they would keep all of this alive.
+  const [ownResolve, ownReject] = [query[resolving], query[rejecting]]
+  const letGo = () => {
+    if (query.cursorFn) return
+    query[resolving] = ownResolve
+    query[rejecting] = ownReject
+    query[EXECUTION] = undefined
   }
   const resolve = intercept(query, resolving, (result: Result & Readable) => {
     if (query.streaming && typeof result?.pipe === 'function') {

@@ -1,3 +1,4 @@
+import { List } from '../../base/list.js'
 import { shared } from '../../base/shared.js'
 import type { Borrower } from '../../core/life/borrower.js'
 import type { Connection } from '../../core/life/connection.js'
@@ -22,12 +23,11 @@ export class Instance {
   /** The open connections that have run a statement, by the driver's id. */
   readonly taps = new Map<number, Tap>()
   /** Version 3 has no counts. These are its statements and `reserve()` calls that have not ended. */
-  readonly asking = new Set<Execution>()
+  readonly asking = new List<Execution>()
   ended = false
 
   countWait(execution: Execution): void {
-    this.asking.add(execution)
-    execution.tiedTo({ remove: () => this.asking.delete(execution) })
+    execution.tiedTo(this.asking.add(execution))
   }
 
   learn(options: Options): void {

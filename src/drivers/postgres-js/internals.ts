@@ -29,7 +29,7 @@ export interface Backend {
 }
 
 export interface Query extends Promise<unknown> {
-  [EXECUTION]?: Execution
+  [EXECUTION]?: Execution | undefined
   /** Readies its COPY for a cancel. Returns whether that has stopped it, so that none is needed. */
   [COPY]?: () => boolean
   /** The monitor has emptied it, so a cancel that hits it does no harm. */

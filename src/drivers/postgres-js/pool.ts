@@ -17,7 +17,23 @@ import { tapAt } from './taps.js'
 /** Version 4's promise for a connection has `cancel` and `signal`. */
 type Asked<Lent> = Promise<Lent> & { cancel?(): unknown }
 
-const routeIn = (sql: Sql): Route => routeOf(sql.unsafe('').handler)
+/**
+ * Only a query shows its handler. This one is thrown out of its constructor as soon as it has that. A whole
+ * query that never runs would carry the loan into V8's old generation, which doubles a statement's cost.
+ */
+function routeIn(sql: Sql): Route {
+  let query: Query | undefined
+  const interrupt = (made: Query) => {
+    query = made
+    throw made
+  }
+  try {
+    query = onNextQuery(interrupt, () => sql.unsafe(''))
+  } catch (error) {
+    if (!query) throw error
+  }
+  return routeOf(query.handler)
+}
 
 export function tapInstance(sql: Sql, instance: Instance): void {
   const sample = sql.unsafe('')

@@ -15,7 +15,8 @@ export abstract class Tap extends PostgresDriver {
   endedBy: Execution | undefined
   protected readonly instance: Instance
   protected readonly session: Session
-  protected readonly running = new Map<Facts, Query>()
+  /** Oldest first. A `Map` would keep ended ones alive, through the tables that it has outgrown. */
+  protected running: readonly Query[] = []
 
   constructor(instance: Instance, backend: Backend) {
     super()
@@ -33,11 +34,15 @@ export abstract class Tap extends PostgresDriver {
   abstract isCrowded(subject: Facts): boolean
 
   get idle(): boolean {
-    return this.running.size === 0 && !this.lent
+    return this.running.length === 0 && !this.lent
   }
 
   get zone(): Zone {
     return { timeZone: zoneNamed(this.parameters?.TimeZone ?? ''), datesInUtc: true }
+  }
+
+  protected queryOf(statement: Facts): Query | undefined {
+    return this.running.find((query) => query[EXECUTION] === statement)
   }
 
   protected side() {
@@ -45,22 +50,24 @@ export abstract class Tap extends PostgresDriver {
   }
 
   protected expectEnd(subject: Facts): void {
-    this.endedBy = this.running.get(subject)?.[EXECUTION]
+    this.endedBy = this.queryOf(subject)?.[EXECUTION]
     // A COPY that waits for the application would never hear of its connection's end.
-    for (const query of [...this.running.values()]) query[COPY]?.()
+    for (const query of this.running) query[COPY]?.()
   }
 
   /** The connection has taken a query, which need not be a monitored one. */
   took(query: Query): void {
     const execution = query[EXECUTION]
     if (execution?.state !== 'waiting') return
-    this.running.set(execution, query)
+    this.running = [...this.running, query]
     execution.sent(this.connection)
   }
 
   /** Call when a statement has ended. `values` are those that it had. */
   settled(execution: Execution, values: unknown): void {
-    if (!this.running.delete(execution)) return
+    const query = this.queryOf(execution)
+    if (!query) return
+    this.running = this.running.filter((each) => each !== query)
     const { failure, text, stopProgress } = execution
     if (stopProgress === 'abandoned') this.endedBy = execution
     const open = failure ? 'E' : 'T'

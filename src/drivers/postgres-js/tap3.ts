@@ -75,7 +75,7 @@ export class Tap3 extends Tap {
   override settled(execution: Execution, values: unknown): void {
     if (this.#last === execution) this.#last = undefined
     if (this.isCancelError(execution.failure?.error)) this.#cancelled()
-    const query = this.running.get(execution)
+    const query = this.queryOf(execution)
     super.settled(execution, values)
     if (query && execution.stopProgress && (execution.failure || execution.rejection))
       this.#resetRowIndex(query)
@@ -99,14 +99,14 @@ export class Tap3 extends Tap {
   }
 
   isCrowded(subject: Facts): boolean {
-    return this.#last !== subject || this.running.size > 1
+    return this.#last !== subject || this.running.length > 1
   }
 
   async cancel({ subject, sending, settled }: CancelRequest): Promise<void> {
     if ((this.instance.options?.host.length ?? 1) > 1) throw unsupported(SEVERAL_HOSTS)
     if (!this.#wire || !this.#canceller)
       throw unsupported('this connection of Postgres.js 3 cannot be held back; version 4 can')
-    const query = this.running.get(subject)
+    const query = this.queryOf(subject)
     if (!query || !(query.active || query.streaming) || query[COPY]?.()) return
     sending()
     this.#cancels++
@@ -141,7 +141,7 @@ export class Tap3 extends Tap {
   /** Keeps the connection from the pool, and from the queue of its `begin` or `reserve`. */
   onHold(): void {
     const wire = this.#wire
-    const query = this.running.values().next().value
+    const [query] = this.running
     if (!wire || !query || this.#unpark) return
     const { reserved } = wire
     let missed = false

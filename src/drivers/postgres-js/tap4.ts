@@ -47,14 +47,14 @@ export class Tap4 extends Tap {
   }
 
   isCrowded(subject: Facts): boolean {
-    const own = this.running.get(subject)
+    const own = this.queryOf(subject)
     const { sent, pending } = this.#wire
     if (pending.some(({ query }) => query === own)) return false
     return sent.some(({ query }) => query && query !== own && !query.skipped)
   }
 
   async cancel({ subject, sending, settled }: CancelRequest): Promise<void> {
-    const query = this.running.get(subject)
+    const query = this.queryOf(subject)
     // Between two tries, the pool may have put another statement behind it.
     if (!query || this.isCrowded(subject) || query[COPY]?.()) return
     // The driver takes a COPY that has given its stream for done, and would send no cancel.

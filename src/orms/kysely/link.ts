@@ -33,15 +33,18 @@ export interface Database {
   readonly provide: Provide
 }
 
-const links = shared('kysely.links', () => new WeakMap<KyselyConnection, Link>())
+// Some dialects make a connection for each statement. A WeakMap would carry each into V8's old generation.
+const LINK = shared('kysely.link', () => Symbol('sql-monitor.link'))
+const ofFrozen = shared('kysely.frozen-links', () => new WeakMap<KyselyConnection, Link>())
 
-export const knownLink = (connection: KyselyConnection): Link | undefined => links.get(connection)
+export const knownLink = (connection: KyselyConnection): Link | undefined =>
+  Object.hasOwn(connection, LINK) ? Reflect.get(connection, LINK) : ofFrozen.get(connection)
 
 export function linkTo(connection: KyselyConnection, database: Database): Link {
-  let link = links.get(connection)
+  let link = knownLink(connection)
   if (!link) {
     link = new Link(connection, database)
-    links.set(connection, link)
+    if (!Reflect.defineProperty(connection, LINK, { value: link })) ofFrozen.set(connection, link)
   }
   return link
 }
@@ -64,9 +67,13 @@ export class Link {
     this.connection = connection
     this.#dialect = dialect
     // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
-    this.#prepared = !connection.collectSessionInfo || isBuiltIn(connection)
-    this.#fallback = new Connection(driverBehind(connection, dialect, provide))
-    if (!isBuiltIn(connection)) for (const each of librariesOf(dialect)) each.tapBehindDialect?.()
+    const builtIn = isBuiltIn(connection)
+    const postgresJs = !builtIn && isPostgresJs(connection)
+    this.#prepared = builtIn || postgresJs || !connection.collectSessionInfo
+    this.#fallback = new Connection(
+      postgresJs ? UNWATCHED : driverBehind(connection, dialect, provide),
+    )
+    if (!builtIn) for (const each of librariesOf(dialect)) each.tapBehindDialect?.()
   }
 
   /** Starts to record for the monitor of `wait`, which has got this connection. Returns a function that stops. */
@@ -217,10 +224,12 @@ export class Link {
   }
 }
 
+/** The cancel of kysely-postgres-js returns before it has arrived, and may then hit the next statement. */
+const UNWATCHED: Driver = {
+  limitation: 'its Postgres.js instance was not given to monitor.watch(sql)',
+}
+
 function driverBehind(own: KyselyConnection, { name }: Dialect, provide: Provide): Driver {
-  // Its cancel returns before it has arrived, and may then hit the next statement.
-  if (isPostgresJs(own))
-    return { limitation: 'its Postgres.js instance was not given to monitor.watch(sql)' }
   if (own.cancelQuery) return cancelQueryDriver(own, provide)
   if (name === 'sqlite') return sqliteDriver(querying(provide))
   return { limitation: 'this Kysely dialect has no cancelQuery, and its driver is unknown' }
