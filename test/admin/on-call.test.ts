@@ -33,18 +33,20 @@ async function proxyTo(url) {
   return `http://127.0.0.1:${proxy.address().port}`
 }
 
+/** Pushes the list down by a row, and clicks where the third button was. */
+async function clickAfterShift(page, buttons) {
+  const { x, y } = await buttons.nth(2).boundingBox()
+  const above = await buttons.nth(1).boundingBox()
+  await page.evaluate((by) => document.body.style.setProperty('margin-top', by), `${y - above.y}px`)
+  await page.mouse.click(x + 20, y + 10)
+}
+
 describe.skipIf(!browser)('the dashboard', () => {
   test('asks first if a row has moved under the pointer', async () => {
     const app = await sleeping(4)
     const { page, button, shows } = await visit(app.monitor)
     await button('Cancel').nth(2).hover()
-    const { x, y } = await button('Cancel').nth(2).boundingBox()
-    const above = await button('Cancel').nth(1).boundingBox()
-    await page.evaluate(
-      (by) => document.body.style.setProperty('margin-top', by),
-      `${y - above.y}px`,
-    )
-    await page.mouse.click(x + 20, y + 10)
+    await clickAfterShift(page, button('Cancel'))
     await shows('Cancel this statement?')
     expect(await app.running()).toHaveLength(4)
     await button('Cancel statement').click()
@@ -54,13 +56,7 @@ describe.skipIf(!browser)('the dashboard', () => {
   test('asks first if a row has moved while the pointer was on its way', async () => {
     const app = await sleeping(4)
     const { page, button, shows } = await visit(app.monitor)
-    const { x, y } = await button('Cancel').nth(2).boundingBox()
-    const above = await button('Cancel').nth(1).boundingBox()
-    await page.evaluate(
-      (by) => document.body.style.setProperty('margin-top', by),
-      `${y - above.y}px`,
-    )
-    await page.mouse.click(x + 20, y + 10)
+    await clickAfterShift(page, button('Cancel'))
     await shows('Cancel this statement?')
     expect(await app.running()).toHaveLength(4)
   })

@@ -1,6 +1,7 @@
 import { escapeControls } from '../../base/text.js'
 import { messageOf } from '../../core/errors.js'
 import { tokenInLink } from '../token.js'
+import { mayBeWith, withoutIn } from '../without.js'
 
 export const EXIT = { ok: 0, negative: 1, usage: 2, unreachable: 3, denied: 4 } as const
 
@@ -89,13 +90,11 @@ export function createClient(address: string | undefined, given: string | undefi
       throw new Failure(EXIT.denied, `${what} --token or SQL_MONITOR_TOKEN.`)
     }
     // The overview lists its missing members itself, and `top` shows them on its screen.
-    const header = path.startsWith('overview')
-      ? undefined
-      : response.headers.get('x-sql-monitor-without')
-    const without =
-      header?.split(', ').map((name) => escapeControls(decodeURIComponent(name))) ?? []
+    const without = path.startsWith('overview')
+      ? []
+      : withoutIn(response.headers).map((name) => escapeControls(name))
     if (response.status === 404 && without.length > 0 && !body?.outcome)
-      throw new Failure(EXIT.negative, `No answer from ${without.join(', ')}, which may have this.`)
+      throw new Failure(EXIT.negative, mayBeWith(without))
     for (const name of without) console.error(`missing: ${name} is not in this answer`)
     if (body && isReply(body as never)) return body
     if (response.status === 404 && /^No /.test(body?.error))

@@ -1,6 +1,7 @@
 import { useEffect, useState } from 'preact/hooks'
 import type { Glance } from '../answers.js'
 import { PAGE_PROOF, TOKEN_HEADER, tokenInLink } from '../token.js'
+import { mayBeWith, withoutIn } from '../without.js'
 
 export type View = Glance & {
   now: number
@@ -71,13 +72,10 @@ export async function exchange<Reply>(path: string, method: string) {
   }
   if (response.status === 401) throw new SignedOut()
   const body = await response.json()
-  const without =
-    response.headers.get('x-sql-monitor-without')?.split(', ').map(decodeURIComponent) ?? []
+  const without = withoutIn(response.headers)
   if (response.ok || body.outcome) return { body: body as Reply, without }
   const mayHaveIt = response.status === 404 && without.length > 0
-  throw new Refused(
-    mayHaveIt ? `No answer from ${without.join(', ')}, which may have this.` : body.error,
-  )
+  throw new Refused(mayHaveIt ? mayBeWith(without) : body.error)
 }
 
 interface Polled<Data> {

@@ -14,12 +14,11 @@ import { sourceOf } from '../views/source.js'
 import { analysis } from '../views/statement.js'
 import { VIEWS } from '../views/table.js'
 import type { View } from '../views/view.js'
+import { WITHOUT } from '../without.js'
 import { isAuthorized, isCrossSite, isOversized, tokenOf } from './access.js'
 import type { Action, AdminOptions } from './options.js'
 
 const ID = /^[\w-]{1,64}$/
-/** Names the members, and the history, that an answer lacks. */
-const WITHOUT = 'X-Sql-Monitor-Without'
 const MAX_LACKING = 20
 const report = reporterFor(undefined)
 
