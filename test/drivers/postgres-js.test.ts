@@ -272,3 +272,32 @@ test('version 4: each part of a batch is a statement, and a refused batch runs n
   expect(statements.map(({ rows }) => rows)).toEqual([1, 2])
   expect(monitor.inFlight()).toEqual([])
 })
+
+describe.for(['3', '4'])(
+  'version %s, on a connection whose first statement is a BEGIN',
+  (version) => {
+    const WARM_UPS = {
+      'it was reserved': async (sql, monitor) => (await monitor.watch(sql).reserve()).release(),
+      'it ran a query before watch': (sql, monitor) => sql`select 1`.then(() => monitor.watch(sql)),
+    }
+
+    test.for(Object.keys(WARM_UPS))('%s: nothing joins the transaction', async (warmUp) => {
+      const server = await createDatabase('postgres')
+      const opened = async () => {
+        const sql = postgresJs(version, server.config, { max: 1 })
+        await WARM_UPS[warmUp](sql, recording().monitor)
+        return sql
+      }
+      const first = await opened()
+      await Promise.all([
+        settled(first.begin(() => sleep(50).then(() => Promise.reject(new Error('undo'))))),
+        first`insert into samples (id) values (1)`,
+      ])
+      expect(await server.ask('select id from samples')).toEqual([{ id: 1 }])
+
+      const second = await opened()
+      const id = () => second.begin(async (tx) => (await tx`select txid_current() as id`)[0].id)
+      expect(new Set(await Promise.all([id(), id()])).size).toBe(2)
+    })
+  },
+)

@@ -36,7 +36,9 @@ export function findWire(query: Query, found: (wire: Wire3) => void): void {
     onexecute(wire) {
       restore()
       found(wire)
-      return !query.describeFirst && !query.cursorFn && (options.onexecute?.(wire) ?? true)
+      if (query.describeFirst || query.cursorFn) return false
+      // The driver's own function answers `undefined` for a BEGIN: nothing may be pipelined behind it.
+      return options.onexecute ? options.onexecute(wire) : true
     },
   }
   // It is not called if the socket's buffer is full. The server answers later than this.
