@@ -6,6 +6,7 @@ import { fedMonitor } from '../test/support/recorder.js'
 import { printTable } from './statistics.js'
 
 const MB = 1e6
+const OPEN_BYTES = 12_000
 const scales = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [1, 10]
 const wide = Array.from({ length: 150 }, (_, index) => `"colonne_${index}_表"`).join(', ')
 
@@ -15,18 +16,20 @@ const times = (count: number, action: (index: number) => void) => {
   return count
 }
 
-type Request = (route: string, work: () => void, signal?: AbortSignal) => Promise<void>
+type Request = (route: string, work: () => unknown, signal?: AbortSignal) => Promise<void>
 interface Case {
   /** It also fills every statement. */
   log?: true
   /** It has requests, and so the higher bound. */
   routes?: true
+  /** So many of its requests stay open. Each may add `OPEN_BYTES` to the bound. */
+  open?: number
   /** Returns its size. */
   run(feed: Feed, scale: number, request: Request): number | Promise<number>
 }
 
 let skippedMs = 0
-const alive: { context?: unknown } = {}
+const alive: { context?: unknown; ends?: (() => void)[] } = {}
 const { now } = Date
 Date.now = () => now() + skippedMs
 
@@ -45,6 +48,20 @@ async function fullHour(feed: Feed, scale: number, request: Request) {
     })
   }
   return 65 * perMinute * 6
+}
+
+/** The streams take turns, and stay open while their memory is measured. */
+async function openStreams(feed: Feed, scale: number, request: Request) {
+  const ends: (() => void)[] = []
+  alive.ends = ends
+  const stream = async (id: number) => {
+    for (let n = 0; n < 200; n++)
+      await feed(`select * from t${n % 20} where a = $1`, 1, [`${id}.${n}`])
+    await new Promise<void>((resolve) => ends.push(resolve))
+  }
+  const count = times(1000 * Math.min(scale, 1), (id) => request('GET /events', () => stream(id)))
+  while (ends.length < count) await new Promise(setImmediate)
+  return 200 * count
 }
 
 const CASES: Record<string, Case> = {
@@ -94,6 +111,15 @@ const CASES: Record<string, Case> = {
     run: (feed, scale) => fullHour(feed, scale, async (_, work) => work()),
   },
   'statements in an hour that fills every table': { routes: true, run: fullHour },
+  'statements in open event streams, of 200 each, after that hour': {
+    routes: true,
+    open: 1000,
+    async run(feed, scale, request) {
+      await fullHour(feed, Math.min(scale, 1), request)
+      return openStreams(feed, scale, request)
+    },
+  },
+  'statements in open event streams alone': { routes: true, run: openStreams },
   'different routes': {
     routes: true,
     async run(feed, scale, request) {
@@ -161,6 +187,7 @@ async function retained(): Promise<number> {
 
 async function measure(name: string, scale: number) {
   alive.context = undefined
+  alive.ends = undefined
   const before = await retained()
   const { monitor, feed } = fedMonitor({ log: CASES[name].log && (() => {}) })
   const started = process.cpuUsage()
@@ -171,7 +198,7 @@ async function measure(name: string, scale: number) {
   const ms = (user + system) / 1000
   const megabytes = Math.max((await retained()) - before, 0) / MB
   console.error(`${name}, at ${scale}: ${megabytes.toFixed(1)} MB`)
-  const bound = CASES[name].routes ? 32 : 20
+  const bound = (CASES[name].routes ? 32 : 20) + ((CASES[name].open ?? 0) * OPEN_BYTES) / MB
   assert(monitor.timings().length > 0 && megabytes < bound, `${name}: ${megabytes} MB are retained`)
   return [`${Math.round(size).toLocaleString('en')} ${name}`, megabytes.toFixed(1), ms.toFixed(0)]
 }

@@ -1,4 +1,5 @@
-export { honoScope, withScope } from './http/fetch.js'
+export { withScope } from './http/fetch.js'
+export { honoScope } from './http/hono.js'
 export { fastifyScope, koaScope, requestScope } from './http/node.js'
 export type { HttpOptions } from './http/serving.js'
 export { watchRequests } from './http/watch.js'

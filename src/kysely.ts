@@ -1,4 +1,6 @@
 import type { KyselyPlugin } from 'kysely'
+import { attempt } from './base/hook.js'
+import { releaseOf } from './core/life/releases.js'
 import type { Recorder } from './core/recording/recorder.js'
 import type { MonitorMethods, PrismaExtension } from './monitor/api.js'
 import { createMonitor } from './monitor/monitor.js'
@@ -19,18 +21,22 @@ export function sqlMonitor(options: MonitorOptions = {}): KyselyMonitor {
 }
 
 function pluginFor(recorder: Recorder): KyselyPlugin {
-  if (!recorder.closed) tapKysely()
+  const tapped = !recorder.closed && attempt(tapKysely, recorder)
   return {
     transformQuery: ({ node }) => node,
-    transformResult({ result, queryId }) {
-      if (!recorder.closed && !isFromTappedCopy(queryId)) {
-        recorder.warn(
-          'a Kysely instance ran a statement that this monitor did not see: it comes from another copy ' +
-            'of Kysely. Call sqlMonitor({ name }) with one name beside each copy, as in each bundle of ' +
-            'Next.js, or pass its dialect to monitor.watch(dialect).',
-        )
-      }
-      return Promise.resolve(result)
+    transformResult(given) {
+      attempt(() => warnIfUnseen(given.queryId), recorder)
+      return Promise.resolve(given.result)
     },
+  }
+
+  function warnIfUnseen(queryId: object): void {
+    if (tapped && !recorder.closed && !isFromTappedCopy(queryId)) {
+      recorder.warn(
+        'a Kysely instance ran a statement that this monitor did not see: it comes from another copy ' +
+          `of Kysely than ${releaseOf('kysely')}. Call sqlMonitor({ name }) with one name beside each copy, as ` +
+          'in each bundle of Next.js, or pass its dialect to monitor.watch(dialect).',
+      )
+    }
   }
 }

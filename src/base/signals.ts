@@ -1,3 +1,4 @@
+import { attempt, type Subject, safely } from './hook.js'
 import { type Entry, List } from './list.js'
 
 /** What the monitor needs of an `AbortSignal`. */
@@ -22,7 +23,7 @@ class Subscription {
 
   constructor(signal: Signal) {
     const listener = () => {
-      for (const handler of this.handlers.all()) handler?.aborted(signal.reason)
+      for (const handler of this.handlers.all()) attempt(() => handler?.aborted(signal.reason))
     }
     this.#signal = signal
     this.#listener = listener
@@ -66,11 +67,11 @@ export async function within<Result>(
   const controller = new AbortController()
   let timer: NodeJS.Timeout | undefined
   const deadline = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
+    timer = after(ms, () => {
       const error = new Error(`no answer from the server within ${ms} ms`)
       reject(error)
       controller.abort(error)
-    }, ms).unref()
+    })
   })
   try {
     return await Promise.race([work(controller.signal), deadline])
@@ -80,5 +81,9 @@ export async function within<Result>(
 }
 
 /** A timer that keeps no process alive. There is none for no time, or for `Infinity`. */
-export const after = (ms: number | undefined, action: () => void): NodeJS.Timeout | undefined =>
-  Number.isFinite(ms) ? setTimeout(action, ms).unref() : undefined
+export const after = (
+  ms: number | undefined,
+  action: () => unknown,
+  subject?: Subject,
+): NodeJS.Timeout | undefined =>
+  Number.isFinite(ms) ? setTimeout(safely(action, subject), ms).unref() : undefined

@@ -37,6 +37,9 @@ export class StatementCancelledError extends Error {
 /** Prisma's code for a transaction that it has given up. The monitor records that in words of its own. */
 export const TRANSACTION_EXPIRED = 'P2028'
 
+/** PostgreSQL's code for a lock that was not to be had in time. */
+export const LOCK_NOT_AVAILABLE = '55P03'
+
 const UNSUPPORTED = 'sql-monitor.unsupported'
 
 /** Thrown by a driver for what this connection cannot do, as opposed to a try that failed. */

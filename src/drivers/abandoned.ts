@@ -1,6 +1,8 @@
 // A statement that could not be cancelled goes on running after its connection is given up. If the
 // pool replaced every such connection, its limit would no longer protect the server.
+
 import type { Socket } from 'node:net'
+import { safely } from '../base/hook.js'
 import { shared } from '../base/shared.js'
 import { after } from '../base/signals.js'
 import { ignore, wrap } from '../base/wrap.js'
@@ -76,15 +78,20 @@ export function limitAbandoned(pool: object, poolSize: number, connection: Aband
 
 /** A server that answers is either done, or fails at its next write to the closed socket. */
 function closeOnAnswer({ socket, isAside }: Abandoned, closed: () => void): void {
-  const close = () => {
+  const close = safely(() => {
     clearTimeout(timer)
     socket.destroy()
     closed()
-  }
+  })
   const timer = after(LINGER_MS, close)
   for (const event of ['data', 'readable', 'error']) socket.removeAllListeners(event)
   socket.on('error', ignore).on('end', close).on('close', close)
-  socket.on('data', (chunk) => isAside?.(chunk) || close()).resume?.()
+  socket
+    .on(
+      'data',
+      safely((chunk) => isAside?.(chunk) || close()),
+    )
+    .resume?.()
   // The cancel may have failed because the server is gone, in which case nothing will ever come.
   socket.setKeepAlive?.(true, KEEP_ALIVE_MS)
   socket.unref?.()

@@ -1,10 +1,11 @@
 import { performance } from 'node:perf_hooks'
+import { isFault } from '../base/hook.js'
 import { shared } from '../base/shared.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import { withMoreFrames } from '../core/stacks.js'
 
-const OWN_FRAMES = 24
+const OWN_FRAMES = 40
 
 /**
  * A statement is recorded by the outermost tap that sees it, and handed to the taps below through
@@ -44,18 +45,20 @@ export function send<Result>(
   const { synchronous } = fallback.driver
   const at = synchronous ? performance.now() : undefined
   const settle = () => {
-    if (handoff.execution === execution) execution.sent(fallback, at)
+    const untaken = handoff.execution === execution
     handoff.execution = previous
+    if (untaken) execution.sent(fallback, at)
   }
   handoff.execution = execution
+  let result: Result
   try {
     // A synchronous driver takes its errors' stacks in here, under all of the monitor's frames.
-    const result = synchronous ? withMoreFrames(OWN_FRAMES, call) : call()
-    settle()
-    return result
+    result = synchronous ? withMoreFrames(OWN_FRAMES, call) : call()
   } catch (error) {
     settle()
-    execution.failed(error)
+    if (!isFault(error)) execution.failed(error)
     throw error
   }
+  settle()
+  return result
 }

@@ -1,3 +1,4 @@
+import type { Sight } from '../core/life/sight.js'
 import type { PoolReader } from '../core/pools.js'
 import type { Dialect } from '../sql/dialect.js'
 
@@ -7,6 +8,8 @@ export interface Tappable {
   readonly target: object
   /** Present for a pool. */
   readonly read?: PoolReader<never>
+  /** For a pool that Prisma's adapter has: what its tap sees. */
+  readonly sight?: Sight
   tap(): void
 }
 

@@ -2,7 +2,7 @@
 // next request to continue from such a callback would run in its scope, and stop when its client left.
 
 import { shared } from '../base/shared.js'
-import type { Method } from '../base/wrap.js'
+import { type Method, replace } from '../base/wrap.js'
 import { keepScope, outsideScope } from '../core/life/scope.js'
 
 const patched = shared('pool-scopes', () => new WeakSet<object>())
@@ -15,7 +15,7 @@ export function patchOnce(
   if (patched.has(prototype)) return
   patched.add(prototype)
   for (const [name, create] of Object.entries(methods))
-    Reflect.set(prototype, name, create(Reflect.get(prototype, name)))
+    if (name in prototype) replace(prototype, name, create)
 }
 
 export const opening = (original: Method): Method =>

@@ -1,7 +1,8 @@
 // The wait for a pool's connection, which is the same for every driver.
 
+import { hook, safely } from '../base/hook.js'
 import { ignore, type Method } from '../base/wrap.js'
-import type { Connection } from '../core/life/connection.js'
+import { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import type { Caller } from '../core/life/facts.js'
 import type { PoolReader } from '../core/pools.js'
@@ -59,31 +60,37 @@ function askForWait<Pool extends object, Lent>(
   callback: Method | undefined,
 ) {
   const see = (lent: Lent) => wait.poolLent(driver.connectionOf(lent))
-  const result = ask(
-    callback &&
-      ((error, lent: Lent, ...rest) => {
-        if (!error) see(lent)
-        return callback(error, lent, ...rest)
-      }),
-  )
-  if (!callback) result.then(see, ignore)
+  if (callback) return ask(whenLent(callback, see, wait))
+  const result = ask()
+  result.then(safely(see, wait), ignore)
   return result
 }
 
-/** Gives a wait its connection. If the wait was stopped meanwhile, the connection goes back. */
-export function grant<Pool extends object, Lent>(
+/** The callback to give to a pool in place of `callback`. It shows `see` the connection first. */
+export const whenLent = <Lent>(callback: Method, see: (lent: Lent) => void, wait?: Execution) =>
+  hook(
+    callback,
+    (original) =>
+      (error, lent: Lent, ...rest) => {
+        if (!error) see(lent)
+        return original(error, lent, ...rest)
+      },
+    wait,
+  )
+
+/** For a `then`: gives a wait its connection. If the wait was stopped meanwhile, the connection goes back. */
+export const granting = <Pool extends object, Lent>(
   driver: PoolDriver<Pool, Lent>,
   wait: Execution,
-  lent: Lent,
-): Lent {
-  if (wait.ended) {
-    driver.giveBack(lent)
-    throw withdrawn()
-  }
-  const connection = driver.adopt(lent)
-  if (connection) wait.granted(connection)
-  return lent
-}
+): Method =>
+  safely((lent: Lent) => {
+    if (wait.ended) {
+      driver.giveBack(lent)
+      throw withdrawn()
+    }
+    // One that cannot be tapped has a stand-in, since the wait must end all the same.
+    wait.granted(driver.adopt(lent) ?? new Connection({}))
+  }, wait)
 
 /** Kysely borrows for each statement, which is too often for a stack. */
 export const borrowerOf = (recorder: Recorder, source: string): Caller =>
@@ -98,15 +105,10 @@ export function connectWatched<Pool extends object, Lent>(
   callback?: Method,
 ) {
   const wait = recorder.beginWait(undefined, driver.dialect, borrowerOf(recorder, driver.source))
-  if (!callback) {
-    return track(wait, () =>
-      queue(driver, pool, wait, ask).then((lent: Lent) => grant(driver, wait, lent)),
-    )
-  }
-  const answer = trackCallback(wait, callback)
-  return queue(driver, pool, wait, ask, (error, lent: Lent, ...rest) => {
-    if (!error && wait.ended) return driver.giveBack(lent)
-    if (!error) grant(driver, wait, lent)
-    answer(error, lent, ...rest)
-  })
+  if (!callback)
+    return track(wait, () => queue(driver, pool, wait, ask).then(granting(driver, wait)))
+  const answer = whenLent(trackCallback(wait, callback), granting(driver, wait), wait)
+  return queue(driver, pool, wait, ask, (error, lent: Lent, ...rest) =>
+    !error && wait.ended ? driver.giveBack(lent) : answer(error, lent, ...rest),
+  )
 }

@@ -1,6 +1,7 @@
 // What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
 // signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
 
+import { safely } from '../base/hook.js'
 import { shared } from '../base/shared.js'
 import { type Method, wrap } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
@@ -47,7 +48,7 @@ export const acquiring = (acquire: Method): Method =>
     try {
       const result = acquire.apply(this, args)
       const { ends } = acquisition
-      return outermost && ends ? result.finally(() => ends.pop()?.()) : result
+      return outermost && ends ? result.finally(safely(() => ends.pop()?.())) : result
     } finally {
       if (outermost) {
         acquisition.asking = false
@@ -59,9 +60,9 @@ export const acquiring = (acquire: Method): Method =>
 export const isKyselyAsking = (): boolean => acquisition.asking
 
 /** For a watched pool: if Kysely is asking, a function to call with the connection that it gets. */
-export function setUpForKysely(): ((connection: Connection) => void) | undefined {
+export function setUpForKysely(): ((connection: Connection | undefined) => void) | undefined {
   if (!acquisition.asking) return undefined
   const ends: (() => void)[] = []
   acquisition.ends = ends
-  return (connection) => void ends.push(connection.beginSetUp())
+  return (connection) => connection && void ends.push(connection.beginSetUp())
 }

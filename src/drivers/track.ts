@@ -1,5 +1,6 @@
 // How a statement's caller is answered: by a promise or a callback, once.
 
+import { forCaller, hook, isFault } from '../base/hook.js'
 import type { Method } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
@@ -23,22 +24,32 @@ export function track<Result>(
   start: () => PromiseLike<Result>,
   tracking: Tracking<Result> = {},
 ): Promise<Result> {
-  return new Promise((resolve, reject) => {
+  let fault: unknown
+  const answer = new Promise<Result>((resolve, reject) => {
     execution.awaitedBy((error) =>
       resolve(failingForCaller(tracking.onStop ? tracking.onStop(execution, error) : error)),
     )
     if (execution.rejection) return execution.rejectIfStopped()
     const succeeded = (result: Result) => {
-      if (tracking.onResult) tracking.onResult(execution, result)
-      else execution.answered()
-      const delay = execution.stopProgress
-        ? whenSafe(execution)
-        : execution.owner.holdBack?.(execution)
-      return delay ? delay.then(() => result) : result
+      try {
+        if (tracking.onResult) tracking.onResult(execution, result)
+        else execution.answered()
+        const delay = execution.stopProgress
+          ? whenSafe(execution)
+          : execution.owner.holdBack?.(execution)
+        if (delay) return delay.then(() => result)
+      } catch (error) {
+        execution.fault(error)
+      }
+      return result
     }
     const failed = (error: unknown) => {
-      if (tracking.onError) tracking.onError(execution, error)
-      else execution.failed(error)
+      try {
+        if (tracking.onError) tracking.onError(execution, error)
+        else execution.failed(error)
+      } catch (own) {
+        execution.fault(own)
+      }
       return whenSafe(execution).then(() => Promise.reject(error))
     }
     // V8 finds an error's async frames through `then` and a promise's own two functions. A closure
@@ -46,9 +57,13 @@ export function track<Result>(
     try {
       start().then(succeeded, failed).then(resolve, reject)
     } catch (error) {
-      failed(error).catch(reject)
+      if (isFault(error)) fault = error
+      else failed(error).catch(reject)
     }
   })
+  // The hook that has called this knows whether the driver's call is still to be made.
+  if (fault) throw fault
+  return answer
 }
 
 /** Resolves when the driver's answer may be passed on. A stopped statement's caller is rejected first. */
@@ -62,21 +77,30 @@ const whenSafe = (execution: Execution) =>
 
 /** The same for a Node-style callback. Returns the callback to give to the driver. */
 export function trackCallback(execution: Execution, callback: Method): Method {
-  const call = keepScope(callback)
   let answered = false
-  const answer: Method = function (...args) {
+  const once: Method = function (...args) {
     if (answered) return
     answered = true
-    if (execution.rejection) call.call(this, execution.rejection.error)
-    else call.apply(this, args)
+    if (execution.rejection) callback.call(this, execution.rejection.error)
+    else callback.apply(this, args)
   }
+  const answer = keepScope(once)
   execution.awaitedBy((error) => process.nextTick(answer, error))
   execution.rejectIfStopped()
-  return function (...args) {
-    if (args[0]) execution.failed(args[0])
-    else execution.answered()
-    execution.whenSafe(() => answer.apply(this, args))
-  }
+  const ending = (original: Method): Method =>
+    function (...args) {
+      if (args[0]) execution.failed(args[0])
+      else execution.answered()
+      whenDue(execution, () => original.apply(this, args))
+    }
+  return hook(answer, ending, execution)
+}
+
+/** Answers a statement's caller once that is safe, and once `check` has its plan. */
+export function whenDue(execution: Execution, answer: () => void): void {
+  const delay = execution.stopProgress ? undefined : execution.owner.holdBack?.(execution)
+  if (delay) delay.then(() => process.nextTick(answer))
+  else execution.whenSafe(answer)
 }
 
 /** The server rolled back when the monitor closed the connection. An error now would hide the reason. */
@@ -84,7 +108,8 @@ export const isRolledBack = (connection: Connection | undefined, sql: unknown): 
   connection?.closed === true && typeof sql === 'string' && /^\s*rollback[\s;]*$/i.test(sql)
 
 /** For the layers below a caller that has already been told why. */
-export const withdrawn = (): Error => new Error('sql-monitor: the statement was stopped.')
+export const withdrawn = (): Error =>
+  forCaller(new Error('sql-monitor: the statement was stopped.'))
 
 /**
  * A COMMIT that is stopped before it is sent would leave its transaction open for the connection's

@@ -1,4 +1,5 @@
 // The HTTP requests that this process sends, through fetch or node:http.
+import { safely } from '../base/hook.js'
 import { framesBelow } from '../core/life/frames.js'
 
 export type CallEnded = () => void
@@ -24,13 +25,10 @@ export function onHttpCall(listener: Listener): void {
   const channels = process.getBuiltinModule('node:diagnostics_channel')
   const pending = new WeakMap<object, CallEnded>()
   const on = (name: string, hear: (request: Message['request']) => void) =>
-    channels.subscribe(name, (message) => {
-      try {
-        hear((message as Message).request)
-      } catch {
-        // A subscriber's error would end the process.
-      }
-    })
+    channels.subscribe(
+      name,
+      safely((message: unknown) => hear((message as Message).request)),
+    )
   const started = (request: Message['request']) => {
     const wanting = pending.has(request) ? undefined : listener()
     if (!wanting || hasQueued()) return

@@ -1,5 +1,6 @@
 // A client must not be able to end the process by leaving. The error that its statements get spreads to
 // promises and streams that the monitor never sees, so it is recognised where Node.js reports it.
+import { hook } from '../base/hook.js'
 import { shared } from '../base/shared.js'
 import type { Method } from '../base/wrap.js'
 
@@ -21,7 +22,7 @@ export function clientLeftError(): Error {
   if (process.versions.bun && !own.emit) process.on('unhandledRejection', rethrowOthers)
   // Another library may have put an earlier `emit` back.
   if (process.emit !== own.emit) {
-    own.emit = withoutOwnErrors(process.emit as Method)
+    own.emit = hook(process.emit as Method, withoutOwnErrors)
     process.emit = own.emit
   }
   return error

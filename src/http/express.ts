@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { watchedProperty } from '../base/wrap.js'
 import { type Params, patternOf, UNMATCHED } from './patterns.js'
 
 interface ExpressRequest extends IncomingMessage {
@@ -26,76 +27,49 @@ const mountPattern = (mount: Mount | undefined): string =>
 /** How Express has routed one request so far. */
 interface Trail {
   mount: Mount
-  route: ExpressRequest['route']
   routeMount: Mount
 }
 
 const TRAIL = Symbol.for('sql-monitor.express.trail')
-type Followed = ExpressRequest & { [TRAIL]: Trail }
+type Followed = ExpressRequest & { [TRAIL]?: Trail }
 
-// All requests share these. V8 keeps a property's accessors among its old objects, so a pair for each
-// request would keep that request alive until the next full collection.
-const BASE_URL = {
-  enumerable: true,
-  configurable: true,
-  get(this: Followed) {
-    return this[TRAIL].mount.baseUrl
-  },
-  set(this: Followed, baseUrl: string) {
-    let { mount } = this[TRAIL]
-    while (mount.outer && !baseUrl?.startsWith(mount.baseUrl)) mount = mount.outer
-    this[TRAIL].mount =
-      baseUrl === mount.baseUrl ? mount : { outer: mount, baseUrl, params: this.params }
-  },
-}
-const ROUTE = {
-  enumerable: true,
-  configurable: true,
-  get(this: Followed) {
-    return this[TRAIL].route
-  },
-  set(this: Followed, route: Trail['route']) {
-    const trail = this[TRAIL]
-    trail.route = route
-    trail.routeMount = trail.mount
-  },
-}
+const watchBaseUrl = watchedProperty('baseUrl', (request: Followed) => {
+  const { baseUrl, params, [TRAIL]: trail } = request
+  if (typeof baseUrl !== 'string') return
+  if (!trail) return follow(request)
+  let { mount } = trail
+  while (mount.outer && !baseUrl.startsWith(mount.baseUrl)) mount = mount.outer
+  trail.mount = baseUrl === mount.baseUrl ? mount : { outer: mount, baseUrl, params }
+})
+
+const watchRoute = watchedProperty('route', ({ [TRAIL]: trail }: Followed) => {
+  if (trail) trail.routeMount = trail.mount
+})
 
 /**
  * Follows Express as it routes a request. It keeps no pattern of where a router is mounted, and takes
  * the values back when it leaves the router. So both are noted as it sets them. A tap on its layers would
  * miss the routers of another copy of Express, and is cheaper only on Node 24: on Node 20 it costs more.
  */
-function follow(request: ExpressRequest & { [TRAIL]?: Trail }): void {
-  const mount = { outer: undefined, baseUrl: request.baseUrl ?? '', params: request.params }
-  const trail = { mount, route: request.route, routeMount: mount }
-  request[TRAIL] = trail
-  Object.defineProperty(request, 'baseUrl', BASE_URL)
-  Object.defineProperty(request, 'route', ROUTE)
-}
-
-/** Stands in for `baseUrl`, unseen, until a router sets that. */
-const UNROUTED = {
-  configurable: true,
-  get: () => undefined,
-  set(this: ExpressRequest, baseUrl: string) {
-    follow(this)
-    this.baseUrl = baseUrl
-  },
+function follow(request: Followed): void {
+  const mount = { outer: undefined, baseUrl: request.baseUrl, params: request.params }
+  request[TRAIL] = { mount, routeMount: mount }
+  watchBaseUrl(request)
+  watchRoute(request)
 }
 
 /** Follows the request from now on if Express is routing it, and otherwise as soon as Express does. */
 export function followExpress(request: IncomingMessage): void {
   if (Object.hasOwn(request, TRAIL)) return
   if (isExpress(request)) follow(request)
-  else if (!('baseUrl' in request)) Object.defineProperty(request, 'baseUrl', UNROUTED)
+  // Not enumerable until a router sets it.
+  else if (!('baseUrl' in request)) watchBaseUrl(request, false)
 }
 
 /** `undefined` unless Express has routed the request. */
 export function expressRoute(method: string, request: IncomingMessage, response: ServerResponse) {
-  const trail = (request as Partial<Followed>)[TRAIL]
+  const { [TRAIL]: trail, route } = request as Followed
   if (!trail || !('app' in request)) return undefined
-  const { route } = trail
   const base = mountPattern(route ? trail.routeMount : trail.mount)
   if (route)
     return `${method} ${base !== '' && route.path === '/' ? base : base + String(route.path)}`

@@ -1,6 +1,8 @@
 // Fastify keeps a request's pattern on its own request object, which only its hooks and channels show.
+
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { around, safely } from '../base/hook.js'
 import { shared } from '../base/shared.js'
 import { currentScope } from '../core/life/scope.js'
 import { offer } from './servers.js'
@@ -31,20 +33,25 @@ function note({ raw, routeOptions }: Routed): void {
 }
 
 function onRequest(request: Routed, reply: { raw: ServerResponse }, next: () => void): void {
-  note(request)
-  // A request from `inject` has passed no server. If another request made it, it is a part of that one.
-  if (currentScope()?.lateRoute) next()
-  else offer(request.raw, request.raw, reply.raw, next as () => never)
+  around(next, (original) => {
+    note(request)
+    // A request from `inject` has passed no server. If another request made it, it is a part of that one.
+    if (currentScope()?.lateRoute) original()
+    else offer(request.raw, request.raw, reply.raw, original as () => never)
+  })
 }
 
 const channels = shared('fastify.channels', () => ({
   users: 0,
   listeners: Object.entries({
     // This also covers a request that a hook answers, but only in an application that is made later.
-    'fastify.initialization': (message: unknown) =>
-      (message as { fastify: Fastify }).fastify.addHook('onRequest', onRequest),
-    'tracing:fastify.request.handler:start': (message: unknown) =>
+    'fastify.initialization': safely(
+      (message: unknown) =>
+        void (message as { fastify: Fastify }).fastify.addHook('onRequest', onRequest),
+    ),
+    'tracing:fastify.request.handler:start': safely((message: unknown) =>
       note((message as { request: Routed }).request),
+    ),
   }),
 }))
 

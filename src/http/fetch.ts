@@ -1,7 +1,10 @@
-// Hono, and handlers that take a Request: Next.js, Bun and Deno.
+// Handlers that take a Request: Next.js, Bun and Deno.
 
+import { attempt, safely } from '../base/hook.js'
+import { ignore } from '../base/wrap.js'
+import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
-import { type Params, patternOf, UNMATCHED } from './patterns.js'
+import { type Params, patternOf } from './patterns.js'
 import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
 import { withBodyInScope } from './streamed-body.js'
 
@@ -15,14 +18,19 @@ export function withScope<Given extends Request, Rest extends unknown[], Result>
   if (typeof handler !== 'function') {
     throw new TypeError(`sql-monitor: withScope needs a handler, not ${typeof handler}.`)
   }
-  return async (request, ...rest): Promise<Awaited<Result>> => {
+  const { recorder } = internalOf(monitor, 'withScope')
+  const open = async (request: Given, context: unknown) => {
     // Next.js passes the path's values beside the request, as a promise. Bun puts them on it.
     const given =
-      (rest[0] as { params?: unknown } | undefined)?.params ?? Reflect.get(request, 'params')
-    const params = (await given) as Params
+      (context as { params?: unknown } | undefined)?.params ?? Reflect.get(request, 'params')
+    // If that promise fails, it is for the handler to say so.
+    const params = (await Promise.resolve(given).catch(ignore)) as Params
     const [{ method }, url] = [request, pathOf(request)]
     const guess = () => `${method} ${patternOf(url, params)}`
-    const serving = serve(request, { method, url, exact: () => undefined, guess })
+    return serve(request, { method, url, exact: () => undefined, guess })
+  }
+  return async (request, ...rest): Promise<Awaited<Result>> => {
+    const serving = await open(request, rest[0]).catch((error) => recorder.fault(error))
     if (!serving) return await handler(request, ...rest)
     const result = await handle(serving, request, () => handler(request, ...rest))
     return (endWithBody(serving, result) as Awaited<Result> | undefined) ?? result
@@ -35,53 +43,15 @@ function pathOf(request: Request & { nextUrl?: { basePath: string; pathname: str
   return nextUrl ? nextUrl.basePath + nextUrl.pathname : request.url
 }
 
-/** The parts of Hono's context that are used. */
-export interface HonoContext {
-  readonly req: {
-    readonly raw: Request
-    readonly method: string
-    readonly routeIndex: number
-    readonly matchedRoutes: readonly { readonly method: string; readonly path: string }[]
-  }
-  readonly finalized: boolean
-  res: Response
-}
-
-/** A Hono middleware that opens a scope for each request. The options' functions get the `Request`. */
-export function honoScope(
-  monitor: MonitorMethods,
-  options: HttpOptions<Request> = {},
-): (context: HonoContext, next: () => Promise<void>) => Promise<void> {
-  const serve = server(monitor, options, 'honoScope')
-  return async (context, next) => {
-    const { raw, method } = context.req
-    const route = () => honoPattern(context)
-    const serving = serve(raw, { method, url: raw.url, exact: route, guess: route })
-    if (!serving) return next()
-    await handle(serving, raw, next)
-    const streamed = endWithBody(serving, context.finalized ? context.res : undefined)
-    if (streamed) context.res = streamed
-  }
-}
-
-function honoPattern(context: HonoContext): string {
-  const { method, matchedRoutes, routeIndex } = context.req
-  const ahead = matchedRoutes.slice(routeIndex)
-  // A middleware is a route for all methods, with a path that ends in a star.
-  const own = ahead.find((each) => each.method !== 'ALL' || !each.path.endsWith('*'))
-  const found = context.finalized && context.res.status !== 404
-  const path = own?.path ?? (found ? ahead[0]?.path : undefined)
-  return path === undefined || (!own && path === '/*') ? UNMATCHED : `${method} ${path}`
-}
-
-async function handle<Result>(
+/** Runs a request's handler in its scope. */
+export async function handle<Result>(
   serving: Serving,
   request: Request,
   handler: () => Result,
 ): Promise<Awaited<Result>> {
   // Some servers make a request's signal only when it is read.
   const signal = serving.stoppable ? request.signal : undefined
-  const left = () => serving.clientLeft(asksToStayOpen(request))
+  const left = safely(() => serving.clientLeft(asksToStayOpen(request)), serving.monitor)
   if (signal?.aborted) left()
   signal?.addEventListener('abort', left)
   try {
@@ -96,8 +66,8 @@ async function handle<Result>(
 }
 
 /** Ends the request now, unless its body is a stream. Returns the response to send in place of such a one. */
-function endWithBody(serving: Serving, response: unknown): Response | undefined {
-  const streamed = withBodyInScope(response, serving)
+export function endWithBody(serving: Serving, response: unknown): Response | undefined {
+  const streamed = attempt(() => withBodyInScope(response, serving), serving.monitor)
   if (!streamed) serving.end()
   return streamed
 }

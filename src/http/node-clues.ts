@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Recorder } from '../core/recording/recorder.js'
+import { Sight } from '../core/life/sight.js'
 import { expressRoute, followExpress } from './express.js'
 import { cameThroughFastify, fastifyPattern } from './fastify.js'
 import { answeredByNext, nextRoute } from './next.js'
@@ -12,21 +12,14 @@ export class NodeClues implements Clues {
   readonly url: string
   readonly #request: IncomingMessage
   readonly #response: ServerResponse
-  readonly #monitor: Pick<Recorder, 'warn'>
   readonly #watched: boolean
 
   /** `watched`: for `watchRequests`, which also knows Next.js, and takes a 404 with no SQL as unmatched. */
-  constructor(
-    request: IncomingMessage,
-    response: ServerResponse,
-    monitor: Pick<Recorder, 'warn'>,
-    watched: boolean,
-  ) {
+  constructor(request: IncomingMessage, response: ServerResponse, watched: boolean) {
     this.method = request.method ?? ''
     this.url = request.url ?? ''
     this.#request = request
     this.#response = response
-    this.#monitor = monitor
     this.#watched = watched
     followExpress(request)
   }
@@ -50,20 +43,15 @@ export class NodeClues implements Clues {
     if (!ranSql && cameThroughFastify(this.#request)) return UNMATCHED
     if (ranSql === false && this.#watched && statusCode === 404) return UNMATCHED
     const framework = ranSql && statusCode < 300 && this.#silentFramework()
-    if (framework) {
-      this.#monitor.warn(
-        `this release of ${framework} does not show its routes as the monitor expects, so they are guessed ` +
-          'from the paths. Upgrade sql-monitor, or pass the option "route".',
-      )
-    }
+    if (framework) new Sight(framework).loses('routes', 'it does not show its routes')
     return `${this.method} ${patternOf(this.url)}`
   }
 
-  /** The framework that has answered, though it should have shown a pattern. */
+  /** The package of the framework that has answered, though it should have shown a pattern. */
   #silentFramework(): string | undefined {
-    if (cameThroughFastify(this.#request)) return 'Fastify'
+    if (cameThroughFastify(this.#request)) return 'fastify'
     if (!this.#watched) return undefined
-    if (answeredByNext(this.#response)) return 'Next.js'
-    return this.#response.getHeader('x-powered-by') === 'Express' ? 'Express' : undefined
+    if (answeredByNext(this.#response)) return 'next'
+    return this.#response.getHeader('x-powered-by') === 'Express' ? 'express' : undefined
   }
 }

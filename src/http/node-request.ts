@@ -1,7 +1,10 @@
 // The life of one request of node:http or node:http2, under any framework.
+
 import type { EventEmitter } from 'node:events'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Method } from '../base/wrap.js'
+import { safely } from '../base/hook.js'
+import { after } from '../base/signals.js'
+import { type Method, replace } from '../base/wrap.js'
 import { type Serving, staysOpen } from './serving.js'
 
 /** A handler that has not answered so long after its client left is taken to be done. */
@@ -20,17 +23,17 @@ export function serveNode<Result>(
   if (!serving) return next()
   let grace: NodeJS.Timeout | undefined
   // A response whose client has left emits no event when it is ended.
-  const { end } = response
-  function ending(this: ServerResponse, ...args: never[]) {
-    clearTimeout(grace)
-    serving?.end()
-    return Reflect.apply(end, this, args)
-  }
-  Object.defineProperty(response, 'end', { value: ending, configurable: true, writable: true })
+  const ending = (end: Method): Method =>
+    function (...args) {
+      clearTimeout(grace)
+      serving.end()
+      return end.apply(this, args)
+    }
+  replace(response, 'end', ending, serving.monitor)
   // The request's own 'close' also comes when its body has been read.
   const closed = () => {
     if (response.writableEnded) return serving.end()
-    grace = setTimeout(serving.end, GRACE_MS).unref()
+    grace = after(GRACE_MS, serving.end, serving.monitor)
     if (!serving.stoppable) return
     const { upgrade, accept } = request.headers
     // `getHeader` does not know the headers that were given to `writeHead` alone.
@@ -38,7 +41,7 @@ export function serveNode<Result>(
     serving.clientLeft(staysOpen(upgrade, accept, response.getHeader('content-type'), written))
   }
   if (response.destroyed) closed()
-  else response.on('close', closed)
+  else response.on('close', safely(closed, serving.monitor))
   emitInScope(request, serving)
   emitInScope(response, serving)
   return serving.enter(next)
@@ -49,13 +52,13 @@ function emitInScope(emitter: EventEmitter & { [SERVING]?: Serving }, serving: S
   const wrapped = SERVING in emitter
   Object.defineProperty(emitter, SERVING, { value: serving, configurable: true })
   if (wrapped) return
-  const emit = emitter.emit as Method
-  const emitting: Method = function (event, ...args) {
-    const scope =
-      IN_SCOPE.has(event) && this.listenerCount(event) > 0 ? emitter[SERVING] : undefined
-    return scope
-      ? scope.enter(() => emit.call(this, event, ...args))
-      : emit.call(this, event, ...args)
-  }
-  Object.defineProperty(emitter, 'emit', { value: emitting, configurable: true, writable: true })
+  const emitting = (emit: Method): Method =>
+    function (event, ...args) {
+      const scope =
+        IN_SCOPE.has(event) && this.listenerCount(event) > 0 ? emitter[SERVING] : undefined
+      return scope
+        ? scope.enter(() => emit.call(this, event, ...args))
+        : emit.call(this, event, ...args)
+    }
+  replace(emitter, 'emit', emitting, serving.monitor)
 }

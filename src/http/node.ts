@@ -1,6 +1,7 @@
 // The helpers for Express, Connect, NestJS, Fastify, Koa and node:http.
 
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { around } from '../base/hook.js'
 import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
 import { type Fastify, type FastifyRequest, followFastify } from './fastify.js'
@@ -19,11 +20,16 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   // NestJS takes this middleware on Fastify too.
   followFastify()
   return (request, response, next) =>
-    void serveNode(
-      serve(request, new NodeClues(request, response, recorder, false)),
-      request,
-      response,
+    void around(
       next,
+      (original) =>
+        serveNode(
+          serve(request, new NodeClues(request, response, false)),
+          request,
+          response,
+          original,
+        ),
+      recorder,
     )
 }
 
@@ -33,20 +39,25 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
   options: HttpOptions<Request> = {},
 ): (fastify: unknown, options: unknown, done: () => void) => void {
   const serve = server(monitor, options, 'fastifyScope')
+  const { recorder } = internalOf(monitor, 'fastifyScope')
+  const scoped = (
+    request: Request & { raw: IncomingMessage },
+    response: ServerResponse,
+    next: () => void,
+  ) => {
+    const { method, url, routeOptions } = request
+    const route = () =>
+      routeOptions?.url === undefined ? UNMATCHED : `${method} ${routeOptions.url}`
+    serveNode(
+      serve(request, { method, url, exact: route, guess: route }),
+      request.raw,
+      response,
+      next,
+    )
+  }
   const plugin = (fastify: unknown, _: unknown, done: () => void) => {
-    ;(fastify as Fastify).addHook(
-      'onRequest',
-      (request: Request & { raw: IncomingMessage }, reply, next) => {
-        const { method, url, routeOptions } = request
-        const route = () =>
-          routeOptions?.url === undefined ? UNMATCHED : `${method} ${routeOptions.url}`
-        serveNode(
-          serve(request, { method, url, exact: route, guess: route }),
-          request.raw,
-          reply.raw,
-          next,
-        )
-      },
+    ;(fastify as Fastify).addHook('onRequest', (request, reply, next) =>
+      around(next, (original) => scoped(request, reply.raw, original), recorder),
     )
     done()
   }
@@ -67,7 +78,8 @@ export function koaScope<Context extends KoaContext = KoaContext>(
   options: HttpOptions<Context> = {},
 ): (context: Context, next: () => Promise<unknown>) => Promise<unknown> {
   const serve = server(monitor, options, 'koaScope', false)
-  return (context, next) => {
+  const { recorder } = internalOf(monitor, 'koaScope')
+  const scoped = (context: Context, next: () => Promise<unknown>) => {
     const { req, res } = context
     const { method = '', url = '' } = req
     const exact = () => context._matchedRoute && `${method} ${context._matchedRoute}`
@@ -75,4 +87,5 @@ export function koaScope<Context extends KoaContext = KoaContext>(
       ranSql === false && res.statusCode === 404 ? UNMATCHED : `${method} ${patternOf(url)}`
     return serveNode(serve(context, { method, url, exact, guess }), req, res, next)
   }
+  return (context, next) => around(next, (original) => scoped(context, original), recorder)
 }

@@ -1,11 +1,7 @@
+import { isMountName, isWord } from './words.js'
+
 /** The one route of all requests that a framework has no pattern for. */
 export const UNMATCHED = '(unmatched)'
-
-/** A word, or a version such as `v2`. All else in a path is taken for a value. */
-const WORD = /^(?:[A-Za-z_.-]{0,30}|v\d{1,2}|oauth2|:\w+\*?)$/
-
-/** A regular expression with no group matches a value without naming it. */
-const CLEARLY_ID = /^\d{5,}$|[\da-f-]{16}|.{40}/i
 
 export type Params = Readonly<Record<string, unknown>> | undefined
 
@@ -31,15 +27,19 @@ export function commonSpelling(route: string): string {
 
 /**
  * A path's pattern, worked out from the values that a router has found in it and from how ids look.
- * `matched` says that a router has matched all of the path, so that the rest is as the application wrote it.
+ * `matched` says that a router has matched all of the path, as a mount does.
+ * A regular expression matches values without naming them, so even then only names stay.
  */
 export function patternOf(url: string, params?: Params, matched = false): string {
   const segments = pathIn(url).split('/').map(decoded)
   let trusted = matched
+  const placeholders = new Set<string>()
   const found = Object.entries(params ?? {}).flatMap(([name, value]) => {
-    const values = (Array.isArray(value) ? value : String(value ?? '').split('/')).map((each) =>
-      decoded(String(each)),
-    )
+    // `app.param` may have put any object in a value's place.
+    const given: unknown[] = Array.isArray(value) ? value : [value]
+    if (given.some((each) => Object(each) === each)) trusted = false
+    const texts = given.flatMap((each) => (Object(each) === each ? [] : String(each ?? '')))
+    const values = (Array.isArray(value) ? texts : texts.join().split('/')).map(decoded)
     return values.some(Boolean)
       ? [{ name, values, several: Array.isArray(value) || values.length > 1 }]
       : []
@@ -47,6 +47,7 @@ export function patternOf(url: string, params?: Params, matched = false): string
   // From the end, so that in /users/users the second is the value.
   for (const { name, values, several } of found.reverse()) {
     const whole = values.join('/')
+    placeholders.add(`:${name}`).add(`:${name}*`)
     const single = segments.lastIndexOf(whole)
     const run = segments.findLastIndex((_, at) =>
       values.every((each, offset) => segments[at + offset] === each),
@@ -57,6 +58,7 @@ export function patternOf(url: string, params?: Params, matched = false): string
     else if (within >= 0) segments[within] = `:${name}`
     else trusted = false
   }
-  const isName = (part: string) => WORD.test(part) || (trusted && !CLEARLY_ID.test(part))
+  const isName = (part: string) =>
+    placeholders.has(part) || isWord(part) || (trusted && isMountName(part))
   return segments.map((each) => (isName(each) ? each : ':id')).join('/') || '/'
 }

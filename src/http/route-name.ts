@@ -1,6 +1,7 @@
+import { attempt, type Subject } from '../base/hook.js'
 import type { LateRoute } from '../core/life/facts.js'
 import type { Tags } from '../core/types.js'
-import { commonSpelling, pathIn } from './patterns.js'
+import { commonSpelling, pathIn, UNMATCHED } from './patterns.js'
 
 const STATIC =
   /\/_next\/|^\/__nextjs|\.(?:[cm]?js|css|map|html?|ico|png|jpe?g|gif|svg|webp|avif|woff2?|[ot]tf|eot|txt|xml|json|webmanifest|wasm|mp[34]|webm|pdf)$/i
@@ -26,13 +27,15 @@ export interface Naming {
 export class RouteName implements LateRoute {
   tags: Tags | undefined = undefined
   readonly #watched: boolean
+  readonly #monitor: Subject
   /** A helper's comes first. Sockets and timers keep a scope alive, so these go once the name is settled. */
   #namings: Naming[]
   #settled: string | undefined
   #omitted = false
 
   /** `watched`: `watchRequests` has opened the request, and not a helper. */
-  constructor(naming: Naming, watched: boolean) {
+  constructor(naming: Naming, watched: boolean, monitor: Subject) {
+    this.#monitor = monitor
     this.#namings = [naming]
     this.#watched = watched
   }
@@ -43,8 +46,8 @@ export class RouteName implements LateRoute {
     let name: string | undefined
     for (const each of all) name ??= each.chosen()
     if (name !== undefined) return name
-    for (const each of all) name ??= each.clues.exact()
-    name ??= (all[0] as Naming).clues.guess(ranSql)
+    for (const each of all) name ??= attempt(() => each.clues.exact(), this.#monitor)
+    name ??= attempt(() => all[0]?.clues.guess(ranSql), this.#monitor) ?? UNMATCHED
     return this.#watched ? commonSpelling(name) : name
   }
 

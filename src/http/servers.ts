@@ -4,7 +4,7 @@ import { Server as HttpsServer } from 'node:https'
 import { Server } from 'node:net'
 import { hasMethod } from '../base/objects.js'
 import { shared } from '../base/shared.js'
-import type { Method } from '../base/wrap.js'
+import { type Method, replace } from '../base/wrap.js'
 
 /** Calls `next`, which passes the request on, and returns its result. */
 export type Watcher = (
@@ -71,14 +71,13 @@ export function offer(
 function patch(prototype: object): void {
   if (state.patches.has(prototype)) return
   const before = Object.getOwnPropertyDescriptor(prototype, 'emit')
-  const ours: Method = function (event, ...args) {
-    const emit: Method = before?.value ?? Object.getPrototypeOf(prototype).emit
-    const next = () => emit.call(this, event, ...args)
-    const [request, response] = exchangeIn(this, event, args) ?? []
-    return request && response ? offer(args[0], request, response, next) : next()
-  }
-  state.patches.set(prototype, { ours, before })
-  Object.defineProperty(prototype, 'emit', { value: ours, configurable: true, writable: true })
+  const offering = (emit: Method): Method =>
+    function (event, ...args) {
+      const next = () => emit.call(this, event, ...args)
+      const [request, response] = exchangeIn(this, event, args) ?? []
+      return request && response ? offer(args[0], request, response, next) : next()
+    }
+  state.patches.set(prototype, { ours: replace(prototype, 'emit', offering), before })
 }
 
 /** A wrapper that another has since wrapped stays, and does nothing. */
@@ -104,19 +103,26 @@ function exchangeIn(
     : undefined
 }
 
-/** HTTP/2's core API, as gRPC uses it, has one stream in place of a request and a response. */
+/**
+ * HTTP/2's core API, as gRPC uses it, has one stream in place of a request and a response. What those have
+ * besides is shown on a proxy, since the application may use the same names on the stream.
+ */
 function streamExchange(
   stream: object,
   headers: Record<string, string> | undefined,
 ): [IncomingMessage, ServerResponse] {
-  const hidden = (value: unknown) => ({ value, configurable: true, writable: true })
   const sent = (name: string) => Reflect.get(stream, 'sentHeaders')?.[name]
-  Object.defineProperties(stream, {
-    method: hidden(headers?.[':method']),
-    url: hidden(headers?.[':path'] ?? ''),
-    headers: hidden(headers),
-    getHeader: hidden(sent),
-    statusCode: { get: () => sent(':status') ?? 200, configurable: true },
+  const added = {
+    method: headers?.[':method'],
+    url: headers?.[':path'] ?? '',
+    headers,
+    getHeader: sent,
+    get statusCode() {
+      return sent(':status') ?? 200
+    },
+  }
+  const both = new Proxy(stream, {
+    get: (_, name) => Reflect.get(Object.hasOwn(added, name) ? added : stream, name),
   })
-  return [stream as never, stream as never]
+  return [both as never, both as never]
 }

@@ -1,3 +1,4 @@
+import { attempt, type Subject } from '../base/hook.js'
 import { checkOptions, FUNCTION, type Rule, TEXT } from '../base/options.js'
 import { currentScope } from '../core/life/scope.js'
 import { internalOf } from '../core/recording/internal.js'
@@ -32,8 +33,9 @@ const RULES: Record<keyof HttpOptions<never>, Rule> = {
   timeoutMs: RUN_RULES.timeoutMs,
 }
 
-/** One request, while its handler runs. */
+/** One request, while its handler runs. Only `enter` throws, and only what its handler does. */
 export interface Serving {
+  readonly monitor: Subject
   /** Whether `clientLeft` does anything. */
   readonly stoppable: boolean
   enter<Result>(handler: () => Result): Result
@@ -45,7 +47,7 @@ export interface Serving {
   end(): void
 }
 
-/** Opens a request's scope, unless the monitor is closed. */
+/** Opens a request's scope, unless the monitor is closed, or fails. */
 export type Serve<Request> = (request: Request, clues: Clues) => Serving | undefined
 
 /** Checks the arguments of a helper, or of `watchRequests`. */
@@ -85,7 +87,7 @@ export function server<Request>(
       ? Boolean(asking(() => cancel(request)))
       : cancel === 'all' || (cancel === 'safe' && (method === 'GET' || method === 'HEAD'))
 
-  return (request, clues) => {
+  const open: Serve<Request> = (request, clues) => {
     const stoppable = isStoppable(request, clues.method)
     const signal = stoppable ? new Cutoff(cancel === 'all' ? 'all' : 'reads') : undefined
     const naming: Naming = {
@@ -93,7 +95,7 @@ export function server<Request>(
       tags: tags && asking(() => tagsFor(request)),
       chosen: () => routeFor(request),
     }
-    const lateRoute = new RouteName(naming, watched)
+    const lateRoute = new RouteName(naming, watched, reporter)
     // Another copy of this package may have opened the request, so `instanceof` would not do.
     if (!watched) (currentScope()?.lateRoute as Partial<RouteName> | undefined)?.offer?.(naming)
     const scope = openScope({
@@ -105,18 +107,20 @@ export function server<Request>(
     })
     if (!scope) return undefined
     return {
+      monitor: reporter,
       stoppable,
       enter: (handler) => scope.enter(handler) as never,
       clientLeft(staysOpen) {
-        if (cancel === 'all' || !staysOpen) signal?.clientLeft()
+        if (cancel === 'all' || !staysOpen) attempt(() => signal?.clientLeft(), reporter)
       },
       handled: () => signal?.done(),
       end() {
         signal?.done()
-        scope.end(lateRoute.settle(scope.ranSql))
+        scope.end(attempt(() => lateRoute.settle(scope.ranSql), reporter))
       },
     }
   }
+  return (request, clues) => attempt(() => open(request, clues), reporter)
 }
 
 const EVENTS = /\btext\/event-stream\b/i

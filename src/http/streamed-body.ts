@@ -14,8 +14,9 @@ const ON_NODE = !process.versions.bun && !process.versions.deno
 export function withBodyInScope(response: unknown, serving: Serving): Response | undefined {
   const body = ON_NODE && isResponse(response) ? streamedBodyOf(response) : undefined
   if (!body) return undefined
-  const reader = body.getReader()
-  const unread = after(UNREAD_MS, serving.end)
+  // Taken last, so that a failure leaves the response as it was.
+  let reader: ReadableStreamDefaultReader
+  const unread = after(UNREAD_MS, serving.end, serving.monitor)
   const ended = () => {
     clearTimeout(unread)
     serving.end()
@@ -35,7 +36,12 @@ export function withBodyInScope(response: unknown, serving: Serving): Response |
     },
     cancel: (reason) => reader.cancel(reason).finally(ended),
   }
-  return new Response(new ReadableStream(source, { highWaterMark: 0 }), response as Response)
+  const scoped = new Response(
+    new ReadableStream(source, { highWaterMark: 0 }),
+    response as Response,
+  )
+  reader = body.getReader()
+  return scoped
 }
 
 const isResponse = (value: unknown): value is Response =>

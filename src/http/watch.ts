@@ -23,7 +23,7 @@ export function watchRequests<Request extends IncomingMessage = IncomingMessage>
     watchServers(recorder, (request, response, next) => {
       if (recorder.closed) return next()
       return serveNode(
-        serve(request as Request, new NodeClues(request, response, recorder, true)),
+        serve(request as Request, new NodeClues(request, response, true)),
         request,
         response,
         next,

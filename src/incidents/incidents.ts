@@ -1,7 +1,9 @@
 // Notices that statements are stuck, with nobody watching. While all is well, it only looks at the oldest.
+
 import { performance } from 'node:perf_hooks'
 import { clearInterval, setInterval } from 'node:timers'
 import { BoundedList } from '../base/bounded-list.js'
+import { safely } from '../base/hook.js'
 import type { Execution } from '../core/life/execution.js'
 import { blockerOf, lentBy } from '../core/life/holders.js'
 import { outsideScope } from '../core/life/scope.js'
@@ -45,7 +47,8 @@ export class Incidents {
     this.#stepMs = Math.min(Math.max(stuckMs / 4, 10), 1000)
     this.#tell = tell
     watchLoop()
-    this.#timer = outsideScope(() => setInterval(() => this.#tick(), this.#stepMs).unref())
+    const tick = safely(() => this.#tick(), core.reporter)
+    this.#timer = outsideScope(() => setInterval(tick, this.#stepMs).unref())
   }
 
   /** Newest first. */

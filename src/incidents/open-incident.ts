@@ -101,7 +101,8 @@ export class OpenIncident {
   #keep(holders: readonly Blocker[]): void {
     this.#holders = holders.slice(0, MAX_HOLDERS).map((each) => ({
       ...each,
-      sql: brief(each.sql),
+      // Its text may have values written in.
+      sql: brief(each.shape),
       shape: brief(each.shape),
       ...(each.tags && { tags: boundedTags(each.tags) }),
     }))

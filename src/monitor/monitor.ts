@@ -86,11 +86,14 @@ function assemble(first: MonitorOptions): Assembly {
   const errors = new RecentErrors(settings)
   observers.add(errors)
   observers.add(lockHolders(recorder.suspicion))
-  const merged = new MergedFindings((finding, statement) => {
-    const caller = recorder.caller('', undefined, null)
-    listeners.emit('finding', { ...finding }, caller)
-    listeners.emit('sampledFinding', { finding: { ...finding }, statement }, caller)
-  })
+  const merged = new MergedFindings(
+    (finding, statement) => {
+      const caller = recorder.caller('', undefined, null)
+      listeners.emit('finding', { ...finding }, caller)
+      listeners.emit('sampledFinding', { finding: { ...finding }, statement }, caller)
+    },
+    (message) => reporter.warn(message),
+  )
   if (checked) reportToCheck(checked, parts, merged)
   const stuckMs = first.incidents === true ? DEFAULT_STUCK_MS : first.incidents
   const incidents =

@@ -1,3 +1,4 @@
+import { attempt, type Subject } from '../base/hook.js'
 import { AbortWatch } from '../base/signals.js'
 import type { Scope } from '../core/life/facts.js'
 import {
@@ -6,6 +7,7 @@ import {
   NewLayer,
   nestedScope,
   type OpenScope,
+  type ScopeOptions,
   scopeAround,
 } from '../core/life/scope.js'
 import type { Core } from '../core/recording/core.js'
@@ -15,6 +17,7 @@ import { DETECTORS } from '../findings/detectors.js'
 import { nPlusOne } from '../findings/loops.js'
 import type { Listeners } from '../observers/listeners.js'
 import { boundedStatementOf } from '../records/kept.js'
+import { OpenScopes } from '../records/open-scopes.js'
 import { type Announce, ScopeRecord } from '../records/record.js'
 import { OpenRequest, type RequestParts } from '../records/request.js'
 
@@ -23,11 +26,13 @@ const MAX_SHAPES = 100
 class Opened implements OpenScope {
   readonly #scope: Scope
   readonly #layer: NewLayer
+  readonly #monitor: Subject
   readonly #record: ScopeRecord | undefined
   /** Keeps one listener on the signal for all of the scope's statements. */
   readonly #hold: AbortWatch | undefined
 
-  constructor(outer: Scope, layer: NewLayer, record: ScopeRecord | undefined) {
+  constructor(outer: Scope, layer: NewLayer, record: ScopeRecord | undefined, monitor: Subject) {
+    this.#monitor = monitor
     if (record) layer.observers = [record]
     this.#scope = nestedScope(outer, layer)
     this.#layer = layer
@@ -45,10 +50,12 @@ class Opened implements OpenScope {
   }
 
   end(omitted = false): void {
-    if (omitted && this.#record instanceof OpenRequest) this.#record.omit()
     this.#layer.state = 'ended'
-    this.#hold?.remove()
-    this.#record?.end()
+    attempt(() => {
+      if (omitted && this.#record instanceof OpenRequest) this.#record.omit()
+      this.#hold?.remove()
+      this.#record?.end()
+    }, this.#monitor)
   }
 
   run(fn: () => unknown): unknown {
@@ -61,8 +68,10 @@ class Opened implements OpenScope {
     }
     if (result instanceof Promise) return this.#endWith(result)
     this.#layer.state = 'endless'
-    this.#hold?.remove()
-    this.#record?.neverEnds()
+    attempt(() => {
+      this.#hold?.remove()
+      this.#record?.neverEnds()
+    }, this.#monitor)
     return result
   }
 
@@ -91,6 +100,7 @@ export function scopeOpener(
   const parts: RequestParts = {
     ...{ monitor, settings, routes, requests, merged, threshold, maxShapes: MAX_SHAPES },
     kinds: DETECTORS,
+    open: new OpenScopes(),
     models: settings.models,
     sampleOf: (facts) => boundedStatementOf(facts, settings).statement,
   }
@@ -103,8 +113,7 @@ export function scopeOpener(
   }
   let serving = false
 
-  return (options) => {
-    if (recorder.closed) return undefined
+  const open = (options: ScopeOptions) => {
     // By its first request, an application has loaded its drivers.
     if (options.lateRoute && !serving) for (const library of LIBRARIES) library.keepScopesOut?.()
     serving ||= options.lateRoute !== undefined
@@ -117,6 +126,7 @@ export function scopeOpener(
     const record = isRequest
       ? new OpenRequest(parts, announce)
       : announce && new ScopeRecord(loopsOnly, announce)
-    return new Opened(outer, new NewLayer(options, own ? monitor : undefined), record)
+    return new Opened(outer, new NewLayer(options, own ? monitor : undefined), record, recorder)
   }
+  return (options) => (recorder.closed ? undefined : attempt(() => open(options), recorder))
 }

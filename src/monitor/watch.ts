@@ -1,3 +1,4 @@
+import { attempt } from '../base/hook.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import { LIBRARIES, listPool, recognise } from '../drivers/known/libraries.js'
 import { setWatcher, watcherOf } from '../drivers/watchers.js'
@@ -13,12 +14,12 @@ const WATCHABLE = LIBRARIES.filter(({ watchable }) => watchable)
 /** Taps `given` in place. */
 export function watch(recorder: Recorder, given: unknown, name: string | undefined): void {
   if (isPrismaClient(given)) {
-    if (!recorder.closed) watchPrisma(given, recorder, name)
+    if (!recorder.closed) attempt(() => watchPrisma(given, recorder, name), recorder)
     return
   }
   const object = Object(given) as object
   if (isPrisma8Client(object)) {
-    if (!recorder.closed) watchPrisma8(object, recorder, name)
+    if (!recorder.closed) attempt(() => watchPrisma8(object, recorder, name), recorder)
     return
   }
   const found = recognise(object, WATCHABLE)
@@ -33,8 +34,10 @@ export function watch(recorder: Recorder, given: unknown, name: string | undefin
   }
   if (recorder.closed) return
   setWatcher(target, recorder)
-  tap()
-  if (found) list(found.name)(target)
+  attempt(() => {
+    tap()
+    if (found) list(found.name)(target)
+  }, recorder)
 }
 
 function ormTapFor(target: object, name: string | undefined, foundPool: (pool: object) => void) {

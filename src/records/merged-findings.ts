@@ -8,8 +8,18 @@ import type { Found } from '../findings/detector.js'
 import { foldColumns } from '../sql/text.js'
 
 const MAX_FINDINGS = 200
+const MAX_TOLD = 10_000
+const TOO_MANY = `there are over ${MAX_TOLD} different findings, so no more are told as new until reset(). They are still listed.`
 const MAX_SQL_LENGTH = 2000
 const MAX_WORDS_LENGTH = 800
+
+/** The request that has made some findings. A long one may hand them in piece by piece. */
+export interface Source {
+  readonly serial: number
+  readonly piece: number
+  /** Whether an earlier piece had the finding with this key. */
+  hadEarlier(key: string): boolean
+}
 
 export interface FindingFilter {
   kind?: string | undefined
@@ -21,7 +31,7 @@ export const boundedShape = (shape: string): string =>
   shape.length > MAX_SQL_LENGTH ? detach(cutMiddle(foldColumns(shape), MAX_SQL_LENGTH)) : shape
 
 /** A line that was taken on suspicion may be missing from the next request, so it is no part of this. */
-const keyOf = ({ kind, route = '', fingerprint, sample }: Found): string =>
+export const keyOf = ({ kind, route = '', fingerprint, sample }: Found): string =>
   `${kind}\0${route}\0${fingerprint}\0${(kind !== 'duplicate' && sample.callSite) || ''}`
 
 const boundedWords = (words: string): string => unsliced(cutMiddle(words, MAX_WORDS_LENGTH))
@@ -44,7 +54,6 @@ export function rowOf(found: Found, requestSerial: number): MergedFinding {
 
 /** As `mergeFindings` does, in place. A route that has a finding has it in each request. */
 function addTo(row: MergedFinding, found: Found, requestSerial: number): void {
-  row.requests++
   row.count += found.count
   row.totalMs += found.totalMs
   row.lastSeenAt = wallClock()
@@ -66,30 +75,38 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
 
 /** The findings of all requests. When it is full, the one that was seen longest ago goes. */
 export class MergedFindings {
-  /** For `check`: gets a request's findings so far, whenever there are more. */
-  onProgress: ((requestSerial: number, findings: Found[]) => void) | undefined
+  /** For `check`: gets the findings so far in one piece of a request, whenever there are more. */
+  onProgress: ((requestSerial: number, piece: number, findings: Found[]) => void) | undefined
   readonly #rows = new Map<string, { readonly row: MergedFinding; seen: number }>()
+  /** The ids, as numbers. They outlast their rows, so that a finding which comes back is not new. */
+  readonly #told = new Set<number>()
   #added = 0
   readonly #onNew: (finding: MergedFinding, sample: Statement) => void
+  readonly #warn: (message: string) => void
 
-  constructor(onNew: (finding: MergedFinding, sample: Statement) => void) {
+  constructor(
+    onNew: (finding: MergedFinding, sample: Statement) => void,
+    warn: (message: string) => void,
+  ) {
     this.#onNew = onNew
+    this.#warn = warn
   }
 
-  add(requestSerial: number, findings: Found[], whole: (found: Found) => Finding): void {
-    this.onProgress?.(requestSerial, findings)
+  add(request: Source, findings: Found[], whole: (found: Found) => Finding): void {
+    this.onProgress?.(request.serial, request.piece, findings)
     for (const found of findings) {
       const key = keyOf(found)
       const known = this.#rows.get(key)
       if (known) {
-        addTo(known.row, found, requestSerial)
+        if (!request.hadEarlier(key)) known.row.requests++
+        addTo(known.row, found, request.serial)
         known.seen = ++this.#added
         continue
       }
       if (this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
-      const row = rowOf(found, requestSerial)
+      const row = rowOf(found, request.serial)
       this.#rows.set(key, { row, seen: ++this.#added })
-      this.#onNew(row, whole(found).sample)
+      if (this.#isNew(row)) this.#onNew(row, whole(found).sample)
     }
   }
 
@@ -102,6 +119,15 @@ export class MergedFindings {
 
   clear(): void {
     this.#rows.clear()
+    this.#told.clear()
+  }
+
+  #isNew({ id }: MergedFinding): boolean {
+    const number = Number.parseInt(id, 16)
+    if (this.#told.has(number)) return false
+    if (this.#told.size < MAX_TOLD) return Boolean(this.#told.add(number))
+    this.#warn(TOO_MANY)
+    return false
   }
 
   #dropOldest(): void {

@@ -1,3 +1,4 @@
+import type { Entry } from '../base/list.js'
 import { nextSerial } from '../core/ids.js'
 import type { Facts, ScopeObserver } from '../core/life/facts.js'
 import { isControl } from '../core/life/views.js'
@@ -12,14 +13,21 @@ import {
   type Sample,
   type Search,
 } from '../findings/detector.js'
+import { FREE_BYTES, type OpenScopes, type Share } from './open-scopes.js'
 
 /** What the records of one monitor, or one capture, look for. */
 export interface Brief extends Search {
   readonly monitor: symbol
   readonly kinds: readonly DetectorKind[]
+  /** Absent for a capture, whose memory is its user's. */
+  readonly open?: OpenScopes
 }
 
 const MAX_CALLS = 200
+/** What the detectors and the count of calls may keep of one statement, and of each of its values. */
+const BYTES = { statement: 300, value: 100 } as const
+/** The detectors' tables are full by then. */
+const MAX_SEARCH_BYTES = 700_000
 /** A prime, so that a loop of several calls gives each of them its turn. */
 const LONG_RUN = 31
 
@@ -42,6 +50,8 @@ export class ScopeRecord implements ScopeObserver {
   #endSerial: number | undefined
   /** How often each kind of call was made, to tell when its line is wanted. */
   #calls: Map<string, number> | undefined
+  #searchBytes = 0
+  #share: Entry<Share> | undefined
 
   constructor(brief: Brief, announce?: Announce) {
     this.monitor = brief.monitor
@@ -79,10 +89,14 @@ export class ScopeRecord implements ScopeObserver {
     if (this.#holds(facts)) {
       try {
         this.add(facts)
+        this.#grewBy(facts)
       } finally {
         if (--this.running === 0 && !this.open) this.#close()
       }
-    } else if (this.announces) this.detect(facts)
+    } else if (this.announces) {
+      this.detect(facts)
+      this.#grewBy(facts)
+    }
   }
 
   /** Any three calls in a row have one with a line. In a long loop, few have. */
@@ -148,6 +162,14 @@ export class ScopeRecord implements ScopeObserver {
   /** The scope and all its statements have ended. */
   protected closed(_: Found[]): void {}
 
+  /** What it keeps of its statements. */
+  protected get keptBytes(): number {
+    return 0
+  }
+
+  /** It is still open, but other scopes need its memory. These findings are told now, and then forgotten. */
+  protected pieceEnded(_: Found[]): void {}
+
   /** Shows the calls that have ended so far to a detector that starts late. */
   protected catchUp(_: Detector): void {}
 
@@ -184,6 +206,27 @@ export class ScopeRecord implements ScopeObserver {
     return this.#detectors[at]
   }
 
+  #grewBy({ values }: Facts): void {
+    const { open } = this.brief
+    const added = BYTES.statement + BYTES.value * (Array.isArray(values) ? values.length : 1)
+    this.#searchBytes = Math.min(this.#searchBytes + added, MAX_SEARCH_BYTES)
+    const bytes = this.#searchBytes + this.keptBytes - FREE_BYTES
+    if (!open || bytes <= 0) return
+    open.remove(this.#share)
+    this.#share = open.add({ bytes, shed: () => this.#shed() })
+    open.makeRoom()
+  }
+
+  #shed(): void {
+    const findings = this.findings()
+    const wholes = this.#announce && !this.endless ? findings.map((each) => this.whole(each)) : []
+    this.#detectors = undefined
+    this.#calls = undefined
+    this.#searchBytes = 0
+    if (this.open || this.running > 0) this.pieceEnded(findings)
+    for (const finding of wholes) this.#announce?.(finding)
+  }
+
   #holds({ serial }: Facts): boolean {
     return this.#endSerial === undefined || serial < this.#endSerial
   }
@@ -191,6 +234,7 @@ export class ScopeRecord implements ScopeObserver {
   #close(): void {
     const findings = this.findings()
     const announce = this.#announce
+    this.brief.open?.remove(this.#share)
     if (this.announces) for (const at of this.brief.kinds.keys()) this.#start(at)
     else {
       this.#detectors = undefined

@@ -11,7 +11,7 @@ import type { Finding, Tags } from '../core/types.js'
 import type { Counts, Detector, Found } from '../findings/detector.js'
 import { boundedTags, boundedText, KeptStatement, sizeOfTags } from './kept.js'
 import { KeptSample, sizeOfFinding, wholeFinding } from './kept-sample.js'
-import type { MergedFindings } from './merged-findings.js'
+import { keyOf, type MergedFindings, type Source } from './merged-findings.js'
 import { type Announce, type Brief, isOwnCall, ScopeRecord } from './record.js'
 import type { Endless, RequestStore, Served } from './request-store.js'
 
@@ -28,9 +28,10 @@ export interface RequestParts extends Brief {
 }
 
 /** The record of a scope with a route. Work that outlives it counts for the route, but is not added to it. */
-export class OpenRequest extends ScopeRecord implements Endless {
+export class OpenRequest extends ScopeRecord implements Endless, Source {
   readonly #parts: RequestParts
   readonly serial = nextSerial()
+  piece = this.serial
   readonly #startedAt = performance.now()
   #scope = EMPTY_SCOPE
   #activeAt = this.#startedAt
@@ -43,6 +44,9 @@ export class OpenRequest extends ScopeRecord implements Endless {
   /** The outcomes that wait for the framework to settle on a route. */
   #uncounted: Outcome[] | undefined
   #bytes = OVERHEAD
+  /** The keys of the findings in its earlier pieces. */
+  #earlier: Set<string> | undefined
+  #hadNPlusOne = false
   #omitted = false
   #count = 0
   #errors = 0
@@ -135,7 +139,7 @@ export class OpenRequest extends ScopeRecord implements Endless {
   }
 
   protected override found(): void {
-    this.#parts.merged.onProgress?.(this.serial, this.findings())
+    this.#parts.merged.onProgress?.(this.serial, this.piece, this.findings())
   }
 
   protected override begin(facts: Facts): void {
@@ -166,16 +170,39 @@ export class OpenRequest extends ScopeRecord implements Endless {
     }
   }
 
+  protected override get keptBytes(): number {
+    return this.#bytes
+  }
+
+  hadEarlier(key: string): boolean {
+    return this.#earlier?.has(key) === true
+  }
+
+  protected override pieceEnded(findings: Found[]): void {
+    this.#settleRoute()
+    this.#handIn(findings)
+    this.piece = nextSerial()
+    this.#bytes = OVERHEAD
+    for (const found of findings) {
+      this.#earlier ??= new Set()
+      if (this.#earlier.size < MAX_FINDINGS) this.#earlier.add(keyOf(found))
+    }
+  }
+
   protected override closed(findings: Found[]): void {
     if (this.#omitted) return
     const served = this.served(findings)
-    this.#kept = []
-    this.#calls.length = 0
-    const hasNPlusOne = findings.some(({ kind }) => kind === 'n-plus-one')
+    const hasNPlusOne = this.#hadNPlusOne || findings.some(isNPlusOne)
     this.#parts.routes.addRequest(served.route, served.sqlMs, hasNPlusOne, wallClock())
     this.#parts.requests.add(served)
-    if (findings.length > 0)
-      this.#parts.merged.add(this.serial, findings, (each) => this.whole(each))
+    this.#handIn(findings)
+  }
+
+  #handIn(findings: Found[]): void {
+    this.#kept = []
+    this.#calls.length = 0
+    this.#hadNPlusOne ||= findings.some(isNPlusOne)
+    if (findings.length > 0) this.#parts.merged.add(this, findings, (each) => this.whole(each))
   }
 
   #tags(): Tags {
@@ -228,6 +255,8 @@ function count(call: KeptStatement, earlier: readonly KeptStatement[]): Counts {
   }
   return call
 }
+
+const isNPlusOne = ({ kind }: Found): boolean => kind === 'n-plus-one'
 
 const NO_TAGS: Tags = {}
 

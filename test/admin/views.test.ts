@@ -136,3 +136,50 @@ test.skipIf(!servers.redis)('every reply names the members that it lacks', async
     all.filter(({ status, without }) => status !== 400 && without !== 'the%20silent%20one'),
   ).toEqual([])
 })
+
+test.skipIf(!servers.redis)(
+  'a silent member’s last values stay with those who may see them',
+  async () => {
+    const { join, connect } = await redisFleet()
+    const client = connect()
+    await client.ping()
+    const [asker, silent] = [
+      await join({ timeoutMs: 100, showValues: true }),
+      await join({ showValues: true }, client),
+    ]
+    await expect.poll(() => asker.fleet.members()).toHaveLength(2)
+    silent.start('select $1', [VALUE])
+    const seenWith = async (showValues, limit) =>
+      JSON.stringify(await asker.fleet.glance(limit, showValues))
+    expect(await seenWith(true, 10)).toContain(VALUE)
+
+    client.disconnect()
+    // Another limit is another question, which gets no shared reading.
+    expect(await seenWith(true, 11)).toContain(VALUE)
+    expect(await seenWith(false, 12)).not.toContain(VALUE)
+  },
+)
+
+test.skipIf(!servers.redis)(
+  'a blocker that no member claims has its text only if all show values',
+  async () => {
+    const app = await open(onPostgres[0])
+    const { join, connect } = await redisFleet()
+    const client = connect()
+    await client.ping()
+    const fleet = joinFleet(app.monitor, client, { showValues: true })
+    onTestFinished(() => fleet.close())
+    await app.ask(`begin; update users set name = '${VALUE}' where id = 1`)
+    const victim = app.query('update users set name = name where id = 1')
+    const { id } = await app.find('update users')
+    const blockers = async () => JSON.stringify((await fleet.diagnose(id, true)).blockers)
+    await expect.poll(blockers).toContain(VALUE)
+
+    await join({ showValues: false })
+    await expect.poll(() => fleet.members()).toHaveLength(2)
+    await expect.poll(blockers).not.toContain(VALUE)
+    expect(await blockers()).toContain('update users set name = ?')
+    await app.ask('rollback')
+    await victim
+  },
+)

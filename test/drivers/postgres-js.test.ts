@@ -233,6 +233,20 @@ describe.for(postgresJsBorrowers.filter(({ way }) => way === 'a watched pool'))(
       expect([ended[6].rows, monitor.transactions()]).toEqual([3, []])
     })
 
+    test('a query that runs nothing is no sign of a blind tap', async () => {
+      const { sql, errors } = await start(borrower)
+      const odd = (each) =>
+        Promise.all([
+          each`select ${1}::int`.describe(),
+          each``,
+          each.unsafe('-- no'),
+          each.notify('a', 'b'),
+        ])
+      await odd(sql)
+      await sql.begin(odd)
+      expect(errors).toEqual([])
+    })
+
     test('a text that is no string gets the driver’s own answer', async () => {
       const { sql, monitor, server } = await start(borrower)
       const bare = postgresJs(borrower.version, server.config)

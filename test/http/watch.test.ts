@@ -314,7 +314,9 @@ test('where a framework no longer shows its routes, paths are folded and it warn
   })
   for (const id of [1, 2]) await call(`/orders/${id}`)
   expect(monitor.routes()).toMatchObject([{ route: 'GET /orders/:id', count: 2 }])
-  expect(errors).toMatchObject([{ message: expect.stringContaining('Next.js') }])
+  expect(errors).toMatchObject([
+    { message: expect.stringMatching(/^sql-monitor: next .* guessed/) },
+  ])
 })
 
 describe.for(['watchRequests', 'requestScope'])('with %s', (way) => {

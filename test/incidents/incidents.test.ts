@@ -35,6 +35,21 @@ async function start(target, options) {
 }
 
 describe.for(onServers)('$name', (target) => {
+  test.for([4, 1])('with a pool of %i, a holder’s literal is not in the incident', async (pool) => {
+    const app = await start(target, { pool })
+    const release = await app.hold(
+      'POST /name',
+      "update users set name = 'ann@example.test' where id = 1",
+    )
+    const victim = app.query(RENAME, [1])
+    await expect
+      .poll(() => app.heard[0]?.holders[0]?.sql)
+      .toBe('update users set name = ? where id = ?')
+    await release()
+    await victim
+    expect(JSON.stringify([app.heard, app.lines, app.monitor.incidents()])).not.toContain('ann@')
+  })
+
   test('a lock pile-up that fills the pool is one incident, with its holder and victims', async () => {
     const app = await start(target, { pool: 4 })
     const release = await app.hold('POST /checkout', RENAME, [1])

@@ -5,7 +5,7 @@ import { Kysely, PostgresAdapter, PostgresQueryCompiler, sql } from 'kysely'
 import kyselyExtension from 'prisma-extension-kysely'
 import { expect, onTestFinished, test } from 'vitest'
 import { followBatch } from '../../src/orms/prisma/internals.js'
-import { adapterFor, everywhere, pgPool, prismaClient, recording } from '../support/app.js'
+import { adapterFor, everywhere, pgPool, prismaClient, recording, settled } from '../support/app.js'
 import { createDatabase } from '../support/databases.js'
 
 const operations = (statements) =>
@@ -120,7 +120,8 @@ test.for(ways)('$way: the reads of replicas are seen, in either order', async ({
 
 test.for([...ways, { way: 'the plugin alone', attach: (client) => client }])(
   '$way: a statement of prisma-extension-kysely counts once, and can be cancelled',
-  async ({ attach }) => {
+  async ({ attach, way }) => {
+    const outcomes = []
     const { base, monitor, ended, errors, running } = await shop()
     const dialectOn = (driver) => ({
       createDriver: () => driver,
@@ -145,6 +146,20 @@ test.for([...ways, { way: 'the plugin alone', attach: (client) => client }])(
     expect(await prisma.$kysely.selectFrom('orders').selectAll().execute()).toHaveLength(3)
     expect(ended.filter(({ state }) => state === 'cancelled')).toHaveLength(2)
     expect(errors).toEqual([])
+
+    // A transaction that the monitor does not know cannot cancel, and must not say that it has.
+    await settled(
+      prisma.$transaction(async ({ $kysely: db }) => {
+        const sleeping = settled(sql`select pg_sleep(0.5)::text`.execute(db))
+        await expect.poll(running).toHaveLength(1)
+        const { outcome } = await monitor.cancel(monitor.inFlight()[0].id)
+        await sleeping
+        outcomes.push([outcome, (await running()).length, ended.at(-1).state])
+      }),
+    )
+    expect(outcomes).toEqual([
+      way === 'the plugin alone' ? ['unsupported', 0, 'ok'] : ['cancelled', 0, 'cancelled'],
+    ])
   },
 )
 

@@ -68,7 +68,7 @@ async function perform(steps, client, first, stepBegins) {
     },
     hold: ({ steps }) => (client.hold ?? client.transaction)(inside(steps)),
     async transaction({ steps, commits }) {
-      let results
+      let results = []
       const work = async (inner) => {
         results = await inside(steps)(inner)
         if (!commits) throw new Error('The application rolls back.')

@@ -12,7 +12,8 @@ const isCancel = (chunk) =>
 /**
  * A loopback proxy in front of PostgreSQL or MariaDB. Its behaviour can be changed while it runs:
  * - `beforeCancel` and `beforeStatement(chunk)` are awaited before such a packet goes on;
- * - `cancels: 'swallow'` keeps the socket open and silent, `'drop'` closes it as if all was well;
+ * - `cancels: 'swallow'` keeps the socket open and silent, `'drop'` closes it as if all was well, and
+ *   `'close first'` does that too, but passes the request on after `beforeCancel`;
  * - `route()` gives the port for the next connection, as a balancer does;
  * - `refuse()` stops listening; `key` is `'none'`, or a PID to claim in the handshake.
  */
@@ -52,6 +53,7 @@ export function createProxy(behaviour = {}) {
       proxy.cancelCount++
       if (proxy.cancels === 'swallow') return
       if (proxy.cancels === 'drop') return client.end()
+      if (proxy.cancels === 'close first') client.end()
       await proxy.beforeCancel?.()
     }
     upstream.write(chunk)

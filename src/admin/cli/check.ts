@@ -1,7 +1,6 @@
 // Runs a command, and judges the findings of all its monitors against a baseline.
-import { spawn } from 'node:child_process'
 import { mkdtempSync, rmSync } from 'node:fs'
-import { constants, tmpdir } from 'node:os'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { DEFAULT_BASELINE, entryOf, readBaseline, writeBaseline } from '../../check/baseline.js'
 import { type Gathered, gather } from '../../check/gather.js'
@@ -10,8 +9,8 @@ import { annotationOf, linesOf, verdictOf } from '../../check/verdict.js'
 import { messageOf } from '../../core/errors.js'
 import { print, printJson } from '../../terminal/screen.js'
 import { EXIT, Failure } from './client.js'
+import { runCommand } from './command.js'
 
-const NOT_FOUND = 127
 const NO_STATEMENT =
   'The command ran no statement through a monitor. Attach sqlMonitor() to the client that the tests use, ' +
   `leave it enabled there, and let the variable ${CHECK_FOLDER} reach its process.`
@@ -33,7 +32,7 @@ export async function check(command: string[], options: Options): Promise<number
   let code: number
   let gathered: Gathered
   try {
-    code = await run(command, folder, json)
+    code = await runCommand(command, { [CHECK_FOLDER]: folder }, json)
     gathered = gather(folder)
   } finally {
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
@@ -69,26 +68,4 @@ function orUsage<Result>(action: () => Result): Result {
   } catch (error) {
     throw new Failure(EXIT.usage, messageOf(error))
   }
-}
-
-/** With `json`, the command's output goes to stderr, and leaves stdout to the result. */
-function run([name = '', ...args]: string[], folder: string, json = false): Promise<number> {
-  // On Windows, npm and its like are scripts that only a shell can start.
-  const shell = process.platform === 'win32'
-  const quoted = (each: string) =>
-    shell && /[^\w./:=@-]/.test(each) ? `"${each.replaceAll('"', '""')}"` : each
-  const child = spawn(quoted(name), args.map(quoted), {
-    stdio: ['inherit', json ? 2 : 'inherit', 'inherit'],
-    env: { ...process.env, [CHECK_FOLDER]: folder },
-    shell,
-  })
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => child.kill(signal))
-  return new Promise((resolve, reject) => {
-    child.on('exit', (code, signal) =>
-      resolve(code ?? 128 + constants.signals[signal ?? 'SIGTERM']),
-    )
-    child.on('error', (error) =>
-      reject(new Failure(NOT_FOUND, `Cannot run ${name}: ${messageOf(error)}.`)),
-    )
-  })
 }

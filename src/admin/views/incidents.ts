@@ -6,7 +6,6 @@ import { summaryOf } from '../../incidents/summary.js'
 import { poolLines } from '../../terminal/pools.js'
 import { brief, line, paint } from '../../terminal/screen.js'
 import type { FleetIncident } from '../answers.js'
-import { hideBlocker } from './hide.js'
 import { DEFAULT_LIMIT } from './params.js'
 import type { View } from './view.js'
 
@@ -17,9 +16,7 @@ const SHOWN = 5
 export const incidents: View<undefined, FleetIncident[]> = {
   name: 'incidents',
   read: ({ monitor }) => monitor.incidents(),
-  hide(all) {
-    for (const { holders } of all) holders.forEach(hideBlocker)
-  },
+  hide: 'holds no values',
   merge: (parts) =>
     parts.flatMap(({ member, answer }) => answer.map((each) => ({ ...each, members: [member] }))),
   routes: {

@@ -8,7 +8,7 @@ export interface Site {
 }
 
 /** Each frame costs, and these reach the application from nearly every call. */
-const FEW = 8
+const FEW = 10
 const MANY = 40
 const MAX_KNOWN = 5000
 const LIBRARY_FILE =

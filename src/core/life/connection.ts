@@ -50,6 +50,7 @@ export class Connection implements ConnectionFacts {
   #queuedBegin: Facts | undefined
   #queuedCommit: Expected | undefined
   #holds = 0
+  #strayCancels = 0
   #waitedMs = 0
 
   constructor(driver: Driver) {
@@ -73,6 +74,20 @@ export class Connection implements ConnectionFacts {
   /** What is sent now prepares the connection, and belongs to no request. */
   get settingUp(): boolean {
     return this.#loan.settingUp
+  }
+
+  /** A cancel was sent and not seen to land. A proxy may still deliver it. */
+  get mayBeHit(): boolean {
+    return this.#strayCancels > 0
+  }
+
+  cancelLeft(): void {
+    if (this.driver.cancelsUnseen) this.#strayCancels++
+  }
+
+  /** It has failed a statement, or has never arrived. */
+  cancelSpent(): void {
+    if (this.#strayCancels > 0) this.#strayCancels--
   }
 
   hold(): void {
@@ -177,11 +192,12 @@ export class Connection implements ConnectionFacts {
     return this.driver.isAftermath?.(error) ? this.#transaction?.stoppedBy : undefined
   }
 
-  /** Call just before the pool gets it back. After a stop, it is closed unless it is known to be clean. */
+  /** Call just before the pool gets it back. After a stop, it is closed unless it is known to be clean and safe. */
   returnToPool(): void {
     const loan = this.#loan
-    if (loan.interrupted && (this.#transaction?.rollingBack === false || loan.mayHoldState))
-      this.#close()
+    const unclean =
+      loan.interrupted && (this.#transaction?.rollingBack === false || loan.mayHoldState)
+    if (unclean || this.mayBeHit) this.#close()
     this.borrower?.ended()
     this.#loan = new Loan()
     this.#waitedMs = 0

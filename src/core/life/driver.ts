@@ -7,6 +7,10 @@ import type { Description, Facts } from './facts.js'
  */
 export interface Driver extends Description {
   readonly limitation?: string
+  /** It stands in for a connection of this tap's. A statement that succeeds on it proves the tap blind. */
+  readonly missedBy?: { missed(): void } | undefined
+  /** Nothing but a statement's own error shows that a cancel has reached the connection. */
+  readonly cancelsUnseen?: boolean
   /** The pool that lends it. Its tap must then call `Connection.returnToPool`. */
   readonly pool?: object | undefined
   /** A statement may be over when the call that sends it returns. */

@@ -13,6 +13,7 @@
  */
 
 import { performance } from 'node:perf_hooks'
+import { attempt } from '../../base/hook.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import { smallCopyOf } from '../../sql/values.js'
 import { nextSerial } from '../ids.js'
@@ -21,6 +22,7 @@ import type { StatementState } from '../types.js'
 import type { Borrower } from './borrower.js'
 import type { Connection, OpenTransaction } from './connection.js'
 import { type Caller, type Facts, hasText, type Thrown } from './facts.js'
+import type { Sight } from './sight.js'
 import type { SqlText } from './sql-text.js'
 import { stalledSince } from './stalls.js'
 import { callerError, Stop, type StopProgress, type StopReason } from './stop.js'
@@ -47,6 +49,7 @@ export interface Owner {
   readonly showsHolders: boolean
   warn(message: string): void
   report(error: unknown): void
+  fault(error: unknown): void
 }
 
 /** What follows a statement while it is in flight: its place in a list, a signal or a timer. */
@@ -98,6 +101,9 @@ class Life implements Facts {
   rejection: Thrown | undefined = undefined
 
   private ties: Ties | undefined = undefined
+  /** The tap that is to say when it is sent. */
+  private sight: Sight | undefined = undefined
+  private lost = false
   private stop: Stop | undefined = undefined
   /** The reason of the first signal that asked to stop it. */
   private abort: Thrown | undefined = undefined
@@ -161,13 +167,32 @@ class Life implements Facts {
 
   /** `tie` is removed when the statement ends. */
   tiedTo(tie: Tie): void {
-    this.ties = { tie, earlier: this.ties }
+    if (this.lost) tie.remove()
+    else this.ties = { tie, earlier: this.ties }
   }
 
   untie(): void {
     const { ties } = this
     this.ties = undefined
-    for (let each = ties; each; each = each.earlier) each.tie.remove()
+    for (let each = ties; each; each = each.earlier) {
+      try {
+        each.tie.remove()
+      } catch (error) {
+        this.owner.fault(error)
+      }
+    }
+  }
+
+  /** A hook has failed while it worked for this statement. */
+  fault(error: unknown): void {
+    this.owner.fault(error)
+    this.lose()
+  }
+
+  /** Its end may never be reported. So it leaves all lists, and nothing stops it: that could hit another. */
+  lose(): void {
+    this.lost = true
+    this.untie()
   }
 
   // What taps report.
@@ -175,6 +200,22 @@ class Life implements Facts {
   /** `reject` lets the caller go without waiting for the driver. */
   awaitedBy(reject: (error: unknown) => void): void {
     this.rejectCaller = reject
+  }
+
+  /** This tap will say when it is sent, and will not send it once it has been stopped. With none, it may be answered unsent. */
+  takenBy(sight: Sight | undefined): void {
+    this.sight = sight
+    this.checkSight()
+  }
+
+  /** Its tap may have gone blind while it waited. */
+  checkSight(): void {
+    if (this.sight?.blind) this.escaped()
+  }
+
+  /** A tap has lost sight of it. It may be sent at any moment, so it counts as running. */
+  escaped(sight = this.sight): void {
+    if (sight) this.sent(sight.standIn, this.startedAt)
   }
 
   /** The first tap that says how the driver writes the values is right. */
@@ -236,6 +277,8 @@ class Life implements Facts {
     this.connection = connection
     this.withdraw = undefined
     this.owner.sent(this)
+    // A stand-in is many connections, so it cannot follow their transactions.
+    if (connection.driver.missedBy) return
     connection.sends(this, this.owner.transactions)
     this.transaction = connection.transaction
   }
@@ -262,13 +305,21 @@ class Life implements Facts {
   answered(rows?: number): void {
     if (this.ended) return
     this.rows = rows ?? this.rows
+    const unseen = this.state === 'waiting' && this.sight !== undefined && !this.isWait
+    const blind = unseen ? this.sight : this.connection?.driver.missedBy
+    if (unseen) this.sentAt = this.startedAt
+    if (blind) attempt(() => blind.missed(), this.owner)
     this.end()
   }
 
   /** The server or the driver gave an error, or the connection was lost. */
   failed(error: unknown): void {
     if (this.ended) return
-    const warning = this.connection?.driver.outlives?.(this, error)
+    const { connection } = this
+    const warning = attempt(() => {
+      if (this.stop && connection?.driver.isCancelError?.(error)) connection.cancelSpent()
+      return connection?.driver.outlives?.(this, error)
+    }, this.owner)
     if (warning !== undefined) this.warning = warning
     else {
       this.failure = { error }
@@ -402,6 +453,7 @@ class Life implements Facts {
     else this.finish()
   }
 
+  /** Never throws, so that any code may end a statement. */
   private finish(): void {
     const { connection, owner } = this
     this.state = this.failure ? 'error' : 'ok'
@@ -413,13 +465,18 @@ class Life implements Facts {
       if (this.rejection) connection?.interrupted(this, this.rejection, owner)
       if (this.sentAt !== 0) connection?.finished(this)
     } catch (error) {
-      owner.report(error)
+      owner.fault(error)
     }
     this.untie()
-    owner.finished(this)
-    // An open transaction keeps its last statement. That must not keep its caller's values or result.
-    const shown = owner.showsHolders && connection?.transaction !== undefined
-    this.values = (shown && smallCopyOf(this.values)) || NO_VALUES
+    let kept: Parameters | undefined
+    try {
+      owner.finished(this)
+      // An open transaction keeps its last statement. That must not keep its caller's values or result.
+      if (owner.showsHolders && connection?.transaction) kept = smallCopyOf(this.values)
+    } catch (error) {
+      owner.fault(error)
+    }
+    this.values = kept ?? NO_VALUES
     if (!this.stop && !this.rejection) this.rejectCaller = undefined
   }
 }

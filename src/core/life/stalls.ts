@@ -1,7 +1,9 @@
 // A statement's duration ends when its answer is read, so a blocked event loop looks like a slow database.
+
 import { performance } from 'node:perf_hooks'
 import { setInterval } from 'node:timers'
 import { wallClock } from '../../base/clock.js'
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { outsideScope } from './scope.js'
 
@@ -23,7 +25,7 @@ const loop = shared('stalls', () => ({
 export function watchLoop(): void {
   if (loop.last !== 0) return
   loop.last = performance.now()
-  outsideScope(() => setInterval(tick, EVERY_MS).unref())
+  outsideScope(() => setInterval(safely(tick), EVERY_MS).unref())
 }
 
 /** It began at some time between the last tick and the one that is late. */

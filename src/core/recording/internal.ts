@@ -4,11 +4,11 @@ import type { Recorder } from './recorder.js'
 
 /** What taps and the package's other entry points need of a monitor, beyond its public methods. */
 export interface Internal extends Core {
-  /** Returns `undefined` once the monitor is closed. */
+  /** Returns `undefined` once the monitor is closed, and if it fails. */
   openScope(options: ScopeOptions): OpenScope | undefined
 }
 
-export const INTERNAL = Symbol.for('sql-monitor.internal.3')
+export const INTERNAL = Symbol.for('sql-monitor.internal.4')
 
 const behind = (monitor: unknown) => (monitor as { [INTERNAL]?: Internal } | null)?.[INTERNAL]
 

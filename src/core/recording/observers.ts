@@ -63,7 +63,7 @@ export class Observers {
       else if (event === 'started') observer.started?.(statement)
       else observer.slow?.(statement)
     } catch (error) {
-      this.#reporter.report(error)
+      this.#reporter.fault(error)
     }
   }
 }

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks'
+import { hearOfHooks, worksFor } from '../../base/hook.js'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
 import { Borrower } from '../life/borrower.js'
@@ -39,6 +40,7 @@ export class Recorder implements Owner {
   readonly #parts: RecorderParts
   readonly #texts: SqlTexts
   readonly #slow: SlowWatch | undefined
+  readonly #stopHearing = hearOfHooks(this)
   #closed = false
 
   constructor(parts: RecorderParts) {
@@ -166,9 +168,14 @@ export class Recorder implements Owner {
     this.#parts.reporter.report(error)
   }
 
+  fault(error: unknown): void {
+    this.#parts.reporter.fault(error)
+  }
+
   close(): void {
     const { observers, inFlight, pools } = this.#parts
     this.#closed = true
+    this.#stopHearing()
     observers.clear()
     inFlight.clear()
     pools.clear()
@@ -198,6 +205,7 @@ export class Recorder implements Owner {
     const { inFlight, observers, settings } = this.#parts
     const { timeoutMs } = settings
     if (this.#closed) return execution
+    worksFor(execution)
     inFlight.add(execution)
     if (execution.role === 'counted') observers.started(execution)
     // A listener may have stopped it already, and so may its guard.

@@ -22,10 +22,12 @@ export function reporterFor(onError: OnError | undefined) {
   }
 }
 
+/** A message often differs only by an id or a count. */
+const causeIn = (message: string): string => message.replace(/\d+/g, '')
+
 function warnOnce(error: unknown): void {
   const message = escapeControls(messageOf(error).slice(0, 1000))
-  // A message often differs only by an id or a count.
-  const cause = message.replace(/\d+/g, '')
+  const cause = causeIn(message)
   if (warned.has(cause) || warned.size >= MAX_CAUSES) return
   warned.add(cause)
   const prefixed = message.startsWith('sql-monitor:') ? message : `sql-monitor: ${message}`
@@ -35,6 +37,7 @@ function warnOnce(error: unknown): void {
 /** Where one monitor's own failures and warnings go. Nothing here throws. */
 export class Reporter {
   readonly #warned = new Set<string>()
+  readonly #faults = new Set<string>()
   #send: (error: unknown) => void
 
   constructor(onError: OnError | undefined) {
@@ -45,6 +48,15 @@ export class Reporter {
 
   sendTo(onError: OnError): void {
     this.#send = reporterFor(onError)
+  }
+
+  /** Says once that the monitor's own code has failed, where the application had called it. */
+  fault(error: unknown): void {
+    const message = messageOf(error).slice(0, 1000)
+    if (this.#faults.has(causeIn(message)) || this.#faults.size >= MAX_CAUSES) return
+    this.#faults.add(causeIn(message))
+    const text = `sql-monitor: its own code failed, and the application went on without it: ${message}`
+    this.report(new Error(text, { cause: error }))
   }
 
   /** Says once what the monitor cannot do, and how to fix it. */

@@ -70,7 +70,7 @@ export class Suspicion {
     try {
       for (const record of scope.observers.filter(isOwn)) record.noticed(signed)
     } catch (error) {
-      this.#reporter.report(error)
+      this.#reporter.fault(error)
     }
   }
 }

@@ -1,9 +1,11 @@
 // Plans and index advice. Nothing here rejects, and only `analyze` runs the statement.
 
+import { performance } from 'node:perf_hooks'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { within } from '../../base/signals.js'
 import { fill } from '../../sql/fill.js'
 import { parseTemplate } from '../../sql/template.js'
-import { codeOf, outcomeOf, REFUSED, refused, unsupported } from '../errors.js'
+import { codeOf, LOCK_NOT_AVAILABLE, outcomeOf, REFUSED, refused, unsupported } from '../errors.js'
 import type { Explainer, PlanRequest } from '../life/facts.js'
 import type { PlanSource } from '../life/plan-source.js'
 import { SqlText } from '../life/sql-text.js'
@@ -18,8 +20,10 @@ export const NOT_KEPT = {
 } as const
 const POSTGRES_ONLY = 'index advice needs PostgreSQL'
 const NO_ANALYZE = 'a plan with real times needs PostgreSQL'
+const LOCKED = 'another session keeps one of its tables locked'
+const FIRST_RETRY_MS = 50
 /** These name an object or a limit, and never a value. */
-const PLAIN_ERRORS = /^(?:42P01|42501|42703|55P03|57014|25006)$/
+const PLAIN_ERRORS = /^(?:42P01|42501|42703|57014|25006)$/
 
 export interface PlanOptions {
   showValues?: boolean | undefined
@@ -29,7 +33,14 @@ export interface PlanOptions {
   timeoutMs?: number | undefined
 }
 
-type Options = Omit<PlanOptions, 'analyze'> & { anySize?: boolean; more?: boolean }
+type InTurn = <Result>(once: () => Promise<Result>) => Promise<Result>
+
+interface Options extends Omit<PlanOptions, 'analyze'> {
+  anySize?: boolean
+  more?: boolean
+  /** Decides when each try may begin. */
+  inTurn?: InTurn
+}
 
 export const explain = (
   source: PlanSource,
@@ -68,7 +79,12 @@ export async function advise(
 async function ask<Answer>(
   { sql, dialect, values, decode, zone, explainer }: PlanSource,
   { redaction, cancelTimeoutMs }: Settings,
-  { showValues = true, timeoutMs = cancelTimeoutMs, more = false }: Options,
+  {
+    showValues = true,
+    timeoutMs = cancelTimeoutMs,
+    more = false,
+    inTurn = (once) => once(),
+  }: Options,
   question: (explainer: Explainer, request: PlanRequest, text: SqlText) => Promise<Answer>,
 ): Promise<({ outcome: 'ok'; warning?: string } & Answer) | Unanswered> {
   const text = new SqlText(sql, dialect, redaction)
@@ -89,11 +105,10 @@ async function ask<Answer>(
   try {
     // A planner casts, folds and splits values, so where one is secret all of them go.
     const reveal = showValues && !hiddenValues({ text, values })
-    const answer = await within(timeoutMs, (signal) =>
-      question(
-        explainer,
-        { sql: filled.sql, shape: text.shape, reveal, signal, timeoutMs, more },
-        text,
+    const request = { sql: filled.sql, shape: text.shape, reveal, timeoutMs, more }
+    const answer = await whileLocked(timeoutMs, () =>
+      inTurn(() =>
+        within(timeoutMs, (signal) => question(explainer, { ...request, signal }, text)),
       ),
     )
     const { warning } = explainer
@@ -101,10 +116,27 @@ async function ask<Answer>(
   } catch (error) {
     const { outcome, reason } = outcomeOf(error)
     const code = codeOf(error)
+    if (code === LOCK_NOT_AVAILABLE) return { outcome, reason: LOCKED }
     if (code === REFUSED) return { outcome: 'refused', reason }
     if (outcome === 'unsupported' || code === undefined || PLAIN_ERRORS.test(code))
       return { outcome, reason }
     const hidden = `error ${code}; its text is hidden, since it may repeat a value`
     return { outcome, reason: showValues ? safeMessage(error, { text, values }) : hidden }
+  }
+}
+
+/** A plan gives way to any lock. This asks again, ever less often, for up to `timeoutMs`. */
+async function whileLocked<Answer>(
+  timeoutMs: number,
+  once: () => Promise<Answer>,
+): Promise<Answer> {
+  const deadline = performance.now() + timeoutMs
+  for (let ms = FIRST_RETRY_MS; ; ms = Math.min(2 * ms, timeoutMs / 4)) {
+    try {
+      return await once()
+    } catch (error) {
+      if (codeOf(error) !== LOCK_NOT_AVAILABLE || performance.now() + ms >= deadline) throw error
+    }
+    await sleep(ms)
   }
 }

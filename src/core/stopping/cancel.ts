@@ -17,6 +17,7 @@ export async function cancel(
   reason: StopReason,
   timeoutMs: number,
 ): Promise<CancelResult> {
+  execution.checkSight()
   const { connection, caller, text } = execution
   if (caller.setUp) return refusal('a connection’s set-up is never cancelled')
   if (!execution.stoppable) return refusal('a rollback or other clean-up is never cancelled')
@@ -57,9 +58,11 @@ async function interrupt(
     subject: execution,
     sending() {
       execution.stopReached('requested')
+      connection.cancelLeft()
       unsettled++
     },
     settled(arrived = true) {
+      if (!arrived) connection.cancelSpent()
       accepted ||= arrived
       unsettled--
     },

@@ -41,7 +41,7 @@ class Stopper implements AbortHandler {
   }
 
   stopAfter(ms: number): void {
-    const timer = after(ms, () => this.#stop('timeout'))
+    const timer = after(ms, () => this.#stop('timeout'), this.#execution.owner)
     this.#execution.tiedTo({ remove: () => clearTimeout(timer) })
   }
 

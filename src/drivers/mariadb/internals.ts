@@ -1,7 +1,9 @@
 // The private parts of the mariadb connector that the tap relies on.
+
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import { ignore, type Method } from '../../base/wrap.js'
+import { type Parts, Sight } from '../../core/life/sight.js'
 import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
@@ -34,10 +36,15 @@ export interface Pool extends EventEmitter {
 export const isMariadbPool = (target: object): target is Pool =>
   typeof (target as Pool).taskQueueSize === 'function' && typeof (target as Pool).on === 'function'
 
-export const isMariadbClient = (target: object): target is Client =>
-  ['query', 'prepareExecute', 'fatalError'].every(
-    (name) => typeof (target as Record<string, unknown>)[name] === 'function',
-  )
+const CLIENT_PARTS: Parts<'stop'> = {
+  stop: ['query()', 'prepareExecute()', 'fatalError()', 'info.threadId', 'opts'],
+}
+
+export const sightOf = (pool: Pool): Sight => Sight.of('mariadb', pool)
+
+/** Whether the tap can follow statements through this connection of the pool. If not, it warns. */
+export const isKnownClient = (client: Client, pool: Pool): boolean =>
+  sightOf(pool).has(client, CLIENT_PARTS, 'stop')
 
 export const closeClient = (client: Client): void =>
   client.fatalError(new Error('sql-monitor closed the connection.'), true)

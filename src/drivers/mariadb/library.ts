@@ -1,6 +1,6 @@
 import { mysql } from '../../sql/mysql.js'
 import type { Library } from '../library.js'
-import { isMariadbPool } from './internals.js'
+import { isMariadbPool, sightOf } from './internals.js'
 import { readMariadbPool, tapMariadbPool } from './pool.js'
 
 export const mariadb: Library = {
@@ -9,6 +9,6 @@ export const mariadb: Library = {
   prismaAdapters: ['adapter-mariadb'],
   recognise: (target) =>
     isMariadbPool(target)
-      ? { target, read: readMariadbPool, tap: () => tapMariadbPool(target) }
+      ? { target, read: readMariadbPool, sight: sightOf(target), tap: () => tapMariadbPool(target) }
       : undefined,
 }

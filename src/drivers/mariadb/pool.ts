@@ -1,13 +1,14 @@
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
-import { type Method, wrap } from '../../base/wrap.js'
-import { Connection } from '../../core/life/connection.js'
+import { ignore, type Method, wrap } from '../../base/wrap.js'
+import type { Connection } from '../../core/life/connection.js'
 import { outsideScope } from '../../core/life/scope.js'
 import type { PoolReader } from '../../core/pools.js'
 import { takeHandoff } from '../handoff.js'
 import { tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { leases } from '../watchers.js'
-import { type Client, isMariadbClient, type Pool } from './internals.js'
+import { type Client, isKnownClient, type Pool, sightOf } from './internals.js'
 import { MariadbTap, waiting } from './tap.js'
 
 const { connections, pools } = shared('mariadb', () => ({
@@ -15,9 +16,6 @@ const { connections, pools } = shared('mariadb', () => ({
   connections: new WeakMap<object, Connection>(),
   pools: new WeakSet<Pool>(),
 }))
-const UNREACHABLE = new Connection({
-  limitation: 'this release of the mariadb connector is not known to sql-monitor',
-})
 
 export const readMariadbPool: PoolReader<Pool> = (pool) =>
   pool.closed
@@ -32,14 +30,14 @@ export const readMariadbPool: PoolReader<Pool> = (pool) =>
 export function tapMariadbPool(pool: Pool): void {
   if (pools.has(pool)) return
   pools.add(pool)
-  let reachable = true
-  pool.prependListener('acquire', (client: Client) => {
-    reachable = isMariadbClient(client)
-    if (!reachable) return
+  const sight = sightOf(pool)
+  const adopt = (client: Client) => {
+    if (!connections.has(client.info) && !isKnownClient(client, pool)) return
     const connection = connections.get(client.info) ?? new MariadbTap(client, pool).connection
     connections.set(client.info, connection)
     leases.delete(connection)
-  })
+  }
+  pool.prependListener('acquire', safely(adopt))
   tapPoolEvents(pool, (shown) => connections.get((shown as Client).info))
   const enter = () => {
     const execution = takeHandoff()
@@ -49,22 +47,24 @@ export function tapMariadbPool(pool: Pool): void {
   const statement = (original: Method): Method =>
     function (options, ...rest) {
       const execution = enter()
-      if (execution && reachable && typeof options === 'object') waiting.set(options, execution)
-      else execution?.sent(UNREACHABLE)
+      execution?.takenBy(sight)
+      if (execution && typeof options === 'object') waiting.set(options, execution)
+      else execution?.escaped()
       // The pool may open a socket, which must not keep this caller's scope.
       return outsideScope(() => original.call(this, options, ...rest))
     }
   wrap(pool, 'query', statement)
   wrap(pool, 'execute', statement)
-  wrap(pool, 'getConnection', (getConnection) => async () => {
+  wrap(pool, 'getConnection', (getConnection) => (...args) => {
     const wait = enter()
-    const lent = await outsideScope(() => getConnection.call(pool))
-    if (wait?.ended) {
-      await lent.release()
-      throw withdrawn()
+    const grant = (lent: Pick<Client, 'info' | 'release'>) => {
+      if (wait?.ended) {
+        Promise.resolve(lent.release()).catch(ignore)
+        throw withdrawn()
+      }
+      const connection = connections.get(lent.info)
+      if (connection && wait?.awaitsGrant) wait.granted(connection)
     }
-    const connection = connections.get(lent.info)
-    if (connection && wait?.awaitsGrant) wait.granted(connection)
-    return lent
+    return outsideScope(() => getConnection.apply(pool, args)).then(safely(grant, wait))
   })
 }

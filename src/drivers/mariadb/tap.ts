@@ -1,4 +1,4 @@
-import { hasMethod } from '../../base/objects.js'
+import { attempt, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
@@ -37,13 +37,14 @@ export class MariadbTap extends MysqlDriver {
       this.#enqueue(request, resolve, reject, (...args) => original.call(client, request, ...args))
     wrap(client, 'query', queued)
     wrap(client, 'prepareExecute', queued)
-    if (hasMethod(client, 'release')) {
-      wrap(client, 'release', (release) => (...args) => {
-        this.connection.returnToPool()
-        return release.apply(client, args)
-      })
-    }
-    client.once('end', () => this.connection.endTransaction())
+    wrap(client, 'release', (release) => (...args) => {
+      this.connection.returnToPool()
+      return release.apply(client, args)
+    })
+    client.once(
+      'end',
+      safely(() => this.connection.endTransaction()),
+    )
   }
 
   get backendPid(): number {
@@ -108,15 +109,16 @@ export class MariadbTap extends MysqlDriver {
       this.#advance()
     }
     const failed = (error: unknown) => {
-      execution?.failed(error)
+      attempt(() => execution?.failed(error), execution)
       done(() => refuse(error))
     }
     const turn = () => {
       this.#busy = true
-      execution?.sent(this.connection)
+      attempt(() => execution?.sent(this.connection), execution)
       try {
         send((result: unknown) => {
-          if (execution) this.answer(execution, result, this.#client.info.status)
+          if (execution)
+            attempt(() => this.answer(execution, result, this.#client.info.status), execution)
           done(() => resolve(result))
         }, failed)
       } catch (error) {

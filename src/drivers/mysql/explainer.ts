@@ -28,9 +28,10 @@ export const explainerOn = (open: OpenSide, { use, changed }: Session): Explaine
   plan: ({ sql, shape, reveal, signal, timeoutMs }) =>
     withSide(open, signal, async ({ ask }) => {
       const ms = Math.ceil(timeoutMs)
+      // It holds one table while it waits for the next, so it waits no longer than it must.
       // Closing the socket does not stop the server. Each kind skips the other's comment.
       await ask(
-        `SET SESSION lock_wait_timeout = ${Math.ceil(ms / 1000)}, innodb_lock_wait_timeout = 1
+        `SET SESSION lock_wait_timeout = 1, innodb_lock_wait_timeout = 1
          /*M! , max_statement_time = ${ms / 1000} */ /*!50708 , max_execution_time = ${ms} */`,
       )
       if (use) await ask(use)

@@ -1,20 +1,19 @@
 import { ignore, type Method, wrap } from '../../base/wrap.js'
-import { Connection } from '../../core/life/connection.js'
+import type { Connection } from '../../core/life/connection.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { mysql } from '../../sql/mysql.js'
 import { handOver, handoff, send } from '../handoff.js'
 import { isRolledBack, rollBackIfStopped, trackCallback } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import type { Client } from './internals.js'
+import { type Client, type Pool, sightOf } from './internals.js'
 import { connectionOf } from './tap.js'
 import { parametersOf } from './values.js'
 
-export const CLOSED = new Connection({ limitation: 'the connection is closed' })
-
 /** Records the calls on a connection that is watched, or whose pool is. */
-export function tapMysql2Client(client: Client): Connection {
+export function tapMysql2Client(client: object, pool?: Pool): Connection | undefined {
   const connection = connectionOf(client)
-  recordCalls(client, () => watcherOf(client) ?? watcherOf(connection.driver.pool), connection)
+  const watcher = () => watcherOf(client) ?? watcherOf(connection?.driver.pool ?? pool)
+  if (connection) recordCalls(client, watcher, connection)
   return connection
 }
 
@@ -45,8 +44,15 @@ export function recordCalls(
         typeof arg === 'function' ? trackCallback(execution, arg) : arg,
       )
       // mysql2 returns its command even for a stopped statement. The taps below keep it unsent.
-      const command = send(execution, CLOSED, () => original.apply(this, tracked))
-      if (execution.connection === CLOSED) execution.failed(new Error('The connection is closed.'))
+      const { standIn } = sightOf(target)
+      const command = send(execution, standIn, () => original.apply(this, tracked))
+      // mysql2 answers a callback on a closed connection. Nothing else would end a stream's record.
+      if (
+        execution.connection === standIn &&
+        typeof callback !== 'function' &&
+        !sightOf(target).blind
+      )
+        execution.failed(new Error('The connection is closed.'))
       if (connection)
         rollBackIfStopped(execution, connection, () => (target as Client).query('ROLLBACK', ignore))
       return command

@@ -1,7 +1,10 @@
 // The private parts of mysql2 that the tap relies on.
+
 import type { EventEmitter } from 'node:events'
 import { Socket } from 'node:net'
+import { hasMethod } from '../../base/objects.js'
 import { ignore, type Method } from '../../base/wrap.js'
+import { type Parts, Sight } from '../../core/life/sight.js'
 import { limitAbandoned } from '../abandoned.js'
 import { liveSocket, reuseCheck } from '../live-socket.js'
 import type { OpenSide } from '../mysql/side-connection.js'
@@ -51,11 +54,35 @@ export interface Pool extends EventEmitter {
   _connectionQueue: Queue<Method>
 }
 
+const CLIENT_PARTS: Parts<'record' | 'stop'> = {
+  record: ['addCommand()', '_commands.shift()', 'stream.once()'],
+  stop: ['threadId', 'config', '_notifyError()'],
+}
+
+const POOL_PARTS: Parts<'pools'> = {
+  pools: ['_allConnections', '_freeConnections', '_connectionQueue.get()', '_closed'],
+}
+
+/** What the tap needs of the class that all connections share. */
+export const SHARED_PARTS: Parts<'stop'> = { stop: ['Connection.prototype.addCommand()'] }
+
+export const sightOf = (target: object): Sight => Sight.of('mysql2', target)
+
+/** By its public parts, as in any release. */
 export const isMysql2Client = (target: object): target is Client =>
-  typeof (target as Client).addCommand === 'function' && '_commands' in target
+  hasMethod(target, 'unprepare') && hasMethod(target, 'execute') && !('connection' in target)
 
 export const isMysql2Pool = (target: object): target is Pool =>
-  '_allConnections' in target && '_freeConnections' in target && '_connectionQueue' in target
+  hasMethod(target, 'releaseConnection') && hasMethod(target, 'execute') && !('pool' in target)
+
+/** Whether the tap can follow statements through this connection. It warns of whatever it cannot do. */
+export function isKnownClient(target: object): target is Client {
+  if (!isMysql2Client(target) || !sightOf(target).has(target, CLIENT_PARTS, 'record')) return false
+  sightOf(target).has(target, CLIENT_PARTS, 'stop')
+  return true
+}
+
+export const isKnownPool = (pool: Pool): boolean => sightOf(pool).has(pool, POOL_PARTS, 'pools')
 
 /** The callback object inside one of `mysql2/promise`. It throws if that is too old to be tapped. */
 export function unwrapPromiseApi(target: object): object {
@@ -66,8 +93,8 @@ export function unwrapPromiseApi(target: object): object {
 }
 
 /** The queues of the first releases cannot give a statement back. */
-function unlessTooOld(target: object, queue: Queue<unknown>): object {
-  if (typeof queue.removeOne === 'function') return target
+function unlessTooOld(target: object, queue: Queue<unknown> | undefined): object {
+  if (!hasMethod(queue, 'peekBack') || hasMethod(queue, 'removeOne')) return target
   throw new TypeError('sql-monitor: this release of mysql2 is too old. Upgrade to 1.5 or later.')
 }
 

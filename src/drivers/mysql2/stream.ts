@@ -1,4 +1,4 @@
-import { ignore, type Method } from '../../base/wrap.js'
+import { ignore, type Method, replace } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
 import type { Client, Command } from './internals.js'
@@ -15,22 +15,23 @@ export class Mysql2Stream {
     this.#execution = execution
     this.#command = command
     this.#client = client
-    const { emit } = command
-    const emitting: Method = (event: string, ...args: unknown[]) => {
-      if (event === 'result') execution.receivedRows(1)
-      if (event !== 'error' && event !== 'end') return emit.call(command, event, ...args)
-      if (event === 'error') {
-        this.#failed = true
-        execution.failed(args[0])
-        execution.whenSafe(() => emit.call(command, event, execution.errorForDriver(args[0])))
-      } else {
-        ended()
-        this.#complete()
-        execution.whenSafe(() => emit.call(command, event, ...args))
+    const emitting =
+      (emit: Method): Method =>
+      (event: string, ...args: unknown[]) => {
+        if (event === 'result') execution.receivedRows(1)
+        if (event !== 'error' && event !== 'end') return emit.call(command, event, ...args)
+        if (event === 'error') {
+          this.#failed = true
+          execution.failed(args[0])
+          execution.whenSafe(() => emit.call(command, event, execution.errorForDriver(args[0])))
+        } else {
+          ended()
+          this.#complete()
+          execution.whenSafe(() => emit.call(command, event, ...args))
+        }
+        return true
       }
-      return true
-    }
-    Object.defineProperty(command, 'emit', { value: emitting, configurable: true, writable: true })
+    replace(command, 'emit', emitting, execution)
   }
 
   dropRows(): void {

@@ -1,3 +1,4 @@
+import { hook, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
@@ -9,7 +10,15 @@ import { handoff } from '../handoff.js'
 import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import { abandonClient, type Client, type Command, isStatement, sideOpenerOf } from './internals.js'
+import {
+  abandonClient,
+  type Client,
+  type Command,
+  isKnownClient,
+  isStatement,
+  sideOpenerOf,
+  sightOf,
+} from './internals.js'
 import { Mysql2Stream } from './stream.js'
 import { decoderOf } from './values.js'
 
@@ -17,14 +26,14 @@ const taps = shared('mysql2.taps', () => new WeakMap<Client, Mysql2Tap>())
 
 export const isTapped = (client: Client): boolean => taps.has(client)
 
-/** Taps a connection. It behaves as before until a statement is handed to it. */
-export function connectionOf(client: Client): Connection {
-  let tap = taps.get(client)
-  if (!tap) {
+/** Taps a connection, if it can. It behaves as before until a statement is handed to it. */
+export function connectionOf(client: object): Connection | undefined {
+  let tap = taps.get(client as Client)
+  if (!tap && isKnownClient(client)) {
     tap = new Mysql2Tap(client)
     taps.set(client, tap)
   }
-  return tap.connection
+  return tap?.connection
 }
 
 function tapRelease(pool: object): void {
@@ -60,7 +69,10 @@ class Mysql2Tap extends MysqlDriver {
       return command
     })
     if (this.pool) tapRelease(this.pool)
-    client.stream.once('close', () => this.#lost())
+    client.stream.once(
+      'close',
+      safely(() => this.#lost()),
+    )
   }
 
   get backendPid(): number | undefined {
@@ -166,13 +178,16 @@ class Mysql2Tap extends MysqlDriver {
       execution.decodedBy(this.#decoder)
     }
     const { start, onResult } = command
-    const starting: Method = (...args) => {
-      // mysql2 skips a command that starts nothing.
-      if (execution.ended) return null
-      execution.sent(connection)
-      return start.apply(command, args)
-    }
-    command.start = starting
+    const starting =
+      (original: Method): Method =>
+      (...args) => {
+        // mysql2 skips a command that starts nothing.
+        if (execution.ended) return null
+        execution.sent(connection)
+        return original.apply(command, args)
+      }
+    command.start = hook(start, starting, execution)
+    execution.takenBy(sightOf(this.#client))
 
     let answered = false
     const answer = (...args: unknown[]) => {
@@ -190,12 +205,14 @@ class Mysql2Tap extends MysqlDriver {
 
     if (!onResult) this.#followStream(execution, command)
     else {
-      const ending: Method = (error, result, ...rest) => {
-        if (error) execution.failed(error)
-        else this.answer(execution, result, result?.serverStatus)
-        execution.whenSafe(() => answer(error, result, ...rest))
-      }
-      command.onResult = ending
+      const ending =
+        (original: Method): Method =>
+        (error, result, ...rest) => {
+          if (error) execution.failed(error)
+          else this.answer(execution, result, result?.serverStatus)
+          execution.whenSafe(() => original(error, result, ...rest))
+        }
+      command.onResult = hook(answer, ending, execution)
     }
   }
 

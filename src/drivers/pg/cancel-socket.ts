@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { safely } from '../../base/hook.js'
 import type { CancelEvents, CancelSocket } from '../postgres/cancel-request.js'
 import type { Client, Pool, Wire } from './internals.js'
 import { isTunnelled, lostTunnel, settingsOf, socketFactoryOf, usualSocket } from './route.js'
@@ -19,12 +20,16 @@ export function openCancelSocket(
     sslNegotiation,
     stream,
   })
-  wire.on('connect', () => {
+  const connected = () => {
     if (!ssl) events.ready()
     else if (sslNegotiation !== 'direct') wire.requestSsl()
-  })
-  wire.on('sslconnect', () => wire.stream.once('secureConnect', events.ready))
-  wire.on('error', events.failed).on('end', events.ended)
+  }
+  wire.on('connect', safely(connected))
+  wire.on(
+    'sslconnect',
+    safely(() => wire.stream.once('secureConnect', safely(events.ready))),
+  )
+  wire.on('error', safely(events.failed)).on('end', safely(events.ended))
   if (host.startsWith('/')) wire.connect(`${host}/.s.PGSQL.${port}`)
   else wire.connect(port, host)
   return { write: (packet) => wire.stream.write(packet), destroy: () => wire.stream.destroy() }

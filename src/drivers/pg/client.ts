@@ -1,5 +1,5 @@
 import { ignore, type Method, wrap } from '../../base/wrap.js'
-import { Connection } from '../../core/life/connection.js'
+import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller } from '../../core/life/facts.js'
 import type { Recorder } from '../../core/recording/recorder.js'
@@ -8,12 +8,8 @@ import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
 import { isRolledBack, rollBackIfStopped, track, trackCallback } from '../track.js'
 import { leases, watcherOf } from '../watchers.js'
-import type { Client } from './internals.js'
+import { type Client, type Pool, sightOf } from './internals.js'
 import { connectionOf } from './tap.js'
-
-export const UNREACHABLE = new Connection({
-  limitation: 'this client is not one of pg’s JavaScript clients',
-})
 
 interface Config {
   text?: unknown
@@ -26,8 +22,9 @@ interface Config {
 }
 
 /** Records the `query` calls of a client that is watched, or leased to a monitored transaction. */
-export function tapClient(client: Client): Connection {
-  const connection = connectionOf(client)
+export function tapClient(client: Client, pool?: Pool): Connection | undefined {
+  const tapped = connectionOf(client)
+  const connection = tapped ?? sightOf(client).standIn
   wrap(
     client,
     'query',
@@ -37,7 +34,8 @@ export function tapClient(client: Client): Connection {
         if (isRolledBack(connection, args[0]?.text ?? args[0]))
           return asPromiseOf(client._Promise, answerRollback(args))
         const lease = leases.get(connection)
-        const recorder = lease?.recorder ?? watcherOf(client) ?? watcherOf(connection.driver.pool)
+        const recorder =
+          lease?.recorder ?? watcherOf(client) ?? watcherOf(connection.driver.pool ?? pool)
         const execution =
           recorder &&
           begin(recorder, lease?.caller ?? recorder.callerOn(connection, 'pg'), args, client)
@@ -50,7 +48,7 @@ export function tapClient(client: Client): Connection {
         return asPromiseOf(client._Promise, result)
       },
   )
-  return connection
+  return tapped
 }
 
 function answerRollback(args: unknown[]): unknown {
@@ -91,15 +89,17 @@ export function begin(
   return recorder.begin(sql, parameters, postgres, caller)
 }
 
-/** Makes a `query` call in whichever of pg's forms it came. Without `client`, it is a pool's. */
+/** Makes a `query` call in whichever of pg's forms it came. */
 export function call(
   execution: Execution,
   args: unknown[],
-  client: Client | undefined,
+  target: Client | Pool,
   query: (args: unknown[]) => unknown,
 ): unknown {
   const [config, second, third] = args as [Config, unknown, unknown]
-  const start = (given: unknown[]) => send(execution, UNREACHABLE, () => query(given))
+  const client = 'totalCount' in target ? undefined : target
+  const { standIn } = sightOf(target)
+  const start = (given: unknown[]) => send(execution, standIn, () => query(given))
 
   if (client && typeof config.submit === 'function') {
     const { rejection } = execution
@@ -109,8 +109,10 @@ export function call(
       return config
     }
     start(args)
-    if (execution.connection === UNREACHABLE)
-      execution.failed(new Error('pg refused the statement.'))
+    // No tap will tell of this stream's end.
+    if (execution.connection !== standIn) return config
+    if (sightOf(client).blind) execution.lose()
+    else execution.failed(new Error('pg refused the statement.'))
     return config
   }
   const callback =

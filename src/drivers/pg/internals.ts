@@ -1,8 +1,11 @@
 // The private parts of pg and pg-pool that the tap relies on.
+
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { hasMethod } from '../../base/objects.js'
 import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
+import { type Parts, Sight } from '../../core/life/sight.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')
 export const STREAM = Symbol.for('sql-monitor.stream')
@@ -111,24 +114,44 @@ export const queueOf = (client: Client): Query[] => client._queryQueue ?? client
 export const activeQueryOf = (client: Client) =>
   client._queryQueue ? client._activeQuery : client.activeQuery
 
-/** False for pg-native, which has no socket of its own. */
-export function isPgClient(target: object): target is Client {
-  const client = target as Partial<Client>
-  return (
-    typeof client._pulseQueryQueue === 'function' &&
-    typeof client.connection?.cancel === 'function' &&
-    Array.isArray(client._queryQueue ?? client.queryQueue)
-  )
+const CLIENT_PARTS: Parts<'stop'> = {
+  stop: [
+    ...['_pulseQueryQueue()', '_queryQueue|queryQueue', '_connected', '_ending'],
+    ...[
+      'processID',
+      'secretKey',
+      'connection.stream',
+      'connection.cancel()',
+      'connection.connect()',
+    ],
+  ],
 }
 
-export function isPgPool(target: object): target is Pool {
-  const pool = target as Partial<Pool> & { newClient?: unknown }
-  return (
-    Array.isArray(pool._clients) &&
-    Array.isArray(pool._pendingQueue) &&
-    typeof pool.newClient === 'function'
-  )
+const POOL_PARTS: Parts<'pools'> = { pools: ['_clients', '_pendingQueue', 'newClient()'] }
+
+/** What a cancel needs of the classes that all pools and clients share. */
+export const SHARED_PARTS: Parts<'stop' | 'pools'> = {
+  stop: ['Client.prototype._pulseQueryQueue()'],
+  pools: ['Pool.prototype.connect()', 'Pool.prototype.newClient()'],
 }
+
+/** Neon's driver has a copy of pg inside it. */
+export const sightOf = (target: object): Sight =>
+  Sight.of(/^_?Neon/.test(target.constructor?.name) ? '@neondatabase/serverless' : 'pg', target)
+
+/** By its public parts, as in any release. False for pg-native, which has no socket of its own. */
+export const isPgClient = (target: object): target is Client =>
+  hasMethod(target, 'escapeIdentifier') && hasMethod(target, 'query') && !('native' in target)
+
+export const isPgPool = (target: object): target is Pool =>
+  hasMethod(target, 'connect') && 'totalCount' in target && 'waitingCount' in target
+
+/** Whether the tap can follow statements through this client. If not, it warns. */
+export const isKnownClient = (target: object): target is Client =>
+  isPgClient(target) && sightOf(target).has(target, CLIENT_PARTS, 'stop')
+
+export const isKnownPool = (target: object): boolean =>
+  isPgPool(target) && sightOf(target).has(target, POOL_PARTS, 'pools')
 
 export function rowsOf({ _results: results, rowCount }: Query): number | undefined {
   if (!Array.isArray(results)) return results ? (results.rowCount ?? undefined) : rowCount

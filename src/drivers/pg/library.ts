@@ -3,7 +3,7 @@ import type { Library } from '../library.js'
 import { isPgLoaded, loadNeon, loadPg } from '../optional.cjs'
 import { callingBack, opening, patchOnce } from '../pool-scopes.js'
 import { tapClient } from './client.js'
-import { isPgClient, isPgPool } from './internals.js'
+import { isPgClient, isPgPool, sightOf } from './internals.js'
 import { PG_POOLS, tapPgPool, tapPgPrototypes } from './pool.js'
 
 /** Neon's driver has a copy of pg inside it. */
@@ -15,7 +15,8 @@ export const pg: Library = {
   watchable: 'a pg Pool or Client (not pg-native)',
   prismaAdapters: ['adapter-pg', 'adapter-neon'],
   recognise(target) {
-    if (isPgPool(target)) return { target, read: PG_POOLS.read, tap: () => tapPgPool(target) }
+    if (isPgPool(target))
+      return { target, read: PG_POOLS.read, sight: sightOf(target), tap: () => tapPgPool(target) }
     return isPgClient(target) ? { target, tap: () => tapClient(target) } : undefined
   },
   tapPrototypes(pool) {

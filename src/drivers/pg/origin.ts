@@ -1,3 +1,4 @@
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { Session, zoneNamed } from '../postgres/session.js'
 import { activeQueryOf, type Client, EXECUTION, type Pool } from './internals.js'
@@ -32,12 +33,15 @@ export function originOf(client: Client, pool?: Pool): Origin {
   if (known) return known
   origins.set(client, origin)
   // Before pg's own listener, while the statement that has succeeded is still the active one.
-  client.connection?.prependListener('readyForQuery', (message?: { status?: string }) => {
+  const ready = (message?: { status?: string }) => {
     const query = activeQueryOf(client)
     origin.session.ready(message?.status, query, query?.[EXECUTION]?.text.configures)
-  })
-  client.connection?.on('parameterStatus', ({ parameterName, parameterValue }) => {
+  }
+  const told = ({ parameterName, parameterValue = '' }: Record<string, string>) => {
     if (parameterName === 'TimeZone') origin.timeZone = zoneNamed(parameterValue)
-  })
+  }
+  client.connection
+    ?.prependListener('readyForQuery', safely(ready))
+    .on('parameterStatus', safely(told))
   return origin
 }

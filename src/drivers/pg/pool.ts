@@ -1,18 +1,30 @@
+import { hook, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
+import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
 import type { Pg } from '../optional.cjs'
-import { type Ask, connectWatched, grant, type PoolDriver, queue } from '../pool-wait.js'
+import { type Ask, connectWatched, granting, type PoolDriver, queue } from '../pool-wait.js'
 import { setUpForKysely, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import { asPromiseOf, begin, call, isHandedOver, tapClient, UNREACHABLE } from './client.js'
-import { type Client, isPgClient, isPgPool, type Pool, withdrawalOfNewest } from './internals.js'
+import { asPromiseOf, begin, call, isHandedOver, tapClient } from './client.js'
+import {
+  type Client,
+  isKnownPool,
+  isPgClient,
+  type Pool,
+  SHARED_PARTS,
+  sightOf,
+  withdrawalOfNewest,
+} from './internals.js'
 import { originOf } from './origin.js'
 import { connectionOf, isTapped, tapRelease } from './tap.js'
+
+const NATIVE = new Connection({ limitation: 'this client is not one of pg’s JavaScript clients' })
 
 export const PG_POOLS: PoolDriver<Pool, Client> = {
   source: 'pg',
@@ -28,17 +40,26 @@ export const PG_POOLS: PoolDriver<Pool, Client> = {
   },
   queueLength: (pool) => pool._pendingQueue.length,
   withdrawalOfNewest,
-  connectionOf: (client) => (isPgClient(client) ? connectionOf(client) : undefined),
+  connectionOf,
   adopt: (client) => (isPgClient(client) ? tapClient(client) : undefined),
   giveBack: (client) => client.release?.(),
 }
 
 /** Taps one pool and its clients, and no prototype. Their `query` is left alone unless it is watched. */
 export function tapPgPool(pool: Pool): void {
+  if (!isKnownPool(pool)) {
+    // Its public event still shows each client.
+    if (watcherOf(pool))
+      pool.on(
+        'acquire',
+        safely((client) => isPgClient(client) && tapClient(client, pool)),
+      )
+    return
+  }
   const adopt = (client: Client | undefined) => {
     if (!client || !isPgClient(client)) return
     originOf(client, pool)
-    if (watcherOf(pool)) tapClient(client)
+    if (watcherOf(pool)) tapClient(client, pool)
     else connectionOf(client)
   }
   pool._clients.forEach(adopt)
@@ -49,27 +70,25 @@ export function tapPgPool(pool: Pool): void {
     return (callback?: Method) => {
       const setUp = callback === undefined && watcherOf(pool) ? setUpForKysely() : undefined
       const lent = borrow(pool, ask, callback)
-      if (!setUp) return lent
-      return lent.then((client: Client) => {
-        if (isPgClient(client)) setUp(connectionOf(client))
-        return client
-      })
+      return setUp ? lent.then(safely((client: Client) => setUp(connectionOf(client)))) : lent
     }
   })
   if (!watcherOf(pool)) return
-  tapPoolEvents(pool, (client) => (isPgClient(client) ? connectionOf(client) : undefined))
+  tapPoolEvents(pool, connectionOf)
+  const sight = sightOf(pool)
   wrap(
     pool,
     'query',
     (query) =>
       function (...args) {
         if (isHandedOver(args)) return query.apply(this, args)
-        const recorder = watcherOf(pool)
+        // If statements get past the tap here, their client records them.
+        const recorder = sight.blind ? undefined : watcherOf(pool)
         const execution = recorder && begin(recorder, recorder.caller('pg'), args)
         if (!execution) return handOver(undefined, () => query.apply(this, args))
         return asPromiseOf(
           pool.Promise,
-          call(execution, args, undefined, (given) => query.apply(this, given)),
+          call(execution, args, pool, (given) => query.apply(this, given)),
         )
       },
   )
@@ -84,15 +103,18 @@ function borrow(pool: Pool, ask: Ask, callback?: Method): ReturnType<Method> {
       : ask(callback)
   }
   const lent = queue(PG_POOLS, pool, execution, ask, callback && forQuery(execution, callback))
-  return execution.awaitsGrant && !callback
-    ? lent.then((client: Client) => grant(PG_POOLS, execution, client))
-    : lent
+  return execution.awaitsGrant && !callback ? lent.then(granting(PG_POOLS, execution)) : lent
 }
 
 /** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
 export function tapPgPrototypes(pg: Pg): void {
-  const pools = ownerOf(pg.Pool.prototype, 'connect')
-  if (!pools) return
+  if (sightOf(Object.create(pg.Client.prototype)).has(pg, SHARED_PARTS, 'stop'))
+    tapClients(pg.Client.prototype)
+  if (sightOf(Object.create(pg.Pool.prototype)).has(pg, SHARED_PARTS, 'pools'))
+    tapPools(ownerOf(pg.Pool.prototype, 'connect') as object)
+}
+
+function tapPools(pools: object): void {
   const seen = shared('pg.pools', () => new WeakSet<Pool>())
   wrapNewClient(pools, (client, pool) => client && originOf(client, pool))
   wrap(
@@ -100,7 +122,8 @@ export function tapPgPrototypes(pg: Pg): void {
     'connect',
     (connect) =>
       function (this: Pool, ...args) {
-        if (!seen.has(this) && isPgPool(this)) {
+        if (!seen.has(this)) {
+          if (!isKnownPool(this)) return connect.apply(this, args)
           seen.add(this)
           for (const client of this._clients) originOf(client, this)
         }
@@ -109,16 +132,20 @@ export function tapPgPrototypes(pg: Pg): void {
         return queue(PG_POOLS, this, execution, () => connect.call(this))
       },
   )
+}
+
+function tapClients(clients: object): void {
   wrap(
-    pg.Client.prototype,
+    clients,
     '_pulseQueryQueue',
     (pulse) =>
-      function (this: Client) {
+      function (this: Client, ...args) {
         const { execution } = handoff
-        if (execution === undefined || isTapped(this) || !isPgClient(this)) return pulse.call(this)
-        const { pool } = connectionOf(this).driver
+        const connection = execution && !isTapped(this) ? connectionOf(this) : undefined
+        if (!execution || !connection) return pulse.apply(this, args)
+        const { pool } = connection.driver
         if (pool) execution.owner.sawPool(pool as Pool, PG_POOLS.read, execution.caller.source)
-        return this._pulseQueryQueue()
+        return this._pulseQueryQueue(...(args as []))
       },
   )
 }
@@ -128,12 +155,12 @@ function wrapNewClient(target: object, adopt: (client: Client | undefined, pool:
     target,
     'newClient',
     (newClient) =>
-      function (this: Pool, request: { callback: Method }) {
+      function (this: Pool, ...args) {
         // The socket outlives the request that it was opened for, and must not keep its scope.
-        const result = outsideScope(() => newClient.call(this, request))
-        const client = this._clients.at(-1)
+        const result = outsideScope(() => newClient.apply(this, args))
+        const client = this._clients?.at(-1)
         adopt(client, this)
-        if (target === this && client && isTapped(client)) setUpUntilLent(client, request)
+        if (target === this && client && isTapped(client)) setUpUntilLent(client, args[0])
         return result
       },
   )
@@ -141,29 +168,31 @@ function wrapNewClient(target: object, adopt: (client: Client | undefined, pool:
 
 /** The pool runs its `onConnect` and `verify` before it answers the request. */
 function setUpUntilLent(client: Client, request: { callback: Method }): void {
-  const end = connectionOf(client).beginSetUp()
-  const { callback } = request
-  const lending: Method = (...args) => {
-    end()
+  const end = connectionOf(client)?.beginSetUp()
+  request.callback = hook(request.callback, (callback) => (...args) => {
+    end?.()
     return callback(...args)
-  }
-  request.callback = lending
+  })
 }
 
 /** `pool.query` calls back in some earlier caller's context, so the statement is handed on by hand. */
-const forQuery =
-  (execution: Execution, callback: Method): Method =>
-  (error, client: Client, release) => {
-    if (error) return callback(error, client, release)
-    if (execution.ended) {
-      release()
-      return callback(withdrawn())
+function forQuery(execution: Execution, given: Method): Method {
+  const sending =
+    (callback: Method): Method =>
+    (error, client: Client, release) => {
+      if (error) return callback(error, client, release)
+      if (execution.ended) {
+        release()
+        return callback(withdrawn())
+      }
+      // The pool closes a connection after any error. One whose statement we cancelled is sound.
+      const releaseSound = (failure: unknown) => {
+        const sound = execution.state === 'cancelled' && !execution.text.several
+        release(sound ? undefined : failure)
+      }
+      client.release = releaseSound
+      const fallback = isPgClient(client) ? sightOf(client).standIn : NATIVE
+      send(execution, fallback, () => callback(error, client, release))
     }
-    // The pool closes a connection after any error. One whose statement we cancelled is sound.
-    const releaseSound = (failure: unknown) => {
-      const sound = execution.state === 'cancelled' && !execution.text.several
-      release(sound ? undefined : failure)
-    }
-    client.release = releaseSound
-    send(execution, UNREACHABLE, () => callback(error, client, release))
-  }
+  return hook(given, sending, execution)
+}

@@ -1,3 +1,4 @@
+import { hook } from '../../base/hook.js'
 import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
@@ -6,32 +7,35 @@ import { streamOf } from './streams.js'
 
 /** Ends the statement when pg answers its query, and holds that answer back during a cancel. */
 export function follow(query: Query, execution: Execution, client: Client): void {
-  const { handleError, handleReadyForQuery } = query
-  const failing: Method = (error, wire) => {
-    execution.failed(error)
-    execution.whenSafe(() => handleError.call(query, execution.errorForDriver(error), wire))
-  }
-  query.handleError = failing
-  const ending: Method = (wire) => {
-    if (execution.text.effect === 'commit' && query._result?.command === 'ROLLBACK') {
-      execution.commitRolledBack()
-    } else if (!query._canceledDueToError) execution.answered(rowsOf(query))
-    execution.whenSafe(() => handleReadyForQuery.call(query, wire))
-  }
-  query.handleReadyForQuery = ending
+  const failing =
+    (handleError: Method): Method =>
+    (error, ...rest) => {
+      execution.failed(error)
+      execution.whenSafe(() => handleError.call(query, execution.errorForDriver(error), ...rest))
+    }
+  query.handleError = hook(query.handleError, failing, execution)
+  const ending =
+    (handleReadyForQuery: Method): Method =>
+    (...args) => {
+      if (execution.text.effect === 'commit' && query._result?.command === 'ROLLBACK') {
+        execution.commitRolledBack()
+      } else if (!query._canceledDueToError) execution.answered(rowsOf(query))
+      execution.whenSafe(() => handleReadyForQuery.apply(query, args))
+    }
+  query.handleReadyForQuery = hook(query.handleReadyForQuery, ending, execution)
   if (query._results !== undefined) return
   countRows(query, execution)
   query[STREAM] = streamOf(query, execution, client.connection)
 }
 
 function countRows(stream: Query, execution: Execution): void {
-  const { handleDataRow } = stream
-  if (!handleDataRow) return
-  const counting: Method = (row) => {
-    execution.receivedRows(1)
-    handleDataRow.call(stream, row)
-  }
-  stream.handleDataRow = counting
+  const counting =
+    (handleDataRow: Method): Method =>
+    (...args) => {
+      execution.receivedRows(1)
+      handleDataRow.apply(stream, args)
+    }
+  if (stream.handleDataRow) stream.handleDataRow = hook(stream.handleDataRow, counting, execution)
 }
 
 /** Returns a function that takes the query out of its client's queue. */

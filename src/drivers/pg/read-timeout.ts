@@ -1,5 +1,7 @@
 // pg's `query_timeout` only stops waiting. The server goes on, and so does the statement's record.
 
+import { safely } from '../../base/hook.js'
+import { after } from '../../base/signals.js'
 import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { LINGER_MS } from '../abandoned.js'
@@ -35,13 +37,16 @@ export function releaseLingering(client: Client, release: () => void): boolean {
 
 /** Closes a dropped client's socket if its statement never ends. It keeps no process alive. */
 export function limitLingering(client: Client, execution: Execution, close: () => void): void {
-  const timer = setTimeout(() => {
+  const timer = after(LINGER_MS, () => {
     const doubt = 'The connection was closed, and the server may still complete the statement'
     execution.failed(new Error(`${doubt}: it had outlived pg’s query_timeout by ${LINGER_MS} ms.`))
     close()
-  }, LINGER_MS).unref()
+  })
   // The pool's listener would report the end of a client that the pool no longer has.
   client.removeAllListeners('error').on('error', ignore)
   client.connection.stream.unref?.()
-  client.connection.once('end', () => clearTimeout(timer))
+  client.connection.once(
+    'end',
+    safely(() => clearTimeout(timer)),
+  )
 }

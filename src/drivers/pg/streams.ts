@@ -1,6 +1,7 @@
 // Cursors and COPY. The server waits for the client between their chunks, where a cancel does nothing.
 
-import { ignore, type Method } from '../../base/wrap.js'
+import { hook, safely } from '../../base/hook.js'
+import { ignore, type Method, replace } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { CopyIn, CopyOut, Cursor, PgStream, Query, Wire } from './internals.js'
 
@@ -17,12 +18,10 @@ export function streamOf(query: Query, execution: Execution, wire: Wire): PgStre
 
 /** The statement can no longer complete, so whatever error ends it means that it has stopped. */
 function failsAsStopped(query: Query, execution: Execution): void {
-  const { handleError } = query
-  const failing: Method = (...args) => {
+  query.handleError = hook(query.handleError, (handleError) => (...args) => {
     execution.stopReached('stopped')
     handleError.apply(query, args)
-  }
-  query.handleError = failing
+  })
 }
 
 function cursorStream(query: Query, cursor: Cursor, execution: Execution, wire: Wire): PgStream {
@@ -53,9 +52,8 @@ function cursorStream(query: Query, cursor: Cursor, execution: Execution, wire: 
  * it has already followed the error of a stop.
  */
 function closePromptly(cursor: Cursor, execution: Execution, wire: Wire): void {
-  const { close } = cursor
-  const closing: Method = (callback?: Method) => {
-    if (!callback) return new (cursor._Promise ?? Promise)((resolve) => closing(resolve))
+  const closing = (close: Method, hooked: Method) => (callback?: Method) => {
+    if (!callback) return new (cursor._Promise ?? Promise)((resolve) => hooked(resolve))
     const stopped = execution.rejection !== undefined && cursor.state === 'error'
     if (stopped || wire.stream.destroyed) return void setImmediate(callback)
     const closed = () => {
@@ -65,7 +63,7 @@ function closePromptly(cursor: Cursor, execution: Execution, wire: Wire): void {
     wire.once('end', closed)
     close.call(cursor, closed)
   }
-  Object.defineProperty(cursor, 'close', { value: closing, configurable: true, writable: true })
+  replace(cursor, 'close', closing, execution)
 }
 
 function copyIn(copy: CopyIn, execution: Execution, wire: Wire): PgStream {
@@ -94,7 +92,7 @@ function copyOut(copy: CopyOut, execution: Execution): PgStream {
         execution.stopReached(execution.text.access === 'read' ? 'stopped' : 'abandoned')
         copy.handleError(new Error('The COPY completed, but its last rows were dropped.'), wire)
       }
-      Object.assign(copy, { push: () => true, handleReadyForQuery: failing })
+      Object.assign(copy, { push: () => true, handleReadyForQuery: safely(failing, execution) })
       copy._read()
       return false
     },

@@ -1,17 +1,27 @@
-import { hasMethod } from '../../base/objects.js'
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Address, Facts, Zone } from '../../core/life/facts.js'
+import type { Sight } from '../../core/life/sight.js'
 import { handoff } from '../handoff.js'
 import { loadPg } from '../optional.cjs'
 import { sendCancelRequest } from '../postgres/cancel-request.js'
 import { PostgresDriver } from '../postgres/driver.js'
 import { abandonClient, whenSlotIsFree } from './abandon.js'
 import { openCancelSocket } from './cancel-socket.js'
-import { activeQueryOf, type Client, EXECUTION, type Pool, queueOf, STREAM } from './internals.js'
+import {
+  activeQueryOf,
+  type Client,
+  EXECUTION,
+  isKnownClient,
+  type Pool,
+  queueOf,
+  STREAM,
+  sightOf,
+} from './internals.js'
 import { originOf } from './origin.js'
 import { follow, hearNotice, withdrawalOf } from './query.js'
 import { isReadTimeout, limitLingering, OUTLIVED, releaseLingering } from './read-timeout.js'
@@ -22,22 +32,22 @@ let defaults: { parseInputDatesAsUTC?: boolean } | undefined
 
 export const isTapped = (client: Client): boolean => taps.has(client)
 
-/** Taps a client. It behaves as before until a statement is handed to it. */
-export function connectionOf(client: Client): Connection {
-  let tap = taps.get(client)
-  if (!tap) {
+/** Taps a client, if it can. It behaves as before until a statement is handed to it. */
+export function connectionOf(client: object): Connection | undefined {
+  let tap = taps.get(client as Client)
+  if (!tap && isKnownClient(client)) {
     tap = new PgTap(client)
     taps.set(client, tap)
   }
-  return tap.connection
+  return tap?.connection
 }
 
 export function tapRelease(pool: Pool): void {
-  if (!hasMethod(pool, '_release')) return
-  wrap(pool, '_release', (release) => (client: Client, listener: unknown, error: unknown) => {
+  wrap(pool, '_release', (release) => (...args) => {
+    const [client, , error] = args
     const tap = taps.get(client)
-    if (tap) tap.giveBack(error, () => release.call(pool, client, listener, error))
-    else release.call(pool, client, listener, error)
+    if (tap) tap.giveBack(error, () => release.apply(pool, args))
+    else release.apply(pool, args)
   })
 }
 
@@ -48,30 +58,43 @@ export function tapRelease(pool: Pool): void {
 class PgTap extends PostgresDriver {
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
+  readonly #sight: Sight
   #evicted = false
 
   constructor(client: Client) {
     super()
     const { connection } = this
     this.#client = client
+    this.#sight = sightOf(client)
     this.#origin = originOf(client)
     this.#origin.session.keepFollowing()
-    wrap(client, '_pulseQueryQueue', (pulse) => () => {
+    wrap(client, '_pulseQueryQueue', (pulse) => (...args) => {
       if (handoff.execution !== undefined) this.#claim(handoff.execution)
       if (connection.held) return
       const queue = queueOf(client)
+      const [first] = queue
       if (!client.pipeline) {
-        if (client.readyForQuery) queue[0]?.[EXECUTION]?.sent(connection)
+        if (client.readyForQuery) first?.[EXECUTION]?.sent(connection)
       } else if (client._connected) for (const query of queue) query[EXECUTION]?.sent(connection)
-      pulse.call(client)
+      pulse.apply(client, args)
+      // It has left the queue, though the client did not seem ready.
+      if (first !== queue[0] && first?.[EXECUTION]?.state === 'waiting') first[EXECUTION].escaped()
     })
     // The server's word also covers a BEGIN or COMMIT among several statements in one text.
-    client.connection.prependListener('readyForQuery', (message?: { status?: string }) => {
+    const ready = (message?: { status?: string }) => {
       if (message?.status === 'I') connection.endTransaction()
       else if (!connection.transaction) this.#active?.beganTransaction()
-    })
-    client.connection.once('end', () => connection.endTransaction())
-    client.connection.on('notice', (notice) => hearNotice(this.#active, notice))
+    }
+    client.connection
+      .prependListener('readyForQuery', safely(ready))
+      .once(
+        'end',
+        safely(() => connection.endTransaction()),
+      )
+      .on(
+        'notice',
+        safely((notice) => hearNotice(this.#active, notice)),
+      )
     if (this.pool) tapRelease(this.pool)
   }
 
@@ -189,6 +212,7 @@ class PgTap extends PostgresDriver {
     handoff.execution = undefined
     query[EXECUTION] = execution
     follow(query, execution, client)
+    execution.takenBy(this.#sight)
     const sentAtOnce =
       !this.connection.held && client.readyForQuery && queue.length === 1 && !client.pipeline
     execution.queuedOn(this.connection, sentAtOnce ? undefined : withdrawalOf(query, client))

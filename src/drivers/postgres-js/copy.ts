@@ -1,6 +1,8 @@
 // A COPY answers with a stream at once, and its statement lasts as long as that stream.
+
 import { type Readable, Writable } from 'node:stream'
-import { ignore } from '../../base/wrap.js'
+import { hook } from '../../base/hook.js'
+import { ignore, type Method, replace } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { withdrawn } from '../track.js'
 import { COPY, type Query } from './internals.js'
@@ -11,19 +13,18 @@ export function followCopy(
   execution: Execution,
   settled: () => void,
 ): void {
-  const destroy = stream.destroy.bind(stream)
-  const destroying = (error?: Error) => {
+  const destroying = (destroy: Method) => (error?: Error) => {
     if (error) execution.failed(error)
     else execution.answered()
     settled()
     execution.whenSafe(() => {
       // A stop may come before the caller listens, and must not end the process.
       if (execution.rejection) stream.on('error', ignore)
-      destroy(error && (execution.errorForDriver(error) as Error))
+      destroy.call(stream, error && execution.errorForDriver(error))
     })
     return stream
   }
-  Object.assign(stream, { destroy: destroying })
+  replace(stream, 'destroy', destroying, execution)
   query[COPY] = () =>
     stream instanceof Writable ? failWriting(stream, execution) : dropRows(stream, execution)
   if (execution.state === 'cancelling') query[COPY]()
@@ -46,7 +47,7 @@ function dropRows(stream: Readable, execution: Execution): boolean {
     stream.destroy(withdrawn())
     return true
   }
-  stream.push = dropping
+  stream.push = hook(stream.push, () => dropping, execution)
   stream._read(0)
   return false
 }

@@ -1,11 +1,13 @@
 // One query, from the moment that it is awaited to its answer.
+
 import type { Readable } from 'node:stream'
+import { attempt, hook, safely } from '../../base/hook.js'
 import { ignore, type Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import { withdrawn } from '../track.js'
+import { whenDue, withdrawn } from '../track.js'
 import { followCopy } from './copy.js'
 import { type Instance, readPool, routeOf } from './instance.js'
-import { EXECUTION, isVersion4, type Query } from './internals.js'
+import { EXECUTION, isVersion4, type Query, sightOf } from './internals.js'
 import { tapAt } from './taps.js'
 
 type Result = unknown[] & { command?: string; count?: number | null }
@@ -21,12 +23,17 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
     const tap = tapAt(query.state)
     tap?.settled(execution, values)
     if (query.skipped && text.effect === 'commit') tap?.connection.endTransaction()
-    execution.whenSafe(() => {
+    const answer = () => {
       if (succeeded && !execution.rejection) {
         resolve(outcome)
         letGo()
       } else reject(execution.errorForDriver(succeeded ? withdrawn() : outcome))
-      tap?.answered()
+    }
+    execution.whenSafe(() => {
+      // The driver takes a cursor that has no answer yet for one that goes on.
+      if (query.cursorFn) answer()
+      else whenDue(execution, answer)
+      attempt(() => tap?.answered(), execution.owner)
     })
   }
   // V8 allocates the query's own functions in its old generation, where they would keep all of this alive.
@@ -37,7 +44,7 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
     query[rejecting] = ownReject
     query[EXECUTION] = undefined
   }
-  const resolve = intercept(query, resolving, (result: Result & Readable) => {
+  const resolve = intercept(query, execution, resolving, (result: Result & Readable) => {
     if (query.streaming && typeof result?.pipe === 'function') {
       followCopy(query, result, execution, () => tapAt(query.state)?.settled(execution, values))
       return resolve(result)
@@ -46,7 +53,7 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
     else execution.answered(query.cursorFn ? undefined : rowsOf(result))
     settle(true, result)
   })
-  const reject = intercept(query, rejecting, (error: unknown) => {
+  const reject = intercept(query, execution, rejecting, (error: unknown) => {
     execution.failed(error)
     settle(false, error)
   })
@@ -56,6 +63,8 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
     skip(query, execution)
     reject(execution.errorForDriver(withdrawn()))
   }
+  // Version 4 gives no connection to a query that it only describes.
+  execution.takenBy(query.onlyDescribe ? undefined : sightOf(query))
   if (route.waited) execution.takeWaitOf(route.waited)
   if (route.tap) execution.queuedOn(route.tap.connection, withdraw)
   else execution.queuedInPool(instance, readPool, withdraw)
@@ -68,26 +77,33 @@ export function follow(query: Query, execution: Execution, instance: Instance): 
  */
 function intercept(
   query: Query,
+  execution: Execution,
   name: 'resolve' | 'reject' | 'fulfil' | 'fail' | 'cursorFn',
   ours: Method,
 ): Method {
   let own = query[name]
-  if (!query.cursorFn) query[name] = ours
+  let callOwn: Method = ignore
+  const create = (original: Method) => {
+    callOwn = original
+    return ours
+  }
+  const hooked = hook((...args) => own?.apply(query, args), create, execution)
+  if (!query.cursorFn) query[name] = hooked
   else {
     Object.defineProperty(query, name, {
       configurable: true,
-      get: () => own && ours,
+      get: () => own && hooked,
       set(next) {
         own = next
       },
     })
   }
-  return (...args) => own?.apply(query, args)
+  return callOwn
 }
 
 /** Between chunks the server ignores a cancel. A read is ended there by failing its callback. */
 function followCursor(query: Query, execution: Execution): void {
-  const deliver = intercept(query, 'cursorFn', (rows: Result) => {
+  const deliver = intercept(query, execution, 'cursorFn', (rows: Result) => {
     execution.receivedRows(rows.length)
     // This is the last chunk, and the statement is complete.
     if (rows.command) return deliver(rows)
@@ -101,7 +117,7 @@ function followCursor(query: Query, execution: Execution): void {
       const ifOpen = (settle: Method) => (value: unknown) => connection?.closed || settle(value)
       execution.paused(() => ifOpen(reject)(withdrawn()))
       Promise.resolve(deliver(rows))
-        .finally(() => execution.paused(undefined))
+        .finally(safely(() => execution.paused(undefined), execution))
         .then(ifOpen(resolve), ifOpen(reject))
     })
   })

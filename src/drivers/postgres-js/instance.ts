@@ -1,3 +1,4 @@
+import { attempt } from '../../base/hook.js'
 import { List } from '../../base/list.js'
 import { shared } from '../../base/shared.js'
 import type { Borrower } from '../../core/life/borrower.js'
@@ -35,7 +36,7 @@ export class Instance {
     this.options = options
     const { onclose } = options
     const closing = (id: number, ...rest: unknown[]) => {
-      this.taps.get(id)?.gone()
+      attempt(() => this.taps.get(id)?.gone())
       this.taps.delete(id)
       return onclose?.(id, ...rest)
     }

@@ -1,6 +1,8 @@
 // The private parts of Postgres.js that the tap relies on. Version 4 is a rewrite, with the same queries.
+
 import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
+import { type Parts, Sight } from '../../core/life/sight.js'
 
 export const EXECUTION = Symbol.for('sql-monitor.execution')
 export const COPY = Symbol.for('sql-monitor.copy')
@@ -45,6 +47,7 @@ export interface Query extends Promise<unknown> {
   active: boolean
   executed: boolean
   streaming?: boolean | undefined
+  onlyDescribe?: boolean | undefined
   cursorFn?: Method | undefined
   resolve: Method
   reject: Method
@@ -83,6 +86,8 @@ export interface Wire4 {
   readonly lease: { release(): void } | null
   /** Nothing is written while it is above zero. */
   cancelling: number
+  /** The pool gives it no more work, and closes it once it is idle. */
+  retiring: boolean
   cancel(query: Query): Promise<unknown>
   /** Waits for what was sent. */
   close(): unknown
@@ -97,10 +102,46 @@ export interface Sql {
   end(options?: { timeout: number }): Promise<void>
 }
 
+export const QUERY_PARTS: Parts<'record' | 'stop'> = {
+  record: [
+    'handle()',
+    'handler()',
+    'executed',
+    'strings',
+    'args',
+    'tagged',
+    'resolve()',
+    'reject()',
+  ],
+  stop: ['state', 'active', 'canceller()|fulfil()'],
+}
+
+export const WIRE3_PARTS: Parts<'stop'> = { stop: ['id', 'execute()', 'connect()', 'terminate()'] }
+
+export const WIRE4_PARTS: Parts<'stop'> = {
+  stop: [
+    'id',
+    'sent',
+    'pending',
+    'lease',
+    'cancelling',
+    'retiring',
+    'cancel()',
+    'close()',
+    'destroy()',
+  ],
+}
+
+export const sightOf = (query: Query): Sight => Sight.of('postgres', query)
+
 export const isVersion4 = (query: Query): boolean => 'fulfil' in query
 
 /** False for Bun's `SQL`, and for the `sql` of a transaction or a reserved connection. */
 export function isSql(target: object): target is Sql {
   const { unsafe, end, options } = target as Partial<Sql>
-  return typeof unsafe === 'function' && typeof end === 'function' && options?.shared !== undefined
+  return (
+    typeof unsafe === 'function' &&
+    typeof end === 'function' &&
+    (options?.shared !== undefined || 'subscribe' in target)
+  )
 }

@@ -2,7 +2,7 @@ import { postgres } from '../../sql/postgres.js'
 import type { Library } from '../library.js'
 import { loadPostgresJs } from '../optional.cjs'
 import { instanceOf, isInstance, readPool } from './instance.js'
-import { isSql, type Sql } from './internals.js'
+import { isSql, QUERY_PARTS, type Sql, sightOf } from './internals.js'
 import { tapInstance } from './pool.js'
 import { SOURCE, tapQueries } from './queries.js'
 
@@ -15,7 +15,9 @@ export const postgresJs: Library = {
   recognise(given) {
     if (isInstance(given)) return { target: given, read: readPool, tap() {} }
     if (!isSql(given)) return undefined
-    const target = instanceOf(given.unsafe(''))
+    const sample = given.unsafe('')
+    if (!sightOf(sample).has(sample, QUERY_PARTS, 'record')) return { target: given, tap() {} }
+    const target = instanceOf(sample)
     return { target, read: readPool, tap: () => tapInstance(given, target) }
   },
   tapBehindDialect() {

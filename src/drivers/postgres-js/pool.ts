@@ -1,5 +1,6 @@
 // The waits and loans of a watched instance.
-import { ignore, type Method, wrap } from '../../base/wrap.js'
+import { forCaller, hook, safely } from '../../base/hook.js'
+import { ignore, type Method, replace, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Recorder } from '../../core/recording/recorder.js'
@@ -25,7 +26,7 @@ function routeIn(sql: Sql): Route {
   let query: Query | undefined
   const interrupt = (made: Query) => {
     query = made
-    throw made
+    throw forCaller(made)
   }
   try {
     query = onNextQuery(interrupt, () => sql.unsafe(''))
@@ -47,8 +48,13 @@ export function tapInstance(sql: Sql, instance: Instance): void {
     return end(...args)
   })
   // It came with version 3.4.
-  if ('reserve' in sql)
-    wrap(sql, 'reserve', (reserve) => () => reserving(instance, reserve, modern))
+  wrap(
+    sql,
+    'reserve',
+    (reserve) =>
+      (...args) =>
+        reserving(instance, () => reserve(...args), modern),
+  )
   wrap(sql, 'begin', (begin) => (modern ? waitingToBegin(instance, begin) : bound(begin)))
 }
 
@@ -71,10 +77,10 @@ function reserving(instance: Instance, reserve: () => Asked<Sql>, modern: boolea
       : reserve().catch((error) => (error === ASK_AGAIN ? ask() : Promise.reject(error)))
   const asked = ask()
   if (wait) queue(instance, wait, asked)
-  const lent = asked.then((sql) => {
+  const adopt = (sql: Sql) => {
     const route = routeIn(sql)
     if (!modern) guardRelease(sql, route)
-    if (!wait || handed) return sql
+    if (!wait || handed) return
     if (wait.ended) {
       sql.release?.()
       throw withdrawn()
@@ -83,23 +89,21 @@ function reserving(instance: Instance, reserve: () => Asked<Sql>, modern: boolea
     wait.granted(route.waited)
     const borrower = wait.owner.lend(wait)
     route.borrower = borrower
-    wrap(sql, 'release', (release) => () => {
+    wrap(sql, 'release', (release) => (...args) => {
       borrower.ended()
-      return release()
+      return release(...args)
     })
-    return sql
-  })
+  }
+  const lent = asked.then(safely(adopt, wait))
   return withControlsOf(asked, wait && !handed ? track(wait, () => lent) : lent)
 }
 
 /** Version 3 would lend a closed connection out again. */
 function guardRelease(sql: Sql, route: Route): void {
-  const { release } = sql
-  const releasing = () => {
+  replace(sql, 'release', (release) => (...args) => {
     route.tap?.connection.returnToPool()
-    if (!route.tap?.connection.closed) release?.()
-  }
-  sql.release = releasing
+    if (!route.tap?.connection.closed) release(...args)
+  })
 }
 
 /** Version 4 waits for a transaction's connection before it has a statement. */
@@ -112,12 +116,13 @@ const waitingToBegin =
     const wait = beginWait(recorder)
     if (wait.rejection) return Promise.reject(wait.rejection.error)
     let route: Route | undefined
-    const asked: Asked<unknown> = begin(...args.slice(0, -1), (sql: Sql) => {
+    const granted = (original: Method) => (sql: Sql) => {
       if (wait.ended) throw withdrawn()
       wait.granted(new Connection({}))
       route = routeIn(sql)
-      return work(sql)
-    })
+      return original(sql)
+    }
+    const asked: Asked<unknown> = begin(...args.slice(0, -1), hook(work as Method, granted, wait))
     queue(instance, wait, asked)
     return withControlsOf(
       asked,
@@ -137,17 +142,17 @@ const bound =
     if (typeof work !== 'function') return open(...args)
     let first: Query | undefined
     let route: Route | undefined
-    const binding = (sql: Sql & { savepoint: Method }) => {
+    const binding = (original: Method) => (sql: Sql) => {
       route = routeIn(sql)
       route.tap ??= tapAt(first?.state ?? null)
-      sql.savepoint = bound(sql.savepoint, route)
-      return work(sql)
+      replace(sql, 'savepoint', (savepoint) => bound(savepoint, route))
+      return original(sql)
     }
     return onNextQuery(
       (query) => {
         first = query
       },
-      () => open(...args.slice(0, -1), binding),
+      () => open(...args.slice(0, -1), hook(work as Method, binding)),
     ).catch((error: unknown) => failAsStopped(route, error))
   }
 

@@ -1,6 +1,7 @@
 // All instances of one copy of Postgres.js share a class of query, where each statement can be seen.
+import { attempt, hook, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
-import { ignore, type Method, wrap } from '../../base/wrap.js'
+import { ignore, type Method, watchedProperty, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { postgres } from '../../sql/postgres.js'
@@ -9,7 +10,14 @@ import { watcherOf } from '../watchers.js'
 import { answerClosed } from './closed.js'
 import { follow } from './follow.js'
 import { type Instance, instanceOf, knownInstance, routeOf } from './instance.js'
-import { type Backend, EXECUTION, isVersion4, type Query } from './internals.js'
+import {
+  type Backend,
+  EXECUTION,
+  isVersion4,
+  QUERY_PARTS,
+  type Query,
+  sightOf,
+} from './internals.js'
 import { NOT_WATCHED } from './side-connection.js'
 import { newTap, tapAt } from './taps.js'
 import { textOf } from './text.js'
@@ -21,18 +29,23 @@ const next = shared('postgres-js.next', (): { see?: ((query: Query) => void) | u
 
 /** A query is left alone unless its instance is watched, or a statement is handed to it. */
 export function tapQueries(sample: Query): void {
+  if (!sightOf(sample).has(sample, QUERY_PARTS, 'record')) return
+  sightOf(sample).has(sample, QUERY_PARTS, 'stop')
   const prototype: object = Object.getPrototypeOf(sample)
   if (tapped.has(prototype)) return
   tapped.add(prototype)
-  onSet(prototype, 'handler', made)
-  onSet(prototype, 'state', (query) => query.state && taken(query, query.state))
+  watchedProperty('handler', made)(prototype, false)
+  watchedProperty('state', (query: Query) => query.state && taken(query, query.state))(
+    prototype,
+    false,
+  )
   wrap(
     prototype,
     'handle',
     (handle) =>
-      function (this: Query) {
+      function (this: Query, ...args) {
         if (!this.executed) awaited(this)
-        return handle.call(this)
+        return handle.apply(this, args)
       },
   )
   wrap(prototype, 'cursor', throwingWhenStopped)
@@ -46,20 +59,6 @@ export function onNextQuery<Result>(see: (query: Query) => void, call: () => Res
   } finally {
     next.see = undefined
   }
-}
-
-function onSet(prototype: object, name: string, listener: (query: Query) => unknown): void {
-  const slot = Symbol(name)
-  Object.defineProperty(prototype, name, {
-    configurable: true,
-    get() {
-      return this[slot]
-    },
-    set(value) {
-      this[slot] = value
-      listener(this)
-    },
-  })
 }
 
 /** The handoff lasts for one synchronous call, and is over by the time that the query is awaited. */
@@ -81,7 +80,7 @@ function awaited(query: Query): void {
   if (routeOf(query.handler).tap?.connection.closed) {
     // Version 3 would send it on whichever connection has taken the place of its own.
     query.executed = true
-    queueMicrotask(() => answerClosed(query))
+    queueMicrotask(safely(() => answerClosed(query)))
   }
   if (query.parts) followBatch(query, query.parts, instance)
   else if (query.strings.length > 0) record(query, instance)
@@ -112,14 +111,15 @@ function followBatch(batch: Query, parts: Query[], instance: Instance): void {
     Object.defineProperty(part, 'connection', { get: () => batch.connection })
     record(part, instance)
   }
-  const { fail } = batch
-  const failing: Method = (error) => {
-    for (const part of parts) part[EXECUTION]?.failed(error)
-    const stopped = parts.find((part) => part[EXECUTION]?.rejection)
-    for (const part of parts) part.catch(ignore)
-    fail(stopped?.[EXECUTION]?.rejection?.error ?? error)
-  }
-  batch.fail = failing
+  const failing =
+    (fail: Method): Method =>
+    (error) => {
+      for (const part of parts) part[EXECUTION]?.failed(error)
+      const stopped = parts.find((part) => part[EXECUTION]?.rejection)
+      for (const part of parts) part.catch(ignore)
+      fail(stopped?.[EXECUTION]?.rejection?.error ?? error)
+    }
+  batch.fail = hook(batch.fail, failing)
 }
 
 function taken(query: Query, backend: Backend): void {
@@ -127,8 +127,15 @@ function taken(query: Query, backend: Backend): void {
   // `sql.file` has no text until now, when it is too late for a signal to refuse it.
   if (instance) outsideScope(() => record(query, instance))
   const execution = query[EXECUTION]
+  attempt(() => bind(query, backend, execution), execution)
+}
+
+function bind(query: Query, backend: Backend, execution: Execution | undefined): void {
   const tap = tapAt(backend) ?? (execution && newTap(query, backend))
-  if (!tap) return
+  if (!tap) {
+    execution?.escaped()
+    return
+  }
   tap.took(query)
   const route = routeOf(query.handler)
   if (route.pooled) return

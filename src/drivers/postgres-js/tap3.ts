@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, wrap } from '../../base/wrap.js'
 import { unsupported } from '../../core/errors.js'
@@ -7,7 +8,15 @@ import type { Execution } from '../../core/life/execution.js'
 import type { Address, Facts } from '../../core/life/facts.js'
 import { ASK_AGAIN, turnAway } from './closed.js'
 import { type Instance, routeOf } from './instance.js'
-import { type Backend, COPY, EXECUTION, type Query, type Wire3 } from './internals.js'
+import {
+  type Backend,
+  COPY,
+  EXECUTION,
+  type Query,
+  sightOf,
+  WIRE3_PARTS,
+  type Wire3,
+} from './internals.js'
 import { SEVERAL_HOSTS } from './side-connection.js'
 import { Tap } from './tap.js'
 import { findWire, queryLike } from './wire3.js'
@@ -65,7 +74,8 @@ export class Tap3 extends Tap {
   }
 
   override took(query: Query): void {
-    if (!this.#wire) findWire(query, (wire) => this.#adopt(wire))
+    if (!this.#wire)
+      findWire(query, (wire) => sightOf(query).has(wire, WIRE3_PARTS, 'stop') && this.#adopt(wire))
     if (!query.skipped) this.#last = query[EXECUTION] ?? null
     // Nothing else tells when the loan of a connection that is not watched has ended.
     if (!this.pool && !routeOf(query.handler).tap) this.connection.returnToPool()
@@ -92,9 +102,11 @@ export class Tap3 extends Tap {
   override gone(): void {
     this.#isGone = true
     this.#justGone = true
-    queueMicrotask(() => {
-      this.#justGone = false
-    })
+    queueMicrotask(
+      safely(() => {
+        this.#justGone = false
+      }),
+    )
     super.gone()
   }
 

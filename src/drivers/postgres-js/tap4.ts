@@ -1,5 +1,6 @@
 import { wrap } from '../../base/wrap.js'
 import type { CancelRequest } from '../../core/life/driver.js'
+import type { Execution } from '../../core/life/execution.js'
 import type { Address, Facts } from '../../core/life/facts.js'
 import type { Instance } from './instance.js'
 import { type Backend, COPY, type Query, type Wire4 } from './internals.js'
@@ -8,6 +9,8 @@ import { Tap } from './tap.js'
 /** Version 4 holds a connection back by itself while its cancel is on the way. */
 export class Tap4 extends Tap {
   readonly #wire: Wire4
+  /** It is retiring only because of a cancel that has not landed yet. */
+  #onNotice = false
 
   constructor(instance: Instance, backend: Backend, wire: Wire4) {
     super(instance, backend)
@@ -38,9 +41,9 @@ export class Tap4 extends Tap {
   override took(query: Query): void {
     const { lease } = this.#wire
     if (lease) {
-      wrap(lease, 'release', (release) => () => {
+      wrap(lease, 'release', (release) => (...args) => {
         if (this.#wire.lease === lease) this.connection.returnToPool()
-        release.call(lease)
+        return release.apply(lease, args)
       })
     }
     super.took(query)
@@ -60,11 +63,26 @@ export class Tap4 extends Tap {
     // The driver takes a COPY that has given its stream for done, and would send no cancel.
     if (query[COPY]) query.active = true
     sending()
+    // The pool would hand it the next statement as soon as the cancel's socket has closed.
+    this.#onNotice ||= !this.#wire.retiring
+    this.#wire.retiring = true
     await this.#wire.cancel(query).catch((error) => {
       settled(false)
+      this.#reprieve()
       throw error
     })
     settled()
+  }
+
+  override settled(execution: Execution, values: unknown): void {
+    this.#reprieve()
+    super.settled(execution, values)
+  }
+
+  #reprieve(): void {
+    if (!this.#onNotice || this.connection.mayBeHit) return
+    this.#onNotice = false
+    this.#wire.retiring = false
   }
 
   protected override expectEnd(subject: Facts): void {

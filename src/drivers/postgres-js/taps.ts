@@ -1,6 +1,6 @@
 import { shared } from '../../base/shared.js'
 import { instanceOf } from './instance.js'
-import { type Backend, isVersion4, type Query } from './internals.js'
+import { type Backend, isVersion4, type Query, sightOf, WIRE4_PARTS } from './internals.js'
 import type { Tap } from './tap.js'
 import { Tap3 } from './tap3.js'
 import { Tap4 } from './tap4.js'
@@ -12,8 +12,10 @@ export function tapAt(backend: Backend | null): Tap | undefined {
   return tap?.backendPid === backend?.pid ? tap : undefined
 }
 
-/** Taps the connection that is taking `query`. */
-export function newTap(query: Query, backend: Backend): Tap {
+/** Taps the connection that is taking `query`, if it can. */
+export function newTap(query: Query, backend: Backend): Tap | undefined {
+  if (isVersion4(query) && !sightOf(query).has(query.connection, WIRE4_PARTS, 'stop'))
+    return undefined
   const instance = instanceOf(query)
   const tap = isVersion4(query)
     ? new Tap4(instance, backend, query.connection)

@@ -1,4 +1,5 @@
 // Version 3 keeps its connections in closures, and shows one only to a query's `onexecute`.
+import { attempt } from '../../base/hook.js'
 import { ignore } from '../../base/wrap.js'
 import type { Query, Wire3 } from './internals.js'
 
@@ -35,7 +36,7 @@ export function findWire(query: Query, found: (wire: Wire3) => void): void {
     ...options,
     onexecute(wire) {
       restore()
-      found(wire)
+      attempt(() => found(wire))
       if (query.describeFirst || query.cursorFn) return false
       // The driver's own function answers `undefined` for a BEGIN: nothing may be pipelined behind it.
       return options.onexecute ? options.onexecute(wire) : true

@@ -23,6 +23,8 @@ function routeOf(pool: object): symbol {
 /** What PostgreSQL connections can do, whichever driver holds them. */
 export abstract class PostgresDriver implements Driver {
   readonly connection: Connection = new Connection(this)
+  /** A proxy may close the cancel's socket first, and pass the request on later. */
+  readonly cancelsUnseen = true
   #explainer: { value: Explainer; version: number } | undefined
 
   abstract get pool(): object | undefined

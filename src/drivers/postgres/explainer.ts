@@ -7,6 +7,12 @@ import { analyzeOn } from './analyze.js'
 import { maskPlan } from './mask-plan.js'
 import type { Session } from './session.js'
 
+/**
+ * A plan holds one table while it waits for the next, and a migration may need them in the other order. So
+ * it gives way long before the server would look for a deadlock, and pick the migration as its victim.
+ */
+const LOCK_TIMEOUT_MS = 10
+
 /** `route` is the same for all connections of one pool. */
 export function explainerOn(side: Side, session: Session, route: symbol): Explainer {
   const { statements, unknown } = session.replay()
@@ -18,7 +24,9 @@ export function explainerOn(side: Side, session: Session, route: symbol): Explai
       if (setUp) await outsideScope(setUp)
       // Planning may call functions and wait for locks.
       await ask('begin read only')
-      await ask(`set local statement_timeout = ${Math.ceil(timeoutMs)}`)
+      await ask(
+        `select set_config('statement_timeout', '${Math.ceil(timeoutMs)}', true), set_config('lock_timeout', '${LOCK_TIMEOUT_MS}', true)`,
+      )
       for (const statement of statements) await ask(statement)
       const result = await use(ask)
       await ask('rollback')

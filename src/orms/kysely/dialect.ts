@@ -1,3 +1,4 @@
+import { safely } from '../../base/hook.js'
 import { ignore, wrap } from '../../base/wrap.js'
 import { findingPool } from '../../drivers/known/libraries.js'
 import { acquiring } from '../../drivers/set-up.js'
@@ -53,16 +54,17 @@ function tapDriver(driver: Driver, target: KyselyDialect, foundPool: (pool: obje
     const call = (): Promise<KyselyConnection> => acquiring(acquireConnection).apply(driver, args)
     if (!recorder) return call()
     const wait = recorder.beginWait(undefined, dialect, recorder.caller('kysely', undefined, null))
-    const start = async () => {
+    const start = () => {
       const lent = first ? findingPool(dialect, foundPool, call) : call()
       first = false
-      const connection = await lent
+      return lent.then(safely(grant, wait))
+    }
+    const grant = (connection: KyselyConnection) => {
       if (wait.ended) {
-        await release(connection)
+        release(connection).catch(ignore)
         throw withdrawn()
       }
       leases.set(connection, linkTo(connection, database).lease(wait))
-      return connection
     }
     return track(wait, start, { onResult: ignore })
   })

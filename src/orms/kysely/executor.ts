@@ -1,7 +1,6 @@
 // What the taps for statements and for leases both know of an executor.
 
 import { shared } from '../../base/shared.js'
-import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import { recorderOf } from '../../core/recording/internal.js'
 import type { Recorder } from '../../core/recording/recorder.js'
@@ -19,9 +18,14 @@ export interface Executor extends Compiler {
 
 export type Consumer = (connection: KyselyConnection) => Promise<unknown>
 
+/** An executor's `provideConnection`, with all its other arguments. */
+export type Consume = (consumer: Consumer) => Promise<unknown>
+
 export const state = shared('kysely.plugin', () => ({
   /** What the `provideConnection` call that is about to be made is for. */
   purpose: undefined as Execution | 'transaction' | 'connection' | undefined,
+  /** The last call with a purpose has returned, and not asked for a connection. */
+  unclaimed: false,
   /** Resolves if the transaction that is about to be started fails to begin. */
   failure: undefined as Promise<void> | undefined,
   databases: new WeakMap<object, Database>(),
@@ -30,16 +34,12 @@ export const state = shared('kysely.plugin', () => ({
 /** Known for a `PostgresDialect` that was put to use after the first monitor was made. */
 export const poolsByAdapter = new WeakMap<object, object | undefined>()
 
-export function withPurpose(
-  purpose: typeof state.purpose,
-  method: Method,
-  self: unknown,
-  ...args: unknown[]
-) {
+export function withPurpose<Result>(purpose: typeof state.purpose, call: () => Result): Result {
   state.purpose = purpose
   try {
-    return method.apply(self, args)
+    return call()
   } finally {
+    state.unclaimed = state.purpose !== undefined
     state.purpose = undefined
   }
 }

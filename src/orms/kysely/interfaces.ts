@@ -20,7 +20,7 @@ export type Provide = <Result>(
 ) => Promise<Result>
 
 export interface KyselyConnection {
-  executeQuery(query: CompiledQuery, options?: unknown): Promise<QueryResult>
+  executeQuery(query: CompiledQuery, ...rest: unknown[]): Promise<QueryResult>
   streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<QueryResult>
   readonly cancelQuery?: ((provide: Provide) => Promise<void>) | undefined
   readonly killSession?: ((provide: Provide) => Promise<void>) | undefined

@@ -1,9 +1,11 @@
-import { ConnectionBuilder, Kysely, TransactionBuilder } from 'kysely'
+import * as kysely from 'kysely'
+import { hook, safely } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { contexts, NewContext } from '../../core/life/scope.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import {
+  type Consume,
   type Consumer,
   databaseOf,
   type Executor,
@@ -11,6 +13,7 @@ import {
   state,
   withPurpose,
 } from './executor.js'
+import { SIGHT } from './internals.js'
 import { linkTo } from './link.js'
 import { borrowing } from './signs.js'
 import { noteUnscoped } from './unscoped.js'
@@ -19,8 +22,13 @@ import { noteUnscoped } from './unscoped.js'
 export function tapLeases(): void {
   const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
     function (this: unknown, ...args: unknown[]) {
-      return withPurpose(purpose, execute, this, ...args)
+      const result = withPurpose(purpose, () => execute.apply(this, args))
+      // One that has wrong settings asks for no connection either, but fails.
+      return state.unclaimed ? result.then(safely(missed)) : result
     }
+  const missed = () =>
+    SIGHT.loses('transactions', 'a transaction had a connection that it was not seen to ask for')
+  const { ConnectionBuilder, Kysely, TransactionBuilder } = kysely
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
   // Before 0.28 there is no ControlledTransactionBuilder to import, so it is found through its maker.
   if ('startTransaction' in Kysely.prototype) {
@@ -60,13 +68,12 @@ const releasingOnFailure = (execute: Method): Method =>
 /** Records the wait for a connection, and then all that is sent straight to it. */
 export function provideLease(
   executor: Executor,
-  provide: Method,
+  provide: Consume,
   purpose: 'transaction' | 'connection',
-  consumer: Consumer,
-  options: unknown,
+  given: Consumer,
 ) {
   const recorder = recorderIn(executor)
-  if (recorder === undefined) return provide.call(executor, consumer, options)
+  if (recorder === undefined) return provide(given)
   const database = databaseOf(executor)
   const sql = purpose === 'transaction' ? 'begin' : undefined
   const caller = recorder.borrowing('kysely')
@@ -74,22 +81,24 @@ export function provideLease(
   const inside = sql && recorder.suspicion.inCallback(caller, executor.adapter)
   const forget = inside && !caller.scope ? noteUnscoped(inside.callback) : undefined
   // Not an async function, which would take a frame of each error's stack from the application.
-  const lease: Consumer = (connection) => {
-    takeHandoff()
-    if (wait.ended) return Promise.reject(withdrawn())
-    const stop = linkTo(connection, database).lease(wait)
-    if (!inside) return consumer(connection).finally(stop)
-    const ended = () => {
-      forget?.()
-      inside.callback.ended()
-      stop()
+  const lease =
+    (consumer: Consumer): Consumer =>
+    (connection) => {
+      takeHandoff()
+      if (wait.ended) return Promise.reject(withdrawn())
+      const stop = linkTo(connection, database).lease(wait)
+      if (!inside) return consumer(connection).finally(safely(stop, recorder))
+      const ended = safely(() => {
+        forget?.()
+        inside.callback.ended()
+        stop()
+      }, recorder)
+      if (caller.scope)
+        return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
+      if (wait.lent?.borrower) wait.lent.borrower.callback = inside.callback
+      return consumer(connection).finally(ended)
     }
-    if (caller.scope)
-      return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
-    if (wait.lent?.borrower) wait.lent.borrower.callback = inside.callback
-    return consumer(connection).finally(ended)
-  }
-  const ask = () => handOver(wait, () => provide.call(executor, lease, options))
+  const ask = () => handOver(wait, () => provide(hook(given, lease, wait)))
   const start = sql ? () => borrowing(recorder, wait, executor.adapter, ask) : ask
   const onError = (_: unknown, error: unknown) => {
     forget?.()

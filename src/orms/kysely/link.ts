@@ -1,17 +1,16 @@
+import { around, attempt, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { wrap } from '../../base/wrap.js'
 import type { Borrower } from '../../core/life/borrower.js'
 import { Connection } from '../../core/life/connection.js'
-import type { Driver } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { handoff, send } from '../../drivers/handoff.js'
 import { librariesOf } from '../../drivers/known/libraries.js'
-import { sqliteDriver } from '../../drivers/sqlite.js'
 import { isRolledBack, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
-import { cancelQueryDriver } from './cancel-query.js'
 import { noteTappedCopy } from './copies.js'
+import { driverBehind, untappedWarning } from './fallback.js'
 import {
   type CompiledQuery,
   isBuiltIn,
@@ -20,7 +19,6 @@ import {
   operationOf,
   type Provide,
   type QueryResult,
-  rawQuery,
   rowsOf,
 } from './interfaces.js'
 import { trackStream } from './stream.js'
@@ -36,6 +34,9 @@ export interface Database {
 // Some dialects make a connection for each statement. A WeakMap would carry each into V8's old generation.
 const LINK = shared('kysely.link', () => Symbol('sql-monitor.link'))
 const ofFrozen = shared('kysely.frozen-links', () => new WeakMap<KyselyConnection, Link>())
+
+/** The queries that the executor's tap has recorded and then lost sight of. They must not count twice. */
+export const escapedQueries = shared('kysely.escaped', () => new WeakSet<CompiledQuery>())
 
 export const knownLink = (connection: KyselyConnection): Link | undefined =>
   Object.hasOwn(connection, LINK) ? Reflect.get(connection, LINK) : ofFrozen.get(connection)
@@ -70,9 +71,7 @@ export class Link {
     const builtIn = isBuiltIn(connection)
     const postgresJs = !builtIn && isPostgresJs(connection)
     this.#prepared = builtIn || postgresJs || !connection.collectSessionInfo
-    this.#fallback = new Connection(
-      postgresJs ? UNWATCHED : driverBehind(connection, dialect, provide),
-    )
+    this.#fallback = new Connection(driverBehind(connection, dialect, provide))
     if (!builtIn) for (const each of librariesOf(dialect)) each.tapBehindDialect?.()
   }
 
@@ -121,7 +120,7 @@ export class Link {
     }
     learn()
     // Postgres.js tells its connection only when it sends the statement.
-    if (!this.#tapped) result.then(learn, learn)
+    if (!this.#tapped) result.then(safely(learn, execution), safely(learn, execution))
     return result
   }
 
@@ -136,24 +135,8 @@ export class Link {
   }
 
   #warnIfUntapped({ owner }: Execution): void {
-    const { connection } = this
-    if (this.#reached || this.#dialect.name === 'sqlite') return
-    if (isBuiltIn(connection)) {
-      owner.warn(
-        'cannot reach this Kysely instance’s driver, so its statements cannot be cancelled ' +
-          'reliably. It may be another copy of pg or mysql2. Pass its pool to monitor.watch(pool).',
-      )
-    } else if (!connection.cancelQuery) {
-      owner.warn(
-        'this Kysely dialect has no cancelQuery, so its running statements cannot be cancelled. ' +
-          'If it uses a pg or mysql2 pool, or Postgres.js, pass that to monitor.watch().',
-      )
-    } else if (isPostgresJs(connection)) {
-      owner.warn(
-        'cannot reach this Kysely instance’s driver, so its running statements cannot be cancelled ' +
-          'safely. Pass its Postgres.js instance to monitor.watch(sql).',
-      )
-    }
+    const warning = this.#reached ? undefined : untappedWarning(this.connection, this.#dialect)
+    if (warning) owner.warn(warning)
   }
 
   async #prepare(): Promise<void> {
@@ -164,14 +147,14 @@ export class Link {
 
   async #prepareAndExecute(execution: Execution, call: () => Promise<QueryResult>) {
     await this.#prepare()
-    return this.execute(execution, call)
+    return around(call, (original) => this.execute(execution, original), execution)
   }
 
   #tap(): void {
     const { connection } = this
     const begin = (query: CompiledQuery) => {
       const recorder = handoff.execution === undefined ? this.#lessee : undefined
-      if (!recorder || recorder.closed) return undefined
+      if (!recorder || recorder.closed || escapedQueries.has(query)) return undefined
       noteTappedCopy(query.queryId)
       const caller = recorder.caller('kysely', operationOf(query))
       const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
@@ -189,7 +172,7 @@ export class Link {
       const open = () => streamQuery.call(connection, query, ...rest)
       if (handoff.execution !== undefined || !this.#lessee) return open()
       return trackStream(() => {
-        const execution = begin(query)
+        const execution = attempt(() => begin(query))
         return { execution, chunks: execution ? this.stream(execution, open) : open() }
       })
     })
@@ -197,17 +180,18 @@ export class Link {
 
   async *stream(execution: Execution, open: () => AsyncIterableIterator<QueryResult>) {
     if (!this.#prepared) await this.#prepare()
-    this.#announce(execution)
+    attempt(() => this.#announce(execution), execution)
     if (execution.ended) throw withdrawn()
     let chunks: AsyncIterableIterator<QueryResult> | undefined
     try {
       // A stream sends its statement when it is first read.
-      let step = await this.#send(execution, () => {
+      const first = () => {
         chunks = open()
         return chunks.next()
-      })
+      }
+      let step = await around(first, (call) => this.#send(execution, call), execution)
       // Not before: Kysely refuses a stream that has no `cursor` without reaching the driver.
-      this.#warnIfUntapped(execution)
+      attempt(() => this.#warnIfUntapped(execution), execution)
       while (!step.done && chunks) {
         if (this.#owns(execution)) execution.receivedRows(rowsOf(step.value) ?? 0)
         yield step.value
@@ -224,17 +208,6 @@ export class Link {
   }
 }
 
-/** The cancel of kysely-postgres-js returns before it has arrived, and may then hit the next statement. */
-const UNWATCHED: Driver = {
-  limitation: 'its Postgres.js instance was not given to monitor.watch(sql)',
-}
-
-function driverBehind(own: KyselyConnection, { name }: Dialect, provide: Provide): Driver {
-  if (own.cancelQuery) return cancelQueryDriver(own, provide)
-  if (name === 'sqlite') return sqliteDriver(querying(provide))
-  return { limitation: 'this Kysely dialect has no cancelQuery, and its driver is unknown' }
-}
-
 /** Ends a statement that no driver's tap follows. */
 const endingWith = (result: Promise<QueryResult>, execution: Execution): Promise<QueryResult> =>
   result.then(
@@ -247,6 +220,3 @@ const endingWith = (result: Promise<QueryResult>, execution: Execution): Promise
       return new Promise((_, reject) => execution.whenSafe(() => reject(error)))
     },
   )
-
-const querying = (provide: Provide) => (sql: string) =>
-  provide(async (connection) => (await connection.executeQuery(rawQuery(sql))).rows ?? [])

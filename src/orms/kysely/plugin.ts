@@ -1,4 +1,5 @@
-import { DefaultQueryExecutor, MysqlDriver, PostgresDriver } from 'kysely'
+import * as kysely from 'kysely'
+import { attempt, hook, safely } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
@@ -10,6 +11,7 @@ import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track } from '../../drivers/track.js'
 import { noteTappedCopy } from './copies.js'
 import {
+  type Consume,
   type Consumer,
   databaseOf,
   type Executor,
@@ -18,8 +20,9 @@ import {
   withPurpose,
 } from './executor.js'
 import { type CompiledQuery, operationOf } from './interfaces.js'
+import { EXECUTORS, kyselyHas, SIGHT, selectBuilderPrototype } from './internals.js'
 import { provideLease, tapLeases } from './leases.js'
-import { knownLink, linkTo } from './link.js'
+import { escapedQueries, knownLink, linkTo } from './link.js'
 import { borrowing, tapSigns, watchRows } from './signs.js'
 import { tapStartUp } from './start-up.js'
 import { StatementConnection } from './statement-connection.js'
@@ -27,18 +30,26 @@ import { trackStream } from './stream.js'
 
 /**
  * A plugin never sees SQL, errors or the connection, so the executor's methods are wrapped. They do
- * nothing more than before unless the executor's plugins hold a monitor.
+ * nothing more than before unless the executor's plugins hold a monitor. Returns whether they could be.
  */
-export function tapKysely(): void {
-  const executor = DefaultQueryExecutor.prototype
+export function tapKysely(): boolean {
+  if (!kyselyHas('record')) return false
+  const executor = kysely.DefaultQueryExecutor.prototype
   wrap(executor, 'executeQuery', wrapExecuteQuery)
   wrap(executor, 'stream', wrapStream)
   wrap(executor, 'provideConnection', wrapProvideConnection)
-  tapLeases()
-  tapSigns()
-  tapStartUp()
-  wrap(PostgresDriver.prototype, 'acquireConnection', acquiring)
-  wrap(MysqlDriver.prototype, 'acquireConnection', acquiring)
+  attempt(() => {
+    if ('stream' in selectBuilderPrototype() && !('stream' in executor))
+      SIGHT.loses('streams', 'its executor has no stream()')
+  })
+  if (kyselyHas('transactions')) attempt(tapLeases)
+  if (kyselyHas('findings')) attempt(tapSigns)
+  attempt(tapStartUp)
+  if (kyselyHas('setUp')) {
+    wrap(kysely.PostgresDriver.prototype, 'acquireConnection', acquiring)
+    wrap(kysely.MysqlDriver.prototype, 'acquireConnection', acquiring)
+  }
+  return true
 }
 
 function begin(recorder: Recorder, executor: Executor, query: CompiledQuery, site?: Site | null) {
@@ -46,10 +57,21 @@ function begin(recorder: Recorder, executor: Executor, query: CompiledQuery, sit
   return recorder.begin(query.sql, query.parameters, databaseOf(executor).dialect, caller)
 }
 
+/** Makes the executor's call for a statement. If that asks for no connection at once, the statement has escaped. */
+function run(execution: Execution, query: CompiledQuery, call: () => ReturnType<Method>) {
+  execution.takenBy(SIGHT)
+  const result = withPurpose(execution, call)
+  if (state.unclaimed) {
+    escapedQueries.add(query)
+    execution.escaped(EXECUTORS)
+  }
+  return result
+}
+
 /** Kysely's own signal rejects the caller while the server goes on, and so does the record. */
 const withOwnSignal = (signal: AbortSignal | undefined): Tracking<unknown> => ({
   onError(execution, error) {
-    if (!signal?.aborted) return execution.failed(error)
+    if (!signal?.aborted || execution.connection?.driver.missedBy) return execution.failed(error)
     if (!execution.connection) execution.dismiss('orm')
   },
 })
@@ -61,82 +83,97 @@ const WITHOUT_SIGNAL = withOwnSignal(undefined)
  */
 const runnerFor = (executor: Executor): Executor =>
   executor.plugins.length === 1 &&
-  executor.provideConnection === (DefaultQueryExecutor.prototype.provideConnection as unknown)
+  executor.provideConnection ===
+    (kysely.DefaultQueryExecutor.prototype.provideConnection as unknown)
     ? executor.withoutPlugins()
     : executor
 
-const FRAMES_IN_SCOPE = 7
+const FRAMES_IN_SCOPE = 9
 
 /** Only the search for loops, in a scope, needs to know who called the site. */
 const framesWanted = (sites: SiteFinder) =>
   currentScope() ? Math.max(sites.depth, FRAMES_IN_SCOPE) : sites.depth
 
-const wrapExecuteQuery = (executeQuery: Method): Method =>
-  function executing(this: Executor, query: CompiledQuery, options?: { signal?: AbortSignal }) {
+const wrapExecuteQuery = (executeQuery: Method, executing: Method): Method =>
+  function (this: Executor, ...args) {
     const recorder = recorderIn(this)
-    if (recorder === undefined) return executeQuery.call(this, query, options)
+    if (recorder === undefined) return executeQuery.apply(this, args)
+    const [query, options] = args as [CompiledQuery, { signal?: AbortSignal } | undefined]
     // Before 0.28 the id is the last argument.
     noteTappedCopy(query.queryId ?? options)
     const { sites } = recorder
     const site = sites?.findIn(framesBelow(executing, framesWanted(sites)), executing)
     const execution = begin(recorder, this, query, site ?? null)
     watchRows(recorder, execution)
-    const start = () => withPurpose(execution, executeQuery, runnerFor(this), query, options)
-    // Only Kysely knows whether the statement was meant for a held connection, which must hear of
-    // its refusal. No pool that is tapped lends one for it.
-    if (execution.ended) start().catch(ignore)
+    if (execution.ended)
+      announceRefusal(execution, query, (harmless) => executeQuery.call(this, harmless, options))
+    const call = () => executeQuery.apply(runnerFor(this), args)
+    // Kysely asks for no connection once its own signal has aborted.
+    const start = options?.signal?.aborted ? call : () => run(execution, query, call)
     return track(execution, start, options?.signal ? withOwnSignal(options.signal) : WITHOUT_SIGNAL)
   }
 
+/**
+ * Only Kysely knows whether a statement was meant for a held connection, which must hear of its refusal. No
+ * pool that is tapped lends one for it. The call has another text unless it is sure not to escape.
+ */
+function announceRefusal(execution: Execution, query: CompiledQuery, call: Method): void {
+  const harmless = { ...query, sql: 'select 1', parameters: [] }
+  const result = run(execution, harmless, () => call(harmless))
+  if (!escapedQueries.has(harmless)) Object.assign(harmless, query)
+  result.then(
+    safely(() => EXECUTORS.missed()),
+    ignore,
+  )
+}
+
 const wrapStream = (stream: Method): Method =>
-  function (
-    this: Executor,
-    query: CompiledQuery,
-    size: number,
-    options?: { signal?: AbortSignal },
-  ) {
+  function (this: Executor, ...args) {
+    const [query, , options] = args as [CompiledQuery, number, { signal?: AbortSignal } | undefined]
     const recorder = recorderIn(this)
-    const chunks = stream.call(this, query, size, options)
+    const chunks = stream.apply(this, args)
     if (recorder === undefined) return chunks
     noteTappedCopy(query.queryId ?? options)
     return trackStream(() => {
-      const execution = begin(recorder, this, query)
+      const execution = attempt(() => begin(recorder, this, query), recorder)
+      if (!execution || options?.signal?.aborted) return { execution, chunks }
       const { next } = chunks
-      const firstNext = () => {
+      const firstNext = (original: Method) => () => {
         chunks.next = next
-        return withPurpose(execution, next, chunks)
+        return run(execution, query, original)
       }
-      chunks.next = firstNext
+      chunks.next = hook(() => next.call(chunks), firstNext, execution)
       return { execution, chunks }
     }, withOwnSignal(options?.signal).onError)
   }
 
 const wrapProvideConnection = (provide: Method): Method =>
-  function (this: Executor, consumer: Consumer, options?: unknown) {
+  function (this: Executor, consumer: Consumer, ...rest) {
     const { purpose, failure } = state
-    if (purpose === undefined) return provide.call(this, consumer, options)
+    const ask = (given: Consumer) => provide.call(this, given, ...rest)
+    if (purpose === undefined) return ask(consumer)
     state.purpose = undefined
-    if (typeof purpose !== 'string')
-      return provideForStatement(this, provide, purpose, consumer, options)
+    if (typeof purpose !== 'string') return provideForStatement(this, ask, purpose, consumer)
     const use: Consumer = failure
       ? (connection) => Promise.race([consumer(connection), failure])
       : consumer
-    return provideLease(this, provide, purpose, use, options)
+    return provideLease(this, ask, purpose, use)
   }
 
 function provideForStatement(
   executor: Executor,
-  provide: Method,
+  provide: Consume,
   execution: Execution,
   consumer: Consumer,
-  options: unknown,
 ) {
-  const consume: Consumer = (connection) => {
-    // A connection that is already held is lent at once, and no pool takes the handoff.
-    takeHandoff()
-    const link = knownLink(connection) ?? linkTo(connection, databaseOf(executor))
-    return consumer(new StatementConnection(link, execution))
-  }
-  const ask = () => handOver(execution, () => provide.call(executor, consume, options))
+  const consume =
+    (original: Consumer): Consumer =>
+    (connection) => {
+      // A connection that is already held is lent at once, and no pool takes the handoff.
+      takeHandoff()
+      const link = knownLink(connection) ?? linkTo(connection, databaseOf(executor))
+      return original(new StatementConnection(link, execution))
+    }
+  const ask = () => handOver(execution, () => provide(hook(consumer, consume, execution)))
   return borrowing(Recorder.of(execution), execution, executor.adapter, ask)
 }

@@ -1,5 +1,7 @@
 // What only Kysely shows of a statement: that its rows are dropped, or that it has left a transaction.
-import { DefaultConnectionProvider, QueryCreator } from 'kysely'
+
+import * as kysely from 'kysely'
+import { attempt } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import type { Site } from '../../core/life/call-site.js'
@@ -7,6 +9,7 @@ import type { Execution } from '../../core/life/execution.js'
 import type { SqlText } from '../../core/life/sql-text.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { DISCARDED } from '../../core/recording/suspicion.js'
+import { selectBuilderPrototype } from './internals.js'
 import { findUnscoped } from './unscoped.js'
 
 const now = shared('kysely.signs', () => ({
@@ -20,25 +23,23 @@ const now = shared('kysely.signs', () => ({
 const firstLines = new WeakMap<SqlText, Site | undefined>()
 
 export function tapSigns(): void {
-  const creator = new QueryCreator<{ any: object }>({} as never)
-  const select: object = Object.getPrototypeOf(creator.selectFrom('any'))
-  wrap(select, 'executeTakeFirst', takingFirst)
+  wrap(selectBuilderPrototype(), 'executeTakeFirst', takingFirst)
   wrap(
-    DefaultConnectionProvider.prototype,
+    kysely.DefaultConnectionProvider.prototype,
     'provideConnection',
     (provide) =>
-      function (consumer, options) {
+      function (...args) {
         now.onBorrow?.()
-        return provide.call(this, consumer, options)
+        return provide.apply(this, args)
       },
   )
 }
 
 const takingFirst = (execute: Method): Method =>
-  function (options) {
+  function (...args) {
     now.takesFirst = true
     try {
-      return execute.call(this, options)
+      return execute.apply(this, args)
     } finally {
       now.takesFirst = false
     }
@@ -73,7 +74,7 @@ export function borrowing<Result>(
   const { caller } = execution
   if (caller.scope === undefined) {
     const asked = ask()
-    findUnscoped(recorder, execution, client)
+    attempt(() => findUnscoped(recorder, execution, client), recorder)
     return asked
   }
   const callback = caller.scope.callback?.on(client)

@@ -1,5 +1,7 @@
 // What the first statement of a Kysely instance needs.
-import { Kysely, PostgresDialect } from 'kysely'
+
+import * as kysely from 'kysely'
+import { attempt } from '../../base/hook.js'
 import { hasMethod } from '../../base/objects.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
@@ -10,17 +12,17 @@ const started = new WeakSet<object>()
 export function tapStartUp(): void {
   const prototype = runtimeDriverPrototype()
   if (hasMethod(prototype, 'init')) wrap(prototype, 'acquireConnection', startingFirst)
-  notePools(PostgresDialect.prototype)
+  notePools(kysely.PostgresDialect.prototype)
 }
 
 /** Kysely awaits its driver's start before it first asks the pool, and the handoff would be over by then. */
 const startingFirst = (acquire: Method): Method =>
-  function (options) {
+  function (...args) {
     const execution = started.has(this) ? undefined : takeHandoff()
-    if (!execution) return acquire.call(this, options)
-    return this.init(options).then(() => {
+    if (!execution) return acquire.apply(this, args)
+    return this.init(...args).then(() => {
       started.add(this)
-      return handOver(execution, () => acquire.call(this, options))
+      return handOver(execution, () => acquire.apply(this, args))
     })
   }
 
@@ -34,7 +36,7 @@ function runtimeDriverPrototype(): object | undefined {
       (parts) => {
         driver ??= parts.driver
       },
-      () => new Kysely({ dialect: dialect as never }),
+      () => new kysely.Kysely({ dialect: dialect as never }),
     )
   } catch {
     // The first statements then show their pool only once they have a connection.
@@ -49,7 +51,7 @@ function seeingFrozen<Result>(
 ): Result {
   const { freeze } = Object
   Reflect.set(Object, 'freeze', (parts: never) => {
-    if (parts) see(parts)
+    if (parts) attempt(() => see(parts))
     return freeze(parts)
   })
   try {
@@ -66,10 +68,10 @@ function notePools(dialects: object): void {
     dialects,
     'createDriver',
     (create) =>
-      function () {
+      function (...args) {
         return seeingFrozen(
           ({ pool }) => pool && pools.set(this, pool),
-          () => create.call(this),
+          () => create.apply(this, args),
         )
       },
   )
@@ -77,8 +79,8 @@ function notePools(dialects: object): void {
     dialects,
     'createAdapter',
     (create) =>
-      function () {
-        const adapter = create.call(this)
+      function (...args) {
+        const adapter = create.apply(this, args)
         poolsByAdapter.set(adapter, pools.get(this))
         return adapter
       },

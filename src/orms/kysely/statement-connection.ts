@@ -1,10 +1,11 @@
+import { around, attempt } from '../../base/hook.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { CompiledQuery, KyselyConnection, Provide } from './interfaces.js'
 import type { Link } from './link.js'
 
 /** The connection as Kysely's executor sees it for the length of one statement. */
 export class StatementConnection implements KyselyConnection {
-  private readonly link: Link
+  readonly link: Link
   private readonly execution: Execution
 
   constructor(link: Link, execution: Execution) {
@@ -12,9 +13,10 @@ export class StatementConnection implements KyselyConnection {
     this.execution = execution
   }
 
-  executeQuery(query: CompiledQuery, options?: unknown) {
-    const { link } = this
-    return link.execute(this.execution, () => link.connection.executeQuery(query, options))
+  executeQuery(query: CompiledQuery, ...rest: unknown[]) {
+    const { link, execution } = this
+    const theirs = () => link.connection.executeQuery(query, ...rest)
+    return around(theirs, (call) => link.execute(execution, call), execution)
   }
 
   streamQuery(query: CompiledQuery, ...rest: unknown[]) {
@@ -40,8 +42,23 @@ export class StatementConnection implements KyselyConnection {
     const stop = connection[method]
     if (!stop) return undefined
     return (provide: Provide) => {
-      this.execution.stopReached(progress, 'orm')
+      attempt(() => this.execution.stopReached(progress, 'orm'), this.execution)
       return stop.call(connection, provide)
     }
   }
 }
+
+// Whatever else a release of Kysely asks of a connection goes to the real one.
+Object.setPrototypeOf(
+  StatementConnection.prototype,
+  new Proxy(
+    {},
+    {
+      get(_, name, self: StatementConnection) {
+        const connection = Object.hasOwn(self, 'link') ? self.link.connection : {}
+        const value: unknown = Reflect.get(connection, name)
+        return typeof value === 'function' ? value.bind(connection) : value
+      },
+    },
+  ),
+)

@@ -6,7 +6,7 @@ import type { Execution } from '../../core/life/execution.js'
 import { contexts } from '../../core/life/scope.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { tapClient } from '../prisma/attach.js'
-import type { Client } from '../prisma/internals.js'
+import { type Client, sightOf } from '../prisma/internals.js'
 import type { KyselyConnection } from './interfaces.js'
 
 /** Makes the call through the connection's Prisma client. `undefined` if it has none that can be followed. */
@@ -18,5 +18,6 @@ export function throughPrisma<Result>(
   const { prisma } = connection as { prisma?: unknown }
   if (!hasMethod(prisma, '$queryRawUnsafe')) return undefined
   if (!tapClient(prisma as unknown as Client, Recorder.of(execution))) return undefined
+  execution.takenBy(sightOf(prisma as Partial<Client>))
   return contexts.run({ scope: execution.caller.scope, handed: execution }, call)
 }

@@ -1,6 +1,8 @@
+import { safely } from '../../base/hook.js'
 import { ignore, wrap } from '../../base/wrap.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import { connectsOf, tapAdapter } from './adapter.js'
-import { type AdapterFactory, adapterPrototypeOf, type Client } from './internals.js'
+import { type AdapterFactory, adapterPrototypeOf, type Client, sightOf } from './internals.js'
 import type { Origin } from './origin.js'
 
 const UNREACHABLE =
@@ -13,19 +15,22 @@ const UNREACHABLE =
  */
 export class AdapterGate {
   poolName: string | undefined
-  readonly #engine: Client['_engine']
   readonly #factory: AdapterFactory
-  #state: 'unknown' | 'had-connected' | 'unproven' | 'open' = 'unknown'
+  readonly #client: Client
+  #state: 'unknown' | 'had-connected' | 'open' = 'unknown'
+  #hadConnected = false
+  #proven = false
   #tapping: Promise<void> | undefined
 
-  constructor(engine: Client['_engine'], factory: AdapterFactory) {
-    this.#engine = engine
+  constructor(client: Client, factory: AdapterFactory) {
+    const engine = client._engine
+    this.#client = client
     this.#factory = factory
-    wrap(engine, 'start', (start) => () => {
+    wrap(engine, 'start', (start) => (...args) => {
       // An engine that is not connected calls the factory before this returns. Other engines may
       // share the factory, but none of them gets to call it in between.
       const connects = connectsOf(factory)
-      const started = start.call(engine)
+      const started = start.apply(engine, args)
       if (connectsOf(factory) > connects) this.#state = 'open'
       else if (this.#state === 'unknown') this.#state = 'had-connected'
       return started
@@ -35,32 +40,39 @@ export class AdapterGate {
   /** `origin` is that of a monitored call. Other calls never wait. */
   pass(origin: Origin | undefined, call: () => Promise<unknown>): Promise<unknown> {
     if (this.#state === 'open') return call()
-    if (this.#state === 'unknown') this.#engine.start().catch(ignore)
-    if (origin === undefined) return call()
-    if (this.#state === 'had-connected') {
-      this.#tapping ??= this.#tapPrototype(origin)
-      return this.#tapping.then(() => this.pass(origin, call))
-    }
-    return this.#state === 'unproven' ? this.#prove(origin, call) : call()
+    if (this.#state === 'unknown') this.#client._engine.start().catch(ignore)
+    if (origin === undefined || this.#state !== 'had-connected') return call()
+    this.#tapping ??= this.#tapPrototype(origin).catch((error) => origin.recorder.fault(error))
+    return this.#tapping.then(call)
   }
 
   /** A tapped adapter has seen one of this engine's calls. */
   reached(): void {
     this.#state = 'open'
+    this.#proven = true
+  }
+
+  /** Takes the result of a monitored call that must send SQL. If no adapter has seen any by then, it warns. */
+  prove(recorder: Recorder, result: Promise<unknown>): Promise<unknown> {
+    if (this.#proven) return result
+    const check = () => {
+      if (this.#proven) return
+      // The factory may have made an adapter of another class.
+      if (this.#hadConnected) recorder.warn(UNREACHABLE)
+      else
+        sightOf(this.#client).loses(
+          'record',
+          'a call was answered that had not been seen to reach its adapter',
+        )
+    }
+    return result.then(safely(check, recorder))
   }
 
   async #tapPrototype({ recorder }: Origin): Promise<void> {
+    this.#hadConnected = true
     const prototype = await adapterPrototypeOf(this.#factory).catch(ignore)
+    this.#state = 'open'
     if (prototype) tapAdapter(prototype)
     else if (connectsOf(this.#factory) === 0) recorder.warn(UNREACHABLE)
-    if (this.#state === 'had-connected') this.#state = 'unproven'
-  }
-
-  /** The factory may have made an adapter of another class, or may have been tapped all along. */
-  #prove({ recorder }: Origin, call: () => Promise<unknown>): Promise<unknown> {
-    return call().then((result) => {
-      if (this.#state !== 'open') recorder.warn(UNREACHABLE)
-      return result
-    })
   }
 }

@@ -1,8 +1,12 @@
+import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
+import { releaseOf } from '../../core/life/releases.js'
+import { Sight } from '../../core/life/sight.js'
 import { handoff } from '../../drivers/handoff.js'
 import { LIBRARIES, listPool } from '../../drivers/known/libraries.js'
+import type { Tappable } from '../../drivers/library.js'
 import { sqliteDriver } from '../../drivers/sqlite.js'
 import { watcherOf } from '../../drivers/watchers.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -27,14 +31,15 @@ export const connectsOf = (factory: AdapterFactory): number => connects.get(fact
 /** With `poolName`, each pool that the factory makes is listed under that name. */
 export function tapFactory(factory: AdapterFactory, poolName?: string): void {
   if (poolName !== undefined) poolNames.set(factory, poolName)
-  wrap(factory, 'connect', (connect) => async (...args) => {
-    connects.set(factory, connectsOf(factory) + 1)
-    const adapter: Adapter = await connect.apply(factory, args)
+  const adopt = (adapter: Adapter) => {
     tapAdapter(adapter, factory)
     noticeRustEngine(adapter, factory)
     const { pool } = routeOf(adapter)
     if (pool) listPool(watcherOf(factory), pool, 'prisma', poolNames.get(factory))
-    return adapter
+  }
+  wrap(factory, 'connect', (connect) => (...args) => {
+    connects.set(factory, connectsOf(factory) + 1)
+    return Promise.resolve(connect.apply(factory, args)).then(safely(adopt))
   })
 }
 
@@ -60,12 +65,12 @@ export function tapAdapter(target: object, factory?: AdapterFactory): void {
     return factory && watcher && watchedOrigin(watcher, factory, sql)
   }
   const recording = (original: Method): Method =>
-    function (this: Adapter, query: SqlQuery) {
+    function (this: Adapter, query: SqlQuery, ...rest) {
       const origin = unrecorded.has(query) ? undefined : originOf(this, query.sql)
-      if (!origin) return original.call(this, query)
+      if (!origin) return original.call(this, query, ...rest)
       const own = origin.member?.(false) ?? origin
       return statement(own, checkedRoute(this, origin), query, (given) =>
-        original.call(this, given),
+        original.call(this, given, ...rest),
       )
     }
   wrap(target, 'queryRaw', recording)
@@ -97,7 +102,7 @@ function checkedRoute(adapter: Adapter, { recorder, engine }: Origin): Route {
   if (route.pool && engine?.poolName) listPool(recorder, route.pool, 'prisma', engine.poolName)
   if (!route.pool && route.dialect.name !== 'sqlite') {
     recorder.warn(
-      `the driver of ${adapter.adapterName} is unknown, so its running statements cannot be ` +
+      `the driver of ${releaseOf(adapter.adapterName)} is unknown, so its running statements cannot be ` +
         'cancelled. If it uses a pg or mysql2 pool, pass that to monitor.watch(pool).',
     )
   }
@@ -118,13 +123,15 @@ function routeOf(adapter: Adapter): Route {
     dialect.name === 'sqlite'
       ? sqliteDriver(query)
       : { limitation: `sql-monitor does not know how to cancel through ${adapterName}` }
-  const queues = adapterName === '@prisma/adapter-libsql'
-  route = { adapter, dialect, queues, pool: tapPool(adapter), fallback: new Connection(driver) }
+  const queue =
+    adapterName === '@prisma/adapter-libsql' ? Sight.of(adapterName, adapter) : undefined
+  const { target: pool, sight } = tapPool(adapter) ?? {}
+  route = { adapter, dialect, queue, pool, fallback: sight?.standIn ?? new Connection(driver) }
   routes.set(adapter, route)
   return route
 }
 
-function tapPool(adapter: Adapter): object | undefined {
+function tapPool(adapter: Adapter): Tappable | undefined {
   const library = LIBRARIES.find(({ prismaAdapters }) =>
     prismaAdapters?.some((name) => adapter.adapterName.endsWith(name)),
   )
@@ -132,5 +139,5 @@ function tapPool(adapter: Adapter): object | undefined {
   const found = pool && library.recognise(pool)
   if (!found?.read) return undefined
   found.tap()
-  return found.target
+  return found
 }

@@ -1,15 +1,10 @@
+import { attempt } from '../../base/hook.js'
 import { recorderOf } from '../../core/recording/internal.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { noteTakeover, setWatcher } from '../../drivers/watchers.js'
 import { tapFactory } from './adapter.js'
 import { noteCallSites } from './call-sites.js'
-import {
-  type Client,
-  hasKnownInternals,
-  isOlderThan,
-  isRustEngine,
-  keepFastPath,
-} from './internals.js'
+import { type Client, clientHas, isOlderThan, isRustEngine, keepFastPath } from './internals.js'
 import { EXTENSION_NAME, followExtensions } from './other-extensions.js'
 import { tapRequests } from './requests.js'
 import { tapRustEngine } from './rust-engine.js'
@@ -28,10 +23,12 @@ export function extendPrisma(given: unknown, monitor: object, recorder: Recorder
     )
   }
   const extended = client.$extends({ name: EXTENSION_NAME, client: { $monitor: monitor } })
-  keepFastPath(client, extended)
-  if (recorder.closed) return extended
-  noteTakeover(recorderOf(client._extensions?.getAllClientExtensions?.()?.$monitor), recorder)
-  tapClient(client, recorder)
+  attempt(() => {
+    keepFastPath(client, extended)
+    if (recorder.closed) return
+    noteTakeover(recorderOf(client._extensions?.getAllClientExtensions?.()?.$monitor), recorder)
+    tapClient(client, recorder)
+  }, recorder)
   return extended
 }
 
@@ -42,10 +39,16 @@ export function watchPrisma(client: Client, recorder: Recorder, poolName?: strin
 
 /** Returns whether the monitor can tell this client's calls apart. Where it cannot, it says why. */
 export function tapClient(client: Client, recorder: Recorder, poolName?: string): boolean {
-  const obstacle = obstacleIn(client)
-  const factory = client._engineConfig?.adapter
-  if (obstacle || !factory) {
-    recorder.warn(obstacle ?? withoutAdapter(client))
+  if (isOlderThan(client, OLDEST)) {
+    recorder.warn(
+      `Prisma Client ${client._clientVersion} cannot be monitored. Upgrade it to ${OLDEST} or later.`,
+    )
+    return false
+  }
+  if (!clientHas(client, 'record')) return false
+  const factory = client._engineConfig.adapter
+  if (!factory) {
+    recorder.warn(withoutAdapter(client))
     return false
   }
   if (isRustEngine(client)) {
@@ -55,23 +58,12 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapFactory(factory)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
-  noteCallSites(client)
+  if (clientHas(client, 'callSites')) noteCallSites(client)
   for (const [model, { fields = [], dbName }] of Object.entries(
     client._runtimeDataModel?.models ?? {},
   ))
     recorder.models.set(model, { table: dbName ?? model, fields })
   return true
-}
-
-function obstacleIn(client: Client): string | undefined {
-  if (isOlderThan(client, OLDEST)) {
-    return `Prisma Client ${client._clientVersion} cannot be monitored. Upgrade it to ${OLDEST} or later.`
-  }
-  if (hasKnownInternals(client)) return undefined
-  return (
-    'this release of Prisma Client is unknown, so its calls are not recorded. ' +
-    'Use new PrismaClient({ adapter: monitor.watch(adapter) }).'
-  )
 }
 
 const withoutAdapter = (client: Client): string =>

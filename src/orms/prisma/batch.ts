@@ -1,3 +1,4 @@
+import { safely } from '../../base/hook.js'
 import { AbortWatch, after } from '../../base/signals.js'
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Caller, Scope } from '../../core/life/facts.js'
@@ -79,8 +80,8 @@ export function runBatch(
   const expiry =
     transaction?.kind === 'batch' ? new Expiry(transaction.timeout ?? timeoutMs) : undefined
   const result = withOrigin({ recorder, caller, member, expiry, engine: first.engine }, load)
-  if (expiry) result.catch((error) => expiry.failed(error))
-  return unsubscribe ? result.finally(unsubscribe) : result
+  if (expiry) result.catch(safely((error) => expiry.failed(error), recorder))
+  return unsubscribe ? result.finally(safely(unsubscribe, recorder)) : result
 }
 
 /** Lets each call go at its own signal or timeout. The returned signal aborts after the last one. */

@@ -1,4 +1,4 @@
-import { hasMethod } from '../../base/objects.js'
+import { attempt } from '../../base/hook.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import type { Site } from '../../core/life/call-site.js'
 import { contexts, currentScope } from '../../core/life/scope.js'
@@ -25,7 +25,12 @@ interface Operation {
  * A call's site, `null` if that cannot be told, and `undefined` if it is not wanted. With call sites off,
  * it is wanted only for a call that may become a finding.
  */
-function siteFor({ sites, suspicion }: Recorder, operation: Operation | undefined, leaves = false) {
+function siteFor(
+  { sites, suspicion }: Recorder,
+  operation: Operation | undefined,
+  above: Method,
+  leaves = false,
+) {
   const scope = currentScope()
   const { model, action, args } = operation ?? {}
   if (!sites && !leaves) {
@@ -33,25 +38,25 @@ function siteFor({ sites, suspicion }: Recorder, operation: Operation | undefine
     if (action !== undefined && !MAY_CHANGE_ALL.test(action) && !narrowingIn(args))
       return suspicion.lineOfRepeat(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
   }
-  return suspicion.lines.find(siteFor) ?? null
+  return suspicion.lines.find(above) ?? null
 }
 
 /** Makes the calls of a client, and of all that share its engine, note where they are made. */
 export function noteCallSites({ _originalClient: original, _engine: engine }: Client): void {
-  if (!hasMethod(original, '_createPrismaPromise')) return
   wrap(
     original,
     '_createPrismaPromise',
-    (create) =>
-      function (this: Partial<Client> | undefined, start: Method, operation?: Operation) {
+    (create, hooked) =>
+      function (this: Partial<Client> | undefined, start: Method, ...rest) {
+        const operation: Operation | undefined = rest[0]
         const context = contexts.getStore()
         // What an extension does for a call keeps that call's site.
         const recorder =
           context?.site === undefined && this?._extensions && monitorOf(this._extensions, engine)
         const leaves = context?.scope?.callback?.on(engine) !== undefined
-        const site = recorder ? siteFor(recorder, operation, leaves) : undefined
-        if (site === undefined) return create.call(this, start, operation)
-        return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), operation)
+        const site = recorder ? siteFor(recorder, operation, hooked, leaves) : undefined
+        if (site === undefined) return create.call(this, start, ...rest)
+        return create.call(this, (...args: unknown[]) => at(site, () => start(...args)), ...rest)
       },
   )
 }
@@ -86,10 +91,13 @@ const at = (site: Site | null, call: () => unknown) =>
   contexts.run({ ...(contexts.getStore() ?? { scope: undefined }), site }, call)
 
 const noting = (method: Method, recorder: Recorder, operation?: Operation): Method =>
-  function (...args) {
+  function calling(...args) {
     const result = method.apply(this, args)
     if (result?.[Symbol.toStringTag] !== 'PrismaPromise') return result
-    const site = siteFor(recorder, { ...operation, args: args[0] })
+    const site = attempt(
+      () => siteFor(recorder, { ...operation, args: args[0] }, calling),
+      recorder,
+    )
     if (site === undefined) return result
     return new Proxy(result, {
       get(target, key) {

@@ -88,9 +88,9 @@ export class Expiry {
     const stepMs = Math.min(Math.max(this.#timeoutMs / 10, MIN_STEP_MS), MAX_STEP_MS)
     const look = () => {
       const last = connection.transaction?.last as Execution | undefined
-      if (!last) return
-      if (!last.ended && last.durationMs >= stepMs) void this.#ask(last, connection, 2 * stepMs)
+      if (!last) return false
       this.#timer?.refresh()
+      return !last.ended && last.durationMs >= stepMs && this.#ask(last, connection, 2 * stepMs)
     }
     this.#timer = outsideScope(() => after(stepMs, look))
   }

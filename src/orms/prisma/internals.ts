@@ -2,6 +2,7 @@
 
 import { hasMethod } from '../../base/objects.js'
 import type { Method } from '../../base/wrap.js'
+import { type Parts, Sight } from '../../core/life/sight.js'
 import type { Field } from '../../core/models.js'
 import { accessOf } from '../../sql/access.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -115,17 +116,26 @@ export function isOlderThan({ _clientVersion: version }: Partial<Client>, oldest
   return rank(version) < rank(oldest)
 }
 
-export function hasKnownInternals(client: Partial<Client>): boolean {
-  const handler = client._requestHandler
-  return [
-    handler?.request,
-    handler?.dataloader?.options?.singleLoader,
-    handler?.dataloader?.options?.batchLoader,
-    client._originalClient?._transactionWithCallback,
-    client._extensions?.getAllClientExtensions,
-    client._engine?.start,
-  ].every((method) => typeof method === 'function')
+const CLIENT_PARTS: Parts<'record' | 'callSites' | 'replicas'> = {
+  record: [
+    '_requestHandler.request()',
+    '_requestHandler.dataloader.options.singleLoader()',
+    '_requestHandler.dataloader.options.batchLoader()',
+    '_originalClient._transactionWithCallback()',
+    '_extensions.getAllClientExtensions()',
+    '_engine.start()',
+    '_engineConfig',
+  ],
+  callSites: ['_originalClient._createPrismaPromise()'],
+  replicas: ['_originalClient._request()'],
 }
+
+export const sightOf = ({ _clientVersion }: Partial<Client>): Sight =>
+  new Sight('@prisma/client', _clientVersion, 'pass its adapter to monitor.watch(adapter)')
+
+/** Whether this client has all that a capability needs. If not, it warns. */
+export const clientHas = (client: Client, capability: keyof typeof CLIENT_PARTS): boolean =>
+  sightOf(client).has(client, CLIENT_PARTS, capability)
 
 /**
  * With any extension at all, Prisma makes another promise for each call and walks each result. The

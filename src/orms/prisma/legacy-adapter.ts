@@ -1,7 +1,7 @@
 // Prisma 5's adapter is no factory, answers with a result object in place of throwing, and runs only
 // under the Rust engine.
 
-import { hasMethod } from '../../base/objects.js'
+import { safely } from '../../base/hook.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
 import { handoff } from '../../drivers/handoff.js'
@@ -23,7 +23,7 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
     adapter,
     dialect,
     pool: undefined,
-    queues: false,
+    queue: undefined,
     fallback,
   }
 
@@ -42,11 +42,12 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
       if (!recorder || handoff.execution?.matches(query.sql)) return original.call(this, query)
       const { caller } = watchedOrigin(recorder, adapter, query.sql)
       let result: LegacyResult | undefined
-      const call = async (given: SqlQuery) => {
-        result = await asking(() => original.call(this, given))
-        if (!result.ok) throw result.error
-        return result.value
-      }
+      const call = (given: SqlQuery) =>
+        asking(() => original.call(this, given)).then((answer) => {
+          result = answer
+          if (!answer.ok) throw answer.error
+          return answer.value
+        })
       return statement({ recorder, caller }, route, query, call).then(
         () => result,
         (error) =>
@@ -54,17 +55,14 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
       )
     }
   const opening = (original: Method): Method =>
-    async function (...args) {
-      const result = await asking(() => original.apply(this, args))
-      if (result.ok) tap(result.value as object)
-      return result
+    function (...args) {
+      const opened = (result: LegacyResult) => result.ok && tap(result.value as object)
+      return asking(() => original.apply(this, args)).then(safely(opened))
     }
   const tap = (target: object) => {
     wrap(target, 'queryRaw', recording)
     wrap(target, 'executeRaw', recording)
-    for (const name of ['transactionContext', 'startTransaction']) {
-      if (hasMethod(target, name)) wrap(target, name, opening)
-    }
+    for (const name of ['transactionContext', 'startTransaction']) wrap(target, name, opening)
   }
   tap(adapter)
 }

@@ -6,7 +6,7 @@ import { shared } from '../../base/shared.js'
 import { wrap } from '../../base/wrap.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { type Client, type Extensions, isPrismaClient } from './internals.js'
+import { type Client, clientHas, type Extensions, isPrismaClient } from './internals.js'
 import { monitorOf } from './origin.js'
 
 export const EXTENSION_NAME = 'sql-monitor'
@@ -46,23 +46,19 @@ export function followExtensions(client: Client, recorder: Recorder, watch: Watc
         },
     )
   }
-  if (!hasMethod(original, '_request')) return
+  if (!clientHas(client, 'replicas')) return
   wrap(
     original,
     '_request',
     (request) =>
-      function (this: Client, params: unknown) {
+      function (this: Client, ...args) {
         const extensions = this._extensions
         const monitor = inspected.has(extensions) ? undefined : monitorOf(extensions, engine)
         if (monitor) {
           inspected.add(extensions)
-          try {
-            watchReplicas(extensions, monitor, watch)
-          } catch (error) {
-            monitor.report(error)
-          }
+          watchReplicas(extensions, monitor, watch)
         }
-        return request.call(this, params)
+        return request.apply(this, args)
       },
   )
 }

@@ -1,12 +1,14 @@
 // Follows each Prisma call from the request handler, through the queue that merges calls, to the engine.
 
-import { hasMethod } from '../../base/objects.js'
+import { around, attempt, forCaller, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
+import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import { abortedSignal, contexts, inScope } from '../../core/life/scope.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
+import { withdrawn } from '../../drivers/track.js'
 import { dialectOfProvider } from './adapter.js'
 import { AdapterGate } from './adapter-gate.js'
 import { type Member, runBatch } from './batch.js'
@@ -27,12 +29,16 @@ import { type Follow, followLeaving, followRows } from './signs.js'
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
 
+const UNMONITORED = {
+  limitation: 'its Prisma transaction is not monitored; pass the client to monitor.watch(prisma)',
+}
+
 const gates = shared('prisma.engines', () => new WeakMap<object, AdapterGate>())
 
 export function tapRequests(client: Client, factory: AdapterFactory, poolName?: string): void {
   const { _engine: engine, _requestHandler: handler } = client
   const known = gates.get(engine)
-  const gate = known ?? new AdapterGate(engine, factory)
+  const gate = known ?? new AdapterGate(client, factory)
   if (poolName !== undefined) gate.poolName = poolName
   if (known) return
   gates.set(engine, gate)
@@ -41,7 +47,14 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
   wrap(handler, 'request', (request) => (params: MonitoredRequest) => {
     const context = contexts.getStore()
     const handed = context?.handed as Execution | undefined
-    const recorder = monitorOf(params.extensions, engine) ?? (handed && Recorder.of(handed))
+    const own = monitorOf(params.extensions, engine)
+    if (handed && !own && params.transaction?.kind === 'itx') {
+      // No tap will see this statement of Kysely's again.
+      if (handed.ended) return Promise.reject(withdrawn())
+      handed.sent(new Connection(UNMONITORED))
+      return request.call(handler, params)
+    }
+    const recorder = own ?? (handed && Recorder.of(handed))
     if (recorder === undefined) {
       noteUnmonitoredCall(engine)
       return request.call(handler, params)
@@ -54,17 +67,18 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     const follow = both(rows?.follow, leaving)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
-    const send = () => request.call(handler, params)
+    // With no rows, `createMany` sends nothing.
+    const send = params.action.startsWith('createMany')
+      ? () => request.call(handler, params)
+      : () => gate.prove(recorder, request.call(handler, params))
     if (!scope) return send()
-    const start = rows ? () => send().then(rows.compare) : send
+    const start = rows ? () => send().then(safely(rows.compare, recorder)) : send
     // A call that writes may begin with a read, which must not be stopped either.
     for (const signal of scope.signals)
       if (signal.sawWrite && mayWrite(params, dialect)) signal.sawWrite()
     return isMergeable(params) ? leavable(member, params, start) : start()
   })
-  if (hasMethod(handler, 'handleAndLogRequestError')) {
-    wrap(handler, 'handleAndLogRequestError', withCallersFrames)
-  }
+  wrap(handler, 'handleAndLogRequestError', withCallersFrames)
 
   // Calls wait for the adapter here, once Prisma has gathered them, so that no batch is split.
   const loaders = handler.dataloader.options
@@ -76,9 +90,12 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
   })
   wrap(loaders, 'batchLoader', (load) => (requests: MonitoredRequest[]) => {
     const members = requests.map((request) => request[MEMBER])
+    const timeoutMs = client._engineConfig.transactionOptions?.timeout
     return gate.pass(members.find(Boolean), () =>
-      runBatch(requests, members, client._engineConfig.transactionOptions?.timeout, () =>
-        load(requests),
+      // It may have waited for the gate.
+      around(
+        () => load(requests),
+        (call) => runBatch(requests, members, timeoutMs, call),
       ),
     )
   })
@@ -92,18 +109,20 @@ function leavable(member: Member, call: Request, start: () => Promise<unknown>):
   const signal = abortedSignal(member.caller.scope)
   // In a transaction, it is the statement that is refused, so that its connection hears of it.
   if (signal && !call.transaction) return Promise.reject(signal.reason)
+  const result = start()
   return new Promise((resolve, reject) => {
     const leave = (error: unknown) => resolve(failingForCaller(error))
     member.leave = leave
-    start().then(resolve, reject)
+    result.then(resolve, reject)
   })
 }
 
 /** Prisma's queue hides a call's frames from its statement. They are back when it handles the error. */
 const withCallersFrames = (handle: Method): Method =>
   function (failure: { error: unknown }) {
-    if (Aborted.unwrap(failure.error) !== failure.error) throw Aborted.unwrap(failure.error)
-    return withMoreFrames(3, () =>
+    if (Aborted.unwrap(failure.error) !== failure.error)
+      throw forCaller(Aborted.unwrap(failure.error))
+    return withMoreFrames(6, () =>
       handle.call(this, { ...failure, error: fromHere(failure.error) }),
     )
   }
@@ -127,17 +146,12 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
     const callback = (tx: object) =>
       inScope(inside, () => params.callback(noting ? withCallSites(tx, recorder) : tx))
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
-    return gate.pass(member, start).then(
-      (result) => {
-        inside.callback.ended()
-        return result
-      },
-      (error) => {
-        inside.callback.ended()
-        expiry.failed(error)
-        throw Aborted.unwrap(error)
-      },
-    )
+    const ended = safely(() => inside.callback.ended(), recorder)
+    return gate.pass(member, start).then(ended, (error) => {
+      ended()
+      attempt(() => expiry.failed(error), recorder)
+      throw Aborted.unwrap(error)
+    })
   }
 
 const both = (first: Follow | undefined, second: Follow | undefined): Follow | undefined =>

@@ -61,12 +61,11 @@ export function followRows({ suspicion }: Recorder, caller: Caller, { args }: Re
       largest = Object.create(statement, { values: { value: values } })
   }
   const follow: Follow = (statement) => statement.tiedTo({ remove: () => ended(statement) })
-  const compare = <Result>(result: Result): Result => {
-    if (!largest || fetched < DISCARDED.rows) return result
+  const compare = (result: unknown) => {
+    if (!largest || fetched < DISCARDED.rows) return
     const returned = rowsIn(result, args)
     const sign = { kind: 'discarded-rows', fetched, returned, cause, line: caller.line } as const
     if (fetched >= DISCARDED.times * returned) suspicion.notice(caller.scope, largest, sign)
-    return result
   }
   return { follow, compare }
 }

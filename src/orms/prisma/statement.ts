@@ -1,6 +1,8 @@
+import { attempt } from '../../base/hook.js'
 import { StatementCancelledError } from '../../core/errors.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
+import type { Sight } from '../../core/life/sight.js'
 import { send } from '../../drivers/handoff.js'
 import { type Tracking, track, withdrawn } from '../../drivers/track.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -17,8 +19,8 @@ export interface Route {
   readonly fallback: Connection
   /** The connection that a transaction holds. */
   readonly held?: Connection
-  /** The adapter makes statements wait for a lock of its own. */
-  readonly queues: boolean
+  /** Present if the adapter makes statements wait for a lock of its own. */
+  readonly queue: Sight | undefined
 }
 
 const COUNTING: Tracking<unknown> = {
@@ -45,7 +47,8 @@ export function statement<Result>(
     : recorder.begin(query.sql, query.args, route.dialect, caller, decode)
   follow?.(execution)
   if (route.held) execution.meantFor(route.held)
-  const start = route.queues
+  if (route.queue) execution.takenBy(route.queue)
+  const start = route.queue
     ? () => call(startingWhenRead(query, execution, route.fallback))
     : () => send(execution, route.fallback, () => call(query))
   // Kysely's tap answers that statement's caller.
@@ -69,7 +72,7 @@ function startingWhenRead(query: SqlQuery, execution: Execution, connection: Con
     ...query,
     get sql() {
       if (execution.ended) throw withdrawn()
-      execution.sent(connection)
+      attempt(() => execution.sent(connection), execution)
       return query.sql
     },
   }

@@ -1,3 +1,4 @@
+import { attempt } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
 import { abortedSignal } from '../../core/life/scope.js'
@@ -28,24 +29,28 @@ export function startTransaction(
     leases.set(connection, lease)
   })
   const endLease = () => {
-    origin.expiry?.ended()
     if (held && leases.get(held) === lease) leases.delete(held)
+    attempt(() => origin.expiry?.ended(), recorder)
   }
 
-  const begin = async () => {
-    const transaction = await handOver(wait, start)
-    if (wait.state === 'cancelled') {
-      await rollBack(transaction)
-      throw withdrawn()
-    }
-    const fallback = new Connection(route.fallback.driver)
+  const adopt = (transaction: Transaction) => {
+    // A transaction whose connection no tap has seen needs one of its own.
+    const fallback = new Connection({ ...route.fallback.driver, missedBy: undefined })
     const own = { ...route, fallback, held: held ?? fallback }
     // With no driver's tap to see the BEGIN, the wait stands for it.
     wait.sent(fallback)
     if (wait.state !== 'error') origin.expiry?.began(own.held)
     tapTransaction(transaction, origin, own, () => held?.closed === true, endLease)
-    return transaction
   }
+  const begin = () =>
+    handOver(wait, start).then(async (transaction) => {
+      if (wait.state === 'cancelled') {
+        await rollBack(transaction)
+        throw withdrawn()
+      }
+      attempt(() => adopt(transaction), wait)
+      return transaction
+    })
   return track(wait, begin).catch((error) => {
     endLease()
     // The wait was stopped, or the BEGIN that followed it.
@@ -70,8 +75,8 @@ function tapTransaction(
   const { recorder } = opener
   const recording =
     (original: Method): Method =>
-    (query: SqlQuery) => {
-      const call = (given: SqlQuery) => original.call(transaction, given)
+    (query: SqlQuery, ...rest) => {
+      const call = (given: SqlQuery) => original.call(transaction, given, ...rest)
       const { sql } = query
       // The server rolled back when the connection closed. An error here would hide the reason.
       if (sql === 'ROLLBACK' && isClosed()) return Promise.resolve(0)
@@ -100,7 +105,7 @@ function tapTransaction(
       const call = () => original.call(transaction)
       if (sql === 'ROLLBACK' && isClosed()) return call().catch(ignore)
       if (!transaction.options.usePhantomQuery || recorder.closed) return call()
-      const direct = { ...route, queues: false }
+      const direct = { ...route, queue: undefined }
       return statement(opener, direct, control(sql), call, () => transaction.rollback())
     }
   wrap(transaction, 'commit', ending('COMMIT'))

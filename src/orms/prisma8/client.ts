@@ -1,12 +1,14 @@
 // A Prisma 8 client runs on a pg pool, which does the work. This only leads the monitor to it.
 
+import { hook } from '../../base/hook.js'
 import { hasMethod } from '../../base/objects.js'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
+import { releaseOf } from '../../core/life/releases.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { listPool, recognise } from '../../drivers/known/libraries.js'
 import { setWatcher, watcherOf } from '../../drivers/watchers.js'
-import { type Models, nameOperations } from './operations.js'
+import { LIBRARY, type Models, nameOperations } from './operations.js'
 
 interface Client extends Models {
   /** Makes the client's driver on its first call. */
@@ -33,7 +35,7 @@ export function watchPrisma8(client: Client, recorder: Recorder, name: string | 
   const bound = known ?? {}
   drivers.set(client, bound)
   setWatcher(client.context, recorder)
-  nameOperations(client, recorder)
+  nameOperations(client)
   if (bound.target) watchBinding(bound.target, recorder, name)
   if (known) return
   onConnect(client, (binding) => {
@@ -47,7 +49,7 @@ function watchBinding(target: object, recorder: Recorder, name: string | undefin
   const found = recognise(target)
   if (!found) {
     recorder.warn(
-      'this release of Prisma Client is unknown, so its statements are not seen. ' +
+      `${releaseOf(LIBRARY)} is unknown, so its statements are not seen. ` +
         'Give it a pg pool, and pass that to monitor.watch(pool).',
     )
     return
@@ -79,13 +81,15 @@ function hasDriver(client: Client): boolean {
 function onConnect({ stack }: Client, see: (binding?: { pool?: object; client?: object }) => void) {
   // Other clients may share the descriptor, so this one gets a copy.
   const descriptor = stack.driver
-  const create: Method = (...args) => {
-    const driver = descriptor.create(...args)
-    wrap(driver, 'connect', (connect) => (binding, ...rest) => {
-      see(binding)
-      return connect.call(driver, binding, ...rest)
-    })
-    return driver
-  }
-  stack.driver = { ...descriptor, create }
+  const creating =
+    (create: Method): Method =>
+    (...args) => {
+      const driver = create.apply(descriptor, args)
+      wrap(driver, 'connect', (connect) => (binding, ...rest) => {
+        see(binding)
+        return connect.call(driver, binding, ...rest)
+      })
+      return driver
+    }
+  stack.driver = { ...descriptor, create: hook(descriptor.create, creating) }
 }

@@ -3,7 +3,7 @@
 import { hasMethod } from '../../base/objects.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
 import { type Call, contexts, currentScope } from '../../core/life/scope.js'
-import type { Recorder } from '../../core/recording/recorder.js'
+import { Sight } from '../../core/life/sight.js'
 import { watcherOf } from '../../drivers/watchers.js'
 
 export interface Models {
@@ -18,13 +18,15 @@ interface Collection {
   ctx?: { context?: object }
 }
 
+export const LIBRARY = '@prisma/orm-postgres'
+
 const MAY_CHANGE_ALL = /^(?:update|delete)A/
 const OPERATIONS = [
   ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert'],
   ...['create', 'update', 'delete'].flatMap((verb) => [verb, `${verb}All`, `${verb}AndCount`]),
 ]
 
-export function nameOperations(client: Models, recorder: Recorder): void {
+export function nameOperations(client: Models): void {
   const [collection] = Object.entries(client.contract?.domain?.namespaces ?? {}).flatMap(
     ([space, { models }]) =>
       Object.keys(models ?? {})
@@ -33,19 +35,16 @@ export function nameOperations(client: Models, recorder: Recorder): void {
   )
   const base = ownerOf(collection, 'firstOrThrow')
   if (!base || !collection?.modelName || collection.ctx?.context !== client.context) {
-    recorder.warn(
-      'this release of Prisma Client does not show its models as the monitor expects, so its ' +
-        'statements have no operation or call site.',
-    )
+    new Sight(LIBRARY).loses('callSites', 'it does not show its models')
     return
   }
-  for (const name of OPERATIONS) if (hasMethod(base, name)) wrap(base, name, naming(name))
+  for (const name of OPERATIONS) wrap(base, name, naming(name))
 }
 
 const naming =
   (name: string) =>
-  (original: Method): Method =>
-    function operating(this: Collection, ...args) {
+  (original: Method, operating: Method): Method =>
+    function (this: Collection, ...args) {
       const recorder = watcherOf(this.ctx?.context)
       if (!recorder) return original.apply(this, args)
       const { sites, suspicion } = recorder

@@ -1,3 +1,4 @@
+import { codeOf, LOCK_NOT_AVAILABLE } from '../../../core/errors.js'
 import type { Ask } from '../../side.js'
 
 type Texts =
@@ -63,7 +64,11 @@ export async function attempt<Result>(
   action: () => Promise<Result>,
 ): Promise<Result | undefined> {
   await ask('savepoint attempt')
-  const result = await action().catch(() => undefined)
+  const result = await action().catch((error) => {
+    // A lock is no refusal: the whole question gives way, and is asked again.
+    if (codeOf(error) === LOCK_NOT_AVAILABLE) throw error
+    return undefined
+  })
   await ask('rollback to attempt')
   return result
 }
