@@ -15,6 +15,14 @@ const build = (entries: string[], more: UserConfig = {}): UserConfig => ({
 // Each file costs import time, so the monitor shares no chunks with the other entry points.
 export default defineConfig([
   build(['index', 'kysely'], {
+    // In CommonJS, `import * as kysely` needs the bundler's helpers. Left in Kysely's entry point, they
+    // would make the root one load that.
+    outputOptions: (_, format) => ({
+      comments: { jsdoc: false },
+      ...(format === 'cjs' && {
+        codeSplitting: { groups: [{ name: 'helpers', test: /rolldown.runtime/ }] },
+      }),
+    }),
     // It stays a file of its own, so that an application's bundler sees its literal requires.
     copy: ['src/drivers/optional.cjs'],
     plugins: [

@@ -1,15 +1,26 @@
 // Installs the packed build into each application of stacks/, and runs its `npm test` on a new database.
+// A stack's `again` names others, whose checks it then runs on its own packages.
 // Usage: npm run test:stacks [-- NAME…]. With SQL_MONITOR_STACKS=folder, the installs are kept there.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import mysql2 from 'mysql2/promise'
 import pg from 'pg'
 import { shopTables } from '../prisma/tables.js'
-import { startRedis } from './servers/optional.js'
+import { startMysql, startRedis } from './servers/optional.js'
 import { startPostgres } from './servers/postgres.js'
 import { removeFolder } from './servers/process.js'
+import { startBridge } from './servers/websocket-bridge.js'
 
 const TIMEOUT_MS = 900_000
 const all = readdirSync('stacks').filter((name) => existsSync(`stacks/${name}/package.json`))
@@ -22,6 +33,8 @@ const root = kept ?? mkdtempSync(join(tmpdir(), 'sql-monitor-stacks-'))
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'))
 const server = await startPostgres()
 const redis = await startRedis()
+const bridge = await startBridge(server.config.port)
+const mysql = chosen.includes('latest') ? await startMysql() : undefined
 if (!redis) console.log('BullMQ is not tested: redis-server is not installed.')
 
 async function npm(cwd: string, args: string[], more = {}): Promise<void> {
@@ -38,7 +51,7 @@ async function npm(cwd: string, args: string[], more = {}): Promise<void> {
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text))
   const [code] = await once(child, 'close')
   if (process.env.SQL_MONITOR_RACES) console.log(output)
-  if (code !== 0) throw new Error(`npm ${args.join(' ')} failed:\n${output}`)
+  if (code !== 0) throw new Error(`npm ${args.join(' ')} failed in ${cwd}:\n${output}`)
 }
 
 async function createShop(database: string): Promise<string> {
@@ -54,13 +67,51 @@ async function createShop(database: string): Promise<string> {
   return server.url.replace(/postgres$/, database)
 }
 
-async function check(name: string): Promise<void> {
-  const folder = join(root, name)
+async function createMysqlShop(database: string): Promise<string | undefined> {
+  if (!mysql) return undefined
+  const { allowPublicKeyRetrieval: _, ...login } = mysql.config
+  const connection = await mysql2.createConnection(login)
+  for (const sql of [`create database ${database}`, `use ${database}`, ...shopTables('mysql')])
+    await connection.query(sql)
+  await connection.end()
+  return JSON.stringify({ ...mysql.config, database })
+}
+
+function copy(name: string, folder: string): void {
   cpSync('stacks/shared', join(folder, 'shared'), { recursive: true })
   cpSync(`stacks/${name}`, folder, { recursive: true })
+}
+
+async function check(name: string): Promise<void> {
+  const folder = join(root, name)
+  const { again = [], dependencies } = JSON.parse(
+    readFileSync(`stacks/${name}/package.json`, 'utf8'),
+  )
   const tarball = join(root, `sql-monitor-${version}.tgz`)
-  await npm(folder, ['install', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball])
-  await npm(folder, ['test'], { DATABASE_URL: await createShop(name), REDIS_PORT: redis?.port })
+  // The cache may know only an earlier "latest".
+  const cache = Object.values(dependencies).includes('latest')
+    ? '--prefer-online'
+    : '--prefer-offline'
+  const test = async (cwd: string, database: string, more = {}) =>
+    npm(cwd, ['test'], {
+      DATABASE_URL: await createShop(database),
+      REDIS_PORT: redis?.port,
+      ...more,
+    })
+  copy(name, folder)
+  await npm(folder, ['install', cache, '--no-audit', '--ignore-scripts', tarball])
+  const servers = {
+    NEON_BRIDGE: bridge.settings.wsProxy,
+    MYSQL_CONFIG: name === 'latest' ? await createMysqlShop(name) : undefined,
+  }
+  await test(folder, name, servers)
+  for (const other of again) {
+    const inside = join(folder, other)
+    removeFolder(inside)
+    copy(other, inside)
+    symlinkSync(join(folder, 'node_modules'), join(inside, 'node_modules'), 'junction')
+    await test(inside, `${name}-${other}`)
+  }
 }
 
 let failed = 0
@@ -78,7 +129,7 @@ try {
     }
   }
 } finally {
-  await Promise.all([server.stop(), redis?.stop()])
+  await Promise.all([server.stop(), redis?.stop(), mysql?.stop(), bridge.stop()])
   if (!kept) removeFolder(root)
 }
 console.log(`stacks: ${chosen.length - failed} passed, ${failed} failed`)

@@ -26,16 +26,14 @@ const isRead = ({ sql }) => /^select .*users/i.test(sql)
 
 const stuckStatement = (monitor) =>
   until('the sleep to be listed as running', async () =>
-    (await monitor.inFlight()).find(
-      ({ sql, state }) => /pg_sleep/.test(sql) && state === 'running',
-    ),
+    (await monitor.inFlight()).find(({ sql, state }) => /sleep\(/.test(sql) && state === 'running'),
   )
 
 /**
  * List, cancel, time and log. Any method may be async, so that an application can answer over HTTP.
  * - `monitor`: `inFlight()`, `cancel(id)` and `timings()`
  * - `findUser(name)`: reads `users` by name, with one statement
- * - `sleep()`: runs `pg_sleep(30)`, and rejects with the error that its caller gets
+ * - `sleep()`: runs the database's sleep for 30 seconds, and rejects with the error that its caller gets
  * - `lines()` and `warnings()`: all that was logged, and the messages that `onError` got
  */
 async function mainJob(app) {

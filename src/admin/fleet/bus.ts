@@ -1,3 +1,4 @@
+import { safely } from '../../base/hook.js'
 import { within } from '../../base/signals.js'
 import { messageOf } from '../../core/errors.js'
 
@@ -57,14 +58,18 @@ export class Bus {
     const subscribe = () => {
       joined = true
       const subscribing = channels.map((channel) =>
-        this.#ioredis ? subscriber.subscribe(channel) : subscriber.subscribe(channel, hear),
+        this.#ioredis ? subscriber.subscribe(channel) : subscriber.subscribe(channel, safely(hear)),
       )
       Promise.all(subscribing).then(ready, (error) => this.complain('cannot subscribe', error))
     }
     const unreachable = (error: unknown) => this.complain('cannot reach Redis', error)
-    subscriber.on('error', unreachable)
-    subscriber.on('ready', subscribe)
-    if (this.#ioredis) subscriber.on('message', (_, message) => hear(message))
+    subscriber.on('error', safely(unreachable))
+    subscriber.on('ready', safely(subscribe))
+    if (this.#ioredis)
+      subscriber.on(
+        'message',
+        safely((_, message) => hear(message)),
+      )
     // node-redis's cluster has no such event.
     if (!this.#ioredis) subscriber.connect().then(() => joined || subscribe(), unreachable)
     else if (subscriber.status === 'wait') subscriber.connect().catch(unreachable)

@@ -4,6 +4,7 @@
 //       <id>  →  one member's Incident as JSON, with `members`, and `lastSeenAt` until it has ended
 //
 // A holder's `sql` is its shape, and its only tag is the route.
+import { safely } from '../../base/hook.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { WEEK_MS } from '../../core/statistics/minutes.js'
 import type { Incident } from '../../core/types.js'
@@ -59,7 +60,12 @@ export class IncidentWriter {
     this.#write = write
     this.#redis = redis
     this.#list = list
-    this.#timer = outsideScope(() => setInterval(() => this.flush(), 60_000).unref())
+    this.#timer = outsideScope(() =>
+      setInterval(
+        safely(() => this.flush()),
+        60_000,
+      ).unref(),
+    )
   }
 
   /** Never rejects. */

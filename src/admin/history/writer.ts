@@ -1,3 +1,4 @@
+import { after } from '../../base/signals.js'
 import { outsideScope } from '../../core/life/scope.js'
 import type { Core } from '../../core/recording/core.js'
 import { HOUR_MS, MINUTE_MS, minuteOf } from '../../core/statistics/minutes.js'
@@ -38,12 +39,13 @@ export class HistoryWriter {
 
   #schedule(): void {
     const wait = MINUTE_MS - (Date.now() % MINUTE_MS) + Math.random() * SPREAD_MS
-    this.#timer = setTimeout(() => {
+    this.#timer = after(wait, () => {
       this.#schedule()
       this.#writing ??= this.#write(minuteOf(Date.now()) - 1).finally(() => {
         this.#writing = undefined
       })
-    }, wait).unref()
+      return this.#writing
+    })
   }
 
   async #write(last: number): Promise<void> {

@@ -1,4 +1,4 @@
-import { hook, safely } from '../../base/hook.js'
+import { attempt, hook, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
@@ -187,7 +187,7 @@ function forQuery(execution: Execution, given: Method): Method {
       }
       // The pool closes a connection after any error. One whose statement we cancelled is sound.
       const releaseSound = (failure: unknown) => {
-        const sound = execution.state === 'cancelled' && !execution.text.several
+        const sound = execution.state === 'cancelled' && attempt(() => !execution.text.several)
         release(sound ? undefined : failure)
       }
       client.release = releaseSound
