@@ -18,6 +18,8 @@ import { tapAt } from './taps.js'
 /** Version 4's promise for a connection has `cancel` and `signal`. */
 type Asked<Lent> = Promise<Lent> & { cancel?(): unknown }
 
+const INTERRUPTED = forCaller(new Error('sql-monitor: this query is only looked at.'))
+
 /**
  * Only a query shows its handler. This one is thrown out of its constructor as soon as it has that. A whole
  * query that never runs would carry the loan into V8's old generation, which doubles a statement's cost.
@@ -26,7 +28,7 @@ function routeIn(sql: Sql): Route {
   let query: Query | undefined
   const interrupt = (made: Query) => {
     query = made
-    throw forCaller(made)
+    throw INTERRUPTED
   }
   try {
     query = onNextQuery(interrupt, () => sql.unsafe(''))
