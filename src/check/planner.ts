@@ -60,7 +60,11 @@ export class Planner {
     this.#awaited.set(statement, awaited)
   }
 
-  readonly holdBack = (statement: Facts) => this.#awaited.get(statement)
+  readonly holdBack = (statement: Facts) => {
+    // A test may end its transaction inside `ignore`, where no observer hears of it.
+    if (statement.ended) this.ended(statement)
+    return this.#awaited.get(statement)
+  }
 
   async #plan({ source, done }: Job): Promise<void> {
     done(await advise(source, this.#settings, { anySize: true, inTurn: this.#inTurn }))

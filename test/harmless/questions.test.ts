@@ -80,6 +80,20 @@ test.for(Object.keys(CLIENTS))(
   },
 )
 
+test('check: a transaction that a test begins and ends inside ignore is planned', async () => {
+  const { config } = await createDatabase('postgres')
+  const { findings, unchecked } = await check(
+    config,
+    'pg',
+    `const held = await hold()
+    await monitor.ignore(() => held.query('begin'))
+    await held.query("select id from users where name = 'a'")
+    await monitor.ignore(() => held.query('rollback'))
+    process.exit()`,
+  )
+  expect([findings.length, unchecked]).toEqual([1, []])
+})
+
 test('check: no statement waits for another’s plan', async () => {
   const { config } = await createDatabase('postgres')
   const { stderr, findings } = await check(

@@ -285,6 +285,7 @@ class Life implements Facts {
 
   /** The server says that a transaction is open, though the text did not. */
   beganTransaction(): void {
+    if (this.connection?.driver.missedBy) return
     this.connection?.beginTransaction(this, this.owner.transactions)
     this.transaction = this.connection?.transaction
   }

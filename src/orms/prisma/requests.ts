@@ -33,6 +33,9 @@ const UNMONITORED = {
   limitation: 'its Prisma transaction is not monitored; pass the client to monitor.watch(prisma)',
 }
 
+/** With no rows or no data to write. */
+const MAY_SEND_NOTHING = /^(?:create|update|delete)Many/
+
 const gates = shared('prisma.engines', () => new WeakMap<object, AdapterGate>())
 
 export function tapRequests(client: Client, factory: AdapterFactory, poolName?: string): void {
@@ -67,8 +70,7 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     const follow = both(rows?.follow, leaving)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
-    // With no rows, `createMany` sends nothing.
-    const send = params.action.startsWith('createMany')
+    const send = MAY_SEND_NOTHING.test(params.action)
       ? () => request.call(handler, params)
       : () => gate.prove(recorder, request.call(handler, params))
     if (!scope) return send()
