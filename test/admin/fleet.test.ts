@@ -182,14 +182,11 @@ test.skipIf(!servers.redis || !servers.released)(
   },
 )
 
-test.skipIf(!servers.redis || !servers.released)(
-  'members of the second release and new ones give each other every view',
+test.skipIf(!servers.redis || !servers.released).for(['aebabf5', '1683665'])(
+  'members of release %s and new ones give each other every view',
   { timeout: 120_000 },
-  async () => {
-    const { members } = await fleetOf(
-      { name: 'new' },
-      { name: 'old', dist: buildReleased('aebabf5') },
-    )
+  async (commit) => {
+    const { members } = await fleetOf({ name: 'new' }, { name: 'old', dist: buildReleased(commit) })
     const loop = [1, 2, 3].map((id) => `select * from users where id = ${id}`)
     for (const each of members) {
       await each.run(loop, [], { route: 'GET /loop' })

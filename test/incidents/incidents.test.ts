@@ -8,6 +8,7 @@ import { range } from '../support/findings.js'
 import { member, roster } from '../support/members.js'
 import { gate } from '../support/proxy.js'
 import { fedMonitor } from '../support/recorder.js'
+import { buildReleased } from '../support/released.js'
 import { node, urlOf } from '../support/run.js'
 
 const RENAME = "update users set name = 'private' where id = ?"
@@ -181,14 +182,24 @@ test('from and to choose the minutes of timings and routes', async () => {
   expect(() => monitor.timings('total', { to: ago(1) })).toThrow(/"from"/)
 })
 
-test.skipIf(!servers.redis)(
-  'a fleet has one incident, with a holder of another member, after all are gone',
+test.skipIf(!servers.redis || !servers.released)(
+  'a fleet has one incident, with a holder of another member, after all are gone. One is of an earlier release',
+  { timeout: 120_000 },
   async () => {
+    const builds = { c: { dist: buildReleased('1683665') } }
     const redis = await startRedis()
     onTestFinished(() => redis.stop())
     const { config } = await createDatabase('postgres')
     const join = (name) =>
-      member({ config, port: redis.port, client: 'ioredis', name, history: true, incidents: 300 })
+      member({
+        config,
+        port: redis.port,
+        client: 'ioredis',
+        name,
+        history: true,
+        incidents: 300,
+        ...builds[name],
+      })
     const [a, b, c] = await Promise.all(['a', 'b', 'c'].map(join))
     for (const each of [b, c]) await expect.poll(() => roster(each)).toEqual(['a', 'b', 'c'])
     const sql = RENAME.replace('?', '1')
