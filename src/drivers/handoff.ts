@@ -43,7 +43,8 @@ export function send<Result>(
 ): Result {
   const previous = handoff.execution
   const { synchronous } = fallback.driver
-  const at = synchronous ? performance.now() : undefined
+  // The database may have done much of its work by the time that the call returns.
+  const at = performance.now()
   const settle = () => {
     const untaken = handoff.execution === execution
     handoff.execution = previous

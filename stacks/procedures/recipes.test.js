@@ -96,11 +96,11 @@ test('each job of a BullMQ worker is a request', { skip: !port }, async (context
   const connection = { host: '127.0.0.1', port }
   const perform = (job) => nameOf(job.data)
   const processor = (job) => monitor.run({ route: `job ${job.name}` }, () => perform(job))
-  // The stack `latest` runs this too, on the same Redis.
-  const name = `mail-${process.pid}`
-  const worker = new Worker(name, processor, { connection })
-  const queue = new Queue(name, { connection })
+  const worker = new Worker('mail', processor, { connection })
+  const queue = new Queue('mail', { connection })
   context.after(() => Promise.all([worker.close(), queue.close()]))
+  // The stack `latest` runs this too, on the same Redis.
+  await queue.clean(0, 0, 'completed')
   for (const id of [1, 2, 3]) await queue.add('welcome', id)
   await checks.until('the jobs', async () => (await queue.getCompletedCount()) === 3)
   assert.deepEqual(routes(), [['job welcome', 3, 3, 0]])

@@ -187,6 +187,8 @@ test.for(CASES.filter(({ database }) => database !== 'mysql' || servers.mysql))(
           succeeded,
         ])
     }
+    const count = (word) => ended.filter(({ sql }) => sql.toUpperCase() === word).length
+    expect(count('BEGIN')).toBe(count('COMMIT'))
     expect([stored.includes(4), inFlight]).toEqual([true, []])
     expect(warnings).toEqual([expect.stringMatching(`${alteration.library} ${version}\\b`)])
   },

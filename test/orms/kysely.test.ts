@@ -228,6 +228,18 @@ test('without cancelQuery, a read is let go and a write is waited for', async ()
   )
 })
 
+test('an unknown dialect’s statement is timed from before its call', async () => {
+  const { monitor, ended } = recording()
+  const connection = {
+    async executeQuery() {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30)
+      return { rows: [] }
+    },
+  }
+  await users(new Kysely({ dialect: dialectOver(connection), plugins: [monitor] })).execute()
+  expect(ended[0].durationMs).toBeGreaterThan(25)
+})
+
 test('the root’s monitor as a plugin names the right import', () => {
   const db = new Kysely({ dialect: dialectOver({}), plugins: [rootMonitor()] })
   expect(() => users(db).compile()).toThrow("'sql-monitor/kysely'")

@@ -103,7 +103,12 @@ function borrow(pool: Pool, ask: Ask, callback?: Method): ReturnType<Method> {
       : ask(callback)
   }
   const lent = queue(PG_POOLS, pool, execution, ask, callback && forQuery(execution, callback))
-  return execution.awaitsGrant && !callback ? lent.then(granting(PG_POOLS, execution)) : lent
+  if (!execution.awaitsGrant || callback) return lent
+  // If no hook will see the BEGIN, the wait goes on, and stands for it.
+  const grant = granting(PG_POOLS, execution)
+  const isSeen = (client: Client) =>
+    watcherOf(pool) !== undefined || attempt(() => connectionOf(client), execution) !== undefined
+  return lent.then((client: Client) => (isSeen(client) ? grant(client) : client))
 }
 
 /** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
