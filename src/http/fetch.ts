@@ -6,7 +6,7 @@ import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
 import { type Params, patternOf } from './patterns.js'
 import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
-import { withBodyInScope } from './streamed-body.js'
+import { sampleTextBody, withBodyInScope } from './streamed-body.js'
 
 /** Wraps a handler, so that it opens a scope for each request. */
 export function withScope<Given extends Request, Rest extends unknown[], Result>(
@@ -19,6 +19,7 @@ export function withScope<Given extends Request, Rest extends unknown[], Result>
     throw new TypeError(`sql-monitor: withScope needs a handler, not ${typeof handler}.`)
   }
   const { recorder } = internalOf(monitor, 'withScope')
+  sampleTextBody()
   const open = async (request: Given, context: unknown) => {
     // Next.js passes the path's values beside the request, as a promise. Bun puts them on it.
     const given =

@@ -6,6 +6,7 @@ import type { MonitorMethods } from '../monitor/api.js'
 import { endWithBody, handle } from './fetch.js'
 import { patternOf, UNMATCHED } from './patterns.js'
 import { type HttpOptions, server } from './serving.js'
+import { sampleTextBody } from './streamed-body.js'
 
 interface Route {
   readonly method: string
@@ -42,6 +43,7 @@ export function honoScope(
 ): (context: HonoContext, next: () => Promise<void>) => Promise<void> {
   const serve = server(monitor, options, 'honoScope')
   const { recorder } = internalOf(monitor, 'honoScope')
+  sampleTextBody()
   const open = (context: HonoContext) => {
     const { raw, method } = context.req
     watchRouteIndex(context.req)

@@ -66,8 +66,21 @@ function isByteStream(body: ReadableStream): boolean {
   }
 }
 
-/** Node.js also makes a byte stream of an async iterable. That one has a source to cancel, and more to come. */
-function isGenerated(body: ReadableStream): boolean {
+let textBody: ReadableStream | null | undefined
+
+/** Call it before the first response is made, so that the sample is as far along as any. */
+export function sampleTextBody(): void {
+  if (ON_NODE) textBody ??= new Response('text').body
+}
+
+/**
+ * Node.js also makes a byte stream of an async iterable. Only its private state shows that, so this counts
+ * only on a release where a text looks different.
+ */
+const isGenerated = (body: ReadableStream): boolean =>
+  hasMoreToCome(body) && Boolean(textBody) && !hasMoreToCome(textBody)
+
+function hasMoreToCome(body: unknown): boolean {
   const { cancelAlgorithm: cancel, closeRequested } =
     hidden(hidden(body, 'kState')?.controller, 'kState') ?? {}
   return typeof cancel === 'function' && !cancel.name.startsWith('nonOp') && !closeRequested

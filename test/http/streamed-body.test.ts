@@ -14,6 +14,10 @@ const INIT = {
   ],
 }
 
+async function* generated(lookUp) {
+  for (const id of [1, 2, 3, 4, 5]) yield await lookUp(id)
+}
+
 /** Each makes a body of five look-ups. */
 const BODIES = {
   pulled(lookUp) {
@@ -30,10 +34,9 @@ const BODIES = {
         controller.close()
       },
     }),
-  generated: (lookUp) =>
-    (async function* () {
-      for (const id of [1, 2, 3, 4, 5]) yield await lookUp(id)
-    })(),
+  converted: (lookUp) => ReadableStream.from(generated(lookUp)),
+  // Later releases may make the same stream of it as of a text.
+  ...(process.versions.node.startsWith('20.') && { generated }),
 }
 const WAYS = {
   withScope: (monitor, body) => withScope(monitor, () => new Response(body(), INIT)),
