@@ -82,14 +82,17 @@ export const whenLent = <Lent>(callback: Method, see: (lent: Lent) => void, wait
 export const granting = <Pool extends object, Lent>(
   driver: PoolDriver<Pool, Lent>,
   wait: Execution,
+  poolIsWatched = true,
 ): Method =>
   safely((lent: Lent) => {
     if (wait.ended) {
       driver.giveBack(lent)
       throw withdrawn()
     }
-    // One that cannot be tapped has a stand-in, since the wait must end all the same.
-    wait.granted(driver.adopt(lent) ?? new Connection({}))
+    // A watched pool also records the calls on a connection that cannot be tapped. In any other,
+    // nothing would see the BEGIN, so the wait goes on, and stands for it.
+    const connection = driver.adopt(lent)
+    if (connection || poolIsWatched) wait.granted(connection ?? new Connection({}))
   }, wait)
 
 /** Kysely borrows for each statement, which is too often for a stack. */

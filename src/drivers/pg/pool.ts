@@ -104,11 +104,7 @@ function borrow(pool: Pool, ask: Ask, callback?: Method): ReturnType<Method> {
   }
   const lent = queue(PG_POOLS, pool, execution, ask, callback && forQuery(execution, callback))
   if (!execution.awaitsGrant || callback) return lent
-  // If no hook will see the BEGIN, the wait goes on, and stands for it.
-  const grant = granting(PG_POOLS, execution)
-  const isSeen = (client: Client) =>
-    watcherOf(pool) !== undefined || attempt(() => connectionOf(client), execution) !== undefined
-  return lent.then((client: Client) => (isSeen(client) ? grant(client) : client))
+  return lent.then(granting(PG_POOLS, execution, watcherOf(pool) !== undefined))
 }
 
 /** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
