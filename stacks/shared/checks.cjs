@@ -26,7 +26,9 @@ const isRead = ({ sql }) => /^select .*users/i.test(sql)
 
 const stuckStatement = (monitor) =>
   until('the sleep to be listed as running', async () =>
-    (await monitor.inFlight()).find(({ sql, state }) => /sleep/.test(sql) && state === 'running'),
+    (await monitor.inFlight()).find(
+      ({ sql, state }) => /pg_sleep|sleep\(/.test(sql) && state === 'running',
+    ),
   )
 
 /**

@@ -182,11 +182,13 @@ test('from and to choose the minutes of timings and routes', async () => {
   expect(() => monitor.timings('total', { to: ago(1) })).toThrow(/"from"/)
 })
 
-test.skipIf(!servers.redis || !servers.released)(
-  'a fleet has one incident, with a holder of another member, after all are gone. One is of an earlier release',
+test.skipIf(!servers.redis).for(['this release', '1683665'])(
+  'a fleet has one incident, with a holder of another member, after all are gone. One is of %s',
   { timeout: 120_000 },
-  async () => {
-    const builds = { c: { dist: buildReleased('1683665') } }
+  async (release, { skip }) => {
+    const isEarlier = release !== 'this release'
+    skip(isEarlier && !servers.released)
+    const builds = isEarlier ? { c: { dist: buildReleased(release) } } : {}
     const redis = await startRedis()
     onTestFinished(() => redis.stop())
     const { config } = await createDatabase('postgres')
