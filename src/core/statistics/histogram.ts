@@ -5,6 +5,7 @@ const SMALLEST_MS = 0.0001
 export const LAST_BUCKET = 1400
 
 const PER_LOG = 1 / Math.log(GROWTH)
+const NO_COUNTS = new Uint32Array(0)
 
 /** `[bucket, count]` for each bucket that is not empty, in order. */
 export type Buckets = [number, number][]
@@ -19,12 +20,16 @@ export const bucketMs = (bucket: number): number => SMALLEST_MS * GROWTH ** (buc
 export class Histogram {
   size = 0
   #first = 0
-  #counts: number[] = []
+  /** A thousand wide histograms take megabytes, so a count has four bytes until one needs more. */
+  #counts: Uint32Array | Float64Array = NO_COUNTS
 
   add(bucket: number, count: number): void {
     if (bucket < this.#first || bucket >= this.#first + this.#counts.length) this.#widen(bucket)
     const at = bucket - this.#first
-    this.#counts[at] = (this.#counts[at] ?? 0) + count
+    const sum = (this.#counts[at] ?? 0) + count
+    if (sum !== sum >>> 0 && this.#counts instanceof Uint32Array)
+      this.#counts = new Float64Array(this.#counts)
+    this.#counts[at] = sum
     this.size += count
   }
 
@@ -51,11 +56,9 @@ export class Histogram {
     if (old.length === 0) this.#first = bucket
     const first = Math.min(bucket, this.#first)
     const end = Math.max(bucket + 1, this.#first + old.length)
-    const shift = this.#first - first
-    this.#counts = new Array<number>(end - first).fill(0)
-    old.forEach((count, at) => {
-      this.#counts[shift + at] = count
-    })
+    const length = end - first
+    this.#counts = old instanceof Uint32Array ? new Uint32Array(length) : new Float64Array(length)
+    this.#counts.set(old, this.#first - first)
     this.#first = first
   }
 }

@@ -193,6 +193,19 @@ test.for([
   expect(() => mergeSnapshots([stored, spoil(JSON.parse(stored))])).toThrow(message)
 })
 
+test('merged snapshots may count one duration over four billion times', () => {
+  const [row] = JSON.parse(stored).timings
+  const counted = (bucket, count) => ({
+    version: 1,
+    timings: [{ ...row, count, histogram: [[bucket, count]] }],
+  })
+  const merged = mergeSnapshots([counted(500, 2 ** 32 - 1), counted(500, 2), counted(400, 3)])
+  expect(merged.timings[0].histogram).toEqual([
+    [400, 3],
+    [500, 2 ** 32 + 1],
+  ])
+})
+
 test('the slowest statement shows its values as they were when it ran, and no secret', () => {
   const { monitor, feed } = fedMonitor()
   const values = [['Ann'], new Date(0), 'hunter2']
