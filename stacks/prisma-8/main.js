@@ -27,7 +27,7 @@ test('statements have their operation and their line', async (t) => {
   const { statements } = await monitor.capture(async () => {
     await Promise.all([User.first(), User.all()])
     for await (const _ of User.limit(1).all());
-    await db.transaction((tx) => tx.orm.public.User.where({ id: 1 }).update({ name: 'Ada' }))
+    await db.transaction((tx) => tx.orm.public.User.where({ id: 1 }).updateFirst({ name: 'Ada' }))
   })
   const work = statements.filter(({ sql }) => sql.includes('users'))
   assert.deepEqual(
@@ -37,9 +37,42 @@ test('statements have their operation and their line', async (t) => {
       .sort(),
     ['User.all', 'User.all', 'User.first'],
   )
-  assert.equal(work.at(-1).operation, 'User.update')
+  assert.equal(work.at(-1).operation, 'User.updateFirst')
   for (const { callSite } of work) assert.match(callSite, /main.js:\d+$/)
   assert.deepEqual(warnings(), [])
+})
+
+test('each method that runs a statement gives it its name', async (t) => {
+  const { monitor, db } = open(t, WAYS['a client from a URL'])
+  const { Note } = db.orm.public
+  const note = (id) => ({ id, name: 'new' })
+  const change = { name: 'changed' }
+  const calls = {
+    create: () => Note.create(note(1)),
+    createAll: () => Note.createAll([note(2)]),
+    createAndCount: () => Note.createAndCount([note(3)]),
+    upsert: () => Note.upsert({ create: note(4), update: change }),
+    all: () => Note.all(),
+    first: () => Note.first(),
+    firstOrThrow: () => Note.firstOrThrow(),
+    aggregate: () => Note.aggregate((rows) => ({ count: rows.count() })),
+    updateFirst: () => Note.where({ id: 1 }).updateFirst(change),
+    updateAll: () => Note.where({ id: 2 }).updateAll(change),
+    updateAndCount: () => Note.where({ id: 3 }).updateAndCount(change),
+    deleteFirst: () => Note.where({ id: 1 }).deleteFirst(),
+    deleteAll: () => Note.where({ id: 2 }).deleteAll(),
+    deleteAndCount: () => Note.where({ id: 3 }).deleteAndCount(),
+  }
+  const named = []
+  for (const call of Object.values(calls)) {
+    const { statements } = await monitor.capture(async () => await call())
+    const work = statements.filter(({ sql }) => sql.includes('notes'))
+    named.push(...new Set(work.map(({ operation }) => operation)))
+  }
+  assert.deepEqual(
+    named,
+    Object.keys(calls).map((name) => `Note.${name}`),
+  )
 })
 
 test('a client that is not watched stays unseen', async (t) => {

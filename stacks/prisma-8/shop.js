@@ -1,16 +1,18 @@
 import { after } from 'node:test'
-import { defineContract } from '@prisma/orm-postgres/contract-builder'
+import { defineContract, postgres15, postgresDriver } from '@prisma/orm-postgres/contract-builder'
 import postgres from '@prisma/orm-postgres/runtime'
 import pg from 'pg'
 import { sqlMonitor } from 'sql-monitor'
 import checks from './shared/checks.cjs'
 
-export const contract = defineContract({}, ({ field, model, type }) => {
+const requiredCapabilities = [...postgres15, ...postgresDriver]
+export const contract = defineContract({ requiredCapabilities }, ({ field, model, type }) => {
   const fields = () => ({ id: field.column(type.Int()).id(), name: field.column(type.String()) })
   const table = (name, table) => model(name, { fields: fields() }).sql({ table })
   return {
     models: {
       User: table('User', 'users'),
+      Note: table('Note', 'notes'),
       Nap: table('Nap', 'with_pg_sleep'),
       Blink: table('Blink', 'short_sleep'),
     },
@@ -19,6 +21,7 @@ export const contract = defineContract({}, ({ field, model, type }) => {
 export const url = process.env.DATABASE_URL
 export const owner = new pg.Pool({ connectionString: url })
 await owner.query(`
+  create table if not exists notes (id int primary key, name text not null);
   create or replace view with_pg_sleep as select 1 as id, pg_sleep(30)::text as name;
   create or replace view short_sleep as select 1 as id, pg_sleep(0.002)::text as name`)
 after(() => owner.end())

@@ -51,7 +51,7 @@ for (const cursor of [undefined, { batchSize: 2 }]) {
       const { monitor, db, findUser, warnings } = open(t, (...on) => connect(...on, { cursor }))
       const property = fc.asyncProperty(scenario, async ({ work, stop, ms, inTransaction }) => {
         const locking = async ({ orm }) => {
-          await orm.public.User.where({ id: 1 }).update({ name: 'Locked' })
+          await orm.public.User.where({ id: 1 }).updateFirst({ name: 'Locked' })
           await WORK[work](orm.public)
         }
         const run = async () =>

@@ -22,7 +22,8 @@ export const LIBRARY = '@prisma/orm-postgres'
 
 const MAY_CHANGE_ALL = /^(?:update|delete)A/
 const OPERATIONS = [
-  ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert'],
+  ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert', 'updateFirst', 'deleteFirst'],
+  // Only the release candidates have `update` and `delete`.
   ...['create', 'update', 'delete'].flatMap((verb) => [verb, `${verb}All`, `${verb}AndCount`]),
 ]
 
