@@ -52,7 +52,7 @@ function sqlCallOf(sample: Sample): string {
 /** Whose terms a fix should use. Raw SQL through an ORM gets SQL's. */
 export function ormOf({ source, operation }: Sample): 'prisma' | 'kysely' | 'sql' {
   if (source === 'kysely' && operation) return 'kysely'
-  // Prisma 8 has other methods, and none of these.
+  // Of these, Prisma 8 has only `create`, `upsert` and `aggregate`. Its other methods get SQL's terms.
   return /\.(?:find\w+|count|groupBy|\w+Many\w*|create|update|upsert|delete|aggregate)$/.test(
     operation ?? '',
   )

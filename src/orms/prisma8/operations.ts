@@ -22,9 +22,12 @@ export const LIBRARY = '@prisma/orm-postgres'
 
 const MAY_CHANGE_ALL = /^(?:update|delete)A/
 const OPERATIONS = [
-  ...['all', 'first', 'firstOrThrow', 'aggregate', 'upsert', 'updateFirst', 'deleteFirst'],
-  // Only the release candidates have `update` and `delete`.
-  ...['create', 'update', 'delete'].flatMap((verb) => [verb, `${verb}All`, `${verb}AndCount`]),
+  ...['all', 'first', 'firstOrThrow', 'aggregate'],
+  ...['create', 'createAll', 'createAndCount', 'upsert'],
+  ...['updateFirst', 'updateAll', 'updateAndCount'],
+  ...['deleteFirst', 'deleteAll', 'deleteAndCount'],
+  // Only the release candidates have these.
+  ...['update', 'delete'],
 ]
 
 export function nameOperations(client: Models): void {
