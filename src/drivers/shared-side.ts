@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Inquiry } from '../core/life/driver.js'
 import type { Ask, Side } from './side.js'
@@ -36,6 +37,7 @@ export class SharedSides<Answer> {
     const abort = () => giveUp.abort()
     const retire = () => this.#sides.get(pool) === side && this.#sides.delete(pool)
     let askers: Asker<Answer>[] = []
+    let keptUntil = 0
     this.#sides.set(pool, side)
     first.signal.addEventListener('abort', abort)
     try {
@@ -46,13 +48,15 @@ export class SharedSides<Answer> {
           askers[0]?.signal.addEventListener('abort', abort)
           const answer = await this.#question(ask, [...new Set(askers.map(({ pid }) => pid))])
           for (const { resolve } of askers) resolve(answer)
-          const keepMs = Math.max(...askers.splice(0).map((each) => each.keepMs))
-          if (side.queue.length > 0 || keepMs === 0) continue
+          const now = performance.now()
+          // A single question must not close the connection that an earlier asker still wants.
+          keptUntil = Math.max(keptUntil, ...askers.splice(0).map(({ keepMs }) => now + keepMs))
+          if (side.queue.length > 0 || keptUntil <= now) continue
           // Kept for a question that may not come, it must not keep the process alive.
           socket()?.unref?.()
           await new Promise<void>((wake) => {
             side.wake = wake
-            setTimeout(wake, keepMs).unref()
+            setTimeout(wake, keptUntil - now).unref()
           })
           socket()?.ref?.()
         }

@@ -27,7 +27,9 @@ test.for(onServers)('$name: ten viewers of a pile-up cost one connection', async
   const api = apiOf(app.monitor)
   const { blocked } = await pileUp(app, 9)
   const SESSIONS = {
-    postgres: 'select pid as id from pg_stat_activity where datname = current_database()',
+    // An autovacuum worker is listed too, while it visits the database.
+    postgres: `select pid as id from pg_stat_activity
+               where datname = current_database() and backend_type = 'client backend'`,
     mysql: 'select id from information_schema.processlist where db = database()',
   }
   const sessions = async () => (await app.ask(SESSIONS[target.database])).map(({ id }) => id)
@@ -44,6 +46,8 @@ test.for(onServers)('$name: ten viewers of a pile-up cost one connection', async
     { blocks: 9, state: 'idle in transaction', tags: { route: '/checkout' } },
   ])
   expect([statements.length, groups]).toMatchObject([5, [{ count: 4, state: 'running' }]])
+  // A single question, as the incidents' timer asks, leaves the viewers' connection open.
+  expect(await app.monitor.diagnose(statements[0].id)).toMatchObject({ outcome: 'ok' })
   await Promise.all(statements.map(({ id }) => api(`statements/${id}/diagnosis`)))
   await look()
   expect(sides.size).toBe(1)
