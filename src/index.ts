@@ -1,12 +1,13 @@
 import type { Monitor } from './monitor/api.js'
 import { createMonitor } from './monitor/monitor.js'
 import type { MonitorOptions } from './monitor/options.js'
+import { extendPrisma } from './orms/prisma/attach.js'
 
 export * from './monitor/exports.js'
 
 /** A monitor for `prisma.$extends` and `monitor.watch`. For Kysely, import `sql-monitor/kysely`. */
 export function sqlMonitor(options: MonitorOptions = {}): Monitor {
-  return createMonitor(options, () => ({
+  return createMonitor(options, extendPrisma, () => ({
     transformQuery: wrongImport,
     transformResult: wrongImport,
   })) as Monitor

@@ -7,6 +7,7 @@ import { createMonitor } from './monitor/monitor.js'
 import type { MonitorOptions } from './monitor/options.js'
 import { isFromTappedCopy } from './orms/kysely/copies.js'
 import { tapKysely } from './orms/kysely/plugin.js'
+import { extendPrisma } from './orms/prisma/attach.js'
 
 export * from './monitor/exports.js'
 
@@ -17,7 +18,7 @@ export interface KyselyMonitor extends MonitorMethods, KyselyPlugin {
 
 /** A monitor for Kysely's `plugins`, `prisma.$extends` and `monitor.watch`. */
 export function sqlMonitor(options: MonitorOptions = {}): KyselyMonitor {
-  return createMonitor(options, pluginFor) as KyselyMonitor
+  return createMonitor(options, extendPrisma, pluginFor) as KyselyMonitor
 }
 
 function pluginFor(recorder: Recorder): KyselyPlugin {

@@ -4,3 +4,5 @@ export const number = (value: number): string =>
 
 export const counted = (value: number, noun: string): string =>
   `${number(value)} ${noun}${value === 1 ? '' : 's'}`
+
+export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)

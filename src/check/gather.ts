@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Advice, Index, MergedFinding } from '../core/types.js'
+import { schemaEditsFor } from '../orms/known/index-formats.js'
 import { mergeFindings } from '../records/merged-findings.js'
 import type { Entry, Shape } from './report.js'
 
@@ -51,11 +52,7 @@ function missingIndex(shape: Shape, indexes: Index[]): Found {
   return {
     kind: 'missing-index',
     message: `${route} ran a statement that no index serves${callSite ? `, at ${callSite}` : ''}. ${reasons}`,
-    fix: indexes
-      .map(({ sql, prisma }) =>
-        prisma ? `${sql} Or in model ${prisma.model}: ${prisma.attribute}` : sql,
-      )
-      .join(' '),
+    fix: indexes.map((index) => [index.sql, ...schemaEditsFor(index)].join(' Or ')).join(' '),
     ...shape,
   }
 }

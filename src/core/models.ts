@@ -1,4 +1,4 @@
-/** What the monitor knows of a Prisma schema, so that a fix or an index can use its names. */
+/** What the monitor knows of an ORM's schema, so that a fix or an index can use its names. */
 export type Models = Map<string, Model>
 
 export interface Model {

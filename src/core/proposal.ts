@@ -1,3 +1,6 @@
+import type { Models } from './models.js'
+import type { Index } from './types.js'
+
 /** An index as a driver proposes it, before it is named and written out. It is plain data. */
 export interface Proposal {
   readonly schema: string
@@ -16,6 +19,27 @@ export interface Proposal {
   readonly writesPerHour: number
   /** The planner's, if it used the index as a hypothetical one. */
   readonly costs?: { readonly costBefore: number; readonly costAfter: number }
+}
+
+export interface NamedProposal extends Proposal {
+  readonly name: string
+  /** The conventional name was taken, so this one has a number. */
+  readonly isNumbered: boolean
+  /** Its CREATE INDEX for a migration: with its name, and without CONCURRENTLY. */
+  readonly sql: string
+}
+
+/** How one ORM declares an index. */
+export interface IndexFormat {
+  /** What `--format` takes. */
+  readonly name: string
+  readonly title: string
+  /** This ORM's fields of the `Index`. */
+  write(proposal: NamedProposal, models: Models): Partial<Index>
+  /** The lines to paste into a migration or a schema. */
+  lines(index: Index): string[]
+  /** The same in one line, for an ORM whose schema is known to have the table. */
+  schemaEdit?(index: Index): string | undefined
 }
 
 export interface Part {

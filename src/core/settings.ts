@@ -1,5 +1,13 @@
 import type { Redaction } from '../sql/secrets.js'
 import type { Models } from './models.js'
+import type { IndexFormat } from './proposal.js'
+
+/** The part of an `Orm` that the core uses. */
+export interface OrmTraits {
+  /** Whether a stack frame outside `node_modules` is the ORM's own. */
+  ownsFrame(file: string, className: string): boolean
+  readonly index: IndexFormat
+}
 
 /** The monitor's options, checked and with their defaults. */
 export interface Settings {
@@ -12,7 +20,8 @@ export interface Settings {
   readonly style: 'readable' | 'exact'
   readonly maxValueLength: number
   readonly maxShapes: number
-  /** Filled as Prisma clients are attached. */
+  readonly orms: readonly OrmTraits[]
+  /** Filled as clients are attached. */
   readonly models: Models
   /** Absent while call sites are off. */
   readonly callSites: { readonly skip: readonly (string | RegExp)[] } | undefined

@@ -8,7 +8,7 @@ export interface Tappable {
   readonly target: object
   /** Present for a pool. */
   readonly read?: PoolReader<never>
-  /** For a pool that Prisma's adapter has: what its tap sees. */
+  /** For a pool that an ORM's adapter has: what its tap sees. */
   readonly sight?: Sight
   tap(): void
 }
@@ -17,14 +17,12 @@ export interface Tappable {
 export interface Library {
   readonly name: string
   readonly dialect: Dialect
-  /** What `monitor.watch` takes of it, for its error message. Without this, only Prisma leads to it. */
+  /** What `monitor.watch` takes of it, for its error message. Without this, only an ORM leads to it. */
   readonly watchable?: string
-  /** The Prisma adapters whose `underlyingDriver()` is one of its pools. */
-  readonly prismaAdapters?: readonly string[]
   recognise(given: object): Tappable | undefined
   /** For an ORM that hides its pool: taps what all of the library's pools and connections share. `pool` says which copy is meant, if it is known. */
   tapPrototypes?(pool: object | undefined): void
-  /** The same for a driver that only a Kysely dialect from another package uses. It is called often. */
+  /** The same for a driver that only an ORM's dialect from another package uses. It is called often. */
   tapBehindDialect?(): void
   /** Shows `found` the first pool that is asked for a connection within `call`. */
   findPool?<Result>(found: (pool: object) => void, call: () => Result): Result

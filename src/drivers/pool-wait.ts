@@ -8,7 +8,7 @@ import type { Caller } from '../core/life/facts.js'
 import type { PoolReader } from '../core/pools.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import type { Dialect } from '../sql/dialect.js'
-import { isKyselyAsking } from './set-up.js'
+import { isOrmAsking } from './set-up.js'
 import { track, trackCallback, withdrawn } from './track.js'
 
 /** What a driver provides for its pools. `Lent` is the driver's own connection. */
@@ -95,9 +95,9 @@ export const granting = <Pool extends object, Lent>(
     if (connection || poolIsWatched) wait.granted(connection ?? new Connection({}))
   }, wait)
 
-/** Kysely borrows for each statement, which is too often for a stack. */
+/** An ORM may borrow for each statement, which is too often for a stack. */
 export const borrowerOf = (recorder: Recorder, source: string): Caller =>
-  isKyselyAsking() ? recorder.caller(source, undefined, null) : recorder.borrowing(source)
+  isOrmAsking() ? recorder.caller(source, undefined, null) : recorder.borrowing(source)
 
 /** The application borrows from a watched pool: signals end the wait, and its first statement accounts for it. */
 export function connectWatched<Pool extends object, Lent>(

@@ -1,4 +1,4 @@
-// What a pool or Kysely runs to prepare a connection is seen like any statement, but no request's
+// What a pool or an ORM runs to prepare a connection is seen like any statement, but no request's
 // signal, timeout, tag or capture applies to it. Stopped, it would leave the connection half made.
 
 import { safely } from '../base/hook.js'
@@ -38,7 +38,7 @@ const acquisition = shared(
 )
 
 /**
- * Wraps a Kysely driver's `acquireConnection`, which asks its pool at once and then runs the dialect's
+ * Wraps an ORM's method that asks its pool for a connection at once, and then runs the application's
  * hooks. All that the connection runs before the call is over is set-up.
  */
 export const acquiring = (acquire: Method): Method =>
@@ -57,10 +57,10 @@ export const acquiring = (acquire: Method): Method =>
     }
   }
 
-export const isKyselyAsking = (): boolean => acquisition.asking
+export const isOrmAsking = (): boolean => acquisition.asking
 
-/** For a watched pool: if Kysely is asking, a function to call with the connection that it gets. */
-export function setUpForKysely(): ((connection: Connection | undefined) => void) | undefined {
+/** For a watched pool: if an ORM is asking, a function to call with the connection that it gets. */
+export function setUpForOrm(): ((connection: Connection | undefined) => void) | undefined {
   if (!acquisition.asking) return undefined
   const ends: (() => void)[] = []
   acquisition.ends = ends

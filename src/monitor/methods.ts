@@ -158,7 +158,7 @@ export function methodsOf(parts: Parts): MonitorMethods {
         all.map((each) => each.toTiming()),
         options.limit,
       )
-      return adviseWorkload(shapes, settings.models, ({ fingerprint }) =>
+      return adviseWorkload(shapes, settings, ({ fingerprint }) =>
         proposeForShape(core, fingerprint, true),
       )
     },

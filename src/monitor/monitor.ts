@@ -11,7 +11,6 @@ import { DEFAULT_THRESHOLD } from '../findings/loops.js'
 import { DEFAULT_STUCK_MS, Incidents } from '../incidents/incidents.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
-import { extendPrisma } from '../orms/prisma/attach.js'
 import { MergedFindings } from '../records/merged-findings.js'
 import { RecentErrors } from '../records/recent-errors.js'
 import { RequestStore } from '../records/request-store.js'
@@ -35,12 +34,16 @@ const { named, unnamed } = shared('monitors', () => ({
   unnamed: { count: 0 },
 }))
 
-/** A function, for `prisma.$extends`, that has the monitor's methods and those of `plugin`. */
-export function createMonitor(options: MonitorOptions, plugin: (recorder: Recorder) => object) {
+/** A monitor is a function, which calls `extend`. It has its own methods, and those of `plugin`. */
+export function createMonitor(
+  options: MonitorOptions,
+  extend: (client: unknown, monitor: object, recorder: Recorder) => unknown,
+  plugin: (recorder: Recorder) => object,
+) {
   checkOptions(options, MONITOR_RULES, 'sqlMonitor')
   const { core, methods, twins } = assemblyFor(options)
   const { recorder } = core
-  const monitor = (client: unknown): unknown => extendPrisma(client, monitor, recorder)
+  const monitor = (client: unknown): unknown => extend(client, monitor, recorder)
   Object.defineProperty(monitor, INTERNAL, { value: core })
   Object.assign(monitor, methods, plugin(recorder))
   if (options.name !== undefined)

@@ -12,6 +12,7 @@ import {
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
 import type { Log } from '../observers/log.js'
+import { ORMS } from '../orms/known/orms.js'
 import { isSecretColumn } from '../sql/secret-names.js'
 import type { Redaction } from '../sql/secrets.js'
 
@@ -145,6 +146,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
+    orms: ORMS,
     models: new Map(),
     callSites: callSites
       ? { skip: callSites === true ? [] : [callSites.skip ?? []].flat() }

@@ -1,7 +1,9 @@
 import { BOOLEAN, checkOptions, type Rule } from '../base/options.js'
 import { escapeControls } from '../base/text.js'
+import { capitalised } from '../base/words.js'
 import type { Statement } from '../core/types.js'
 import { KINDS } from '../findings/detectors.js'
+import { schemaEditsFor } from '../orms/known/index-formats.js'
 import { type Capture, NEEDS, type Needs } from '../records/capture.js'
 import { dialects } from '../sql/dialects.js'
 import { oneLine } from '../sql/one-line.js'
@@ -107,10 +109,10 @@ export const matchers = {
         )
       const lines = advice.indexes
         .filter(({ table }) => !allowed(table))
-        .flatMap(({ reason, sql, prisma }) => [
-          `-- ${reason}`,
-          sql,
-          ...(prisma ? [`-- In model ${prisma.model}: ${prisma.attribute}`] : []),
+        .flatMap((index) => [
+          `-- ${index.reason}`,
+          index.sql,
+          ...schemaEditsFor(index).map((edit) => `-- ${capitalised(edit)}`),
         ])
       if (lines.length > 0)
         faults.push([blockOf(group), ...lines.map(escapeControls)].join('\n    '))

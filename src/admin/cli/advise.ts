@@ -2,8 +2,8 @@ import { duration } from '../../base/duration.js'
 import { escapeControls } from '../../base/text.js'
 import { counted, number } from '../../base/words.js'
 import type { WorkloadAdvice } from '../../core/types.js'
+import { FORMATS, type Format, SQL_FORMAT } from '../../orms/known/index-formats.js'
 import { brief, line, print, printJson } from '../../terminal/screen.js'
-import { FORMATS, type Format, linesIn } from '../index-text.js'
 import { type Client, type Command, EXIT, Failure, queryOf } from './client.js'
 import { timesOf } from './times.js'
 
@@ -11,16 +11,17 @@ const POLL_MS = 300
 
 /** All but the indexes is a comment, so the output can be pasted whole. */
 export const advise: Command = async (client, flags) => {
-  const { json, limit, route, format = 'sql' } = flags
-  if (!FORMATS.includes(format as Format))
-    throw new Failure(EXIT.usage, `--format takes ${FORMATS.join(', ')}.`)
+  const { json, limit, route } = flags
+  const format = FORMATS.find(({ name }) => name === (flags.format ?? SQL_FORMAT.name))
+  if (!format)
+    throw new Failure(EXIT.usage, `--format takes ${FORMATS.map(({ name }) => name).join(', ')}.`)
   const query = queryOf({ limit, route, ...timesOf(flags) })
   const advice = await withProgress(
     client,
     client<WorkloadAdvice>('GET', `advice${query}`, (body) => 'indexes' in Object(body)),
   )
   if (json) printJson(advice)
-  else print(linesOf(advice, format as Format))
+  else print(linesOf(advice, format))
   return EXIT.ok
 }
 
@@ -41,7 +42,7 @@ async function withProgress<Result>(client: Client, work: Promise<Result>): Prom
 }
 
 function linesOf({ indexes, unchecked }: WorkloadAdvice, format: Format): string[] {
-  const comment = (text: string) => `${format === 'sql' ? '--' : '//'} ${text}`
+  const comment = (text: string) => `${format === SQL_FORMAT ? '--' : '//'} ${text}`
   const advised = indexes.flatMap((index) => {
     const { totalMs, fingerprints, routes, reason, table, writesPerHour, verified } = index
     const of = routes.length > 0 ? ` of ${routes.join(', ')}` : ''
@@ -53,7 +54,7 @@ function linesOf({ indexes, unchecked }: WorkloadAdvice, format: Format): string
       comment(
         `About ${number(writesPerHour)} rows an hour are written to ${table}. ${verified ? 'Verified' : 'Not verified'} with HypoPG.`,
       ),
-      ...linesIn(format, index),
+      ...format.lines(index),
       '',
     ].map(escapeControls)
   })

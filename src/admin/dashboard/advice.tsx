@@ -2,15 +2,13 @@ import type { ComponentChildren } from 'preact'
 import { useState } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
 import type { Index, WorkloadAdvice } from '../../core/types.js'
-import { FORMATS, type Format, linesIn } from '../index-text.js'
+import { FORMATS, type Format, SQL_FORMAT } from '../../orms/known/index-formats.js'
 import { exchange, type Read, useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { count, Empty, Gaps, plural, RouteFilter } from './parts.js'
 import { link, queryOf, rangeIn } from './place.js'
 import { RangePicker } from './range-picker.js'
 import { BriefSql, CopyButton, FullSql } from './sql.js'
-
-const TITLES = { sql: 'SQL', prisma: 'Prisma', kysely: 'Kysely' }
 
 export function IndexCard({
   index,
@@ -22,14 +20,14 @@ export function IndexCard({
   children?: ComponentChildren
 }) {
   const { table, reason, verified, costBefore = 0, costAfter = 0, writesPerHour } = index
-  const text = linesIn(format, index).join('\n')
+  const text = format.lines(index).join('\n')
   return (
     <section class="index">
       <div class="heading">
         <h3>An index for {table}</h3>
         <CopyButton text={text} />
       </div>
-      {format === 'sql' ? <FullSql sql={text} /> : <pre class="plan">{text}</pre>}
+      {format === SQL_FORMAT ? <FullSql sql={text} /> : <pre class="plan">{text}</pre>}
       {children}
       <p class="muted">
         {reason}{' '}
@@ -52,7 +50,7 @@ function Progress() {
 /** Planning puts load on the server, so it starts only when asked for. */
 export function Advice({ view, place }: PageProps) {
   const { route } = place.fields
-  const format = FORMATS.find((each) => each === place.fields.format) ?? 'sql'
+  const format = FORMATS.find(({ name }) => name === place.fields.format) ?? SQL_FORMAT
   const query = queryOf({ ...rangeIn(place), route })
   const [last, setLast] = useState<{ query: string; read?: Read<WorkloadAdvice> }>()
   const load = async () => {
@@ -73,12 +71,12 @@ export function Advice({ view, place }: PageProps) {
         <RangePicker place={place} history={view.history && !route} />
         <select
           aria-label="Format"
-          value={format}
+          value={format.name}
           onChange={({ currentTarget }) => place.change({ format: currentTarget.value })}
         >
-          {FORMATS.map((each) => (
-            <option key={each} value={each}>
-              {TITLES[each]}
+          {FORMATS.map(({ name, title }) => (
+            <option key={name} value={name}>
+              {title}
             </option>
           ))}
         </select>

@@ -1,6 +1,7 @@
 import { createContext } from 'preact'
 import { useContext, useState } from 'preact/hooks'
 import type { Advice, Plan } from '../../core/types.js'
+import { SQL_FORMAT } from '../../orms/known/index-formats.js'
 import { IndexCard } from './advice.js'
 import { request } from './api.js'
 
@@ -64,7 +65,7 @@ function Indexes({ advice }: { advice: Advice }) {
     <>
       {advice.indexes.length === 0 && <p class="muted">No index to advise.</p>}
       {advice.indexes.map((index) => (
-        <IndexCard key={index.name} index={index} format="sql" />
+        <IndexCard key={index.name} index={index} format={SQL_FORMAT} />
       ))}
       {advice.warning && <p class="warn">Note: {advice.warning}.</p>}
     </>

@@ -8,6 +8,7 @@ import {
   plannable,
   proposeForShape,
 } from '../../core/server/workload.js'
+import { ORMS } from '../../orms/known/orms.js'
 import { shapes as shapesView, worstShapes } from './shapes.js'
 import type { View } from './view.js'
 
@@ -48,7 +49,7 @@ export const proposals: View<string, Answer & { models?: [...Parameters<Models['
       const samples = rows.toSorted((a, b) => b.maxMs - a.maxMs).filter(({ slowest }) => slowest)
       const models: Models = new Map()
       Object.assign(progress, { done: 0, total: shapes.length })
-      return adviseWorkload(shapes, models, async ({ fingerprint }) => {
+      return adviseWorkload(shapes, { models, orms: ORMS }, async ({ fingerprint }) => {
         const id = samples.find((each) => each.fingerprint === fingerprint)?.slowest?.id
         const answer = id === undefined ? NO_SAMPLE : await call.ask(proposals, id)
         for (const [name, model] of ('models' in answer && answer.models) || [])

@@ -1,3 +1,4 @@
+import type { Settings } from '../settings.js'
 import { type Frame, fileOf, framesBelow, sourceLineOf } from './frames.js'
 
 /** Where the application made a call, as `file:line`. */
@@ -15,11 +16,6 @@ const LIBRARY_FILE =
   /^$|^node:|^native$|^internal|[\\/]node_modules[\\/]|^[a-z-]{2,}:\/\/|^eval at |<anonymous>/
 /** What a framework has built. Unless a source map leads out of it, it has no line to show. */
 const BUILT_FILE = /[\\/]\.next[\\/]/
-/** `prisma-client-js` copies it into the folder that it generates. */
-const PRISMA_RUNTIME = /[\\/]runtime[\\/](?:client|library|wasm[\w-]*)\.m?js$/
-// In a bundle that has no source map, only their names tell Kysely's frames from the application's.
-const KYSELY_CLASS =
-  /^_?(?:(?:Select|Insert|Update|Delete|Merge|\w+Merge)QueryBuilder|RawBuilder|(?:Create|Drop|Alter)\w+(?:Builder|Executor)|(?:Controlled)?Transaction(?:Builder)?|ConnectionBuilder|Kysely|\w*QueryExecutor\w*|NotCommitted\w+|\w+ConnectionProvider|RuntimeDriver|(?:Postgres|Mysql|Sqlite|Mssql)Driver)(?:Impl)?\d*$/
 
 /** By file and position: the application's line, or `''` for a frame that is not the application's. */
 const known = new Map<string, Map<number, string>>()
@@ -30,12 +26,14 @@ type Above = (...args: never[]) => unknown
 
 /** Finds where the application made a call, for one monitor. */
 export class SiteFinder {
+  /** A file whose path holds one of these strings, or matches one of these patterns, is passed over. */
   readonly #skip: readonly (string | RegExp)[]
+  readonly #orms: Settings['orms']
   #depth = 1
 
-  /** A file whose path holds one of these strings, or matches one of these patterns, is passed over. */
-  constructor(skip: readonly (string | RegExp)[]) {
-    this.#skip = [...skip]
+  constructor({ callSites, orms }: Pick<Settings, 'callSites' | 'orms'>) {
+    this.#skip = callSites?.skip ?? []
+    this.#orms = orms
   }
 
   /** How many frames have been needed to reach the application. Each frame costs, a skipped one too. */
@@ -72,7 +70,7 @@ export class SiteFinder {
   }
 
   #lineOf(frame: Frame): string {
-    const line = lineOf(frame)
+    const line = lineOf(frame, this.#orms)
     if (line === '' || this.#skip.length === 0) return line
     const path = line.slice(0, line.lastIndexOf(':')).replaceAll('\\', '/')
     // Unlike test, search keeps no position between calls.
@@ -82,7 +80,7 @@ export class SiteFinder {
   }
 }
 
-function lineOf(frame: Frame): string {
+function lineOf(frame: Frame, orms: Settings['orms']): string {
   const file = fileOf(frame)
   if (file.startsWith('node:') || file.includes('/node_modules/')) return ''
   // Only V8 has the offset, which it need not work out.
@@ -90,7 +88,7 @@ function lineOf(frame: Frame): string {
     frame.getPosition?.() || (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
   let line = known.get(file)?.get(position)
   if (line !== undefined) return line
-  line = judge(frame)
+  line = orms.some((orm) => orm.ownsFrame(file, frame.getTypeName() ?? '')) ? '' : judge(frame)
   // A development server writes new code into the same files.
   if (process.env.NODE_ENV === 'development' && BUILT_FILE.test(file)) return line
   if (++knownCount > MAX_KNOWN) {
@@ -102,11 +100,10 @@ function lineOf(frame: Frame): string {
 }
 
 function judge(frame: Frame): string {
-  if (PRISMA_RUNTIME.test(fileOf(frame))) return ''
   const { file, line } = sourceLineOf(frame)
   ownPrefix ??= ownPlace()
   const foreign = LIBRARY_FILE.test(file) || BUILT_FILE.test(file) || file.startsWith(ownPrefix)
-  return foreign || KYSELY_CLASS.test(frame.getTypeName() ?? '') ? '' : `${file}:${line}`
+  return foreign ? '' : `${file}:${line}`
 }
 
 /**

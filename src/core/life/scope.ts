@@ -32,9 +32,9 @@ export interface Context {
   readonly scope: Scope | undefined
   /** What an ORM's tap carries from a call down to its statements. */
   readonly carried?: unknown
-  /** A statement that Kysely has recorded, on its way through a Prisma client. */
+  /** A statement that one ORM's tap has recorded, on its way through another ORM. */
   readonly handed?: unknown
-  /** Where the application made the Prisma call that runs in this context; `null` if unknown. */
+  /** Where the application made the ORM call that runs in this context; `null` if unknown. */
   readonly site?: Site | null
   readonly call?: Call
 }
@@ -200,7 +200,7 @@ function definedTags(given: NonNullable<ScopeOptions['tags']>): Tags {
 export const abortedSignal = (scope: Scope | undefined): Signal | undefined =>
   scope?.signals.find((signal) => signal.aborted)
 
-/** Runs `fn` in `scope`. The promises of Prisma and Postgres.js start when awaited, so one is started in here. */
+/** Runs `fn` in `scope`. A lazy promise would start when awaited, outside the scope, so it is started here. */
 export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
   return contexts.run(new NewContext(scope), () => {
     const result = fn()

@@ -21,9 +21,9 @@ export class Suspicion {
   readonly #usual = new UsualLines()
   readonly #find = () => this.lines.find(this.lineOfRepeat)
 
-  constructor({ monitor, callSites }: Settings, reporter: Reporter) {
-    this.lines = new SiteFinder(callSites?.skip ?? [])
-    this.#monitor = monitor
+  constructor(settings: Settings, reporter: Reporter) {
+    this.lines = new SiteFinder(settings)
+    this.#monitor = settings.monitor
     this.#reporter = reporter
   }
 

@@ -71,7 +71,7 @@ export async function advise(
   const answer = await propose(source, settings, options)
   if (answer.outcome !== 'ok') return answer
   const taken = new Set<string>()
-  const indexes = answer.proposals.map((each) => indexOf(each, settings.models, taken, false))
+  const indexes = answer.proposals.map((each) => indexOf(each, settings, taken, false))
   const warning = [...answer.doubts, answer.warning].filter(Boolean).join('; ')
   return { outcome: 'ok', indexes, ...(warning && { warning }) }
 }

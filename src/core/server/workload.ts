@@ -2,7 +2,6 @@
 import { performance } from 'node:perf_hooks'
 import { mayLackIndex } from '../../sql/look-up.js'
 import { rememberedSource } from '../life/plan-source.js'
-import type { Models } from '../models.js'
 import { type Part, type Proposal, type Proposed, partSql } from '../proposal.js'
 import type { Settings } from '../settings.js'
 import type { Timings } from '../statistics/timings.js'
@@ -45,7 +44,7 @@ interface Merged {
 /** Asks about one shape at a time. */
 export async function adviseWorkload(
   shapes: readonly Shape[],
-  models: Models,
+  settings: Pick<Settings, 'models' | 'orms'>,
   propose: (shape: Shape) => Promise<Answer>,
 ): Promise<WorkloadAdvice> {
   const deadline = performance.now() + TIME_LIMIT_MS
@@ -69,7 +68,7 @@ export async function adviseWorkload(
   }
   const taken = new Set<string>()
   const indexes = merged.map(({ proposal, shapes: [...served] }) => ({
-    ...indexOf(proposal, models, taken, true),
+    ...indexOf(proposal, settings, taken, true),
     fingerprints: served.map(({ fingerprint }) => fingerprint),
     routes: [...new Set(served.flatMap(({ routes = [] }) => routes))],
     totalMs: served.reduce((sum, { totalMs }) => sum + totalMs, 0),

@@ -6,7 +6,6 @@ import { readMariadbPool, tapMariadbPool } from './pool.js'
 export const mariadb: Library = {
   name: 'mariadb',
   dialect: mysql,
-  prismaAdapters: ['adapter-mariadb'],
   recognise: (target) =>
     isMariadbPool(target)
       ? { target, read: readMariadbPool, sight: sightOf(target), tap: () => tapMariadbPool(target) }

@@ -7,7 +7,7 @@ import { mysql } from '../../sql/mysql.js'
 import { handoff, send, takeHandoff } from '../handoff.js'
 import { loadMysql2 } from '../optional.cjs'
 import { type Ask, connectWatched, type PoolDriver, queue, whenLent } from '../pool-wait.js'
-import { setUpForKysely, tapPoolEvents } from '../set-up.js'
+import { setUpForOrm, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { recordCalls, tapMysql2Client } from './client.js'
@@ -63,7 +63,7 @@ export function tapMysql2Pool(pool: Pool): void {
       const execution = takeHandoff()
       if (asked.has(given)) return ask(given)
       const recorder = watcherOf(pool)
-      const setUp = recorder && setUpForKysely()
+      const setUp = recorder && setUpForOrm()
       const adopt = (client: Client) => {
         const connection = tapMysql2Client(client)
         setUp?.(connection)
@@ -89,7 +89,7 @@ export function tapMysql2Pool(pool: Pool): void {
   tapPoolEvents(pool, tapMysql2Client)
 }
 
-/** For Kysely, which hides its pool. A connection is left alone until a statement is handed to it. */
+/** For an ORM that hides its pool. A connection is left alone until a statement is handed to it. */
 export function tapMysql2Prototypes(): void {
   const mysql2 = loadMysql2()
   if (

@@ -13,7 +13,6 @@ export const pg: Library = {
   name: 'pg',
   dialect: PG_POOLS.dialect,
   watchable: 'a pg Pool or Client (not pg-native)',
-  prismaAdapters: ['adapter-pg', 'adapter-neon'],
   recognise(target) {
     if (isPgPool(target))
       return { target, read: PG_POOLS.read, sight: sightOf(target), tap: () => tapPgPool(target) }

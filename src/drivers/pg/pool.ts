@@ -8,7 +8,7 @@ import { postgres } from '../../sql/postgres.js'
 import { handOver, handoff, send, takeHandoff } from '../handoff.js'
 import type { Pg } from '../optional.cjs'
 import { type Ask, connectWatched, granting, type PoolDriver, queue } from '../pool-wait.js'
-import { setUpForKysely, tapPoolEvents } from '../set-up.js'
+import { setUpForOrm, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
 import { asPromiseOf, begin, call, isHandedOver, tapClient } from './client.js'
@@ -68,7 +68,7 @@ export function tapPgPool(pool: Pool): void {
   wrap(pool, 'connect', (connect) => {
     const ask: Ask = (callback) => connect.call(pool, callback)
     return (callback?: Method) => {
-      const setUp = callback === undefined && watcherOf(pool) ? setUpForKysely() : undefined
+      const setUp = callback === undefined && watcherOf(pool) ? setUpForOrm() : undefined
       const lent = borrow(pool, ask, callback)
       return setUp ? lent.then(safely((client: Client) => setUp(connectionOf(client)))) : lent
     }
@@ -107,7 +107,7 @@ function borrow(pool: Pool, ask: Ask, callback?: Method): ReturnType<Method> {
   return lent.then(granting(PG_POOLS, execution, watcherOf(pool) !== undefined))
 }
 
-/** For Kysely, which hides its pool. A client is left alone until a statement is handed to it. */
+/** For an ORM that hides its pool. A client is left alone until a statement is handed to it. */
 export function tapPgPrototypes(pg: Pg): void {
   if (sightOf(Object.create(pg.Client.prototype)).has(pg, SHARED_PARTS, 'stop'))
     tapClients(pg.Client.prototype)

@@ -8,7 +8,7 @@ import type { Options, Sql } from './internals.js'
 const INHERITED = 'path database user pass ssl sslnegotiation socket channel_binding require_auth'
 
 export const NOT_WATCHED =
-  'Postgres.js 3 does not show its options to a Kysely plugin; pass its instance to monitor.watch(sql)'
+  'Postgres.js 3 does not show its options through an ORM; pass its instance to monitor.watch(sql)'
 export const SEVERAL_HOSTS =
   'Postgres.js 3 does not tell which of several hosts a connection has; version 4 does'
 

@@ -131,10 +131,16 @@ function routeOf(adapter: Adapter): Route {
   return route
 }
 
+/** By adapter, the library whose pool its `underlyingDriver()` gives. */
+const DRIVERS: Record<string, string | undefined> = {
+  'adapter-pg': 'pg',
+  'adapter-neon': 'pg',
+  'adapter-mariadb': 'mariadb',
+}
+
 function tapPool(adapter: Adapter): Tappable | undefined {
-  const library = LIBRARIES.find(({ prismaAdapters }) =>
-    prismaAdapters?.some((name) => adapter.adapterName.endsWith(name)),
-  )
+  const driver = DRIVERS[adapter.adapterName.slice(adapter.adapterName.lastIndexOf('adapter-'))]
+  const library = LIBRARIES.find(({ name }) => name === driver)
   const pool = library && adapter.underlyingDriver?.()
   const found = pool && library.recognise(pool)
   if (!found?.read) return undefined

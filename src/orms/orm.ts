@@ -1,0 +1,38 @@
+import type { Models } from '../core/models.js'
+import type { Recorder } from '../core/recording/recorder.js'
+import type { OrmTraits } from '../core/settings.js'
+
+/** All that the rest of the package knows of one ORM. `known/orms.ts` lists them. */
+export interface Orm extends OrmTraits {
+  /** The `source` of its statements. */
+  readonly name: string
+  /** What `monitor.watch` takes of it, for an error message. */
+  readonly watchable: string
+  /** Returns a function that attaches a monitor to `target`, if that is one of this ORM's objects. */
+  recognise(target: object): ((recorder: Recorder, poolName?: string) => void) | undefined
+  /** A call as its author wrote it, such as `selectFrom('users')`. Without a name, it is named by its SQL. */
+  nameCall(operation: string, table: string | undefined): string | undefined
+  /** Whether an operation writes, even if its first statement is a read. */
+  writes?(operation: string): boolean
+  /** The fixes in this ORM's terms. Without them, as for raw SQL, a fix is given in SQL. */
+  fixesFor(operation: string): Fixes | undefined
+  /** The usual name of the client that a transaction's callback gets. */
+  readonly transactionClient: string
+}
+
+/** Each fix is a sentence or two, and holds no value. */
+export interface Fixes {
+  batchReads(operation: string, loop: Loop, models: Models): string
+  /** `verb` is that of the statement, such as `INSERT`. */
+  batchWrites(operation: string, verb: string): string | undefined
+  readonly addFilter: string
+  /** `cause` is that of the call's `Narrowing`. */
+  limitRows(cause: string): string
+}
+
+export interface Loop {
+  /** The column whose value changes from call to call. */
+  readonly column: string
+  /** The operations that gave several rows before the loop began, the latest first. */
+  readonly parents: readonly string[]
+}
