@@ -64,7 +64,6 @@ export function joinFleet(
   } = options
   const { showValues = false, readOnly = false, history = false, release = 'unnamed' } = options
   const core = internalOf(monitor, 'joinFleet')
-  if (showValues) core.recorder.showsHolders = true
   const bus = new Bus(redis, (message) => core.reporter.warn(message))
   const peers = new Peers(
     bus,

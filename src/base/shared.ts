@@ -1,5 +1,5 @@
 // Change the number when the shape of anything shared changes.
-const KEY = Symbol.for('sql-monitor.shared.4')
+const KEY = Symbol.for('sql-monitor.shared.5')
 
 /**
  * State that all copies of this package in a process use together. A hot reload, or the ESM and the

@@ -2,7 +2,7 @@
 import { after } from '../base/signals.js'
 import { ignore } from '../base/wrap.js'
 import type { Facts } from '../core/life/facts.js'
-import { type PlanSource, sourceOf } from '../core/life/plan-source.js'
+import type { StatementRecord } from '../core/life/record.js'
 import { outsideScope } from '../core/life/scope.js'
 import { advise } from '../core/server/explain.js'
 import type { Settings } from '../core/settings.js'
@@ -11,7 +11,7 @@ import type { Advice } from '../core/types.js'
 const MAX_HOLD_MS = 1000
 
 interface Job {
-  readonly source: PlanSource
+  readonly record: StatementRecord
   /** Whether it is still to be done, now that its time has come. */
   begins(): boolean
   done(advice: Advice): void
@@ -38,10 +38,10 @@ export class Planner {
     return (transaction && this.#postponed.get(transaction)?.has(text.fingerprint)) === true
   }
 
-  add(statement: Facts, job: Omit<Job, 'source'>): void {
+  add(statement: Facts, job: Job): void {
     const key = statement.transaction ?? statement
     const jobs = this.#postponed.get(key) ?? new Map()
-    jobs.set(statement.text.fingerprint, { ...job, source: sourceOf(statement) })
+    jobs.set(statement.text.fingerprint, job)
     this.#postponed.set(key, jobs)
   }
 
@@ -66,8 +66,8 @@ export class Planner {
     return this.#awaited.get(statement)
   }
 
-  async #plan({ source, done }: Job): Promise<void> {
-    done(await advise(source, this.#settings, { anySize: true, inTurn: this.#inTurn }))
+  async #plan({ record, done }: Job): Promise<void> {
+    done(await advise(record, this.#settings, { anySize: true, inTurn: this.#inTurn }))
   }
 
   /** One side connection at a time. A plan that has met a lock goes to the back. */

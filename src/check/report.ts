@@ -1,10 +1,16 @@
 // A monitor's side of `sql-monitor check`. It appends to a file at once, since its process may be killed.
 import { idOf, nextSerial } from '../core/ids.js'
 import type { Facts } from '../core/life/facts.js'
+import type { StatementRecord } from '../core/life/record.js'
 import { tagsOf } from '../core/life/scope.js'
 import type { Core } from '../core/recording/core.js'
 import type { Advice, MergedFinding } from '../core/types.js'
-import { boundedShape, type MergedFindings, rowOf } from '../records/merged-findings.js'
+import {
+  boundedShape,
+  type MergedFindings,
+  rowOf,
+  type Source,
+} from '../records/merged-findings.js'
 import { mayLackIndex } from '../sql/look-up.js'
 import { Planner } from './planner.js'
 
@@ -44,7 +50,7 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
   const isNew = (key: string) => !seen.has(key) && seen.size < MAX_SHAPES && Boolean(seen.add(key))
   const planner = new Planner(settings)
 
-  const plan = (statement: Facts) => {
+  const plan = (statement: Facts, record: StatementRecord) => {
     const { text, caller } = statement
     const { fingerprint } = text
     const planned = `${folder}/${fingerprint}.planned`
@@ -54,10 +60,11 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
       fingerprint,
       sql: boundedShape(text.shape),
       route: route?.toString(),
-      callSite: caller.line?.at,
+      callSite: caller.callSite?.at,
     }
     write({ shape })
     planner.add(statement, {
+      record,
       begins: () => isNew(fingerprint),
       done(advice) {
         write({ shape, advice })
@@ -67,18 +74,30 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
   }
 
   observers.add({
-    ended(statement) {
+    ended(statement, record) {
       const { text, caller, state } = statement
       if (isNew('statement')) write({ saw: 'statement' })
-      if (caller.scope?.observers.some(({ serial }) => serial) && isNew('request'))
+      if (caller.scope?.observers.some(({ role }) => role === 'request') && isNew('request'))
         write({ saw: 'request' })
       const known = seen.has(text.fingerprint) || seen.size >= MAX_SHAPES || planner.has(statement)
-      if (state === 'ok' && !known && mayLackIndex(text.shape)) plan(statement)
+      if (state === 'ok' && !known && mayLackIndex(text.shape)) plan(statement, record)
       planner.ended(statement)
     },
   })
-  const progress: MergedFindings['onProgress'] = (request, piece, findings) =>
-    write({ request: piece, findings: findings.map((each) => rowOf(each, request)) })
+  const reported = new WeakMap<Source, string>()
+  const progress: MergedFindings['onProgress'] = (request, findings, final) => {
+    // A loop is written when it shows and when its request ends, and not at each call.
+    const keys = findings
+      .map(({ key }) => key)
+      .sort()
+      .join()
+    if (!final && keys === (reported.get(request) ?? '')) return
+    reported.set(request, final ? '' : keys)
+    write({
+      request: request.part,
+      findings: findings.map((found) => rowOf(found, request.serial)),
+    })
+  }
   merged.onProgress = progress
   recorder.holdBack = planner.holdBack
 }

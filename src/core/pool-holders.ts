@@ -6,7 +6,7 @@ const NAMED = 3
 
 export const DEADLOCK =
   'This is a self-deadlock: every connection is held by a transaction whose own code waits for the pool. ' +
-  'In its callback, use the transaction’s client and not the outer one. The finding outside-transaction has the line.'
+  'In its callback, use the transaction’s client and not the outer one. The request’s findings have the line.'
 
 /** As PostgreSQL would say it. */
 export function stateOf({ statementId, transactionId }: LentConnection): string {

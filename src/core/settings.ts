@@ -20,6 +20,8 @@ export interface Settings {
   readonly style: 'readable' | 'exact'
   readonly maxValueLength: number
   readonly maxShapes: number
+  /** How many different look-ups make a loop. */
+  readonly threshold: number
   readonly orms: readonly OrmTraits[]
   /** Filled as clients are attached. */
   readonly models: Models

@@ -1,5 +1,5 @@
 import type { Driver } from '../core/life/driver.js'
-import type { Explainer } from '../core/life/facts.js'
+import type { Explainer } from '../core/life/explainer.js'
 
 /** SQLite through any driver. `query` runs on the ORM's own connection, since there is no other. */
 export const sqliteDriver = (query: (sql: string) => Promise<readonly unknown[]>): Driver => ({

@@ -1,6 +1,4 @@
 import { shared } from '../base/shared.js'
-import type { Connection } from '../core/life/connection.js'
-import type { Caller } from '../core/life/facts.js'
 import type { Recorder } from '../core/recording/recorder.js'
 
 const watchers = shared('watchers', () => new WeakMap<object, Recorder>())
@@ -24,9 +22,3 @@ export function noteTakeover(previous: Recorder | undefined, next: Recorder): vo
       'or close() the old one first.',
   )
 }
-
-/** Who gets the statements that nobody announces on a connection, such as a Prisma adapter's own BEGIN. */
-export const leases = shared(
-  'leases',
-  () => new WeakMap<Connection, { readonly recorder: Recorder; readonly caller: Caller }>(),
-)

@@ -1,88 +1,55 @@
 import type { Site } from '../core/life/call-site.js'
-import type { Facts } from '../core/life/facts.js'
-import type { Models } from '../core/models.js'
-import type { Finding, Statement } from '../core/types.js'
+import type { StatementRecord } from '../core/life/record.js'
+import type { Settings } from '../core/settings.js'
+import type { Finding } from '../core/types.js'
+import type { Piece } from './piece.js'
 
-/** What a finding's words need of its statement. A request fills in the rest only for a reader. */
-export interface Sample extends Pick<Statement, 'shape' | 'fingerprint' | 'dialect' | 'source'> {
-  readonly operation?: string | undefined
-  readonly callSite?: string | undefined
-}
+export type DetectorOptions = Pick<Settings, 'threshold' | 'models' | 'callSites'>
 
-export type Found<Shown extends Sample = Sample> = Omit<Finding, 'sample'> & { sample: Shown }
-
-/** How often a statement's shape has run in its scope, this statement included. */
-export interface Counts {
-  readonly repeats: number
-  /** How many of those had different values. It may be too high, but never too low. */
-  readonly variants: number
-}
-
-/** What a detector gets from the scope that it searches. */
-export interface Search {
-  /** How many different look-ups make a loop. */
-  readonly threshold: number
-  /** How many shapes a detector may follow at a time. */
-  readonly maxShapes: number
-  readonly models: Models
-  /** A copy of a statement that a finding may keep. It is costly, so ask only for a finding. */
-  sampleOf(statement: Facts): Statement
-}
-
-/** A finding as its detector knows it. Its words hold no value of a statement. */
-export interface Draft {
+/** One kind of finding. Its functions are pure. `detectors.ts` lists the kinds. */
+export interface Detector<Detail = unknown> {
   readonly kind: Finding['kind']
-  readonly sample: Sample
+  /** Its findings are one for each shape. Otherwise, with call sites on, each line has its own. */
+  readonly acrossCallSites?: boolean
+  /** A finding of this other kind, for the same shape, takes the place of its own. */
+  readonly yieldsTo?: Finding['kind']
+  /**
+   * Its part of the gate: whether this statement could complete a finding. Keep it cheap, since it runs for
+   * every statement. `repeats` counts the application's calls with this shape so far.
+   */
+  suspects(statement: StatementRecord, repeats: number, options: DetectorOptions): boolean
+  find(piece: Piece, options: DetectorOptions): Occurrence<Detail>[]
+  /** The words must hold no value of a statement, since nothing hides them later. */
+  describe(finding: Tallied<Detail>, options: DetectorOptions): Words
+}
+
+/** One statement or one wait. Those whose samples have the same shape add up to a finding. */
+export interface Occurrence<Detail> {
+  /** The statement that shows it. */
+  readonly statement: StatementRecord
+  /** The statement to blame, if that is another. */
+  readonly sample?: StatementRecord
+  readonly ms: number
+  readonly callSite: Site | undefined
+  /** Plain data for `describe`, which gets that of the first occurrence with the most `weight`. */
+  readonly detail: Detail
+  readonly weight?: number
+  /** It starts a new run of occurrences. */
+  readonly startsRun?: boolean
+}
+
+export interface Tallied<Detail> {
+  readonly sample: StatementRecord
   readonly count: number
+  readonly runs: number
   readonly totalMs: number
-  readonly line: Site | undefined
+  readonly detail: Detail
+}
+
+export interface Words {
   /** What the code did, as a sentence without its subject and its line. */
   readonly did: string
   /** Further sentences. */
   readonly more?: string
   readonly fix: string
 }
-
-/** One search through one scope. */
-export interface Detector {
-  /**
-   * Takes each of the application's own calls that reached the server, as it ends. A record that keeps
-   * a copy gives that too. Returns whether this statement has made a new finding.
-   */
-  see(statement: Facts, copy: Sample | undefined): boolean
-  drafts(): Draft[]
-}
-
-/** One kind of finding. `detectors.ts` lists them. */
-export interface DetectorKind {
-  readonly kind: Finding['kind']
-  /** Its detector gets only the statements that were noticed with a sign of this kind. */
-  readonly bySign?: boolean
-  /**
-   * A cheap test, since it runs for every statement of a request. The detector is made when it first
-   * passes, and then sees the earlier statements too.
-   */
-  couldFind?(statement: Facts, counts: Counts, search: Search): boolean
-  create(search: Search): Detector
-}
-
-export function findingOf<Shown extends Sample>(
-  draft: Draft & { sample: Shown },
-  route: string | undefined,
-): Found<Shown> {
-  const { kind, sample, count, totalMs, line, did, more, fix } = draft
-  const sentence = `${route ?? 'This code'} ${did}${line ? `, at ${line.at}` : ''}.`
-  const message = more ? `${sentence} ${more}` : sentence
-  const { shape: sql, fingerprint } = sample
-  const found: Found<Shown> = { kind, message, fix, sql, fingerprint, count, totalMs, sample }
-  if (route !== undefined) found.route = route
-  if (line) found.callSite = line.at
-  return found
-}
-
-/** Statements form one finding if they share this. With call sites on, each line has its own. */
-export const groupOf = ({ text, caller }: Facts): string =>
-  caller.site ? `${text.fingerprint} ${caller.site.at}` : text.fingerprint
-
-export const ofKind = (findings: readonly Finding[], kind: Finding['kind']): Finding[] =>
-  findings.filter((each) => each.kind === kind)

@@ -1,4 +1,4 @@
-import type { DetectorKind } from './detector.js'
+import type { Detector } from './detector.js'
 import { discardedRows } from './discarded-rows.js'
 import { duplicate } from './duplicate.js'
 import { nPlusOne, repeatedWrite } from './loops.js'
@@ -6,9 +6,14 @@ import { outsideTransaction } from './outside-transaction.js'
 import { unfilteredWrite } from './unfiltered-write.js'
 import { waitsInTransaction } from './waits-in-transaction.js'
 
-export const DETECTORS: readonly DetectorKind[] = [
-  ...[nPlusOne, duplicate, repeatedWrite, discardedRows, unfilteredWrite],
-  ...[outsideTransaction, waitsInTransaction],
+export const DETECTORS: readonly Detector[] = [
+  nPlusOne,
+  duplicate,
+  repeatedWrite,
+  discardedRows,
+  unfilteredWrite,
+  outsideTransaction,
+  waitsInTransaction,
 ]
 
 export const KINDS: readonly string[] = DETECTORS.map(({ kind }) => kind)

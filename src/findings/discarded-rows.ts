@@ -1,33 +1,46 @@
 import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
-import type { DetectorKind } from './detector.js'
-import { type Signed, tally } from './tally.js'
-import { callOf } from './wording.js'
+import type { StatementRecord } from '../core/life/record.js'
+import type { Detector } from './detector.js'
+import { callOf, fixesFor } from './wording.js'
 
-const KIND = 'discarded-rows'
+/** From this many rows, and this many times those returned, the rest count as discarded. */
+const MIN_ROWS = 1000
+const TIMES = 10
 
-function fixFor(cause: string): string {
-  if (cause.startsWith('execute')) return 'Add .limit(1), since executeTakeFirst() sends no limit.'
-  if (cause === '`distinct`')
-    return 'Prisma applies `distinct` in memory. Use groupBy, or SELECT DISTINCT in raw SQL.'
-  if (cause === '`cursor`') {
-    return 'Prisma pages in memory when a sort key can be null. Sort by required fields, or filter with `gt` in place of `cursor`.'
-  }
-  return "Prisma applies it in memory, after fetching the related rows of all parents. Use relationLoadStrategy: 'join' (the relationJoins preview feature), or narrow the relation with `where`."
+interface Discarded {
+  readonly cause: string
+  readonly fetched: number
+  readonly returned: number
+  readonly ms: number
 }
 
 /** An ORM fetches many rows, and hands only a few of them on. */
-export const discardedRows: DetectorKind = {
-  kind: KIND,
-  bySign: true,
-  create: tally(KIND, ({ sign, durationMs }: Signed<typeof KIND>) => ({
-    ms: durationMs,
-    weight: sign.fetched,
-    line: sign.line,
-    words: (sample) => ({
-      did: `threw rows away in ${callOf(sample)}`,
-      more: `Because of ${sign.cause}, it fetched ${number(sign.fetched)}, returned ${number(sign.returned)}, and took ${duration(durationMs)}.`,
-      fix: fixFor(sign.cause),
-    }),
-  })),
+export const discardedRows: Detector<Discarded> = {
+  kind: 'discarded-rows',
+  // A call that has not returned may go on to fetch more.
+  suspects: ({ narrowing, rows = 0 }) =>
+    narrowing !== undefined && (narrowing.returned === undefined || rows >= MIN_ROWS),
+  find({ statements }) {
+    const calls = new Map<number, { largest: StatementRecord; fetched: number }>()
+    for (const statement of statements) {
+      const { narrowing, text, state, callSerial, rows = 0 } = statement
+      if (!narrowing || rows === 0 || state !== 'ok' || text.effect !== 'read') continue
+      const { largest = statement, fetched = 0 } = calls.get(callSerial) ?? {}
+      calls.set(callSerial, {
+        largest: rows > (largest.rows ?? 0) ? statement : largest,
+        fetched: fetched + rows,
+      })
+    }
+    return [...calls.values()].flatMap(({ largest: statement, fetched }) => {
+      const { narrowing: { cause = '', returned } = {}, durationMs: ms, callSite } = statement
+      if (returned === undefined || fetched < Math.max(MIN_ROWS, TIMES * returned)) return []
+      return { statement, ms, callSite, weight: fetched, detail: { cause, fetched, returned, ms } }
+    })
+  },
+  describe: ({ sample, detail: { cause, fetched, returned, ms } }) => ({
+    did: `threw rows away in ${callOf(sample)}`,
+    more: `Because of ${cause}, it fetched ${number(fetched)}, returned ${number(returned)}, and took ${duration(ms)}.`,
+    fix: fixesFor(sample).limitRows(cause),
+  }),
 }

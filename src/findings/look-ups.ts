@@ -1,40 +1,44 @@
-// What a statement looks up. The keys hold the real values, since redacted ones look alike.
+// What "the same values" means. The keys hold the real values, since redacted ones look alike.
 import { hash } from 'node:crypto'
-import type { Facts } from '../core/life/facts.js'
+import { unsliced } from '../base/text.js'
+import type { StatementRecord } from '../core/life/record.js'
 import type { SqlText } from '../core/life/sql-text.js'
+import { ormOf } from '../orms/known/orms.js'
 import { parameterFor } from '../sql/fill.js'
 import { CHUNK_SIZE, type Role, readsTable, type Term, termsOf } from '../sql/look-up.js'
 import { shrink } from '../sql/values.js'
 
-const WRITING_OPERATION = /\.(?:create|update|upsert|delete)/
 const MAX_KEY_LENGTH = 200
-/** A statement with more values than this is a batch, and is not worth reading through. */
-const MAX_VALUES = 500
+const MAX_COMPARED_LENGTH = 10_000
+/** A statement with more parameters than this is a batch, and is not worth reading through. */
+const MAX_PARAMETERS = 500
 
-/** One of a statement's values. */
-export interface Given {
+/** One of a statement's values, bound or written in its text. */
+export interface Value {
   readonly text: string
   readonly role: Exclude<Role, 'size' | 'bound'>
   readonly column: string | undefined
 }
 
-/** Prisma may begin a write with a read. */
-export const isWrite = ({ text, caller }: Facts): boolean =>
-  text.effect === 'write' ||
-  (caller.source === 'prisma' && WRITING_OPERATION.test(caller.operation ?? ''))
+export const isWrite = (statement: StatementRecord): boolean =>
+  statement.text.effect === 'write' ||
+  ormOf(statement)?.writes?.(statement.operation ?? '') === true
 
-/** `undefined` for a large batch, and for a statement that touches no table, which no join could save. */
-export function valuesOf({ text, values, caller }: Facts): Given[] | undefined {
-  const terms = Array.isArray(values) && values.length > MAX_VALUES ? null : termsIn(text)
-  if (!terms) return undefined
+/** It touches a table, and is no large batch. */
+export const isLookUp = ({ text, values }: StatementRecord): boolean =>
+  touchesTable(text) && !(Array.isArray(values) && values.length > MAX_PARAMETERS)
+
+export function valuesOf({ text, values, shared }: StatementRecord): Value[] | undefined {
+  if (!values) return undefined
+  const terms = termsIn(text)
   const read = ({ value }: Term) =>
     typeof value === 'string' ? value : parameterFor(value, values)
   const oneRow = terms.some((term) => term.role === 'size' && String(read(term)) === '1')
-  const roleOf = (role: Role, value: unknown): Given['role'] => {
+  const roleOf = (role: Role, value: unknown): Value['role'] => {
     const length = Array.isArray(value) ? value.length : 1
     if (role === 'bound') return oneRow ? 'key' : 'page'
     if (role === 'size' || role === 'page' || length >= CHUNK_SIZE) return 'page'
-    return length > 1 || caller.shared ? 'item' : role
+    return length > 1 || shared ? 'item' : role
   }
   return terms.map((term) => {
     const value = read(term)
@@ -43,14 +47,15 @@ export function valuesOf({ text, values, caller }: Facts): Given[] | undefined {
 }
 
 /** Equal for equal values. With `roles`, only those count. */
-export function keyOf(values: readonly Given[], ...roles: Given['role'][]): string {
+export function keyOf(values: readonly Value[], ...roles: Value['role'][]): string {
   let key = ''
   for (const { text, role } of values)
     if (roles.length === 0 || roles.includes(role)) key += `${text}\0`
   return shortened(key)
 }
 
-function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText) => Answer {
+/** Works an answer out once for each text. */
+export function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText) => Answer {
   const known = new WeakMap<SqlText, Answer>()
   return ({ plain }) => {
     let answer = known.get(plain)
@@ -62,25 +67,20 @@ function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText) => An
   }
 }
 
-const termsIn = perText((text): Term[] | null => {
-  const touches = text.effect === 'write' || (text.effect === 'read' && readsTable(text.shape))
-  return touches ? termsOf(text.template, text.shape) : null
-})
+const termsIn = perText(({ template, shape }) => termsOf(template, shape))
 
-/** Running it again does something, or gives another answer. */
-export const isVolatile = perText(({ shape }) =>
-  /\bfor (?:no key |key )?(?:update|share)\b|\b(?:rand(?:om)?|\w*uuid\w*|\w*lock\w*)\(/i.test(
-    shape,
-  ),
+const touchesTable = perText(
+  ({ effect, shape }) => effect === 'write' || (effect === 'read' && readsTable(shape)),
 )
 
 function textOf(value: unknown): string {
-  if (typeof value !== 'object' || value === null)
-    return typeof value === 'string' ? shortened(value.slice(0, 10_000)) : String(value)
+  if (typeof value === 'string') return unsliced(shortened(value.slice(0, MAX_COMPARED_LENGTH)))
+  if (typeof value !== 'object' || value === null) return String(value)
   try {
-    return JSON.stringify(shrink(value, { left: 10_000 }), (_, each) =>
-      typeof each === 'bigint' ? `${each}` : each,
+    const json = JSON.stringify(shrink(value, { left: MAX_COMPARED_LENGTH }), (_, item) =>
+      typeof item === 'bigint' ? `${item}` : item,
     )
+    return shortened(json)
   } catch {
     return ''
   }

@@ -1,139 +1,128 @@
+// Reads or writes that a scope makes in a loop, where one statement would do.
 import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
-import type { Facts } from '../core/life/facts.js'
+import type { StatementRecord } from '../core/life/record.js'
 import { CHUNK_SIZE } from '../sql/look-up.js'
-import {
-  type Detector,
-  type DetectorKind,
-  type Draft,
-  groupOf,
-  type Sample,
-  type Search,
-} from './detector.js'
-import { type Given, isWrite, keyOf, valuesOf } from './look-ups.js'
-import { type Loop, readFix, writeFix } from './loop-fixes.js'
-import { callOf } from './wording.js'
+import type { Detector, DetectorOptions, Occurrence, Tallied } from './detector.js'
+import { isWrite, keyOf, type Value } from './look-ups.js'
+import { isOwnCall, type Piece } from './piece.js'
+import { callOf, fixesFor, verbOf } from './wording.js'
 
 export const DEFAULT_THRESHOLD = 3
 /** In a loop of this many calls, two different look-ups are enough, since many rows often share a parent. */
 const LONG_LOOP = 10
+/** With more calls than this, a helper is in a loop, whichever lines call it. */
 const MAX_CALLERS = 20
 const MAX_PARENTS = 5
+const SMALL_BATCHES =
+  'Each call is a small batch. Collect the keys of all of them, and read those at once.'
 
-type Kind = 'n-plus-one' | 'repeated-write'
-
-/** The statements of one shape from one call site. */
-class Group implements Loop {
-  count = 0
-  totalMs = 0
-  batched = false
-  line: Draft['line']
-  column: Loop['column']
-  readonly parents: Loop['parents']
-  /** Set once it is a finding. */
-  sample: Sample | undefined
-  /** The record's copy of its first statement. */
-  readonly copy: Sample | undefined
-  readonly #first: readonly Given[]
-  /** The first different look-ups, each with the page that it read. */
-  readonly #pages = new Map<string, string>()
-  /** The same without their lists. */
-  readonly #keys = new Set<string>()
-  /** The lines that led to the call site, until one of them has done so twice. */
-  #callers: string[] | undefined = []
-
-  constructor(first: readonly Given[], parents: Loop['parents'], copy: Sample | undefined) {
-    this.#first = first
-    this.parents = parents
-    this.copy = copy
-  }
-
-  /** Returns whether the group is a loop. */
-  add({ caller, durationMs }: Facts, values: readonly Given[], threshold: number): boolean {
-    const [lookUp, page] = [keyOf(values, 'key', 'item'), keyOf(values, 'page')]
-    if ((this.#pages.get(lookUp) ?? page) !== page) return false
-    if (this.#pages.size < threshold) this.#pages.set(lookUp, page)
-    if (this.#keys.size < threshold) this.#keys.add(keyOf(values, 'key'))
-    this.count++
-    this.totalMs += durationMs
-    this.line = caller.line ?? this.line
-    this.column ??= values.find(({ text }, at) => text !== this.#first[at]?.text)?.column
-    this.batched ||= values.some(({ role }) => role === 'item')
-    // A helper that three lines call once each is no loop.
-    const from = caller.site?.from
-    if (from === undefined || this.#callers?.includes(from) || this.count > MAX_CALLERS)
-      this.#callers = undefined
-    else this.#callers?.push(from)
-
-    // A few batches are the levels of a tree, which is the best that a loader can do.
-    const different = this.batched && this.count < LONG_LOOP ? this.#keys : this.#pages
-    return !this.#callers && different.size >= lookUpsNeeded(this.count, threshold)
-  }
+interface Loop {
+  /** The column whose value changes from call to call. */
+  readonly column: string
+  /** The operations that gave several rows before the loop began, the latest first. */
+  readonly parents: readonly string[]
+  /** Some of its calls already ask for several keys. */
+  readonly batched: boolean
 }
 
-const loopsOf = (kind: Kind): DetectorKind => ({
-  kind,
-  couldFind: (facts, { repeats, variants }, { threshold }) =>
-    variants >= lookUpsNeeded(repeats, threshold) && kindOf(facts) === kind,
-  create: (search) => new Loops(kind, search),
-})
+/** The calls of one shape from one call site. */
+interface Group {
+  readonly parents: Loop['parents']
+  readonly calls: { readonly statement: StatementRecord; readonly values: readonly Value[] }[]
+  /** By look-up, the first page that was read of it. Further pages are left out of `calls`. */
+  readonly pages: Map<string, string>
+}
 
-export const nPlusOne = loopsOf('n-plus-one')
-export const repeatedWrite = loopsOf('repeated-write')
+export const nPlusOne: Detector<Loop> = {
+  kind: 'n-plus-one',
+  suspects: (_, repeats, { threshold }) => repeats >= threshold,
+  find: (piece, options) => loopsIn(piece, options, false),
+  describe(loop, { models }) {
+    const { sample, detail } = loop
+    const fix = fixesFor(sample).batchReads(sample.operation ?? '', detail, models)
+    return { did: didOf(loop), fix: detail.batched ? SMALL_BATCHES : fix }
+  },
+}
 
-const lookUpsNeeded = (count: number, threshold: number): number =>
-  count >= Math.max(LONG_LOOP, threshold) ? 2 : threshold
+export const repeatedWrite: Detector<Loop> = {
+  kind: 'repeated-write',
+  suspects: nPlusOne.suspects,
+  find: (piece, options) => loopsIn(piece, options, true),
+  describe(loop) {
+    const { sample } = loop
+    const fix = fixesFor(sample).batchWrites(sample.operation ?? '', verbOf(sample))
+    return { did: didOf(loop), fix: fix ?? 'Write all the rows with one statement.' }
+  },
+}
 
-const kindOf = (facts: Facts): Kind => (isWrite(facts) ? 'repeated-write' : 'n-plus-one')
+const didOf = ({ sample, count, totalMs }: Tallied<Loop>): string =>
+  `ran ${callOf(sample)} ${number(count)} times in a loop, for ${duration(totalMs)} in all`
 
-/** Finds the reads, or the writes, that one scope makes in a loop where one statement would do. */
-class Loops implements Detector {
-  readonly #kind: Kind
-  readonly #search: Search
-  readonly #groups = new Map<string, Group>()
-  #lists: Loop['parents'] = []
-
-  constructor(kind: Kind, search: Search) {
-    this.#kind = kind
-    this.#search = search
+function loopsIn(piece: Piece, options: DetectorOptions, writes: boolean): Occurrence<Loop>[] {
+  const occurrences: Occurrence<Loop>[] = []
+  for (const group of groupsIn(piece, options, writes)) {
+    const detail = loopOf(group, options)
+    if (!detail) continue
+    for (const { statement } of group.calls)
+      occurrences.push({
+        statement,
+        ms: statement.durationMs,
+        callSite: statement.callSite,
+        detail,
+      })
   }
+  return occurrences
+}
 
-  see(facts: Facts, copy: Sample | undefined): boolean {
-    if (kindOf(facts) !== this.#kind) return false
-    const { rows = 0, caller } = facts
-    const values =
-      rows >= CHUNK_SIZE && this.#kind === 'repeated-write' ? undefined : valuesOf(facts)
-    const key = groupOf(facts)
-    let group = this.#groups.get(key)
-    if (values && !group && this.#makeRoom()) {
-      group = new Group(values, this.#lists, copy)
-      this.#groups.set(key, group)
+function groupsIn(piece: Piece, { threshold, callSites }: DetectorOptions, writes: boolean) {
+  const groups = new Map<string, Group>()
+  let parents: Loop['parents'] = []
+  for (const statement of piece.statements) {
+    if (!isOwnCall(statement) || isWrite(statement) !== writes) continue
+    const { text, callSite, operation, rows = 0 } = statement
+    const mayLoop = piece.repeatsOf(statement) >= threshold && !(writes && rows >= CHUNK_SIZE)
+    const values = mayLoop ? piece.lookUpOf(statement) : undefined
+    if (values) {
+      const key = callSites ? `${text.fingerprint} ${callSite?.at}` : text.fingerprint
+      const group: Group = groups.get(key) ?? { parents, calls: [], pages: new Map() }
+      const [lookUp, page] = [keyOf(values, 'key', 'item'), keyOf(values, 'page')]
+      if (!group.pages.has(lookUp)) group.pages.set(lookUp, page)
+      if (group.pages.get(lookUp) === page) group.calls.push({ statement, values })
+      groups.set(key, group)
     }
-    if (rows > 1 && caller.operation && caller.operation !== this.#lists[0])
-      this.#lists = [caller.operation, ...this.#lists.slice(0, MAX_PARENTS - 1)]
-    if (!values || !group?.add(facts, values, this.#search.threshold) || group.sample) return false
-    group.sample = group.copy ?? this.#search.sampleOf(facts)
-    return true
+    if (rows > 1 && operation && operation !== parents[0])
+      parents = [operation, ...parents.slice(0, MAX_PARENTS - 1)]
   }
+  return groups.values()
+}
 
-  drafts(): Draft[] {
-    const kind = this.#kind
-    const drafts: Draft[] = []
-    for (const group of this.#groups.values()) {
-      const { sample, count, totalMs, line } = group
-      if (!sample) continue
-      const did = `ran ${callOf(sample)} ${number(count)} times in a loop, for ${duration(totalMs)} in all`
-      const fix =
-        kind === 'n-plus-one' ? readFix(sample, group, this.#search.models) : writeFix(sample)
-      drafts.push({ kind, sample, count, totalMs, line, did, fix })
-    }
-    return drafts
-  }
+/** `undefined` if the group is no loop. */
+function loopOf({ calls, pages, parents }: Group, options: DetectorOptions): Loop | undefined {
+  const { threshold, callSites } = options
+  const needed = calls.length >= Math.max(LONG_LOOP, threshold) ? 2 : threshold
+  if (pages.size < needed || (callSites && isHelper(calls))) return undefined
+  const batched = calls.some(({ values }) => values.some(({ role }) => role === 'item'))
+  // A few batches are the levels of a tree, which is the best that a loader can do.
+  const isTree =
+    batched &&
+    calls.length < LONG_LOOP &&
+    new Set(calls.map(({ values }) => keyOf(values, 'key'))).size < needed
+  return isTree ? undefined : { column: changingColumn(calls) ?? 'id', parents, batched }
+}
 
-  /** Forgets the oldest group that is no finding yet, if the table is full. */
-  #makeRoom(): boolean {
-    if (this.#groups.size < this.#search.maxShapes) return true
-    for (const [key, { sample }] of this.#groups) if (!sample) return this.#groups.delete(key)
-    return false
+/** A helper that three lines call once each is no loop. */
+function isHelper(calls: Group['calls']): boolean {
+  if (calls.length > MAX_CALLERS) return false
+  const callers = new Set(calls.map(({ statement }) => statement.callSite?.from))
+  return callers.size === calls.length && !callers.has(undefined)
+}
+
+function changingColumn(calls: Group['calls']): string | undefined {
+  const first = calls[0]?.values ?? []
+  for (const { values } of calls) {
+    const column = values.find(({ text }, at) => text !== first[at]?.text)?.column
+    if (column) return column
   }
+  return undefined
 }

@@ -1,32 +1,24 @@
 import { counted } from '../base/words.js'
-import type { DetectorKind } from './detector.js'
-import { tally } from './tally.js'
-import { callOf, ormOf } from './wording.js'
+import type { StatementRecord } from '../core/life/record.js'
+import type { Detector } from './detector.js'
+import { isOwnCall } from './piece.js'
+import { callOf, fixesFor } from './wording.js'
 
-const KIND = 'unfiltered-write'
-const FIXES = {
-  prisma:
-    'Give it a `where`, and check its values: Prisma drops a filter that is undefined. The strictUndefinedChecks preview feature makes that an error.',
-  kysely: 'Add a .where(). A builder is immutable, so keep what .where() returns.',
-  sql: 'Add a WHERE clause.',
-}
+const changedAll = (statement: StatementRecord): boolean =>
+  statement.text.unfiltered && statement.state === 'ok' && isOwnCall(statement)
 
-/** An update or a delete with no condition. */
-export const unfilteredWrite: DetectorKind = {
-  kind: KIND,
-  couldFind: ({ text }) => text.unfiltered,
-  create: tally(KIND, ({ text, state, rows, durationMs, caller }) => {
-    if (!text.unfiltered || state !== 'ok') return undefined
-    const changed = rows === undefined ? '' : `: ${counted(rows, 'row')}`
-    return {
-      ms: durationMs,
-      weight: rows ?? 0,
-      line: caller.line,
-      words: (sample) => ({
-        did: `ran ${callOf(sample)} with no condition`,
-        more: `It changed the whole table${changed}.`,
-        fix: FIXES[ormOf(sample)],
-      }),
-    }
+/** An update or a delete with no condition. The detail is how many rows it changed. */
+export const unfilteredWrite: Detector<number | undefined> = {
+  kind: 'unfiltered-write',
+  suspects: changedAll,
+  find: ({ statements }) =>
+    statements.filter(changedAll).map((statement) => {
+      const { durationMs: ms, callSite, rows } = statement
+      return { statement, ms, callSite, weight: rows ?? 0, detail: rows }
+    }),
+  describe: ({ sample, detail: rows }) => ({
+    did: `ran ${callOf(sample)} with no condition`,
+    more: `It changed the whole table${rows === undefined ? '' : `: ${counted(rows, 'row')}`}.`,
+    fix: fixesFor(sample).addFilter,
   }),
 }

@@ -1,61 +1,47 @@
-import { BoundedCache } from '../base/bounded-cache.js'
 import { cutMiddle, detach } from '../base/text.js'
-import type { SqlText } from '../core/life/sql-text.js'
-import { dialects } from '../sql/dialects.js'
+import type { StatementRecord } from '../core/life/record.js'
+import { ormOf } from '../orms/known/orms.js'
+import type { Fixes } from '../orms/orm.js'
 import { tablesIn } from '../sql/tables.js'
 import { treeOf } from '../sql/tree.js'
-import type { Sample } from './detector.js'
+import { perText } from './look-ups.js'
 
-/** The statement's own table, and not that of a subquery, unless it has no other. */
-export function tableOf({
-  shape,
-  dialect,
-}: Pick<SqlText, 'shape' | 'dialect'>): string | undefined {
+const MAX_NAME_LENGTH = 100
+
+const SQL_FIXES: Fixes = {
+  batchReads: (_, { column }) => `Read them all at once, with ${column} IN (…) or a join.`,
+  batchWrites: () => undefined,
+  addFilter: 'Add a WHERE clause.',
+  limitRows: () => 'Add a LIMIT.',
+}
+
+/** The statement's own table, and not that of a subquery, unless it has no other. `''` if it has none. */
+export const tableOf = perText(({ shape, dialect }): string => {
   const tree = treeOf(shape, dialect.syntax)
   const outermost = tablesIn(
     shape,
     tree.map((node) => ({ ...node, inner: undefined })),
   )
-  return (outermost.size > 0 ? outermost : tablesIn(shape, tree)).values().next().value?.[0]
-}
+  const [names] = (outermost.size > 0 ? outermost : tablesIn(shape, tree)).values()
+  return detach(cutMiddle(names?.[0] ?? '', MAX_NAME_LENGTH))
+})
 
-/** The model and the method of a call such as `User.findMany`. Neither for any other. */
-export function prismaCallOf(operation: string | undefined): { model?: string; method?: string } {
-  return /^(?<model>\w+)\.(?<method>\w+)$/.exec(operation ?? '')?.groups ?? {}
-}
+export const verbOf = ({ text }: StatementRecord): string => verbIn(text)
 
-export const verbOf = ({ shape }: Sample): string =>
-  (/\b(?:insert|(?<!for |key )update|delete|merge)\b/i.exec(shape) ?? /\w+/.exec(shape))?.[0]
-    .toUpperCase()
-    .replace('WITH', 'SELECT') ?? ''
-
-const calls = new BoundedCache<string>(100_000, (key) => 300 + 2 * key.length)
+const verbIn = perText(
+  ({ shape }) =>
+    (/\b(?:insert|(?<!for |key )update|delete|merge)\b/i.exec(shape) ?? /\w{1,30}/.exec(shape))?.[0]
+      .toUpperCase()
+      .replace('WITH', 'SELECT') ?? '',
+)
 
 /** The call as its author would name it: `User.findMany`, `selectFrom('users')` or `SELECT on users`. */
-export function callOf(sample: Sample): string {
-  const { operation, source, fingerprint, dialect } = sample
-  if (source === 'prisma' && operation?.includes('.')) return operation
-  // A route that has a finding has it in each request.
-  const key = `${fingerprint} ${dialect} ${source} ${operation}`
-  return calls.get(key) ?? calls.set(key, detach(cutMiddle(sqlCallOf(sample), 120)))
+export function callOf(statement: StatementRecord): string {
+  const { operation, text } = statement
+  const table = tableOf(text)
+  const named = operation && ormOf(statement)?.nameCall(operation, table || undefined)
+  return named || (table ? `${verbOf(statement)} on ${table}` : `a ${verbOf(statement)}`)
 }
 
-function sqlCallOf(sample: Sample): string {
-  const { operation, source, shape, dialect } = sample
-  const table = tableOf({ shape, dialect: dialects[dialect] })
-  if (table === undefined) return `a ${verbOf(sample)}`
-  return source === 'kysely' && operation
-    ? `${operation}('${table}')`
-    : `${verbOf(sample)} on ${table}`
-}
-
-/** Whose terms a fix should use. Raw SQL through an ORM gets SQL's. */
-export function ormOf({ source, operation }: Sample): 'prisma' | 'kysely' | 'sql' {
-  if (source === 'kysely' && operation) return 'kysely'
-  // Of these, Prisma 8 has only `create`, `upsert` and `aggregate`. Its other methods get SQL's terms.
-  return /\.(?:find\w+|count|groupBy|\w+Many\w*|create|update|upsert|delete|aggregate)$/.test(
-    operation ?? '',
-  )
-    ? 'prisma'
-    : 'sql'
-}
+export const fixesFor = (statement: StatementRecord): Fixes =>
+  (statement.operation && ormOf(statement)?.fixesFor(statement.operation)) || SQL_FIXES

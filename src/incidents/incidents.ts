@@ -5,15 +5,15 @@ import { clearInterval, setInterval } from 'node:timers'
 import { BoundedList } from '../base/bounded-list.js'
 import { safely } from '../base/hook.js'
 import type { Execution } from '../core/life/execution.js'
-import { blockerOf, lentBy } from '../core/life/holders.js'
+import { blockerOf } from '../core/life/holders.js'
 import { outsideScope } from '../core/life/scope.js'
 import { stalledSince, watchLoop } from '../core/life/stalls.js'
-import { describeHolders } from '../core/pool-holders.js'
+import { recordOf } from '../core/life/take-record.js'
+import { keptRecord, statementOf } from '../core/life/views.js'
 import type { Core } from '../core/recording/core.js'
 import { rootsOf } from '../core/roots.js'
 import { diagnose, waitsForLock } from '../core/server/diagnose.js'
 import type { Blocker, Diagnosed, Incident, Statement } from '../core/types.js'
-import { boundedStatementOf } from '../records/kept.js'
 import { OpenIncident } from './open-incident.js'
 
 export const DEFAULT_STUCK_MS = 5000
@@ -162,19 +162,16 @@ export class Incidents {
   }
 
   #takeWaiters(pool: object): void {
-    const { inFlight, pools } = this.#core
+    const { inFlight, holders } = this.#core
     const fresh = inFlight.after(this.#countedUpTo.get(pool) ?? 0)
     const waiters = fresh.filter((each) => each.pool === pool && waitsForPool(each))
     if (waiters.length === 0) return
-    const lent = lentBy(this.#core, pool)
+    const lent = holders.lentBy(pool)
     const incident = this.#incidentOf(
       [pool, ...lent.map(({ backendPid }) => backendPid)],
       waiters[0],
     )
-    incident?.poolHeldBy(
-      lent.map(blockerOf),
-      describeHolders(pools.read(pool), lent, { ages: false }),
-    )
+    incident?.poolHeldBy(lent.map(blockerOf), holders.describe(pool, { ages: false }))
     for (const each of waiters) incident?.waits(each)
     this.#countedUpTo.set(pool, waiters.at(-1)?.serial ?? 0)
   }
@@ -184,9 +181,9 @@ export class Incidents {
     const open = [...this.#open]
     let incident = open.find((each) => parties.some((party) => each.parties.has(party)))
     if (!incident && first) {
-      incident =
-        open[MAX_OPEN - 1] ??
-        new OpenIncident(boundedStatementOf(first, this.#core.settings).statement)
+      const { settings } = this.#core
+      const sample = statementOf(keptRecord(recordOf(first, settings), settings), settings)
+      incident = open[MAX_OPEN - 1] ?? new OpenIncident(sample)
       this.#open.add(incident)
     }
     for (const party of parties) if (party !== undefined) incident?.parties.add(party)

@@ -1,11 +1,11 @@
 import { epochOf } from '../base/clock.js'
 import { cutMiddle, detach } from '../base/text.js'
 import { idOf, nextSerial } from '../core/ids.js'
+import { boundedTags, boundedText } from '../core/life/bounds.js'
 import type { Execution } from '../core/life/execution.js'
 import { tagsOf } from '../core/life/scope.js'
 import { OTHER_SQL } from '../core/statistics/shape-stats.js'
 import type { Blocker, Incident, Pool, Statement, Victim } from '../core/types.js'
-import { boundedTags, boundedText } from '../records/kept.js'
 import { foldColumns } from '../sql/text.js'
 import { summaryOf } from './summary.js'
 

@@ -9,13 +9,13 @@ import {
   TEXT,
 } from '../base/options.js'
 import { outcomeOf } from '../core/errors.js'
-import { holdersIn, lentConnectionOf } from '../core/life/holders.js'
-import { rememberedSource, sourceOf } from '../core/life/plan-source.js'
+import { transactionOf } from '../core/life/holders.js'
 import { currentScope, EMPTY_SCOPE, inScope } from '../core/life/scope.js'
-import { statementOf, transactionOf } from '../core/life/views.js'
+import { recordOf } from '../core/life/take-record.js'
+import { recordBehind, statementOf } from '../core/life/views.js'
 import type { Internal } from '../core/recording/internal.js'
 import { diagnose, NOT_IN_FLIGHT } from '../core/server/diagnose.js'
-import { advise, explain, NOT_KEPT } from '../core/server/explain.js'
+import { advise, explain } from '../core/server/explain.js'
 import { adviseWorkload, plannable, proposeForShape } from '../core/server/workload.js'
 import { selectRoutes, selectShapes } from '../core/statistics/queries.js'
 import { isTimingOrder, TIMING_ORDERS } from '../core/statistics/shape-stats.js'
@@ -43,7 +43,6 @@ export interface Parts {
   readonly errors: RecentErrors
   readonly merged: MergedFindings
   readonly incidents: Incidents | undefined
-  readonly threshold: number
 }
 
 const LIMIT = atLeast(0)
@@ -51,17 +50,17 @@ const KIND: Rule = [`one of ${KINDS.join(', ')}`, (kind: string) => KINDS.includ
 const AGE: Rule = ['a number of milliseconds, 0 or more', isDuration]
 
 export function methodsOf(parts: Parts): MonitorMethods {
-  const { core, listeners, requests, errors, merged, incidents, threshold } = parts
-  const { settings, recorder, inFlight, timings, routes, pools, openScope } = core
-  const { cancelTimeoutMs } = settings
-  const kept = (id: string) =>
-    timings.sample(id) ?? requests.statement(id) ?? errors.list().find((each) => each.id === id)
-  const planSource = (target: string | { readonly id: string }) => {
+  const { core, listeners, requests, errors, merged, incidents } = parts
+  const { settings, recorder, inFlight, holders, timings, routes, pools, openScope } = core
+  const { cancelTimeoutMs, threshold } = settings
+  const recordFor = (target: string | { readonly id: string }) => {
     const id = typeof target === 'string' ? target : target?.id
     const execution = inFlight.statement(id)
-    return execution
-      ? sourceOf(execution)
-      : (rememberedSource(target) ?? rememberedSource(kept(id)))
+    if (execution) return recordOf(execution, settings)
+    const kept = () => [timings.sample(id), requests.record(id), errors.record(id)]
+    return recordBehind(target)?.values
+      ? recordBehind(target)
+      : kept().find((record) => record?.values)
   }
 
   return {
@@ -108,13 +107,12 @@ export function methodsOf(parts: Parts): MonitorMethods {
       checkOptions(options, { limit: LIMIT }, 'inFlight')
       return inFlight
         .statements(options.limit as number | undefined)
-        .map((execution) => statementOf(execution, settings))
+        .map((execution) => statementOf(recordOf(execution, settings), settings))
         .sort((a, b) => a.startedAt - b.startedAt)
     },
-    transactions: () => (recorder.closed ? [] : Array.from(inFlight.transactions, transactionOf)),
+    transactions: () => (recorder.closed ? [] : Array.from(holders.transactions, transactionOf)),
     pools: () => pools.list(),
-    connections: () =>
-      recorder.closed ? [] : holdersIn(inFlight).map((each) => lentConnectionOf(each, pools)),
+    connections: () => (recorder.closed ? [] : holders.connections()),
     incidents(options = {}) {
       checkOptions(options, { limit: LIMIT }, 'incidents')
       return incidents?.list().slice(0, options.limit) ?? []
@@ -132,7 +130,7 @@ export function methodsOf(parts: Parts): MonitorMethods {
         throw new TypeError('sql-monitor: cancelAll needs "route", "fingerprint" or "olderThanMs".')
       return cancelAll(inFlight, filter, cancelTimeoutMs)
     },
-    terminate: (id) => terminate(inFlight, id, cancelTimeoutMs).catch(outcomeOf),
+    terminate: (id) => terminate(core, id, cancelTimeoutMs).catch(outcomeOf),
     async diagnose(id) {
       const execution = inFlight.statement(id)
       return execution ? diagnose(execution, core) : { ...NOT_IN_FLIGHT }
@@ -143,13 +141,11 @@ export function methodsOf(parts: Parts): MonitorMethods {
         { showValues: BOOLEAN, analyze: BOOLEAN, timeoutMs: DURATION },
         'explain',
       )
-      const source = planSource(target)
-      return source ? explain(source, settings, options) : { ...NOT_KEPT }
+      return explain(recordFor(target), settings, options)
     },
     async advise(target, options = {}) {
       checkOptions(options, { showValues: BOOLEAN }, 'advise')
-      const source = planSource(target)
-      return source ? advise(source, settings, options) : { ...NOT_KEPT }
+      return advise(recordFor(target), settings, options)
     },
     async adviseAll(options = {}) {
       checkOptions(options, { ...RANGE_RULES, route: TEXT, limit: LIMIT }, 'adviseAll')

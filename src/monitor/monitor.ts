@@ -6,8 +6,6 @@ import { createCore } from '../core/recording/core.js'
 import { INTERNAL, type Internal } from '../core/recording/internal.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import { Reporter } from '../core/recording/report.js'
-import { lockHolders } from '../findings/lock-holders.js'
-import { DEFAULT_THRESHOLD } from '../findings/loops.js'
 import { DEFAULT_STUCK_MS, Incidents } from '../incidents/incidents.js'
 import { Listeners } from '../observers/listeners.js'
 import { attachLog } from '../observers/log.js'
@@ -84,11 +82,9 @@ function assemble(first: MonitorOptions): Assembly {
   )
   const { recorder, settings, observers } = parts
   const listeners = new Listeners(settings, reporter, observers)
-  const threshold = typeof first.nPlusOne === 'number' ? first.nPlusOne : DEFAULT_THRESHOLD
   const requests = new RequestStore(settings)
   const errors = new RecentErrors(settings)
   observers.add(errors)
-  observers.add(lockHolders(recorder.suspicion))
   const merged = new MergedFindings(
     (finding, statement) => {
       const caller = recorder.caller('', undefined, null)
@@ -107,7 +103,7 @@ function assemble(first: MonitorOptions): Assembly {
           listeners.emit('incident', incident, caller)
         })
       : undefined
-  const stores = { requests, errors, merged, threshold }
+  const stores = { requests, errors, merged }
   const openScope = scopeOpener(parts, stores, first.nPlusOne ? listeners : undefined)
   const core = { ...parts, openScope }
   const methods = methodsOf({ core, listeners, incidents, ...stores })

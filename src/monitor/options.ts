@@ -11,6 +11,7 @@ import {
 } from '../base/options.js'
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
+import { DEFAULT_THRESHOLD } from '../findings/loops.js'
 import type { Log } from '../observers/log.js'
 import { ORMS } from '../orms/known/orms.js'
 import { isSecretColumn } from '../sql/secret-names.js'
@@ -146,6 +147,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     style: options.style ?? 'readable',
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
+    threshold: typeof options.nPlusOne === 'number' ? options.nPlusOne : DEFAULT_THRESHOLD,
     orms: ORMS,
     models: new Map(),
     callSites: callSites

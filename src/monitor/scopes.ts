@@ -1,6 +1,6 @@
 import { attempt, type Subject } from '../base/hook.js'
 import { AbortWatch } from '../base/signals.js'
-import type { Scope } from '../core/life/facts.js'
+import type { Scope, ScopeObserver } from '../core/life/facts.js'
 import {
   hasRoute,
   inScope,
@@ -12,37 +12,34 @@ import {
 } from '../core/life/scope.js'
 import type { Core } from '../core/recording/core.js'
 import type { Internal } from '../core/recording/internal.js'
+import type { Finding } from '../core/types.js'
 import { LIBRARIES } from '../drivers/known/libraries.js'
-import { DETECTORS } from '../findings/detectors.js'
-import { nPlusOne } from '../findings/loops.js'
 import type { Listeners } from '../observers/listeners.js'
-import { boundedStatementOf } from '../records/kept.js'
+import type { BoundedScope } from '../records/bounded-scope.js'
+import { LoopEvent } from '../records/loop-event.js'
 import { OpenScopes } from '../records/open-scopes.js'
-import { type Announce, ScopeRecord } from '../records/record.js'
 import { OpenRequest, type RequestParts } from '../records/request.js'
-
-const MAX_SHAPES = 100
 
 class Opened implements OpenScope {
   readonly #scope: Scope
   readonly #layer: NewLayer
   readonly #monitor: Subject
-  readonly #record: ScopeRecord | undefined
+  readonly #records: readonly BoundedScope[]
   /** Keeps one listener on the signal for all of the scope's statements. */
   readonly #hold: AbortWatch | undefined
 
-  constructor(outer: Scope, layer: NewLayer, record: ScopeRecord | undefined, monitor: Subject) {
+  constructor(outer: Scope, layer: NewLayer, records: readonly BoundedScope[], monitor: Subject) {
     this.#monitor = monitor
-    if (record) layer.observers = [record]
+    layer.observers = records
     this.#scope = nestedScope(outer, layer)
     this.#layer = layer
-    this.#record = record
+    this.#records = records
     this.#hold = layer.signal && new AbortWatch(layer.signal)
-    if (record instanceof OpenRequest) record.opened(this.#scope)
+    for (const record of records) record.opened(this.#scope)
   }
 
   get ranSql(): boolean {
-    return this.#record instanceof OpenRequest && this.#record.ranSql
+    return this.#records.some((record) => record instanceof OpenRequest && record.ranSql)
   }
 
   enter(fn: () => unknown): unknown {
@@ -52,9 +49,11 @@ class Opened implements OpenScope {
   end(omitted = false): void {
     this.#layer.state = 'ended'
     attempt(() => {
-      if (omitted && this.#record instanceof OpenRequest) this.#record.omit()
       this.#hold?.remove()
-      this.#record?.end()
+      for (const record of this.#records) {
+        if (omitted && record instanceof OpenRequest) record.omit()
+        record.end()
+      }
     }, this.#monitor)
   }
 
@@ -70,7 +69,7 @@ class Opened implements OpenScope {
     this.#layer.state = 'endless'
     attempt(() => {
       this.#hold?.remove()
-      this.#record?.neverEnds()
+      for (const record of this.#records) record.neverEnds()
     }, this.#monitor)
     return result
   }
@@ -90,26 +89,19 @@ class Opened implements OpenScope {
   }
 }
 
-/** With `listeners`, the outermost scope announces its N+1s to them. */
+/** With `listeners`, the outermost scope emits its N+1s to them. */
 export function scopeOpener(
   { recorder, settings, routes }: Core,
-  { requests, merged, threshold }: Pick<RequestParts, 'requests' | 'merged' | 'threshold'>,
+  { requests, merged }: Pick<RequestParts, 'requests' | 'merged'>,
   listeners: Listeners | undefined,
 ): Internal['openScope'] {
   const { monitor } = settings
-  const parts: RequestParts = {
-    ...{ monitor, settings, routes, requests, merged, threshold, maxShapes: MAX_SHAPES },
-    kinds: DETECTORS,
-    open: new OpenScopes(),
-    models: settings.models,
-    sampleOf: (facts) => boundedStatementOf(facts, settings).statement,
-  }
-  const loopsOnly = { ...parts, kinds: [nPlusOne] }
-  const has = ({ observers }: Scope, role: 'isRequest' | 'announces') =>
-    observers.some((each) => each.monitor === monitor && each[role])
-  const announcer = (to: Listeners): Announce => {
+  const parts: RequestParts = { settings, routes, requests, merged, openScopes: new OpenScopes() }
+  const has = ({ observers }: Scope, wanted: ScopeObserver['role']) =>
+    observers.some((other) => other.monitor === monitor && other.role === wanted && other.open)
+  const emitter = (to: Listeners) => {
     const caller = recorder.caller('', undefined, null)
-    return (finding) => finding.kind === nPlusOne.kind && to.emit('nPlusOne', finding, caller)
+    return (finding: Finding) => to.emit('nPlusOne', finding, caller)
   }
   let serving = false
 
@@ -119,14 +111,12 @@ export function scopeOpener(
     serving ||= options.lateRoute !== undefined
     const outer = scopeAround(options)
     const own = options.route !== undefined || options.ownRequest === true
-    const announce =
-      listeners && (own || !has(outer, 'announces')) ? announcer(listeners) : undefined
-    const isRequest =
-      (own || (hasRoute(options) && !has(outer, 'isRequest'))) && !recorder.ignores(outer)
-    const record = isRequest
-      ? new OpenRequest(parts, announce)
-      : announce && new ScopeRecord(loopsOnly, announce)
-    return new Opened(outer, new NewLayer(options, own ? monitor : undefined), record, recorder)
+    const isRequest = own || (hasRoute(options) && !has(outer, 'request'))
+    const request = isRequest && !recorder.ignores(outer) ? new OpenRequest(parts) : undefined
+    const records: BoundedScope[] = request ? [request] : []
+    if (listeners && (own || !has(outer, 'event')))
+      records.push(new LoopEvent(parts, request, emitter(listeners)))
+    return new Opened(outer, new NewLayer(options, own ? monitor : undefined), records, recorder)
   }
   return (options) => (recorder.closed ? undefined : attempt(() => open(options), recorder))
 }

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks'
 import { isThenable } from '../base/objects.js'
 import type { Caller, Facts } from '../core/life/facts.js'
 import { EMPTY_SCOPE, inScope } from '../core/life/scope.js'
+import { recordOf } from '../core/life/take-record.js'
 import { statementOf } from '../core/life/views.js'
 import type { Observers } from '../core/recording/observers.js'
 import type { Reporter } from '../core/recording/report.js'
@@ -70,7 +71,7 @@ export class Listeners {
     for (const entry of this.#entries[name]) {
       if (entry.accepts?.(facts) === false) continue
       this.#guarded(() => {
-        statement ??= statementOf(facts, this.#settings)
+        statement ??= statementOf(recordOf(facts, this.#settings), this.#settings)
         this.#call(entry, statement, facts.caller)
       })
     }

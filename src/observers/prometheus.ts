@@ -8,7 +8,7 @@ type Sample = readonly [labels: Labels, value: number, suffix?: string]
 const MAX_POOLS = 50
 
 /** The monitor's counters and gauges in Prometheus' text format. */
-export function prometheusTextOf({ timings, inFlight, pools: known }: Core): string {
+export function prometheusTextOf({ timings, inFlight, holders, pools: known }: Core): string {
   const { totals } = timings
   const series = totals.all()
   const states = inFlight.statements().map(({ state }) => state)
@@ -50,7 +50,7 @@ export function prometheusTextOf({ timings, inFlight, pools: known }: Core): str
         states.filter((each) => each === state).length,
       ]),
     ),
-    family('open_transactions', 'gauge', 'Open transactions.', [[{}, inFlight.transactions.size]]),
+    family('open_transactions', 'gauge', 'Open transactions.', [[{}, holders.transactions.size]]),
     family('pool_connections', 'gauge', 'Open connections.', [
       ...perPool(({ total, idle }) => total - idle, { state: 'used' }),
       ...perPool(({ idle }) => idle, { state: 'idle' }),

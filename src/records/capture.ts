@@ -1,15 +1,17 @@
 import type { Facts } from '../core/life/facts.js'
-import { rememberedSource, rememberWhole } from '../core/life/plan-source.js'
+import { isBounded, type StatementRecord } from '../core/life/record.js'
 import { currentScope, EMPTY_SCOPE, inScope, NewLayer, nestedScope } from '../core/life/scope.js'
-import { MAX_SQL_LENGTH } from '../core/life/sql-text.js'
-import { plainStatementOf } from '../core/life/views.js'
-import { advise, NOT_KEPT } from '../core/server/explain.js'
+import { recordOf } from '../core/life/take-record.js'
+import { recordBehind, statementOf } from '../core/life/views.js'
+import { advise } from '../core/server/explain.js'
 import type { Settings } from '../core/settings.js'
 import type { Advice, Finding, Statement } from '../core/types.js'
-import { ofKind } from '../findings/detector.js'
+import { Analysis, type Found } from '../findings/analysis.js'
+import { loopsAmong, repeatsIn } from '../findings/capture-lists.js'
 import { DETECTORS } from '../findings/detectors.js'
-import { isOwnCall, ScopeRecord } from './record.js'
-import { Repeats } from './repeats.js'
+import { valuesOf } from '../findings/look-ups.js'
+import { findingOf } from './bounded-scope.js'
+import { ScopeRecord } from './scope-record.js'
 
 export interface Capture<Result = unknown> {
   result: Result
@@ -28,59 +30,60 @@ export interface Capture<Result = unknown> {
 export const NEEDS = Symbol.for('sql-monitor.needs')
 export type Needs = (statement: Statement) => Promise<Advice>
 
-const needsUnder =
-  (settings: Settings): Needs =>
-  async (statement) => {
-    const source = rememberedSource(statement)
-    return source ? advise(source, settings, { anySize: true }) : NOT_KEPT
-  }
-
-/** A capture is its user's to keep, so its statements have a plan however large they are. */
-function wholeStatementOf(facts: Facts, settings: Settings): Statement {
-  const statement = plainStatementOf(facts, settings, MAX_SQL_LENGTH)
-  rememberWhole(statement, facts)
-  return statement
-}
-
+/** A capture is its user's to keep, so it holds all its statements whole, in one piece. */
 class CaptureRecord extends ScopeRecord {
-  readonly #statements = new Map<Facts, Statement | undefined>()
-  readonly #repeats = new Repeats()
+  readonly role = 'capture'
+  readonly route = undefined
+  readonly #settings: Settings
+  /** By serial, each statement's copy. Until it has ended, the statement itself. */
+  readonly #statements = new Map<number, Facts | Statement>()
+  #analysis: Analysis | undefined
 
-  override get isCapture(): boolean {
-    return true
+  constructor(settings: Settings, threshold: number) {
+    super(settings.monitor)
+    this.#settings = settings
+    this.#analysis = new Analysis(this.serial, DETECTORS, { ...settings, threshold })
+    this.#analysis.maxLength = Number.POSITIVE_INFINITY
   }
 
-  /** A statement that still runs is listed as it stands. */
+  /** Call before `end`. A statement that still runs is listed as it stands. */
   captureOf(result: unknown): Capture {
-    const all = this.findings().map((each) => this.whole(each))
+    const analysis = this.#analysis as Analysis
+    const whole = (found: Found) =>
+      findingOf(found, this.#statements.get(found.sample.serial) as Statement)
+    const findings = analysis.findings(undefined).map(whole)
     return {
       result,
-      statements: Array.from(
-        this.#statements,
-        ([facts, ended]) => ended ?? this.brief.sampleOf(facts),
+      statements: Array.from(this.#statements.values(), (statement) =>
+        'id' in statement ? statement : this.#copyOf(statement),
       ),
-      findings: all,
-      nPlusOne: ofKind(all, 'n-plus-one'),
-      repeatedWrites: ofKind(all, 'repeated-write'),
-      duplicates: this.#repeats.list(),
+      findings,
+      ...loopsAmong(findings),
+      duplicates: repeatsIn(analysis.piece).map(whole),
     }
   }
 
-  protected override begin(facts: Facts): void {
-    this.#statements.set(facts, undefined)
+  override started(statement: Facts): void {
+    super.started(statement)
+    if (this.open) this.#statements.set(statement.serial, statement)
   }
 
-  protected override add(facts: Facts): void {
-    const copy = this.brief.sampleOf(facts)
-    this.#statements.set(facts, copy)
-    if (isOwnCall(facts)) this.#repeats.add(facts, copy)
-    this.detect(facts, undefined, copy)
+  protected append(record: StatementRecord, statement: Facts): void {
+    if (!this.open) return
+    this.#statements.set(statement.serial, this.#copyOf(statement))
+    // Large values are still their caller's, who may change them.
+    this.#analysis?.append(record, isBounded(record) ? undefined : valuesOf(record))
   }
 
-  /** Sockets and timers that were made inside the scope keep this record alive. */
-  protected override closed(): void {
+  protected close(): void {
     this.#statements.clear()
-    this.#repeats.clear()
+    this.#analysis = undefined
+  }
+
+  #copyOf(statement: Facts): Statement {
+    const record = recordOf(statement, this.#settings)
+    const values = Array.isArray(record.values) ? record.values.slice() : record.values
+    return statementOf(record, this.#settings, { planned: { ...record, values } })
   }
 }
 
@@ -89,19 +92,13 @@ export async function capture(
   fn: () => unknown,
   threshold: number,
 ): Promise<Capture> {
-  const record = new CaptureRecord({
-    monitor: settings.monitor,
-    kinds: DETECTORS,
-    threshold,
-    models: settings.models,
-    maxShapes: Number.POSITIVE_INFINITY,
-    sampleOf: (facts) => wholeStatementOf(facts, settings),
-  })
+  const record = new CaptureRecord(settings, threshold)
+  const needs: Needs = (statement) => advise(recordBehind(statement), settings, { anySize: true })
   const layer = new NewLayer({})
   layer.observers = [record]
   try {
     const result = await inScope(nestedScope(currentScope() ?? EMPTY_SCOPE, layer), fn)
-    return Object.defineProperty(record.captureOf(result), NEEDS, { value: needsUnder(settings) })
+    return Object.defineProperty(record.captureOf(result), NEEDS, { value: needs })
   } finally {
     record.end()
     layer.state = 'ended'

@@ -3,8 +3,9 @@ import { addUp } from '../base/add-up.js'
 import { wallClock } from '../base/clock.js'
 import { cutMiddle, detach, unsliced } from '../base/text.js'
 import { idOf } from '../core/ids.js'
-import type { Finding, MergedFinding, Statement } from '../core/types.js'
-import type { Found } from '../findings/detector.js'
+import type { StatementRecord } from '../core/life/record.js'
+import type { MergedFinding, Statement } from '../core/types.js'
+import type { Found } from '../findings/analysis.js'
 import { foldColumns } from '../sql/text.js'
 
 const MAX_FINDINGS = 200
@@ -13,12 +14,12 @@ const TOO_MANY = `there are over ${MAX_TOLD} different findings, so no more are 
 const MAX_SQL_LENGTH = 2000
 const MAX_WORDS_LENGTH = 800
 
-/** The request that has made some findings. A long one may hand them in piece by piece. */
+/** The request that has made some findings. One that runs out of memory hands them in part by part. */
 export interface Source {
   readonly serial: number
-  readonly piece: number
-  /** Whether an earlier piece had the finding with this key. */
-  hadEarlier(key: string): boolean
+  /** The serial of its current part. */
+  readonly part: number
+  hasHandedIn(found: Found): boolean
 }
 
 export interface FindingFilter {
@@ -30,17 +31,13 @@ export interface FindingFilter {
 export const boundedShape = (shape: string): string =>
   shape.length > MAX_SQL_LENGTH ? detach(cutMiddle(foldColumns(shape), MAX_SQL_LENGTH)) : shape
 
-/** A line that was taken on suspicion may be missing from the next request, so it is no part of this. */
-export const keyOf = ({ kind, route = '', fingerprint, sample }: Found): string =>
-  `${kind}\0${route}\0${fingerprint}\0${(kind !== 'duplicate' && sample.callSite) || ''}`
-
 const boundedWords = (words: string): string => unsliced(cutMiddle(words, MAX_WORDS_LENGTH))
 
 /** One request's finding, as a row that adds up with others. */
 export function rowOf(found: Found, requestSerial: number): MergedFinding {
-  const { sample: _, ...finding } = found
+  const { sample: _, key, ...finding } = found
   return {
-    id: hash('sha256', keyOf(found)).slice(0, 12),
+    id: hash('sha256', key).slice(0, 12),
     ...finding,
     route: found.route ?? '',
     message: boundedWords(found.message),
@@ -52,7 +49,7 @@ export function rowOf(found: Found, requestSerial: number): MergedFinding {
   }
 }
 
-/** As `mergeFindings` does, in place. A route that has a finding has it in each request. */
+/** As `mergeFindings` does, in place. Hot path: this runs for every request of a route with a finding. */
 function addTo(row: MergedFinding, found: Found, requestSerial: number): void {
   row.count += found.count
   row.totalMs += found.totalMs
@@ -75,8 +72,8 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
 
 /** The findings of all requests. When it is full, the one that was seen longest ago goes. */
 export class MergedFindings {
-  /** For `check`: gets the findings so far in one piece of a request, whenever there are more. */
-  onProgress: ((requestSerial: number, piece: number, findings: Found[]) => void) | undefined
+  /** For `check`: gets the findings so far in a request's current part. With `final`, no more will come. */
+  onProgress: ((request: Source, findings: Found[], final: boolean) => void) | undefined
   readonly #rows = new Map<string, { readonly row: MergedFinding; seen: number }>()
   /** The ids, as numbers. They outlast their rows, so that a finding which comes back is not new. */
   readonly #told = new Set<number>()
@@ -92,13 +89,13 @@ export class MergedFindings {
     this.#warn = warn
   }
 
-  add(request: Source, findings: Found[], whole: (found: Found) => Finding): void {
-    this.onProgress?.(request.serial, request.piece, findings)
+  add(request: Source, findings: Found[], copyOf: (sample: StatementRecord) => Statement): void {
+    this.onProgress?.(request, findings, true)
     for (const found of findings) {
-      const key = keyOf(found)
+      const { key } = found
       const known = this.#rows.get(key)
       if (known) {
-        if (!request.hadEarlier(key)) known.row.requests++
+        if (!request.hasHandedIn(found)) known.row.requests++
         addTo(known.row, found, request.serial)
         known.seen = ++this.#added
         continue
@@ -106,7 +103,7 @@ export class MergedFindings {
       if (this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
       const row = rowOf(found, request.serial)
       this.#rows.set(key, { row, seen: ++this.#added })
-      if (this.#isNew(row)) this.#onNew(row, whole(found).sample)
+      if (this.#isNew(row)) this.#onNew(row, copyOf(found.sample))
     }
   }
 

@@ -2,12 +2,13 @@ import { BoundedList } from '../base/bounded-list.js'
 import { epochOf } from '../base/clock.js'
 import type { Entry } from '../base/list.js'
 import { idOf, serialOf } from '../core/ids.js'
+import type { StatementRecord } from '../core/life/record.js'
 import type { Settings } from '../core/settings.js'
 import { HOUR_MS } from '../core/statistics/minutes.js'
-import type { RequestRecord, Statement, Tags } from '../core/types.js'
-import { type Found, ofKind } from '../findings/detector.js'
-import type { KeptStatement } from './kept.js'
-import { wholeFinding } from './kept-sample.js'
+import type { RequestRecord, Tags } from '../core/types.js'
+import type { Found } from '../findings/analysis.js'
+import { isNPlusOne } from '../findings/kinds.js'
+import { findingOf, statementIn } from './bounded-scope.js'
 
 /** A request that has ended. */
 export interface Served
@@ -16,9 +17,10 @@ export interface Served
   /** By `performance.now()`. */
   readonly startedAt: number
   readonly bytes: number
-  /** These tags may lack the route. Read them through `tagsOf`. */
+  /** These tags may lack the route. */
   readonly tags: Tags
-  readonly kept: readonly KeptStatement[]
+  /** In the order they ended. */
+  readonly kept: readonly StatementRecord[]
   readonly findings: readonly Found[]
 }
 
@@ -38,8 +40,6 @@ export interface RequestFilter {
   /** `false` leaves the statements out, and counts them all in `omitted`. */
   statements?: boolean | undefined
 }
-
-const tagsOf = ({ tags, route }: Pick<Served, 'tags' | 'route'>): Tags => ({ ...tags, route })
 
 const MAX_ENDLESS = 100
 /** A larger request would push most others out of any table. */
@@ -141,13 +141,11 @@ export class RequestStore {
       .map((each) => this.#view(each, statements))
   }
 
-  statement(id: string): Statement | undefined {
-    const serial = serialOf(id)
-    for (const request of this.#all()) {
-      const found = request.kept.find((each) => each.serial === serial)
-      if (found) return found.view(this.#settings, idOf(request), tagsOf(request))
-    }
-    return undefined
+  record(id: string): StatementRecord | undefined {
+    const wanted = serialOf(id)
+    return this.#all()
+      .flatMap(({ kept }) => kept)
+      .find(({ serial }) => serial === wanted)
   }
 
   clear(): void {
@@ -177,12 +175,12 @@ export class RequestStore {
   }
 
   #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
-    const tags = tagsOf(request)
-    const findings = request.findings.map((each) =>
-      wholeFinding(each, this.#settings, idOf({ serial }), tags),
-    )
+    const tags = { ...request.tags, route: request.route }
+    const labels = { tags, requestId: idOf({ serial }) }
+    const copyOf = (record: StatementRecord) => statementIn(record, labels, this.#settings)
+    const findings = request.findings.map((found) => findingOf(found, copyOf(found.sample)))
     const statements = withStatements
-      ? kept.flatMap((each) => each.view(this.#settings, idOf({ serial }), tags) ?? [])
+      ? kept.toSorted((a, b) => a.serial - b.serial).map(copyOf)
       : []
     return {
       id: idOf({ serial }),
@@ -190,7 +188,7 @@ export class RequestStore {
       startedAt: epochOf(request.startedAt),
       tags,
       findings,
-      nPlusOne: ofKind(findings, 'n-plus-one'),
+      nPlusOne: findings.filter(isNPlusOne),
       statements,
       omitted: request.statementCount - statements.length,
     }

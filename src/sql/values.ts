@@ -93,12 +93,6 @@ export function copyOf<Value>(value: Value, budget: Budget): Value {
   return Object.fromEntries(copyOf(Object.entries(value), budget)) as Value
 }
 
-export function smallCopyOf<Value>(value: Value): Value | undefined {
-  const budget = { left: 1000 }
-  const copy = copyOf(value, budget)
-  return budget.left < 0 ? undefined : copy
-}
-
 function uncopied<Value>(value: Value, budget: Budget): Value {
   budget.left = -1
   return value

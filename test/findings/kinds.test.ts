@@ -315,7 +315,7 @@ test('callSites: { skip } applies to a finding’s line', async () => {
   expect(codeAt(found[0].callSite)).toContain('delete from samples')
 })
 
-test.for(onPostgres)('$name: a busy route keeps its own line, until that moves', async (target) => {
+test.for(onPostgres)('$name: a busy route’s finding has its own line or none', async (target) => {
   const { monitor, db, ordersOf } = await shop(target)
   const elsewhere = {
     kysely: (db, id) => db.selectFrom('orders').selectAll().where('user_id', '=', id).execute(), // moved
@@ -330,6 +330,12 @@ test.for(onPostgres)('$name: a busy route keeps its own line, until that moves',
     await Promise.all([serve('GET /a', ordersOf), serve('GET /b', elsewhere)])
   expect(lineOf('GET /a')).toMatch(/^ordersOf/)
   expect(lineOf('GET /b')).toMatch(/moved$/)
-  for (const _ of range(50)) await serve('GET /a', elsewhere)
+  for (const _ of range(50)) {
+    await serve('GET /a', elsewhere)
+    const [{ callSite }] = monitor.requests({ limit: 1 })[0].findings
+    if (callSite) expect(codeAt(callSite)).toMatch(/moved$/)
+  }
+  await sleep(1050)
+  await serve('GET /a', elsewhere)
   expect(lineOf('GET /a')).toMatch(/moved$/)
 })

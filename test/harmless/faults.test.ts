@@ -2,12 +2,14 @@
 import { watchRequests } from 'sql-monitor/http'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Connection } from '../../src/core/life/connection.js'
+import { Holders } from '../../src/core/life/holders.js'
 import { InFlight } from '../../src/core/life/in-flight.js'
 import { Observers } from '../../src/core/recording/observers.js'
 import { Recorder } from '../../src/core/recording/recorder.js'
-import { Suspicion } from '../../src/core/recording/suspicion.js'
+import { SiteSampler } from '../../src/core/recording/site-sampler.js'
 import { RouteName } from '../../src/http/route-name.js'
-import { ScopeRecord } from '../../src/records/record.js'
+import { OpenRequest } from '../../src/records/request.js'
+import { ScopeRecord } from '../../src/records/scope-record.js'
 import { recording } from '../support/app.js'
 import { attachables } from '../support/attachable.js'
 import { createDatabase, servers } from '../support/databases.js'
@@ -75,7 +77,9 @@ for (const { name, prototype } of [
   Connection,
   InFlight,
   Observers,
-  Suspicion,
+  Holders,
+  SiteSampler,
+  OpenRequest,
   ScopeRecord,
   RouteName,
 ]) {

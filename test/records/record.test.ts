@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { nPlusOne } from '../../src/findings/loops.js'
+import { unfilteredWrite } from '../../src/findings/unfiltered-write.js'
 import { fedMonitor } from '../support/recorder.js'
 
 const BY_ID = 'select * from users where id = $1'
@@ -27,17 +27,17 @@ test.for([{ route: 'GET /a' }, {}])(
   },
 )
 
-test('an ordinary request starts no detector, and one with a loop starts it once', async () => {
-  const create = vi.spyOn(nPlusOne, 'create')
-  onTestFinished(() => create.mockRestore())
-  const { monitor, feed, heard } = announcing()
+test('an ordinary request runs no detector, and one with a loop runs each once', async () => {
+  const find = vi.spyOn(unfilteredWrite, 'find')
+  onTestFinished(() => find.mockRestore())
+  const { monitor, feed } = fedMonitor()
   await inRequest(monitor, () => {
-    for (const id of [1, 2, 1, 2, 1]) feed(BY_ID, 1, [id])
-    for (const id of [1, 2, 3]) feed('delete from users where id = $1', 1, [id])
+    for (const id of [1, 2]) feed(BY_ID, 1, [id])
+    for (const id of [1, 2]) feed('delete from users where id = $1', 1, [id])
   })
-  expect(create).not.toHaveBeenCalled()
+  expect(find).not.toHaveBeenCalled()
   await inRequest(monitor, () => [1, 2, 3, 4].map((id) => feed(BY_ID, 1, [id])))
-  expect([create.mock.calls.length, heard]).toMatchObject([1, [{ count: 4 }]])
+  expect([find.mock.calls.length, monitor.findings()]).toMatchObject([1, [{ count: 4 }]])
 })
 
 test('a request that has no visible end goes on announcing after it was filed', () => {
@@ -58,7 +58,7 @@ test('a route counts its requests with an N+1 apart from its errors', async () =
     expect(monitor.routes(range)).toMatchObject([{ count: 2, nPlusOne: 1, errors: 2 }])
 })
 
-test('a request, whose detectors start late, finds what a capture of it finds', async () => {
+test('a request, with its bounded records, finds what a capture of it finds', async () => {
   const value = fc.oneof(
     fc.nat(3),
     fc.constantFrom('a', 'x'.repeat(5000)),

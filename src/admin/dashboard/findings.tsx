@@ -1,16 +1,12 @@
 import { duration } from '../../base/duration.js'
 import type { Finding, MergedFinding } from '../../core/types.js'
+import { titleOf } from '../../findings/kinds.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, Empty, Gaps, plural, RouteFilter } from './parts.js'
 import { link, queryOf } from './place.js'
 import { BriefSql } from './sql.js'
 import { useSteady } from './steady.js'
-
-const TITLES: Record<string, string | undefined> = { 'n-plus-one': 'N+1' }
-
-export const titleOf = ({ kind }: Pick<Finding, 'kind'>): string =>
-  TITLES[kind] ?? kind.replaceAll('-', ' ').replace(/^./, (first) => first.toUpperCase())
 
 /** What stands between backticks is code. */
 const Words = ({ text }: { text: string }) => (

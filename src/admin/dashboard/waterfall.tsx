@@ -1,8 +1,9 @@
 import { duration } from '../../base/duration.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
+import { concerns, titleOf } from '../../findings/kinds.js'
 import type { Owned } from '../answers.js'
 import { useRead } from './api.js'
-import { FindingText, titleOf } from './findings.js'
+import { FindingText } from './findings.js'
 import { clock, count, Facts, Gaps, plural, tagList } from './parts.js'
 import { link, type Place } from './place.js'
 import { BriefSql } from './sql.js'
@@ -19,10 +20,9 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
     ...statements.map((each) => each.startedAt - startedAt + each.elapsedMs),
   )
   const percent = (ms: number) => `${(Math.max(ms, 0) / (spanMs || 1)) * 100}%`
-  const marksOf = ({ fingerprint, callSite }: Statement) =>
+  const marksOf = (statement: Statement) =>
     findings
-      .filter((each) => each.fingerprint === fingerprint)
-      .filter(({ kind, sample }) => kind === 'duplicate' || sample.callSite === callSite)
+      .filter((finding) => concerns(finding, statement))
       .map(titleOf)
       .join(', ')
   const opened = statements.find((each) => each.id === place.fields.statement)

@@ -39,7 +39,6 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
   const { readOnly = false, showValues = false, log = (line) => console.warn(line) } = options
   const { allowAnalyze = false } = options
   const local = sourceOf(monitor, 'the admin')
-  if (showValues) internalOf(monitor, 'the admin').recorder.showsHolders = true
   const source = options.fleet ?? local
   const app = new Hono({ getPath: (request) => pathWithin(options.basePath ?? '', request) })
 

@@ -1,8 +1,9 @@
 import { addInto, addUp } from '../../base/add-up.js'
 import type { Facts } from '../../core/life/facts.js'
-import { holdersIn, lentConnectionOf } from '../../core/life/holders.js'
+import { transactionOf } from '../../core/life/holders.js'
 import { loopDelays } from '../../core/life/stalls.js'
-import { filledSqlOf, plainStatementOf, transactionOf } from '../../core/life/views.js'
+import { recordOf } from '../../core/life/take-record.js'
+import { excerptOf, statementOf } from '../../core/life/views.js'
 import { rootsOf } from '../../core/roots.js'
 import { waitsForLock } from '../../core/server/diagnose.js'
 import type { Diagnosis, Transaction } from '../../core/types.js'
@@ -54,13 +55,17 @@ function inFlight({ ask, params }: Call) {
 /** Only what is listed is copied and filled. The rest is counted. */
 async function read(local: Local, limit: number, showValues: boolean): Promise<Glance> {
   const diagnoses = await local.survey.latest()
-  const { inFlight, settings, pools } = local.core
+  const { inFlight, settings, holders } = local.core
   const listed = new Set<Facts>(inFlight.statements(limit))
   const sent = inFlight.sent()
   const statements = Array.from(
     listed,
     (facts): Listed => ({
-      ...briefStatement(plainStatementOf(facts, settings, showValues ? FILLED_LENGTH : 0)),
+      ...briefStatement(
+        statementOf(recordOf(facts, settings), settings, {
+          maxLength: showValues ? FILLED_LENGTH : 0,
+        }),
+      ),
       ...marksOf(diagnoses.get(facts.serial)),
     }),
   )
@@ -71,12 +76,14 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
   const running = sent.flatMap((each) => (listed.has(each) ? [] : groupOf(each, 'running', 1)))
   const found = sent.flatMap(({ serial }) => diagnoses.get(serial) ?? [])
   const filled = (last: Facts | undefined) =>
-    showValues && last && { lastSql: filledSqlOf(last, settings, FILLED_LENGTH).sql }
-  const connections = holdersIn(inFlight)
+    showValues &&
+    last && { lastSql: excerptOf(recordOf(last, settings), settings, FILLED_LENGTH).filledSql }
+  const connections = holders
+    .all()
     .slice(0, limit)
-    .map((each) => briefConnection({ ...lentConnectionOf(each, pools), ...filled(each.last) }))
+    .map((each) => briefConnection({ ...holders.connectionOf(each), ...filled(each.last) }))
   const transactions: Transaction[] = []
-  for (const open of inFlight.transactions) {
+  for (const open of holders.transactions) {
     if (transactions.length >= limit) break
     transactions.push(briefTransaction({ ...transactionOf(open), ...filled(open.last) }))
   }
@@ -89,7 +96,7 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
       waiting: waiting.reduce((sum, { count }) => sum + count, listedOrSent.size - sent.length),
       blocked: found.filter((each) => marksOf(each).lock).length,
       unknown: 0,
-      transactions: inFlight.transactions.size,
+      transactions: holders.transactions.size,
     },
     roots: rootsIn(found).map((root) => ({
       ...root,

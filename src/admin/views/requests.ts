@@ -1,5 +1,6 @@
 import { duration } from '../../base/duration.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
+import { shortNameOf, withFindings } from '../../findings/kinds.js'
 import { findingLines } from '../../terminal/findings.js'
 import { ago, brief, line, section } from '../../terminal/screen.js'
 import { type Column, figure } from '../../terminal/table.js'
@@ -85,25 +86,13 @@ export const requests: View<Query, Owned<RequestRecord>[]> = {
   },
 }
 
-/** Members from before findings had kinds send only `nPlusOne`. */
-function withFindings(request: Owned<RequestRecord>): Owned<RequestRecord> {
-  if (request.findings) return request
-  const findings = request.nPlusOne.map((each) => ({
-    ...each,
-    kind: 'n-plus-one',
-    message: `${request.route} ran a read ${each.count} times in a loop${each.callSite ? `, at ${each.callSite}` : ''}.`,
-    fix: 'Read them all at once, with an include, a join or one IN.',
-  }))
-  return { ...request, findings, nPlusOne: findings }
-}
-
 function requestLines(request: RequestRecord): string[] {
   const { route, durationMs, sqlMs, startedAt, findings, omitted } = withFindings(request)
   const marks = ({ state, transactionId, fingerprint }: Statement) =>
     [
       state !== 'ok' && state,
       transactionId && 'tx',
-      findings.find((each) => each.fingerprint === fingerprint)?.kind.replace('n-plus-one', 'n+1'),
+      findings.filter((finding) => finding.fingerprint === fingerprint).map(shortNameOf)[0],
     ]
       .filter(Boolean)
       .join(' ')

@@ -1,3 +1,4 @@
+import { idOf } from '../../core/ids.js'
 import { watchLoop } from '../../core/life/stalls.js'
 import type { Core } from '../../core/recording/core.js'
 import { internalOf } from '../../core/recording/internal.js'
@@ -34,7 +35,7 @@ function localSource(monitor: MonitorMethods, core: Core): Source {
       return { outcome: 'reset' }
     },
     cancel: async (id) =>
-      core.inFlight.transaction(id)
+      [...core.holders.transactions].some((open) => idOf(open) === id)
         ? { outcome: 'not-found', reason: IS_TRANSACTION }
         : monitor.cancel(id),
     async cancelAll(filter) {

@@ -1,7 +1,7 @@
 // The views of one statement, by its id.
 import { idOf } from '../../core/ids.js'
-import { holdersIn } from '../../core/life/holders.js'
-import { filledSqlOf, statementOf } from '../../core/life/views.js'
+import { recordOf } from '../../core/life/take-record.js'
+import { excerptOf, statementOf } from '../../core/life/views.js'
 import type { Advice, Diagnosis, Plan, Statement } from '../../core/types.js'
 import type { Owned } from '../answers.js'
 import { claim } from './claim.js'
@@ -18,7 +18,7 @@ export const statement: View<{ id: string }, Owned<Statement>[]> = {
   name: 'statement',
   read({ core }, { id }) {
     const facts = core.inFlight.statement(id)
-    return facts ? [statementOf(facts, core.settings)] : []
+    return facts ? [statementOf(recordOf(facts, core.settings), core.settings)] : []
   },
   hide: (all) => all.forEach(hideStatement),
   merge: owned,
@@ -33,11 +33,16 @@ export const diagnosis: View<string, Diagnosis> = {
   async read({ survey, core }, id, showValues) {
     const answer = await survey.diagnose(id)
     if (!showValues || answer.outcome !== 'ok') return answer
-    const lasts = new Map(holdersIn(core.inFlight).map((each) => [idOf(each), each.last]))
+    const lasts = new Map(core.holders.all().map((each) => [idOf(each), each.last]))
     const blockers = answer.blockers.map((each) => {
       const last = lasts.get(each.connectionId ?? '')
       const same = last?.text.shape === each.shape
-      return same ? { ...each, sql: filledSqlOf(last, core.settings, FILLED_LENGTH).sql } : each
+      return same
+        ? {
+            ...each,
+            sql: excerptOf(recordOf(last, core.settings), core.settings, FILLED_LENGTH).filledSql,
+          }
+        : each
     })
     return { ...answer, blockers }
   },

@@ -1,38 +1,41 @@
 import { performance } from 'node:perf_hooks'
 import type { Entry, List } from '../../base/list.js'
 import { nextSerial } from '../ids.js'
-import type { TransactionCallback } from './callback.js'
 import type { Caller, Facts } from './facts.js'
 
-/** What a borrower needs of its connection. */
-export interface Lent {
-  borrower: Borrower | undefined
+interface Wait {
+  readonly caller: Caller
+  readonly pool: object | undefined
+  readonly owner: object
 }
 
 /** Whoever has asked for a connection of their own, and has not given it back. */
-export class Borrower {
+export class BorrowerOf<Connection extends { borrower: BorrowerOf<Connection> | undefined }> {
   readonly serial = nextSerial()
   readonly startedAt = performance.now()
   readonly caller: Caller
   readonly pool: object | undefined
   last: Facts | undefined
-  /** Its transaction's callback, if that runs in no scope that would lead to it. */
-  callback: TransactionCallback | undefined
-  #connection: Lent | undefined
-  #entry: Entry<Borrower> | undefined
+  /** The recorder of its wait. */
+  readonly owner: object
+  /** What no tap announces on its connection is recorded as its own, such as the BEGIN of an ORM's adapter. */
+  claimsStatements = false
+  #connection: Connection | undefined
+  #entry: Entry<BorrowerOf<Connection>> | undefined
 
-  constructor(caller: Caller, pool: object | undefined, list: List<Borrower>) {
+  constructor({ caller, pool, owner }: Wait, list: List<BorrowerOf<Connection>>) {
     this.caller = caller
     this.pool = pool
+    this.owner = owner
     this.#entry = list.add(this)
   }
 
-  get connection(): Lent | undefined {
+  get connection(): Connection | undefined {
     return this.#connection
   }
 
   /** Some drivers show their connection only with its first statement. */
-  has(connection: Lent, last = this.last): void {
+  has(connection: Connection, last = this.last): void {
     if (connection === this.#connection || !this.#entry) return
     if (this.#connection) this.#connection.borrower = undefined
     // Two taps have seen one loan.

@@ -1,41 +1,63 @@
-import type { Site } from './call-site.js'
+import type { Site, SiteFinder } from './call-site.js'
+import type { HttpCall } from './record.js'
+
+/** What a callback needs of its transaction. */
+interface Transaction {
+  calls(call: HttpCall): () => void
+}
 
 /** The function that the application gave to an ORM's transaction. Its scope leads here. */
 export class TransactionCallback {
   /** What the transaction took its connection from. */
-  readonly client: object
-  readonly line: Site | undefined
-  /** Set by whoever sees its BEGIN. */
-  transaction: object | undefined
+  readonly #client: object
+  readonly callSite: Site | undefined
   /** The statements in flight that it has asked of the outer client. */
   readonly outside = new Set<{ readonly state: string }>()
+  readonly #sites: SiteFinder | undefined
+  #transaction: Transaction | undefined
   #outer: TransactionCallback | undefined
   #open = true
 
-  constructor(client: object, line: Site | undefined, outer: TransactionCallback | undefined) {
-    this.client = client
-    this.line = line
+  /** With `sites`, its transaction hears of the HTTP calls that it makes. */
+  constructor(
+    client: object,
+    callSite: Site | undefined,
+    outer: TransactionCallback | undefined,
+    sites: SiteFinder | undefined,
+  ) {
+    this.#client = client
+    this.callSite = callSite
     this.#outer = outer
+    this.#sites = sites
+  }
+
+  /** For an HTTP call from this scope: a function that tells the innermost open transaction, if that wants to know. */
+  httpListener(): ((host: string) => () => void) | undefined {
+    const [transaction, sites] = [this.#transaction, this.#sites]
+    if (!transaction) return this.#outer?.httpListener()
+    return sites && ((host) => transaction.calls({ host, callSite: sites.find() }))
   }
 
   get waitsForPool(): boolean {
     return [...this.outside].some(({ state }) => state === 'waiting')
   }
 
+  /** Only the first transaction that begins in its scope is its own. Returns the callback if this one is. */
+  adopt(transaction: Transaction): this | undefined {
+    if (this.#transaction || !this.#open) return undefined
+    this.#transaction = transaction
+    return this
+  }
+
   /** Timers that the function has set keep this object, and must keep nothing else. */
   ended(): void {
     this.#open = false
     this.#outer = undefined
-    this.transaction = undefined
-  }
-
-  /** The innermost of this callback and those around it that still runs and passes `test`. */
-  find(test: (callback: TransactionCallback) => boolean): TransactionCallback | undefined {
-    return this.#open && test(this) ? this : this.#outer?.find(test)
+    this.#transaction = undefined
   }
 
   /** A call that asks `client` for another connection from in here is outside this one's transaction. */
   on(client: object): TransactionCallback | undefined {
-    return this.find((each) => each.client === client)
+    return this.#open && this.#client === client ? this : this.#outer?.on(client)
   }
 }

@@ -1,26 +1,16 @@
-import { nextSerial } from '../ids.js'
-import type { Borrower } from './borrower.js'
+import type { BorrowerOf } from './borrower.js'
 import type { Driver } from './driver.js'
-import type { Caller, ConnectionFacts, Facts, Thrown } from './facts.js'
+import type { ConnectionFacts, Facts, Thrown } from './facts.js'
 import { Loan } from './loan.js'
+import type { Pause } from './record.js'
 import { Refusal } from './refusal.js'
+import { TransactionOn } from './transaction.js'
 
-export interface OpenTransaction {
-  readonly serial: number
-  readonly connection: Connection
-  readonly caller: Caller
-  readonly startedAt: number
-  readonly last: Facts
-}
+export type OpenTransaction = TransactionOn<Connection>
+export type Borrower = BorrowerOf<Connection>
 
-interface OwnTransaction extends OpenTransaction {
-  last: Facts
-  /** The monitor has sent a ROLLBACK in place of a COMMIT that it stopped. */
-  rollingBack: boolean
-  /** The stop that has failed it on the server. */
-  stoppedBy: Thrown | undefined
-  readonly list: Set<OpenTransaction>
-}
+/** A borrower's wait for its connection. */
+type Wait = Pick<Facts, 'waitMs' | 'outerCalls'>
 
 /** A statement on its way to a connection. */
 interface Expected extends Facts {
@@ -44,14 +34,14 @@ export class Connection implements ConnectionFacts {
    */
   #condition: 'sound' | 'doomed' | 'abandoned' | 'closed' = 'sound'
   #loan = new Loan()
-  #transaction: OwnTransaction | undefined
+  #transaction: OpenTransaction | undefined
   #refusal: Refusal | undefined
   /** A caller that does not await its statements may have these queued behind others. */
   #queuedBegin: Facts | undefined
   #queuedCommit: Expected | undefined
   #holds = 0
   #strayCancels = 0
-  #waitedMs = 0
+  #wait: Wait | undefined
 
   constructor(driver: Driver) {
     this.driver = driver
@@ -125,15 +115,15 @@ export class Connection implements ConnectionFacts {
     else driver.close()
   }
 
-  /** Its borrower has waited so long, which the first statement then accounts for. */
-  lent(waitedMs: number): void {
-    this.#waitedMs += waitedMs
+  /** The borrower's first statement takes the place of this wait in all records. */
+  lent({ waitMs, outerCalls }: Wait): void {
+    this.#wait = { waitMs: waitMs + (this.#wait?.waitMs ?? 0), outerCalls }
   }
 
-  takeWait(): number {
-    const waitedMs = this.#waitedMs
-    this.#waitedMs = 0
-    return waitedMs
+  takeWait(): Wait | undefined {
+    const wait = this.#wait
+    this.#wait = undefined
+    return wait
   }
 
   /** Returns a function that ends the set-up. */
@@ -152,14 +142,15 @@ export class Connection implements ConnectionFacts {
     else if (commits) this.#queuedCommit = statement
   }
 
-  /** `list` gets the transaction that this statement begins, if it does. */
-  sends(statement: Facts, list: Set<OpenTransaction>): void {
+  /** Returns its transaction's pauses before it. `list` gets the transaction that it begins, if it does. */
+  sends(statement: Facts, list: Set<OpenTransaction>): readonly Pause[] | undefined {
     if (!statement.caller.setUp) this.#loan.ran(statement.text)
     if (this.borrower) this.borrower.last = statement
     if (this.#queuedBegin === statement) this.#queuedBegin = undefined
     if (this.#queuedCommit === statement) this.#queuedCommit = undefined
+    if (this.#transaction) return this.#transaction.sends(statement)
     if (statement.text.effect === 'begin') this.beginTransaction(statement, list)
-    else if (this.#transaction) this.#transaction.last = statement
+    return undefined
   }
 
   /** It runs something whose text the monitor has not seen. */
@@ -200,22 +191,11 @@ export class Connection implements ConnectionFacts {
     if (unclean || this.mayBeHit) this.#close()
     this.borrower?.ended()
     this.#loan = new Loan()
-    this.#waitedMs = 0
+    this.#wait = undefined
   }
 
   beginTransaction(first: Facts, list: Set<OpenTransaction>): void {
-    const { caller, sentAt: startedAt } = first
-    this.#transaction ??= {
-      serial: nextSerial(),
-      connection: this,
-      caller,
-      startedAt,
-      last: first,
-      rollingBack: false,
-      stoppedBy: undefined,
-      list,
-    }
-    this.#transaction.list.add(this.#transaction)
+    this.#transaction ??= new TransactionOn<Connection>(this, first, list)
   }
 
   rollsBack(): void {
@@ -224,7 +204,7 @@ export class Connection implements ConnectionFacts {
 
   endTransaction(): void {
     if (!this.#transaction) return
-    this.#transaction.list.delete(this.#transaction)
+    this.#transaction.ended()
     this.#transaction = undefined
     this.#refusal = undefined
   }

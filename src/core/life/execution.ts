@@ -15,17 +15,19 @@
 import { performance } from 'node:perf_hooks'
 import { attempt } from '../../base/hook.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { smallCopyOf } from '../../sql/values.js'
 import { nextSerial } from '../ids.js'
 import type { PoolReader } from '../pools.js'
 import type { StatementState } from '../types.js'
-import type { Borrower } from './borrower.js'
-import type { Connection, OpenTransaction } from './connection.js'
+import { ownValuesOf } from './bounds.js'
+import type { TransactionCallback } from './callback.js'
+import type { Borrower, Connection, OpenTransaction } from './connection.js'
 import { type Caller, type Facts, hasText, type Thrown } from './facts.js'
+import type { OuterCall, OwnValues, Pause } from './record.js'
 import type { Sight } from './sight.js'
 import type { SqlText } from './sql-text.js'
 import { stalledSince } from './stalls.js'
 import { callerError, Stop, type StopProgress, type StopReason } from './stop.js'
+import { isControl } from './views.js'
 
 /**
  * - `counted`: listed, timed and announced.
@@ -37,16 +39,12 @@ export type Role = 'counted' | 'ignored' | 'wait' | 'hidden'
 
 /** What a statement needs of its monitor. */
 export interface Owner {
-  readonly transactions: Set<OpenTransaction>
-  /** Lists the caller of a wait as the borrower of a connection, until it has `ended`. */
-  lend(wait: Execution): Borrower
+  readonly holders: { readonly transactions: Set<OpenTransaction>; lend(wait: Execution): Borrower }
   sent(execution: Execution): void
   /** Called once, when the statement has its final state. */
   finished(execution: Execution): void
   sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
   readonly holdBack: ((statement: Facts) => Promise<unknown> | undefined) | undefined
-  /** A console shows values, so an open transaction keeps those of its last statement, if they are small. */
-  readonly showsHolders: boolean
   warn(message: string): void
   report(error: unknown): void
   fault(error: unknown): void
@@ -62,7 +60,7 @@ interface Ties {
   readonly earlier: Ties | undefined
 }
 
-/** The live record of one statement. Users see copies of it, as `Statement`. */
+/** The live record of one statement. Observers get a `StatementRecord` of it, and users a `Statement`. */
 export type Execution = Readonly<Life>
 
 const NO_VALUES: Parameters = []
@@ -81,6 +79,7 @@ class Life implements Facts {
   readonly text: SqlText
   readonly caller: Caller
   role: Role
+  readonly ownValues: OwnValues | undefined
   values: Parameters
   decode: Decoder | undefined = undefined
   state: StatementState = 'waiting'
@@ -97,6 +96,8 @@ class Life implements Facts {
   failure: Thrown | undefined = undefined
   rolledBack = false
   warning: string | undefined = undefined
+  outerCalls: readonly OuterCall[] | undefined = undefined
+  pauses: readonly Pause[] | undefined = undefined
   /** What the caller gets in place of the driver's answer. */
   rejection: Thrown | undefined = undefined
 
@@ -117,6 +118,7 @@ class Life implements Facts {
     this.owner = owner
     this.text = text
     this.values = values
+    this.ownValues = ownValuesOf(values)
     this.caller = caller
     this.role = role
   }
@@ -218,7 +220,21 @@ class Life implements Facts {
     if (sight) this.sent(sight.standIn, this.startedAt)
   }
 
-  /** The first tap that says how the driver writes the values is right. */
+  /** `caller` has asked the outer client for this statement, from `callback`. */
+  leaves(callback: TransactionCallback, { callSite, scope } = this.caller): void {
+    if (this.ended) return
+    const call = {
+      callSite,
+      transactionSite: callback.callSite,
+      beginsTransaction: this.text.effect === 'begin',
+      scopeSerials: scope?.observers.map(({ serial }) => serial) ?? [],
+    }
+    this.outerCalls = [...(this.outerCalls ?? []), call]
+    callback.outside.add(this)
+    this.tiedTo({ remove: () => callback.outside.delete(this) })
+  }
+
+  /** Keeps the first decoder given. */
   decodedBy(decode: Decoder): void {
     this.decode ??= decode
   }
@@ -248,7 +264,10 @@ class Life implements Facts {
 
   /** Counts the borrower's wait for this connection, if this is the first statement on it. */
   takeWaitOf(connection: Connection): void {
-    if (!this.caller.setUp) this.startedAt -= connection.takeWait()
+    const wait = this.caller.setUp ? undefined : connection.takeWait()
+    if (!wait) return
+    this.startedAt -= wait.waitMs
+    this.outerCalls ??= wait.outerCalls
   }
 
   whenGranted(listener: (connection: Connection) => void): void {
@@ -262,9 +281,9 @@ class Life implements Facts {
   /** A wait has got its connection, and leaves no record of its own. */
   granted(connection: Connection): void {
     if (this.ended) return
-    connection.lent(this.waitMs)
+    connection.lent(this)
     // Only a pool's own connection is sure to say when it is given back.
-    if (connection.driver.pool) this.owner.lend(this).has(connection)
+    if (connection.driver.pool) this.owner.holders.lend(this).has(connection)
     this.role = 'hidden'
     this.end()
     this.onGranted?.(connection)
@@ -279,14 +298,14 @@ class Life implements Facts {
     this.owner.sent(this)
     // A stand-in is many connections, so it cannot follow their transactions.
     if (connection.driver.missedBy) return
-    connection.sends(this, this.owner.transactions)
+    this.pauses = connection.sends(this, this.owner.holders.transactions)
     this.transaction = connection.transaction
   }
 
   /** The server says that a transaction is open, though the text did not. */
   beganTransaction(): void {
     if (this.connection?.driver.missedBy) return
-    this.connection?.beginTransaction(this, this.owner.transactions)
+    this.connection?.beginTransaction(this, this.owner.holders.transactions)
     this.transaction = this.connection?.transaction
   }
 
@@ -469,15 +488,14 @@ class Life implements Facts {
       owner.fault(error)
     }
     this.untie()
-    let kept: Parameters | undefined
+    if (this.sentAt !== 0 && !isControl(this.text)) this.caller.firstSerial ??= this.serial
     try {
       owner.finished(this)
-      // An open transaction keeps its last statement. That must not keep its caller's values or result.
-      if (owner.showsHolders && connection?.transaction) kept = smallCopyOf(this.values)
     } catch (error) {
       owner.fault(error)
     }
-    this.values = kept ?? NO_VALUES
+    // A holder keeps its last statement. That must not keep the caller's values or result.
+    this.values = this.ownValues?.values ?? NO_VALUES
     if (!this.stop && !this.rejection) this.rejectCaller = undefined
   }
 }

@@ -2,19 +2,20 @@
 
 import type { AsyncResource } from 'node:async_hooks'
 import type { Signal } from '../../base/signals.js'
-import type { LiteralOptions } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import type { Proposed } from '../proposal.js'
 import type { StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { TransactionCallback } from './callback.js'
+import type { Explainer, Zone } from './explainer.js'
+import type { Narrowing, OuterCall, OwnValues, Pause, StatementRecord } from './record.js'
 import type { SqlText } from './sql-text.js'
 
 export interface Facts {
   readonly serial: number
   readonly text: SqlText
-  /** Empty once the statement's observers have heard of its end. */
+  /** The caller's own. Once observers have heard of the statement's end, only small ones are left. */
   readonly values: Parameters
+  readonly ownValues: OwnValues | undefined
   readonly decode: Decoder | undefined
   readonly caller: Caller
   readonly state: StatementState
@@ -29,68 +30,48 @@ export interface Facts {
   /** Known once it has ended, if the event loop is watched. */
   readonly stalledMs: number | undefined
   readonly connection: ConnectionFacts | undefined
-  readonly transaction: { readonly serial: number } | undefined
+  readonly transaction: TransactionFacts | undefined
   readonly rows: number | undefined
   readonly failure: Thrown | undefined
   readonly rolledBack: boolean
   readonly warning: string | undefined
-  /** Only on the copy that `ScopeObserver.noticed` gets. */
-  readonly sign?: Sign
+  readonly outerCalls: readonly OuterCall[] | undefined
+  readonly pauses: readonly Pause[] | undefined
 }
 
-/** What was seen around a statement, which its text and its outcome do not show. */
-export type Sign = { readonly line: Site | undefined } & (
-  | {
-      readonly kind: 'discarded-rows'
-      readonly fetched: number
-      readonly returned: number
-      /** The method or argument, as the application wrote it. */
-      readonly cause: string
-    }
-  | { readonly kind: 'outside-transaction'; readonly transactionLine: Site | undefined }
-  | {
-      readonly kind: 'waits-in-transaction'
-      readonly ms: number
-      /** Where it sent an HTTP request, if it did. */
-      readonly host: string | undefined
-      /** The statements whose locks it held. */
-      readonly holders: readonly SqlText[]
-      readonly transactionLine: Site | undefined
-    }
-)
+export interface TransactionFacts {
+  readonly serial: number
+  readonly callSite: Site | undefined
+}
 
 /** Anything can be thrown, `undefined` too. */
 export interface Thrown {
   readonly error: unknown
 }
 
-/** Hears of statements. It must not keep their values. */
+/** Hears of statements. It may keep only a bounded record of one. */
 export interface Observer {
   /** It runs the user's code, in `Caller.resource`. */
   readonly needsContext?: boolean
   started?(statement: Facts): void
   slow?(statement: Facts): void
-  ended(statement: Facts): void
+  ended(statement: Facts, record: StatementRecord): void
 }
 
 /** Hears of one monitor's statements inside a scope. */
 export interface ScopeObserver extends Observer {
   readonly monitor: symbol
-  /** A capture hears of all statements inside it. Other records give way to a request inside them. */
-  readonly isCapture: boolean
-  /** A request's. */
-  readonly serial?: number
-  /** While this is set, a `route` tag or a helper inside this scope makes no further request. */
-  readonly isRequest: boolean
-  /** While this is set, a scope inside this one leaves it to this one to announce findings. */
-  readonly announces: boolean
-  /** It has no further use for statements, so new scopes leave it out. */
-  readonly done: boolean
+  readonly serial: number
+  /** A request inside the scope takes the place of all observers but captures. */
+  readonly role: 'request' | 'capture' | 'event'
+  /** Its scope has not ended. */
+  readonly open: boolean
   /** A request's, as far as it is known. */
   readonly route: string | undefined
-  /** Counts a call. Returns how many have had this key if its line is wanted, and otherwise 0. */
-  suspects(key: string): number
-  noticed(statement: Facts): void
+  /** Returns how many calls have had this key, this one included. */
+  countCall(key: string): number
+  /** A `Narrowing` has got its count of rows. */
+  callReturned?(): void
 }
 
 /** The route of an HTTP request, which its framework knows only once it has routed it. */
@@ -140,50 +121,24 @@ export interface Caller {
   readonly source: string
   readonly operation: string | undefined
   readonly scope: Scope | undefined
-  /** Only with call sites on. */
-  readonly site: Site | undefined
-  /** The same for findings. With call sites off, only a suspect call has it. */
-  line?: Site | undefined
+  /** With call sites off, only a call that may become a finding has it. */
+  callSite: Site | undefined
+  /** The tap has taken the call site, if it is wanted. The application is no longer on the stack. */
+  readonly siteIsFinal: boolean
+  narrowing: Narrowing | undefined
   /** The async context that listeners run in. */
   readonly resource: AsyncResource | undefined
   readonly shared?: boolean
   /** It prepares a connection for whoever comes next, so nothing stops it. */
   readonly setUp?: boolean
-  /** The serial of a Prisma call's first statement. Its later ones are Prisma's own loading of relations. */
-  firstSerial?: number | undefined
+  /** The serial of its first statement. A tap gives all statements of one ORM call the same `Caller`. */
+  firstSerial: number | undefined
 }
-
-export type Zone = Pick<LiteralOptions, 'timeZone' | 'datesInUtc'>
-
-export const UNKNOWN_ZONE: Zone = { timeZone: null }
 
 export interface Address {
   readonly host?: string | undefined
   readonly port?: number | undefined
   readonly database?: string | undefined
-}
-
-export interface PlanRequest {
-  /** With its values filled in. */
-  readonly sql: string
-  readonly shape: string
-  /** Whether the answer may hold values. */
-  readonly reveal: boolean
-  readonly signal: AbortSignal
-  readonly timeoutMs: number
-  /** Another request may follow at once, and should find the side connection open. */
-  readonly more: boolean
-}
-
-/** Plans statements as one session would at one moment. It holds no connection, so a sample may keep it. */
-export interface Explainer {
-  /** What it cannot reproduce of that session. */
-  readonly warning?: string | undefined
-  plan(request: PlanRequest): Promise<string>
-  /** Runs the statement, unless it may have an effect. */
-  analyze?(request: PlanRequest): Promise<{ plan: string; summary: string }>
-  /** With `anySize`, the indexes that the statement needs once its tables are large. */
-  advise?(request: PlanRequest, anySize: boolean): Promise<Proposed>
 }
 
 /** What a driver knows of a connection. */
@@ -196,7 +151,7 @@ export interface Description {
 
 export interface ConnectionFacts {
   readonly driver: Description
-  readonly transaction: { readonly serial: number } | undefined
+  readonly transaction: TransactionFacts | undefined
 }
 
 /** Whether a driver was given this statement's text. A tracer may have added a comment to it. */

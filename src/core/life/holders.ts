@@ -1,10 +1,12 @@
-// Who holds each connection: a borrower, a transaction, or one statement.
 import { performance } from 'node:perf_hooks'
-import { idOf } from '../ids.js'
-import { stateOf } from '../pool-holders.js'
+import { List } from '../../base/list.js'
+import { idOf, serialOf } from '../ids.js'
+import { describeHolders, stateOf } from '../pool-holders.js'
 import type { Pools } from '../pools.js'
-import type { Blocker, LentConnection } from '../types.js'
-import type { Connection } from './connection.js'
+import type { Blocker, LentConnection, Transaction } from '../types.js'
+import { BorrowerOf } from './borrower.js'
+import type { Borrower, Connection, OpenTransaction } from './connection.js'
+import type { Execution } from './execution.js'
 import type { Caller, Facts } from './facts.js'
 import type { InFlight } from './in-flight.js'
 import { tagsOf } from './scope.js'
@@ -20,48 +22,110 @@ export interface Holder {
   readonly last: Facts | undefined
 }
 
-/** Longest first. */
-export function holdersIn(inFlight: InFlight): Holder[] {
-  const holders = new Map<object, Holder>()
-  const add = (holder: Omit<Holder, 'pool'>, pool?: object) => {
-    const { connection } = holder
-    // Statements that no driver's tap has taken share a stand-in for their connections.
-    const key =
-      connection?.driver.backendPid === undefined && !connection?.transaction ? holder : connection
-    if (!holders.has(key)) holders.set(key, { ...holder, pool: connection?.driver.pool ?? pool })
+/** Who holds each of one monitor's connections: a borrower, or else a transaction, or else one statement. */
+export class Holders {
+  /** Oldest first. Each adds and removes itself. */
+  readonly transactions = new Set<OpenTransaction>()
+  readonly #borrowers = new List<Borrower>()
+  readonly #inFlight: InFlight
+  readonly #pools: Pools
+
+  constructor(inFlight: InFlight, pools: Pools) {
+    this.#inFlight = inFlight
+    this.#pools = pools
   }
-  for (const { serial, caller, startedAt, connection, last, pool } of inFlight.borrowers)
-    add({ serial, caller, startedAt, connection: connection as Connection, last }, pool)
-  for (const { serial, caller, startedAt, connection, last } of inFlight.transactions)
-    add({ serial, caller, startedAt, connection, last })
-  for (const last of inFlight.sent()) {
-    const { serial, caller, sentAt: startedAt, connection, pool } = last
-    const isKnown = pool !== undefined || connection?.driver.backendPid !== undefined
-    if (isKnown && !connection?.borrower) add({ serial, caller, startedAt, connection, last }, pool)
+
+  /** Lists the caller of a wait as a borrower, until that has `ended`. */
+  lend(wait: Execution): Borrower {
+    return new BorrowerOf(wait, this.#borrowers)
   }
-  return [...holders.values()].sort((a, b) => a.startedAt - b.startedAt)
+
+  /** The borrower or the open transaction with this id. A borrower comes with its transaction. */
+  find(id: unknown): { borrower: Borrower | undefined; transaction: OpenTransaction | undefined } {
+    const wanted = serialOf(id)
+    const hasId = ({ serial }: { serial: number }) => serial === wanted
+    const [borrower] = this.#borrowers.filter(hasId, 1)
+    const transaction = borrower?.connection?.transaction ?? [...this.transactions].find(hasId)
+    return { borrower, transaction }
+  }
+
+  /** Longest first. */
+  all(): Holder[] {
+    const holders = new Map<object, Holder>()
+    const add = (holder: Omit<Holder, 'pool'>, pool?: object) => {
+      const { serial, caller, startedAt, connection, last } = holder
+      // Statements that no driver's tap has taken share a stand-in for their connections.
+      const isShared = connection?.driver.backendPid === undefined && !connection?.transaction
+      const key = isShared ? holder : connection
+      if (holders.has(key)) return
+      const lender = connection?.driver.pool ?? pool
+      holders.set(key, { serial, caller, startedAt, connection, last, pool: lender })
+    }
+    for (const borrower of this.#borrowers) add(borrower, borrower.pool)
+    for (const transaction of this.transactions) add(transaction)
+    for (const last of this.#inFlight.sent()) {
+      const { serial, caller, sentAt: startedAt, connection, pool } = last
+      const isKnown = pool !== undefined || connection?.driver.backendPid !== undefined
+      if (isKnown && !connection?.borrower)
+        add({ serial, caller, startedAt, connection, last }, pool)
+    }
+    return [...holders.values()].sort((a, b) => a.startedAt - b.startedAt)
+  }
+
+  /** For users: the connections of the holders that pass `test`. */
+  connections(test: (holder: Holder) => boolean = () => true): LentConnection[] {
+    return this.all().flatMap((holder) => (test(holder) ? this.connectionOf(holder) : []))
+  }
+
+  lentBy(pool: object | undefined): LentConnection[] {
+    return pool ? this.connections((holder) => holder.pool === pool) : []
+  }
+
+  /** Sentences that say who holds a pool. */
+  describe(pool: object | undefined, options?: { ages: boolean }): string {
+    return describeHolders(this.#pools.read(pool), this.lentBy(pool), options)
+  }
+
+  connectionOf(holder: Holder): LentConnection {
+    const { caller, connection, startedAt, last } = holder
+    const { transaction, driver } = connection ?? {}
+    const now = performance.now()
+    const pool = this.#pools.nameOf(holder.pool)
+    const callSite = caller.callSite ?? last?.caller.callSite
+    const running = last?.ended === false
+    return {
+      id: idOf(holder),
+      ...(pool !== undefined && { pool }),
+      ...(driver?.backendPid !== undefined && { backendPid: driver.backendPid }),
+      tags: tagsOf(caller.scope),
+      ...(callSite && { callSite: callSite.at }),
+      heldMs: now - startedAt,
+      idleMs: running ? 0 : now - (last?.endedAt ?? startedAt),
+      ...(last && { lastSql: redactedSql(last.text), lastShape: last.text.shape }),
+      ...(running && { statementId: idOf(last) }),
+      ...(transaction && { transactionId: idOf(transaction) }),
+      ...(transaction?.callback?.waitsForPool && { waitsForPool: true }),
+    }
+  }
+
+  clear(): void {
+    for (const borrower of this.#borrowers.all()) borrower.ended()
+    this.transactions.clear()
+  }
 }
 
-export function lentConnectionOf(holder: Holder, pools: Pools): LentConnection {
-  const { caller, connection, startedAt, last } = holder
-  const { transaction, driver } = connection ?? {}
-  const callback = connection?.borrower?.callback ?? transaction?.caller.scope?.callback
+export function transactionOf(transaction: OpenTransaction): Transaction {
+  const { last, caller, connection } = transaction
   const now = performance.now()
-  const pool = pools.nameOf(holder.pool)
-  const line = caller.line ?? last?.caller.line
-  const running = last?.ended === false
   return {
-    id: idOf(holder),
-    ...(pool !== undefined && { pool }),
-    ...(driver?.backendPid !== undefined && { backendPid: driver.backendPid }),
+    id: idOf(transaction),
+    ...(connection.driver.backendPid !== undefined && { backendPid: connection.driver.backendPid }),
+    source: caller.source,
     tags: tagsOf(caller.scope),
-    ...(line && { callSite: line.at }),
-    heldMs: now - startedAt,
-    idleMs: running ? 0 : now - (last?.endedAt ?? startedAt),
-    ...(last && { lastSql: redactedSql(last.text), lastShape: last.text.shape }),
-    ...(running && { statementId: idOf(last) }),
-    ...(transaction && { transactionId: idOf(transaction) }),
-    ...(transaction && callback?.waitsForPool && { waitsForPool: true }),
+    ageMs: now - transaction.startedAt,
+    idleMs: last.ended ? now - last.endedAt : 0,
+    lastSql: redactedSql(last.text),
+    lastShape: last.text.shape,
   }
 }
 
@@ -76,13 +140,3 @@ export function blockerOf(lent: LentConnection): Blocker {
     blockedBy: [],
   }
 }
-
-export interface Lenders {
-  readonly inFlight: InFlight
-  readonly pools: Pools
-}
-
-export const lentBy = ({ inFlight, pools }: Lenders, pool: object | undefined): LentConnection[] =>
-  holdersIn(inFlight).flatMap((each) =>
-    pool && each.pool === pool ? lentConnectionOf(each, pools) : [],
-  )

@@ -1,17 +1,13 @@
 import { List } from '../../base/list.js'
 import { serialOf } from '../ids.js'
 import { Backlog, type Waiting } from './backlog.js'
-import type { Borrower } from './borrower.js'
-import type { OpenTransaction } from './connection.js'
 import type { Execution } from './execution.js'
 import type { Facts } from './facts.js'
 
 const isListed = ({ role }: Execution) => role !== 'hidden'
 
-/** One monitor's statements that have not ended, and its open transactions, oldest first. */
+/** One monitor's statements that have not ended, oldest first. */
 export class InFlight {
-  readonly transactions = new Set<OpenTransaction>()
-  readonly borrowers = new List<Borrower>()
   readonly #statements = new List<Execution>()
   /** Apart, since thousands may be waiting. */
   readonly #sent = new List<Execution>()
@@ -30,8 +26,6 @@ export class InFlight {
 
   clear(): void {
     for (const execution of this.#statements.all()) execution.untie()
-    for (const borrower of this.borrowers.all()) borrower.ended()
-    this.transactions.clear()
   }
 
   statements(limit?: number): Execution[] {
@@ -68,11 +62,5 @@ export class InFlight {
   statement(id: unknown): Execution | undefined {
     const serial = serialOf(id)
     return this.#statements.filter((each) => each.serial === serial && isListed(each), 1)[0]
-  }
-
-  transaction(id: unknown): OpenTransaction | undefined {
-    const serial = serialOf(id)
-    for (const open of this.transactions) if (open.serial === serial) return open
-    return undefined
   }
 }

@@ -102,7 +102,7 @@ class NewScope implements Scope {
     this.observers =
       observers.length === 0
         ? outer.observers
-        : [...outer.observers.filter((each) => stays(each, replaces)), ...observers]
+        : [...outer.observers.filter((observer) => stays(observer, replaces)), ...observers]
     this.layers = [...live, layer]
     this.outlived = outer.outlived || live.length < outer.layers.length
     this.callback = outer.callback
@@ -113,15 +113,22 @@ export class NewCaller implements Caller {
   readonly source: string
   readonly operation: string | undefined
   readonly scope = currentScope()
-  readonly site: Site | undefined
   readonly resource: Caller['resource']
-  line: Site | undefined = undefined
+  readonly siteIsFinal: boolean
+  callSite: Site | undefined
+  narrowing: Caller['narrowing'] = undefined
   firstSerial: number | undefined = undefined
 
-  constructor(source: string, operation?: string, site?: Site, resource?: Caller['resource']) {
+  constructor(
+    source: string,
+    operation: string | undefined,
+    callSite: Site | null | undefined,
+    resource: Caller['resource'],
+  ) {
     this.source = source
     this.operation = operation
-    this.site = site
+    this.callSite = callSite ?? undefined
+    this.siteIsFinal = callSite !== undefined
     this.resource = resource
   }
 }
@@ -177,10 +184,9 @@ export function scopeAround(options: ScopeOptions): Scope {
 
 export const nestedScope = (outer: Scope, layer: Layer): Scope => new NewScope(outer, layer)
 
-const stays = (
-  { done, monitor, isCapture }: ScopeObserver,
-  replaced: symbol | undefined,
-): boolean => !done && (isCapture || monitor !== replaced)
+/** A request that has ended stays, since later work still counts for its route. */
+const stays = ({ open, monitor, role }: ScopeObserver, replaced: symbol | undefined): boolean =>
+  (open || role === 'request') && (role === 'capture' || monitor !== replaced)
 
 const liveLayersOf = ({ layers }: Scope): readonly Layer[] =>
   layers.filter(

@@ -83,6 +83,11 @@ export class SqlText implements Form {
     this.#redaction = redaction
   }
 
+  /** A copy that shares nothing large with this one. With `''` for `sql`, it has only the shape. */
+  withoutTemplate(sql: string): SqlText {
+    return new SqlText(sql, this.dialect, this.#redaction, { ...this })
+  }
+
   /** Roughly the bytes that it holds, with its template. */
   get bytes(): number {
     this.#bytes ??= weighSql(this.sql) + 3 * (sizeOf(this.sql) - this.sql.length)
@@ -156,7 +161,7 @@ export class SqlTexts {
 
   #known(sql: string, dialect: Dialect): SqlText {
     // An ORM builds its text anew for each statement, and comparing that is quicker than hashing it:
-    // by about 1.6 µs, a point of Kysely's client CPU.
+    // by about 1.6 µs, a point of the client's CPU.
     const { length } = sql
     const slot =
       (length * 31 + codeAt(sql, length >> 1) * 7 + codeAt(sql, length - 4)) % RECENT_SLOTS

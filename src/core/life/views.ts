@@ -1,20 +1,16 @@
-import { performance } from 'node:perf_hooks'
+// The copies that users get: plain data, redacted and bounded.
 import { epochOf } from '../../base/clock.js'
 import { cutMiddle, detach } from '../../base/text.js'
-import { type Filled, fill } from '../../sql/fill.js'
-import { maskMessage, secretsOf } from '../../sql/mask.js'
+import { fill } from '../../sql/fill.js'
 import { INLINE } from '../../sql/template.js'
-import { codeOf, messageOf } from '../errors.js'
 import { idOf } from '../ids.js'
 import type { Settings } from '../settings.js'
-import type { Statement, Transaction } from '../types.js'
-import type { OpenTransaction } from './connection.js'
-import { type Facts, UNKNOWN_ZONE } from './facts.js'
-import { rememberSource } from './plan-source.js'
-import { tagsOf } from './scope.js'
+import type { Statement } from '../types.js'
+import { boundedRecord, MAX_KEPT_LENGTH } from './bounds.js'
+import { UNKNOWN_ZONE } from './explainer.js'
+import { type BoundedRecord, type Excerpt, isBounded, type StatementRecord } from './record.js'
 import { MAX_SQL_LENGTH, type SqlText } from './sql-text.js'
 
-const MAX_ERROR_LENGTH = 2000
 const KINDS = {
   read: 'read',
   write: 'write',
@@ -25,97 +21,88 @@ const KINDS = {
   other: 'other',
 } as const
 
+/** Not enumerable, and a function, so that no copy, JSON or inspector shows the values behind it. */
+const RECORD = Symbol.for('sql-monitor.record.1')
+
 export const isControl = (text: SqlText): boolean => KINDS[text.effect] === 'transaction'
 
-/** A copy for users: plain data, redacted and bounded. */
-export function statementOf(facts: Facts, settings: Settings): Statement {
-  const statement = plainStatementOf(facts, settings, MAX_SQL_LENGTH)
-  rememberSource(statement, facts)
-  return statement
+/** A record that may be kept, and still shows its SQL. */
+export function keptRecord(record: StatementRecord, settings: Settings): BoundedRecord {
+  if (isBounded(record)) return record
+  const { sql, filledSql, runnable } = excerptOf(record, settings, MAX_KEPT_LENGTH)
+  const excerpt = { sql: cutMiddle(sql, MAX_KEPT_LENGTH), filledSql: detach(filledSql), runnable }
+  return boundedRecord(record, excerpt)
 }
 
-/** The same with at most `maxLength` characters of filled SQL, and nothing for `explain`. */
-export function plainStatementOf(facts: Facts, settings: Settings, maxLength: number): Statement {
-  const { text, caller, connection, state, failure } = facts
-  const { sql: filledSql, flaw } = filledSqlOf(facts, settings, maxLength)
-  const { waitMs, durationMs } = facts
+export interface CopyOptions {
+  /** The most characters of filled SQL. */
+  readonly maxLength?: number
+  /** The record that `explain` gets for the copy. By default a bounded one, since a listener may keep it. */
+  readonly planned?: StatementRecord
+}
+
+export function statementOf(
+  record: StatementRecord,
+  settings: Settings,
+  { maxLength = MAX_SQL_LENGTH, planned = boundedRecord(record) }: CopyOptions = {},
+): Statement {
+  const { text, state, waitMs, durationMs, error, transactionSerial, requestSerial } = record
+  const { sql, filledSql, runnable } = excerptOf(record, settings, maxLength)
   const statement: Statement = {
-    id: idOf(facts),
-    sql: redactedSql(text),
+    id: idOf(record),
+    sql,
     filledSql,
-    runnable: flaw === undefined,
+    runnable,
     shape: text.shape,
     fingerprint: text.fingerprint,
     dialect: text.dialect.name,
     kind: KINDS[text.effect],
     state,
-    startedAt: epochOf(facts.startedAt),
+    startedAt: epochOf(record.startedAt),
     elapsedMs: waitMs + durationMs,
     waitMs,
-    source: caller.source,
-    tags: tagsOf(caller.scope),
+    source: record.source,
+    tags: { ...record.tags },
   }
-  const transaction = facts.transaction ?? (facts.ended ? undefined : connection?.transaction)
-  const backendPid = connection?.driver.backendPid
-  if (backendPid !== undefined) statement.backendPid = backendPid
-  if (caller.operation !== undefined) statement.operation = caller.operation
-  if (transaction) statement.transactionId = idOf(transaction)
-  const requests = caller.scope?.observers.filter(
-    (each) => each.monitor === settings.monitor && each.serial,
-  )
-  // A statement that Prisma merged may have several.
-  const { serial } = (caller.shared && requests?.length !== 1 ? undefined : requests?.at(-1)) ?? {}
-  if (serial !== undefined) statement.requestId = idOf({ serial })
-  if (caller.site) statement.callSite = caller.site.at
-  if (caller.shared) statement.shared = true
+  if (record.backendPid !== undefined) statement.backendPid = record.backendPid
+  if (record.operation !== undefined) statement.operation = record.operation
+  if (transactionSerial !== undefined) statement.transactionId = idOf({ serial: transactionSerial })
+  if (requestSerial !== undefined) statement.requestId = idOf({ serial: requestSerial })
+  if (record.callSite && settings.callSites) statement.callSite = record.callSite.at
+  if (record.shared) statement.shared = true
   if (state === 'ok' || state === 'error' || state === 'cancelled') {
     statement.durationMs = durationMs
-    if (facts.stalledMs !== undefined) statement.stalledMs = facts.stalledMs
-    if (facts.rows !== undefined) statement.rows = facts.rows
-    if (facts.rolledBack) statement.rolledBack = true
-    if (state === 'ok' && facts.warning) statement.warning = facts.warning
-    if (failure) statement.error = safeMessage(failure.error, facts)
-    const code = codeOf(failure?.error)
-    if (code !== undefined) statement.errorCode = code
+    if (record.stalledMs !== undefined) statement.stalledMs = record.stalledMs
+    if (record.rows !== undefined) statement.rows = record.rows
+    if (record.rolledBack) statement.rolledBack = true
+    if (state === 'ok' && record.warning) statement.warning = record.warning
+    if (error) statement.error = error.message
+    if (error?.code !== undefined) statement.errorCode = error.code
   }
-  return statement
+  return Object.defineProperty(statement, RECORD, { value: holding(planned) })
 }
 
-export function transactionOf(transaction: OpenTransaction): Transaction {
-  const { last, caller, connection } = transaction
-  const now = performance.now()
+const holding = (record: StatementRecord) => () => record
+
+/** The record behind a copy from `statementOf`. `undefined` for anything else. */
+export const recordBehind = (copy: unknown): StatementRecord | undefined =>
+  (copy as { [RECORD]?: () => StatementRecord } | null | undefined)?.[RECORD]?.()
+
+/** A record's SQL, with at most `maxLength` characters of it filled. */
+export function excerptOf(record: StatementRecord, settings: Settings, maxLength: number): Excerpt {
+  const { text, values, decode, excerpt, zone = UNKNOWN_ZONE } = record
+  if (excerpt) return excerpt
+  if (!values) return { sql: text.shape, filledSql: text.shape, runnable: false }
+  const { style, maxValueLength } = settings
+  const { timeZone, datesInUtc } = zone
+  const options = { style, timeZone, datesInUtc, maxValueLength, maxLength, decode }
+  const filled = fill(text.template, values, options)
+  const flaw = filled.flaw ?? (text.sql.length > maxLength ? 'the text is cut' : undefined)
   return {
-    id: idOf(transaction),
-    ...(connection.driver.backendPid !== undefined && { backendPid: connection.driver.backendPid }),
-    source: caller.source,
-    tags: tagsOf(caller.scope),
-    ageMs: now - transaction.startedAt,
-    idleMs: last.ended ? now - last.endedAt : 0,
-    lastSql: redactedSql(last.text),
-    lastShape: last.text.shape,
+    sql: redactedSql(text),
+    filledSql: flaw ? detach(`${filled.sql} /* not runnable: ${flaw} */`) : filled.sql,
+    runnable: flaw === undefined,
   }
-}
-
-export type Fillable = Pick<Facts, 'text' | 'values' | 'decode' | 'connection'>
-
-export function filledSqlOf(
-  facts: Fillable,
-  { style, maxValueLength }: Settings,
-  maxLength: number,
-): Filled {
-  const { timeZone, datesInUtc } = facts.connection?.driver.zone ?? UNKNOWN_ZONE
-  const settings = {
-    style,
-    timeZone,
-    datesInUtc,
-    maxValueLength,
-    maxLength,
-    decode: facts.decode,
-  }
-  const filled = fill(facts.text.template, facts.values, settings)
-  const cut = filled.flaw ?? (facts.text.sql.length > maxLength ? 'the text is cut' : undefined)
-  if (cut === undefined) return filled
-  return { sql: detach(`${filled.sql} /* not runnable: ${cut} */`), flaw: cut }
 }
 
 export function redactedSql({ sql, template }: SqlText): string {
@@ -123,20 +110,4 @@ export function redactedSql({ sql, template }: SqlText): string {
   return unchanged
     ? sql
     : detach(fill(template, [], { style: 'exact', maxLength: MAX_SQL_LENGTH }).sql)
-}
-
-/** The values that redaction hides in a statement, or `undefined` if it hides none. */
-export function hiddenValues({ text, values }: Pick<Facts, 'text' | 'values'>) {
-  const { template } = text
-  if (template.redaction === undefined) return undefined
-  const secrets = secretsOf(template, values)
-  const partlyRead = template.sql.length < text.sql.length
-  return secrets.length > 0 || partlyRead || template.redaction === 'all' ? secrets : undefined
-}
-
-/** An error's text, without the secrets that a server repeats in it. */
-export function safeMessage(error: unknown, statement: Pick<Facts, 'text' | 'values'>): string {
-  const secrets = hiddenValues(statement)
-  const message = messageOf(error)
-  return cutMiddle(secrets ? maskMessage(message, secrets) : message, MAX_ERROR_LENGTH)
 }

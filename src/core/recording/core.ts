@@ -1,7 +1,7 @@
+import { Holders } from '../life/holders.js'
 import { InFlight } from '../life/in-flight.js'
 import { Pools } from '../pools.js'
 import type { Settings } from '../settings.js'
-import { timingObserver } from '../statistics/observer.js'
 import { Routes } from '../statistics/routes.js'
 import { Timings } from '../statistics/timings.js'
 import type { Blocker } from '../types.js'
@@ -20,9 +20,12 @@ export interface Core extends RecorderParts {
 
 export function createCore(settings: Settings, reporter: Reporter): Core {
   const observers = new Observers(settings, reporter)
-  const parts = { settings, reporter, observers, inFlight: new InFlight(), pools: new Pools() }
-  const timings = new Timings(settings.maxShapes)
-  observers.add(timingObserver(timings, settings))
+  const inFlight = new InFlight()
+  const pools = new Pools()
+  const holders = new Holders(inFlight, pools)
+  const parts = { settings, reporter, observers, inFlight, pools, holders }
+  const timings = new Timings(settings)
+  observers.add({ ended: (_, record) => timings.add(record) })
   const fleet = { identify: async (blockers: Blocker[]) => blockers }
   return { ...parts, fleet, timings, routes: new Routes(), recorder: new Recorder(parts) }
 }

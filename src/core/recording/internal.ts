@@ -8,7 +8,7 @@ export interface Internal extends Core {
   openScope(options: ScopeOptions): OpenScope | undefined
 }
 
-export const INTERNAL = Symbol.for('sql-monitor.internal.4')
+export const INTERNAL = Symbol.for('sql-monitor.internal.5')
 
 const behind = (monitor: unknown) => (monitor as { [INTERNAL]?: Internal } | null)?.[INTERNAL]
 

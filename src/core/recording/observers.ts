@@ -1,8 +1,11 @@
 import type { Facts, Observer } from '../life/facts.js'
+import type { StatementRecord } from '../life/record.js'
+import { recordOf } from '../life/take-record.js'
 import type { Settings } from '../settings.js'
 import type { Reporter } from './report.js'
 
-type Event = 'started' | 'slow' | 'ended'
+/** A statement's end comes as its record. */
+type Event = 'started' | 'slow' | StatementRecord
 
 /** Tells a monitor's observers, and those of a statement's scope, what happens to it. */
 export class Observers {
@@ -36,7 +39,7 @@ export class Observers {
   }
 
   ended(statement: Facts): void {
-    this.#tell('ended', statement)
+    this.#tell(recordOf(statement, this.#settings, false), statement)
   }
 
   slow(statement: Facts): void {
@@ -59,9 +62,9 @@ export class Observers {
 
   #call(observer: Observer, event: Event, statement: Facts): void {
     try {
-      if (event === 'ended') observer.ended(statement)
-      else if (event === 'started') observer.started?.(statement)
-      else observer.slow?.(statement)
+      if (event === 'started') observer.started?.(statement)
+      else if (event === 'slow') observer.slow?.(statement)
+      else observer.ended(statement, event)
     } catch (error) {
       this.#reporter.fault(error)
     }

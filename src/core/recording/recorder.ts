@@ -2,39 +2,40 @@ import { AsyncResource } from 'node:async_hooks'
 import { hearOfHooks, worksFor } from '../../base/hook.js'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
-import { Borrower } from '../life/borrower.js'
 import type { Site, SiteFinder } from '../life/call-site.js'
-import type { Connection, OpenTransaction } from '../life/connection.js'
+import { TransactionCallback } from '../life/callback.js'
+import type { Connection } from '../life/connection.js'
 import { type Execution, newExecution, type Owner, type Role } from '../life/execution.js'
 import type { Caller, Scope } from '../life/facts.js'
-import { lentBy } from '../life/holders.js'
+import type { Holders } from '../life/holders.js'
+import { followHttpCalls } from '../life/http-calls.js'
 import type { InFlight } from '../life/in-flight.js'
-import { contexts, NewCaller, outsideScope } from '../life/scope.js'
+import { contexts, EMPTY_SCOPE, NewCaller, outsideScope } from '../life/scope.js'
 import { type SqlText, SqlTexts } from '../life/sql-text.js'
 import type { Models } from '../models.js'
-import { describeHolders } from '../pool-holders.js'
 import type { PoolReader, Pools } from '../pools.js'
 import type { Settings } from '../settings.js'
 import { guard } from '../stopping/guards.js'
 import type { Observers } from './observers.js'
 import type { Reporter } from './report.js'
+import { SiteSampler } from './site-sampler.js'
 import { SlowWatch } from './slow.js'
-import { Suspicion } from './suspicion.js'
 
 export interface RecorderParts {
   readonly settings: Settings
   readonly reporter: Reporter
   readonly inFlight: InFlight
   readonly pools: Pools
+  readonly holders: Holders
   readonly observers: Observers
 }
 
 /** One monitor as its taps see it. It begins each statement, and passes its end on to the observers. */
 export class Recorder implements Owner {
-  showsHolders = false
+  readonly holders: Holders
   /** Absent while call sites are off. */
   readonly sites: SiteFinder | undefined
-  readonly suspicion: Suspicion
+  readonly sampler: SiteSampler
   /** Set by `check`. A statement's caller is answered once the promise for it, if any, has resolved. */
   holdBack: Owner['holdBack']
   readonly #parts: RecorderParts
@@ -44,8 +45,9 @@ export class Recorder implements Owner {
   #closed = false
 
   constructor(parts: RecorderParts) {
-    this.suspicion = new Suspicion(parts.settings, parts.reporter)
-    this.sites = parts.settings.callSites && this.suspicion.lines
+    this.holders = parts.holders
+    this.sampler = new SiteSampler(parts.settings)
+    this.sites = parts.settings.callSites && this.sampler.finder
     this.#parts = parts
     const { slowMs } = parts.settings
     const tell = (slow: Execution) => isAnnounced(slow) && parts.observers.slow(slow)
@@ -53,8 +55,8 @@ export class Recorder implements Owner {
     this.#texts = new SqlTexts(parts.settings.redaction)
   }
 
-  /** The recorder that began a statement. */
-  static of({ owner }: Execution): Recorder {
+  /** The recorder that began a statement, or has lent to a borrower. */
+  static of({ owner }: { readonly owner: object }): Recorder {
     return owner as Recorder
   }
 
@@ -66,19 +68,13 @@ export class Recorder implements Owner {
     return this.#parts.settings.models
   }
 
-  get transactions(): Set<OpenTransaction> {
-    return this.#parts.inFlight.transactions
-  }
-
   /** Describes whoever calls this. With `known`, the stack is not asked for the site. */
   caller(source: string, operation?: string, known?: Site | null): Caller {
     const resource = this.#parts.observers.needContext
       ? new AsyncResource('SqlStatement')
       : undefined
-    const line = known === undefined ? this.sites?.find(this.caller) : (known ?? undefined)
-    const caller = new NewCaller(source, operation, this.sites && line, resource)
-    caller.line = line
-    return caller
+    const site = known === undefined ? this.sites?.find(this.caller) : known
+    return new NewCaller(source, operation, site, resource)
   }
 
   /** The same on a connection, where the call may be its set-up. */
@@ -99,7 +95,7 @@ export class Recorder implements Owner {
     const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
     const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
     if (decode) execution.decodedBy(decode)
-    caller.line ??= this.#lineIfSuspect(execution)
+    if (!this.sites && !caller.siteIsFinal) caller.callSite = this.#sampledSite(execution)
     return this.#admit(execution)
   }
 
@@ -112,23 +108,16 @@ export class Recorder implements Owner {
     )
   }
 
-  /** A borrower has its line with call sites off too: a leak would otherwise name no culprit. */
+  /** A borrower has its call site with call sites off too: a leak would otherwise name no culprit. */
   borrowing(source: string): Caller {
-    return this.caller(source, undefined, this.suspicion.lines.find(this.borrowing) ?? null)
+    return this.caller(source, undefined, this.sampler.finder.find(this.borrowing) ?? null)
   }
 
-  lend({ caller, pool }: Execution): Borrower {
-    return new Borrower(caller, pool, this.#parts.inFlight.borrowers)
-  }
-
-  sizeOf(pool: object | undefined): number | undefined {
-    return this.#parts.pools.read(pool)?.max
-  }
-
-  /** Sentences that say who holds a pool. */
-  holdersOf(pool: object | undefined): string {
-    const { pools } = this.#parts
-    return describeHolders(pools.read(pool), lentBy(this.#parts, pool))
+  /** The scope for the callback of a transaction that `client` begins for this caller. */
+  callbackScope({ scope = EMPTY_SCOPE, callSite }: Caller, client: object) {
+    const sites = this.sampler.analyses(scope) ? this.sampler.finder : undefined
+    if (sites) followHttpCalls()
+    return { ...scope, callback: new TransactionCallback(client, callSite, scope.callback, sites) }
   }
 
   sent(execution: Execution): void {
@@ -173,22 +162,22 @@ export class Recorder implements Owner {
   }
 
   close(): void {
-    const { observers, inFlight, pools } = this.#parts
+    const { observers, inFlight, holders, pools } = this.#parts
     this.#closed = true
     this.#stopHearing()
     observers.clear()
     inFlight.clear()
+    holders.clear()
     pools.clear()
   }
 
-  /** Prisma sends its statements from a queue, so its tap has taken the line earlier. */
-  #lineIfSuspect({ text, caller: { scope, source } }: Execution): Site | undefined {
-    const { suspicion } = this
-    if (this.sites || source === 'prisma' || !suspicion.searches(scope)) return undefined
-    if (text.effect === 'begin' && scope.callback) return undefined
+  #sampledSite({ text, caller: { scope } }: Execution): Site | undefined {
+    const { sampler } = this
+    // A transaction with a callback has the site of that.
+    if (!sampler.analyses(scope) || (text.effect === 'begin' && scope.callback)) return undefined
     return text.effect === 'begin' || text.unfiltered
-      ? suspicion.lines.find(this.begin)
-      : suspicion.lineOfRepeat(scope, text.fingerprint)
+      ? sampler.finder.find(this.begin)
+      : sampler.siteOfRepeat(scope, text.fingerprint)
   }
 
   /** Whatever a caller passes as SQL is the driver's to accept or refuse. */

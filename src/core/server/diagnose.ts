@@ -2,10 +2,9 @@ import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
 import type { ServerDiagnosis } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
-import { blockerOf, holdersIn, type Lenders, lentBy, lentConnectionOf } from '../life/holders.js'
+import { blockerOf, type Holder, type Holders } from '../life/holders.js'
 import { SqlText } from '../life/sql-text.js'
 import { redactedSql } from '../life/views.js'
-import { describeHolders } from '../pool-holders.js'
 import type { Settings } from '../settings.js'
 import type { Blocker, Diagnosis } from '../types.js'
 
@@ -18,13 +17,12 @@ export const NOT_IN_FLIGHT = {
 /** Why a statement is not done yet. Never rejects. `keepMs` is for a caller that will soon ask again. */
 export async function diagnose(
   execution: Execution,
-  core: Lenders & { readonly settings: Settings },
+  { holders, settings }: { readonly holders: Holders; readonly settings: Settings },
   keepMs = 0,
 ): Promise<Diagnosis> {
   const { connection, text } = execution
-  const { inFlight, pools, settings } = core
   const { cancelTimeoutMs, redaction } = settings
-  if (!connection || execution.state === 'waiting') return diagnoseWait(execution, core)
+  if (!connection || execution.state === 'waiting') return diagnoseWait(execution, holders)
   try {
     const found = await within(cancelTimeoutMs, async (signal) =>
       connection.driver.diagnose?.(execution, { signal, keepMs }),
@@ -34,11 +32,11 @@ export async function diagnose(
     const pids = new Set(found.blockers.map(({ backendPid }) => backendPid))
     // The PIDs of different servers overlap.
     const { host, port } = connection.driver.address ?? {}
-    const ours = holdersIn(inFlight).flatMap((holder) => {
-      const { address, backendPid } = holder.connection?.driver ?? {}
-      const blocks = pids.has(backendPid) && address?.host === host && address?.port === port
-      return blocks ? blockerOf(lentConnectionOf(holder, pools)) : []
-    })
+    const mayBlock = ({ connection }: Holder) => {
+      const { address, backendPid } = connection?.driver ?? {}
+      return pids.has(backendPid) && address?.host === host && address?.port === port
+    }
+    const ours = holders.connections(mayBlock).map(blockerOf)
     const blockers = found.blockers.map((blocker): Blocker => {
       const own = ours.find(({ backendPid }) => backendPid === blocker.backendPid)
       // MySQL shows our own statements with their values written in, and an idle one not at all.
@@ -64,17 +62,17 @@ function summaryOf({ blockedBy, waitEventType, waitEvent }: ServerDiagnosis): st
 
 const ENDED: Diagnosis = { outcome: 'not-found', reason: 'the statement has ended' }
 
-function diagnoseWait({ connection, pool }: Execution, lenders: Lenders): Diagnosis {
-  const { inFlight, pools } = lenders
-  const own = connection && holdersIn(inFlight).filter((each) => each.connection === connection)
-  const lent = own?.map((each) => lentConnectionOf(each, pools)) ?? lentBy(lenders, pool)
+function diagnoseWait({ connection, pool }: Execution, holders: Holders): Diagnosis {
+  const lent = connection
+    ? holders.connections((holder) => holder.connection === connection)
+    : holders.lentBy(pool)
   const blockers = lent.slice(0, MAX_HOLDERS).map(blockerOf)
-  const holders = pool ? ` ${describeHolders(pools.read(pool), lent)}` : ''
+  const held = pool ? ` ${holders.describe(pool)}` : ''
   return {
     outcome: 'ok',
     summary: connection
       ? 'Waits behind another statement on its connection.'
-      : `Waits for a connection, and has not reached the server.${holders}`,
+      : `Waits for a connection, and has not reached the server.${held}`,
     waitEventType: 'Pool',
     waitEvent: 'connection',
     blockedBy: blockers.flatMap(({ backendPid }) => backendPid ?? []),

@@ -6,15 +6,15 @@ import { within } from '../../base/signals.js'
 import { fill } from '../../sql/fill.js'
 import { parseTemplate } from '../../sql/template.js'
 import { codeOf, LOCK_NOT_AVAILABLE, outcomeOf, REFUSED, refused, unsupported } from '../errors.js'
-import type { Explainer, PlanRequest } from '../life/facts.js'
-import type { PlanSource } from '../life/plan-source.js'
+import { type Explainer, type PlanRequest, UNKNOWN_ZONE } from '../life/explainer.js'
+import type { StatementRecord } from '../life/record.js'
 import { SqlText } from '../life/sql-text.js'
-import { hiddenValues, safeMessage } from '../life/views.js'
+import { hiddenValues, safeMessage } from '../life/take-record.js'
 import type { Settings } from '../settings.js'
 import type { Advice, Plan, Unanswered } from '../types.js'
 import { indexOf } from './index-forms.js'
 
-export const NOT_KEPT = {
+const NOT_KEPT = {
   outcome: 'not-found',
   reason: 'the statement is not in flight, and its values were not kept',
 } as const
@@ -43,32 +43,36 @@ interface Options extends Omit<PlanOptions, 'analyze'> {
 }
 
 export const explain = (
-  source: PlanSource,
+  record: StatementRecord | undefined,
   settings: Settings,
   options: PlanOptions,
 ): Promise<Plan> =>
-  ask(source, settings, options, async (explainer, request, text) => {
+  ask(record, settings, options, async (explainer, request, text) => {
     if (!options.analyze) return { plan: await explainer.plan(request) }
     if (text.effect !== 'read') throw refused('only a read is run')
     if (!explainer.analyze) throw unsupported(NO_ANALYZE)
     return explainer.analyze(request)
   })
 
-export async function propose(source: PlanSource, settings: Settings, options: Options) {
-  if (source.dialect.name !== 'postgres')
+export async function propose(
+  record: StatementRecord | undefined,
+  settings: Settings,
+  options: Options,
+) {
+  if (record?.values && record.text.dialect.name !== 'postgres')
     return { outcome: 'unsupported', reason: POSTGRES_ONLY } as const
-  return ask(source, settings, options, async (explainer, request) => {
+  return ask(record, settings, options, async (explainer, request) => {
     if (!explainer.advise) throw unsupported(POSTGRES_ONLY)
     return explainer.advise(request, options.anySize ?? false)
   })
 }
 
 export async function advise(
-  source: PlanSource,
+  record: StatementRecord | undefined,
   settings: Settings,
   options: Options,
 ): Promise<Advice> {
-  const answer = await propose(source, settings, options)
+  const answer = await propose(record, settings, options)
   if (answer.outcome !== 'ok') return answer
   const taken = new Set<string>()
   const indexes = answer.proposals.map((each) => indexOf(each, settings, taken, false))
@@ -77,7 +81,7 @@ export async function advise(
 }
 
 async function ask<Answer>(
-  { sql, dialect, values, decode, zone, explainer }: PlanSource,
+  record: StatementRecord | undefined,
   { redaction, cancelTimeoutMs }: Settings,
   {
     showValues = true,
@@ -87,6 +91,10 @@ async function ask<Answer>(
   }: Options,
   question: (explainer: Explainer, request: PlanRequest, text: SqlText) => Promise<Answer>,
 ): Promise<({ outcome: 'ok'; warning?: string } & Answer) | Unanswered> {
+  if (!record?.values) return { ...NOT_KEPT }
+  const { values, decode, zone = UNKNOWN_ZONE, explainer } = record
+  const { sql, dialect } = record.text
+  // A copy, so that a kept record does not grow by a template.
   const text = new SqlText(sql, dialect, redaction)
   // MySQL runs what stands in /*! … */, where the check for several statements does not look.
   if (text.several || (dialect.name === 'mysql' && /\/\*M?!/.test(sql))) {

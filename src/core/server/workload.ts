@@ -1,7 +1,6 @@
 // One short list of indexes for many shapes.
 import { performance } from 'node:perf_hooks'
 import { mayLackIndex } from '../../sql/look-up.js'
-import { rememberedSource } from '../life/plan-source.js'
 import { type Part, type Proposal, type Proposed, partSql } from '../proposal.js'
 import type { Settings } from '../settings.js'
 import type { Timings } from '../statistics/timings.js'
@@ -26,8 +25,8 @@ export async function proposeForShape(
   fingerprint: string,
   showValues: boolean,
 ): Promise<Answer> {
-  const source = rememberedSource(timings.row(fingerprint)?.slowest)
-  return source ? propose(source, settings, { showValues, more: true }) : { ...NO_SAMPLE }
+  const record = timings.row(fingerprint)?.slowest?.record
+  return record?.values ? propose(record, settings, { showValues, more: true }) : { ...NO_SAMPLE }
 }
 
 /** Of shapes with the costliest first, those that are worth planning. */

@@ -1,8 +1,8 @@
+import type { StatementRecord } from '../life/record.js'
 import type { LastError } from '../types.js'
 import { Minutes } from './minutes.js'
-import type { Outcome } from './outcome.js'
-import { OTHER } from './shape-stats.js'
-import { smallTally, type Tally } from './tally.js'
+import { lastErrorOf, OTHER } from './shape-stats.js'
+import { type Counted, smallTally, type Tally } from './tally.js'
 
 export const OTHER_ROUTES = '(other routes)'
 const MAX_ROUTES = 200
@@ -56,30 +56,24 @@ export class Routes {
     return this.#rows.get(name)?.name
   }
 
-  addStatement(name: string, outcome: Outcome, now = outcome.at): void {
+  addStatement(name: string, record: StatementRecord, now = record.at): void {
     const route = this.#routeFor(name)
-    const pair = route.pairs.get(outcome.fingerprint) ?? this.#admitPair(route, outcome.fingerprint)
-    pair.tally.add(outcome)
+    const pair =
+      route.pairs.get(record.text.fingerprint) ?? this.#admitPair(route, record.text.fingerprint)
+    pair.tally.add(record)
     pair.lastSeenAt = now
-    pair.lastError = outcome.error ?? pair.lastError
-    this.pairMinutes.add(pair.key, outcome, now)
+    pair.lastError = lastErrorOf(record) ?? pair.lastError
+    this.pairMinutes.add(pair.key, record, now)
   }
 
   addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
     const route = this.#routeFor(name)
-    const counted = {
-      failed: false,
-      cancelled: false,
-      sent: true,
-      rows: 0,
-      waitMs: 0,
-      durationMs: sqlMs,
-    }
+    const counted = requestOf(sqlMs)
     route.requests.add(counted)
     this.requestMinutes.add(route.key, counted, now)
     if (!hasNPlusOne) return
     route.nPlusOne++
-    this.nPlusOneMinutes.add(route.key, { ...counted, sent: false }, now)
+    this.nPlusOneMinutes.add(route.key, { ...counted, sentAt: 0 }, now)
   }
 
   all(): RouteRow[] {
@@ -151,6 +145,16 @@ export class Routes {
     }
   }
 }
+
+/** A request counts as one statement that took all its time in SQL. */
+const requestOf = (durationMs: number): Counted => ({
+  state: 'ok',
+  sentAt: 1,
+  rows: 0,
+  waitMs: 0,
+  durationMs,
+  stalledMs: undefined,
+})
 
 /** Of the half that is worth less, those that were not seen for longest. */
 function leastWorth<Row>(

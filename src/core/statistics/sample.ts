@@ -1,64 +1,42 @@
 import { epochOf } from '../../base/clock.js'
-import { detach, sizeOf } from '../../base/text.js'
-import { smallCopyOf } from '../../sql/values.js'
 import { idOf } from '../ids.js'
-import type { Facts } from '../life/facts.js'
-import { type PlanSource, rememberedSource, rememberSource } from '../life/plan-source.js'
-import { SqlText } from '../life/sql-text.js'
-import { type Fillable, filledSqlOf } from '../life/views.js'
+import { MAX_KEPT_LENGTH, sizeOfRecord } from '../life/bounds.js'
+import { type BoundedRecord, isBounded, type StatementRecord } from '../life/record.js'
+import { excerptOf, keptRecord } from '../life/views.js'
 import type { Settings } from '../settings.js'
 import type { Sample } from '../types.js'
 
-const MAX_LENGTH = 16_000
-const MAX_UNFILLED_LENGTH = 1000
-
-type Filling = Pick<Sample, 'filledSql' | 'runnable'>
+/** A statement that holds more, with the template of its text, is smaller once it is filled. */
+const MAX_UNFILLED_BYTES = 5000
 
 /** A shape's slowest statement. A small one is filled only when it is read, which most never are. */
 export class Slowest implements Sample {
-  readonly id: string
-  readonly durationMs: number
-  readonly startedAt: number
-  /** What it keeps alive, also once it is filled. */
+  readonly record: BoundedRecord
   readonly bytes: number
+  readonly startedAt: number
   readonly #settings: Settings
-  readonly #room: number
-  #filling: Filling | undefined
 
-  constructor(statement: Facts, settings: Settings) {
-    const { text, values } = statement
-    const hidden = rememberSource(this, statement)
-    const small =
-      hidden > 0 && text.sql.length <= MAX_UNFILLED_LENGTH && smallCopyOf(values) !== undefined
-    this.id = idOf(statement)
-    this.durationMs = statement.durationMs
-    this.startedAt = epochOf(statement.startedAt)
+  constructor(record: StatementRecord, settings: Settings) {
+    const small = isBounded(record) && sizeOfRecord(record) <= MAX_UNFILLED_BYTES
+    this.record = small ? record : keptRecord({ ...record, bytes: undefined }, settings)
+    this.bytes = sizeOfRecord(this.record)
+    this.startedAt = epochOf(record.startedAt)
     this.#settings = settings
-    this.#filling = small ? undefined : fillingOf(statement, settings)
-    this.#room = this.#filling ? sizeOf(this.#filling.filledSql) : hidden
-    this.bytes = hidden + this.#room
+  }
+
+  get id(): string {
+    return idOf(this.record)
+  }
+
+  get durationMs(): number {
+    return this.record.durationMs
   }
 
   get filledSql(): string {
-    return this.#filled().filledSql
+    return excerptOf(this.record, this.#settings, MAX_KEPT_LENGTH).filledSql
   }
 
   get runnable(): boolean {
-    return this.#filled().runnable
+    return excerptOf(this.record, this.#settings, MAX_KEPT_LENGTH).runnable
   }
-
-  #filled(): Filling {
-    if (this.#filling) return this.#filling
-    const { sql, dialect, values, decode, zone } = rememberedSource(this) as PlanSource
-    const text = new SqlText(sql, dialect, this.#settings.redaction)
-    const connection = { driver: { zone }, transaction: undefined }
-    const filling = fillingOf({ text, values, decode, connection }, this.#settings)
-    if (sizeOf(filling.filledSql) <= this.#room) this.#filling = filling
-    return filling
-  }
-}
-
-function fillingOf(statement: Fillable, settings: Settings): Filling {
-  const { sql, flaw } = filledSqlOf(statement, settings, MAX_LENGTH)
-  return { filledSql: detach(sql), runnable: flaw === undefined }
 }

@@ -1,3 +1,5 @@
+import { cutMiddle } from '../../base/text.js'
+import type { StatementRecord } from '../life/record.js'
 import type { LastError, Sample, Timing, TimingOrder } from '../types.js'
 import { type Buckets, Histogram } from './histogram.js'
 import { Tally } from './tally.js'
@@ -98,6 +100,18 @@ export class ShapeStats extends Tally<Histogram> {
 
   toSnapshot(): SnapshotTiming {
     return Object.assign(this.toTiming(), { histogram: this.histogram.buckets() })
+  }
+}
+
+const MAX_MESSAGE_LENGTH = 300
+
+export function lastErrorOf({ state, error, at }: StatementRecord): LastError | undefined {
+  if (state !== 'error' || !error) return undefined
+  const { message, code } = error
+  return {
+    message: cutMiddle(message, MAX_MESSAGE_LENGTH),
+    ...(code && { code: code.slice(0, 100) }),
+    at,
   }
 }
 

@@ -1,6 +1,6 @@
 import { addInto, type Sums } from '../../base/add-up.js'
+import type { StatementRecord } from '../life/record.js'
 import { type Buckets, bucketOf } from './histogram.js'
-import type { Outcome } from './outcome.js'
 import { SparseHistogram } from './sparse-histogram.js'
 
 export const FIGURES = [
@@ -25,10 +25,9 @@ const SUMS: Sums<Figures> = {
 }
 
 export type Counted = Pick<
-  Outcome,
-  'failed' | 'cancelled' | 'sent' | 'rows' | 'waitMs' | 'durationMs'
-> &
-  Pick<Figures, 'stalledMs'>
+  StatementRecord,
+  'state' | 'sentAt' | 'rows' | 'waitMs' | 'durationMs' | 'stalledMs'
+>
 
 interface Bucketed {
   add(bucket: number, count: number): void
@@ -52,13 +51,13 @@ export class Tally<Histogram extends Bucketed = SparseHistogram> {
     this.histogram = histogram
   }
 
-  add({ failed, cancelled, sent, rows, waitMs, durationMs, stalledMs }: Counted): void {
+  add({ state, sentAt, rows = 0, waitMs, durationMs, stalledMs }: Counted): void {
     this.count++
-    if (failed) this.errors++
-    if (cancelled) this.cancelled++
+    if (state === 'error') this.errors++
+    if (state === 'cancelled') this.cancelled++
     this.rows += rows
     this.waitMs += waitMs
-    if (!sent) return
+    if (sentAt === 0) return
     this.totalMs += durationMs
     if (stalledMs !== undefined) this.stalledMs = (this.stalledMs ?? 0) + stalledMs
     this.histogram.add(bucketOf(durationMs), 1)

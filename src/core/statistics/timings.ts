@@ -1,10 +1,11 @@
 import { sizeOf } from '../../base/text.js'
-import type { Sample } from '../types.js'
+import { isBounded, type StatementRecord } from '../life/record.js'
+import type { Settings } from '../settings.js'
 import { RecentActivity } from './activity.js'
 import { Batch } from './batch.js'
 import { Minutes } from './minutes.js'
-import type { Outcome } from './outcome.js'
-import { addName, OTHER, OTHER_SQL, ShapeStats } from './shape-stats.js'
+import { Slowest } from './sample.js'
+import { addName, lastErrorOf, OTHER, OTHER_SQL, ShapeStats } from './shape-stats.js'
 import { isMostlyStalled } from './stalled.js'
 import { type Series, Totals } from './totals.js'
 
@@ -21,6 +22,7 @@ export class Row extends ShapeStats {
   lastSeen = 0
   bytes = 0
   series: Series | undefined = undefined
+  declare slowest: Slowest | undefined
 }
 
 /** Statistics per shape, within a fixed number of rows and bytes. */
@@ -28,10 +30,11 @@ export class Timings {
   readonly #totals = new Totals()
   readonly #activity = new RecentActivity()
   readonly #minutes: Minutes
-  /** Outcomes whose rows exist. It is flushed before any row is read, added or evicted. */
-  readonly #batch = new Batch<Outcome>((outcome) =>
-    this.#count(this.#rows.get(outcome.fingerprint) as Row, outcome),
+  /** Records whose rows exist. It is flushed before any row is read, added or evicted. */
+  readonly #batch = new Batch<StatementRecord>((record) =>
+    this.#count(this.#rows.get(record.text.fingerprint) as Row, record),
   )
+  readonly #settings: Settings
   readonly #maxShapes: number
   readonly #maxBytes: number
   readonly #rows = new Map<string, Row>()
@@ -39,7 +42,9 @@ export class Timings {
   #bytes = 0
   #added = 0
 
-  constructor(maxShapes: number) {
+  constructor(settings: Settings) {
+    const { maxShapes } = settings
+    this.#settings = settings
     this.#minutes = new Minutes({
       keys: maxShapes,
       entries: Math.max(12 * maxShapes, 12_000),
@@ -64,27 +69,23 @@ export class Timings {
     return this.#minutes
   }
 
-  /** Returns whether this is its shape's slowest statement, of which a sample is wanted. */
-  add(outcome: Outcome, shape: string): boolean {
-    const row = this.#rows.get(outcome.fingerprint)
-    const { sent, durationMs, stalledMs } = outcome
-    const slowest =
-      sent &&
-      durationMs > (row?.slowest?.durationMs ?? -1) &&
+  add(record: StatementRecord): void {
+    const { text, sentAt, durationMs, stalledMs } = record
+    const known = this.#rows.get(text.fingerprint)
+    const isSlowest =
+      sentAt !== 0 &&
+      durationMs > (known?.slowest?.durationMs ?? -1) &&
       !isMostlyStalled(durationMs, stalledMs)
-    if (row && !slowest) this.#batch.add(outcome)
-    else {
-      this.#batch.flush()
-      this.#count(row ?? this.#admit(shape, outcome.fingerprint), outcome)
+    if (known && !isSlowest && isBounded(record)) {
+      this.#batch.add(record)
+      return
     }
-    return slowest
-  }
-
-  keepSample(fingerprint: string, sample: Sample & { bytes: number }): void {
-    const row = this.row(fingerprint)
-    if (!row) return
-    row.slowest = sample
-    this.#resize(row, sizeOf(row.sql) + sample.bytes)
+    this.#batch.flush()
+    const row = known ?? this.#admit(text.shape, text.fingerprint)
+    this.#count(row, record)
+    if (!isSlowest) return
+    row.slowest = new Slowest(record, this.#settings)
+    this.#resize(row, sizeOf(row.sql) + row.slowest.bytes)
   }
 
   all(): Row[] {
@@ -97,8 +98,8 @@ export class Timings {
     return fingerprint === OTHER ? this.#other : this.#rows.get(fingerprint)
   }
 
-  sample(id: string): Sample | undefined {
-    return this.all().find((row) => row.slowest?.id === id)?.slowest
+  sample(id: string): StatementRecord | undefined {
+    return this.all().find((row) => row.slowest?.id === id)?.slowest?.record
   }
 
   reset(): void {
@@ -109,17 +110,17 @@ export class Timings {
     this.#bytes = 0
   }
 
-  #count(row: Row, outcome: Outcome): void {
+  #count(row: Row, record: StatementRecord): void {
     row.lastSeen = ++this.#added
-    addName(row.operations, outcome.operation)
-    addName(row.callSites, outcome.callSite)
+    addName(row.operations, record.operation)
+    if (this.#settings.callSites) addName(row.callSites, record.callSite?.at)
     row.series ??= this.#totals.seriesFor(row)
-    row.add(outcome)
-    row.lastSeenAt = outcome.at
-    row.lastError = outcome.error ?? row.lastError
-    this.#totals.add(row.series, outcome)
-    this.#activity.add(outcome.endedAt, outcome.durationMs, outcome.failed)
-    this.#minutes.add(row.key, outcome, outcome.at)
+    row.add(record)
+    row.lastSeenAt = record.at
+    row.lastError = lastErrorOf(record) ?? row.lastError
+    this.#totals.add(row.series, record)
+    this.#activity.add(record.endedAt, record.durationMs, record.state === 'error')
+    this.#minutes.add(row.key, record, record.at)
   }
 
   #admit(shape: string, fingerprint: string): Row {

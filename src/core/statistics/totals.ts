@@ -1,6 +1,6 @@
 import { cutMiddle } from '../../base/text.js'
-import type { Outcome } from './outcome.js'
 import { OTHER, OTHER_SQL, type ShapeStats } from './shape-stats.js'
+import type { Counted } from './tally.js'
 
 /** The bounds that OpenTelemetry's database conventions advise. */
 export const BOUNDS_SECONDS: readonly number[] = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10]
@@ -46,13 +46,13 @@ export class Totals {
     return series
   }
 
-  add(own: Series | undefined, outcome: Outcome): void {
+  add(own: Series | undefined, { state, sentAt, waitMs, durationMs }: Counted): void {
     const series = own ?? this.#other
-    if (outcome.failed) series.errors++
-    if (outcome.cancelled) series.cancelled++
-    this.waitSeconds += outcome.waitMs / 1000
-    if (!outcome.sent) return
-    const seconds = outcome.durationMs / 1000
+    if (state === 'error') series.errors++
+    if (state === 'cancelled') series.cancelled++
+    this.waitSeconds += waitMs / 1000
+    if (sentAt === 0) return
+    const seconds = durationMs / 1000
     let at = 0
     while (seconds > (BOUNDS_SECONDS[at] ?? Number.POSITIVE_INFINITY)) at++
     series.buckets[at] = (series.buckets[at] ?? 0) + 1

@@ -1,9 +1,10 @@
 import { within } from '../../base/signals.js'
 import { outcomeOf } from '../errors.js'
-import { idOf, serialOf } from '../ids.js'
-import type { Connection, OpenTransaction } from '../life/connection.js'
+import { idOf } from '../ids.js'
+import type { OpenTransaction } from '../life/connection.js'
 import type { Driver } from '../life/driver.js'
 import type { Execution } from '../life/execution.js'
+import type { Holders } from '../life/holders.js'
 import type { InFlight } from '../life/in-flight.js'
 import type { CancelResult } from '../types.js'
 import { attemptStop, endingOf, refusal } from './attempt.js'
@@ -34,23 +35,21 @@ async function terminateStatement(execution: Execution, timeoutMs: number): Prom
 
 /** Ends the connection of a statement, a transaction or a borrower. Never rejects. */
 export async function terminate(
-  inFlight: InFlight,
+  core: { readonly inFlight: InFlight; readonly holders: Holders },
   id: string,
   timeoutMs: number,
 ): Promise<CancelResult> {
-  const serial = serialOf(id)
-  const [borrower] = inFlight.borrowers.filter((each) => each.serial === serial, 1)
-  const connection = borrower?.connection as Connection | undefined
-  const transaction = inFlight.transaction(id) ?? connection?.transaction
+  const { borrower, transaction } = core.holders.find(id)
+  const connection = borrower?.connection
   const last = transaction?.last ?? borrower?.last
-  const running = inFlight.statement(last ? idOf(last) : id)
+  const running = core.inFlight.statement(last ? idOf(last) : id)
   if (transaction) return terminateTransaction(transaction, running, timeoutMs)
   const result = running && (await terminateStatement(running, timeoutMs))
   if (result && (!borrower || result.outcome !== 'finished')) return result
   if (!borrower) return { outcome: 'not-found' }
   if (!connection) return refusal('its driver shows the connection only with its first statement')
   if (connection.borrower !== borrower) return { outcome: 'finished' }
-  if (borrower.last !== last) return terminate(inFlight, id, timeoutMs)
+  if (borrower.last !== last) return terminate(core, id, timeoutMs)
   if (!connection.driver.close) return cannot(connection.driver)
   connection.close()
   return { outcome: 'cancelled' }

@@ -7,7 +7,6 @@ import type { PoolReader } from '../../core/pools.js'
 import { takeHandoff } from '../handoff.js'
 import { tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
-import { leases } from '../watchers.js'
 import { type Client, isKnownClient, type Pool, sightOf } from './internals.js'
 import { MariadbTap, waiting } from './tap.js'
 
@@ -35,7 +34,7 @@ export function tapMariadbPool(pool: Pool): void {
     if (!connections.has(client.info) && !isKnownClient(client, pool)) return
     const connection = connections.get(client.info) ?? new MariadbTap(client, pool).connection
     connections.set(client.info, connection)
-    leases.delete(connection)
+    connection.borrower?.ended()
   }
   pool.prependListener('acquire', safely(adopt))
   tapPoolEvents(pool, (shown) => connections.get((shown as Client).info))

@@ -2,11 +2,11 @@ import { attempt, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
+import { Recorder } from '../../core/recording/recorder.js'
 import { mysql } from '../../sql/mysql.js'
 import { takeHandoff } from '../handoff.js'
 import { MysqlDriver } from '../mysql/driver.js'
 import { withdrawn } from '../track.js'
-import { leases } from '../watchers.js'
 import {
   abandonClient,
   type Client,
@@ -90,9 +90,10 @@ export class MariadbTap extends MysqlDriver {
   #executionFor({ sql, opts }: Request): Execution | undefined {
     const { connection } = this
     const announced = takeHandoff() ?? (opts && waiting.get(opts))
-    const lease = announced ? undefined : leases.get(connection)
-    if (!lease) return announced
-    const { recorder, caller } = lease
+    const { borrower } = connection
+    if (announced || !borrower?.claimsStatements) return announced
+    const { caller } = borrower
+    const recorder = Recorder.of(borrower)
     const sender = connection.settingUp ? recorder.callerOn(connection, caller.source) : caller
     const execution = recorder.begin(sql, undefined, mysql, sender)
     execution.takeWaitOf(connection)

@@ -1,4 +1,4 @@
-import type { Explainer } from '../../core/life/facts.js'
+import type { Explainer } from '../../core/life/explainer.js'
 import { words } from '../../sql/keywords.js'
 import { maskWords } from '../../sql/mask-words.js'
 import type { Row } from '../side.js'

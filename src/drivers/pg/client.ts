@@ -2,12 +2,12 @@ import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller } from '../../core/life/facts.js'
-import type { Recorder } from '../../core/recording/recorder.js'
+import { Recorder } from '../../core/recording/recorder.js'
 import type { Parameters } from '../../sql/fill.js'
 import { postgres } from '../../sql/postgres.js'
 import { handoff, send } from '../handoff.js'
 import { isRolledBack, rollBackIfStopped, track, trackCallback } from '../track.js'
-import { leases, watcherOf } from '../watchers.js'
+import { watcherOf } from '../watchers.js'
 import { type Client, type Pool, sightOf } from './internals.js'
 import { connectionOf } from './tap.js'
 
@@ -33,12 +33,13 @@ export function tapClient(client: Client, pool?: Pool): Connection | undefined {
         if (isHandedOver(args)) return query.apply(this, args)
         if (isRolledBack(connection, args[0]?.text ?? args[0]))
           return asPromiseOf(client._Promise, answerRollback(args))
-        const lease = leases.get(connection)
-        const recorder =
-          lease?.recorder ?? watcherOf(client) ?? watcherOf(connection.driver.pool ?? pool)
+        const claimant = connection.borrower?.claimsStatements ? connection.borrower : undefined
+        const recorder = claimant
+          ? Recorder.of(claimant)
+          : (watcherOf(client) ?? watcherOf(connection.driver.pool ?? pool))
         const execution =
           recorder &&
-          begin(recorder, lease?.caller ?? recorder.callerOn(connection, 'pg'), args, client)
+          begin(recorder, claimant?.caller ?? recorder.callerOn(connection, 'pg'), args, client)
         if (!execution) return query.apply(this, args)
         execution.takeWaitOf(connection)
         execution.meantFor(connection)

@@ -89,7 +89,7 @@ function reserving(instance: Instance, reserve: () => Asked<Sql>, modern: boolea
     }
     route.waited = new Connection({})
     wait.granted(route.waited)
-    const borrower = wait.owner.lend(wait)
+    const borrower = wait.owner.holders.lend(wait)
     route.borrower = borrower
     wrap(sql, 'release', (release) => (...args) => {
       borrower.ended()

@@ -1,6 +1,7 @@
 import type { CancelRequest } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Address, Facts, Zone } from '../../core/life/facts.js'
+import type { Zone } from '../../core/life/explainer.js'
+import type { Address, Facts } from '../../core/life/facts.js'
 import { PostgresDriver } from '../postgres/driver.js'
 import { Session, zoneNamed } from '../postgres/session.js'
 import type { Instance } from './instance.js'

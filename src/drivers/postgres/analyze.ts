@@ -1,6 +1,6 @@
 // Runs a read for its real times, inside a read-only transaction.
 import { refused } from '../../core/errors.js'
-import type { PlanRequest } from '../../core/life/facts.js'
+import type { PlanRequest } from '../../core/life/explainer.js'
 import type { Ask } from '../side.js'
 import { callsIn } from './advice/conditions.js'
 import { nodesIn, planOf } from './advice/plan.js'

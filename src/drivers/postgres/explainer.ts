@@ -1,4 +1,4 @@
-import type { Explainer, PlanRequest } from '../../core/life/facts.js'
+import type { Explainer, PlanRequest } from '../../core/life/explainer.js'
 import { outsideScope } from '../../core/life/scope.js'
 import { keptSide } from '../kept-side.js'
 import type { Ask, Side } from '../side.js'

@@ -15,8 +15,7 @@ import {
 } from './executor.js'
 import { SIGHT } from './internals.js'
 import { linkTo } from './link.js'
-import { borrowing } from './signs.js'
-import { noteUnscoped } from './unscoped.js'
+import { borrowing } from './notes.js'
 
 /** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
 export function tapLeases(): void {
@@ -78,8 +77,8 @@ export function provideLease(
   const sql = purpose === 'transaction' ? 'begin' : undefined
   const caller = recorder.borrowing('kysely')
   const wait = recorder.beginWait(sql, database.dialect, caller)
-  const inside = sql && recorder.suspicion.inCallback(caller, executor.adapter)
-  const forget = inside && !caller.scope ? noteUnscoped(inside.callback) : undefined
+  // Outside every scope, async context stays off, so nothing would lead to the callback.
+  const inside = sql && caller.scope && recorder.callbackScope(caller, executor.adapter)
   // Not an async function, which would take a frame of each error's stack from the application.
   const lease =
     (consumer: Consumer): Consumer =>
@@ -89,22 +88,12 @@ export function provideLease(
       const stop = linkTo(connection, database).lease(wait)
       if (!inside) return consumer(connection).finally(safely(stop, recorder))
       const ended = safely(() => {
-        forget?.()
         inside.callback.ended()
         stop()
       }, recorder)
-      if (caller.scope)
-        return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
-      if (wait.lent?.borrower) wait.lent.borrower.callback = inside.callback
-      return consumer(connection).finally(ended)
+      return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
     }
   const ask = () => handOver(wait, () => provide(hook(given, lease, wait)))
-  const start = sql ? () => borrowing(recorder, wait, executor.adapter, ask) : ask
-  const onError = (_: unknown, error: unknown) => {
-    forget?.()
-    wait.failed(error)
-  }
-  // One that was refused is never started.
-  if (wait.ended) forget?.()
-  return track(wait, start, { onResult: ignore, onError })
+  const start = sql ? () => borrowing(wait, executor.adapter, ask) : ask
+  return track(wait, start, { onResult: ignore })
 }

@@ -1,7 +1,7 @@
 import { around, attempt, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { wrap } from '../../base/wrap.js'
-import type { Borrower } from '../../core/life/borrower.js'
+import type { Borrower } from '../../core/life/connection.js'
 import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
 import { Recorder } from '../../core/recording/recorder.js'
@@ -82,7 +82,7 @@ export class Link {
     if (!previous) {
       this.#fallback.returnToPool()
       this.#tapped = wait.lent ?? this.#tapped
-      this.#borrower = wait.owner.lend(wait)
+      this.#borrower = wait.owner.holders.lend(wait)
       this.#borrower.has(this.#tapped ?? this.#fallback)
     }
     wait.granted(this.#fallback)

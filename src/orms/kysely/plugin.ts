@@ -5,7 +5,7 @@ import type { Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
-import { Recorder } from '../../core/recording/recorder.js'
+import type { Recorder } from '../../core/recording/recorder.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track } from '../../drivers/track.js'
@@ -23,7 +23,7 @@ import { type CompiledQuery, operationOf } from './interfaces.js'
 import { EXECUTORS, kyselyHas, SIGHT, selectBuilderPrototype } from './internals.js'
 import { provideLease, tapLeases } from './leases.js'
 import { escapedQueries, knownLink, linkTo } from './link.js'
-import { borrowing, tapSigns, watchRows } from './signs.js'
+import { borrowing, noteNarrowing, tapNotes } from './notes.js'
 import { tapStartUp } from './start-up.js'
 import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
@@ -43,7 +43,7 @@ export function tapKysely(): boolean {
       SIGHT.loses('streams', 'its executor has no stream()')
   })
   if (kyselyHas('transactions')) attempt(tapLeases)
-  if (kyselyHas('findings')) attempt(tapSigns)
+  if (kyselyHas('findings')) attempt(tapNotes)
   attempt(tapStartUp)
   if (kyselyHas('setUp')) {
     wrap(kysely.PostgresDriver.prototype, 'acquireConnection', acquiring)
@@ -103,8 +103,8 @@ const wrapExecuteQuery = (executeQuery: Method, executing: Method): Method =>
     noteTappedCopy(query.queryId ?? options)
     const { sites } = recorder
     const site = sites?.findIn(framesBelow(executing, framesWanted(sites)), executing)
-    const execution = begin(recorder, this, query, site ?? null)
-    watchRows(recorder, execution)
+    const execution = begin(recorder, this, query, sites && (site ?? null))
+    noteNarrowing(recorder, execution)
     if (execution.ended)
       announceRefusal(execution, query, (harmless) => executeQuery.call(this, harmless, options))
     const call = () => executeQuery.apply(runnerFor(this), args)
@@ -175,5 +175,5 @@ function provideForStatement(
       return original(new StatementConnection(link, execution))
     }
   const ask = () => handOver(execution, () => provide(hook(consumer, consume, execution)))
-  return borrowing(Recorder.of(execution), execution, executor.adapter, ask)
+  return borrowing(execution, executor.adapter, ask)
 }

@@ -27,8 +27,8 @@ export function runBatch(
     ...first.caller,
     operation: undefined,
     scope: undefined,
-    site: undefined,
-    line: undefined,
+    callSite: undefined,
+    narrowing: undefined,
   }
   let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
   const sameScope = callers.every(({ scope }) => scope === first.caller.scope)
@@ -51,9 +51,12 @@ export function runBatch(
   const agreed = (read: (caller: Caller) => unknown) =>
     members.every((each) => !each || read(each.caller) === read(first.caller))
   const operation = agreed((each) => each.operation) ? first.caller.operation : undefined
-  const site = agreed((each) => each.site?.at) ? first.caller.site : undefined
-  const line = site ?? (sameScope ? callers.find((each) => each.line)?.line : undefined)
-  const merged = { ...first.caller, operation, site, line, scope, shared: true }
+  // With call sites off, only some calls have one.
+  const sampled = sameScope && !recorder.sites
+  const callSite = agreed((caller) => caller.callSite?.at)
+    ? first.caller.callSite
+    : callers.find((caller) => sampled && caller.callSite)?.callSite
+  const merged = { ...nobody, operation, callSite, scope, shared: true }
   // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
   const unknown = {
     ...merged,

@@ -4,8 +4,8 @@ import type { Site } from '../../core/life/call-site.js'
 import { contexts, currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import type { Client } from './internals.js'
+import { narrowingIn } from './notes.js'
 import { monitorOf } from './origin.js'
-import { narrowingIn } from './signs.js'
 
 const STARTS = new Set<PropertyKey>(['then', 'catch', 'finally', 'requestTransaction'])
 const MAY_CHANGE_ALL = /^(?:update|delete)Many/
@@ -26,7 +26,7 @@ interface Operation {
  * it is wanted only for a call that may become a finding.
  */
 function siteFor(
-  { sites, suspicion }: Recorder,
+  { sites, sampler }: Recorder,
   operation: Operation | undefined,
   above: Method,
   leaves = false,
@@ -34,11 +34,11 @@ function siteFor(
   const scope = currentScope()
   const { model, action, args } = operation ?? {}
   if (!sites && !leaves) {
-    if (!suspicion.searches(scope)) return undefined
+    if (!sampler.analyses(scope)) return undefined
     if (action !== undefined && !MAY_CHANGE_ALL.test(action) && !narrowingIn(args))
-      return suspicion.lineOfRepeat(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
+      return sampler.siteOfRepeat(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
   }
-  return suspicion.lines.find(above) ?? null
+  return sampler.finder.find(above) ?? null
 }
 
 /** Makes the calls of a client, and of all that share its engine, note where they are made. */

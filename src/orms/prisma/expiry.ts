@@ -60,7 +60,7 @@ export class Expiry {
     const recorder = Recorder.of(wait)
     const unsent = (sql: string) => recorder.begin(sql, undefined, wait.text.dialect, wait.caller)
     if (/Unable to start/.test(messageOf(error))) {
-      const holders = wait.pool ? ` ${recorder.holdersOf(wait.pool)}` : ''
+      const holders = wait.pool ? ` ${recorder.holders.describe(wait.pool)}` : ''
       const statement = wait.ended ? unsent('BEGIN') : wait
       statement.failed(failure(`The transaction could not begin within its maxWait.${holders}`))
     } else if (/expired transaction/.test(messageOf(error)))

@@ -22,9 +22,9 @@ import {
   mayWrite,
   type Request,
 } from './internals.js'
+import { followLeaving, noteNarrowing } from './notes.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
-import { type Follow, followLeaving, followRows } from './signs.js'
 
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
@@ -64,17 +64,15 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     }
     const caller = recorder.caller('prisma', operationOf(params), context?.site ?? null)
     const { scope } = caller
-    const rows = scope && followRows(recorder, caller, params)
-    const leaving =
-      params.transaction?.kind === 'itx' ? undefined : followLeaving(recorder, caller, engine)
-    const follow = both(rows?.follow, leaving)
+    const returned = recorder.sampler.analyses(scope) && noteNarrowing(caller, params.args)
+    const follow = params.transaction?.kind === 'itx' ? undefined : followLeaving(caller, engine)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
     const send = MAY_SEND_NOTHING.test(params.action)
       ? () => request.call(handler, params)
       : () => gate.prove(recorder, request.call(handler, params))
     if (!scope) return send()
-    const start = rows ? () => send().then(safely(rows.compare, recorder)) : send
+    const start = returned ? () => send().then(safely(returned, recorder)) : send
     // A call that writes may begin with a read, which must not be stopped either.
     for (const signal of scope.signals)
       if (signal.sawWrite && mayWrite(params, dialect)) signal.sawWrite()
@@ -136,15 +134,15 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
       noteUnmonitoredCall(this._engine)
       return gate.pass(undefined, () => original.call(this, params))
     }
-    const { suspicion, sites } = recorder
-    const outer = recorder.caller('prisma', '$transaction', suspicion.lines.find() ?? null)
-    const inside = suspicion.inCallback(outer, this._engine)
-    const follow = followLeaving(recorder, outer, this._engine, true)
+    const { sampler, sites } = recorder
+    const outer = recorder.caller('prisma', '$transaction', sampler.finder.find() ?? null)
+    const inside = recorder.callbackScope(outer, this._engine)
+    const follow = followLeaving(outer, this._engine, true)
     const expiry = new Expiry(
       params.options?.timeout ?? this._engineConfig.transactionOptions?.timeout,
     )
     const member = { recorder, caller: { ...outer, scope: inside }, engine: gate, follow, expiry }
-    const noting = sites || suspicion.searches(inside)
+    const noting = sites || sampler.analyses(inside)
     const callback = (tx: object) =>
       inScope(inside, () => params.callback(noting ? withCallSites(tx, recorder) : tx))
     const start = () => withOrigin(member, () => original.call(this, { ...params, callback }))
@@ -155,14 +153,6 @@ const interactiveTransaction = (original: Method, gate: AdapterGate): Method =>
       throw Aborted.unwrap(error)
     })
   }
-
-const both = (first: Follow | undefined, second: Follow | undefined): Follow | undefined =>
-  first && second
-    ? (statement) => {
-        first(statement)
-        second(statement)
-      }
-    : (first ?? second)
 
 const operationOf = ({ modelName, action, clientMethod }: Request): string =>
   modelName === undefined ? clientMethod : `${modelName}.${action}`

@@ -1,10 +1,10 @@
 import { attempt } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
+import type { Borrower } from '../../core/life/connection.js'
 import { Connection } from '../../core/life/connection.js'
 import { abortedSignal } from '../../core/life/scope.js'
 import { handOver } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
-import { leases } from '../../drivers/watchers.js'
 import type { SqlQuery, Transaction } from './internals.js'
 import { carriedOrigin, type Origin } from './origin.js'
 import { forPrisma, type Route, statement } from './statement.js'
@@ -21,15 +21,16 @@ export function startTransaction(
   const wait = recorder.beginWait('BEGIN', route.dialect, caller)
   origin.follow?.(wait)
   origin.expiry?.waits(wait)
-  const lease = { recorder, caller }
+  let borrower: Borrower | undefined
   let held: Connection | undefined
   // The adapter sends BEGIN itself, where only the driver's tap sees it.
   wait.whenGranted((connection) => {
     held = connection
-    leases.set(connection, lease)
+    borrower = connection.borrower
+    if (borrower) borrower.claimsStatements = true
   })
   const endLease = () => {
-    if (held && leases.get(held) === lease) leases.delete(held)
+    if (borrower) borrower.claimsStatements = false
     attempt(() => origin.expiry?.ended(), recorder)
   }
 

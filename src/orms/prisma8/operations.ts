@@ -51,14 +51,14 @@ const naming =
     function (this: Collection, ...args) {
       const recorder = watcherOf(this.ctx?.context)
       if (!recorder) return original.apply(this, args)
-      const { sites, suspicion } = recorder
+      const { sites, sampler } = recorder
       const operation = `${this.modelName}.${name}`
       const scope = currentScope()
-      const suspect = suspicion.searches(scope)
+      const suspect = sampler.analyses(scope)
       const site =
         (sites || (suspect && MAY_CHANGE_ALL.test(name))
-          ? suspicion.lines.find(operating)
-          : suspect && suspicion.lineOfRepeat(scope, operation)) || null
+          ? sampler.finder.find(operating)
+          : suspect && sampler.siteOfRepeat(scope, operation)) || null
       const call = { source: 'prisma', operation, site }
       const result = within(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.

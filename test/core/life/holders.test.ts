@@ -116,9 +116,10 @@ test('Kysely: a db.connection() that has run nothing has its PID and its line, a
 })
 
 test.for(
-  onServers.flatMap((each) => [
-    each,
-    { ...each, name: `${each.name}, in requests`, route: 'GET /' },
+  onServers.flatMap((target) => [
+    // Outside every scope, nothing leads from a Kysely statement to the callback that made it.
+    ...(target.orm === 'prisma' ? [target] : []),
+    { ...target, name: `${target.name}, in requests`, route: 'GET /' },
   ]),
 )('$name: a self-deadlock is named as one, and a full pool is not', async (target) => {
   const { monitor, transaction, query, prisma } = await open(target, { pool: 2 })

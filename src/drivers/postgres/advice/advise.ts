@@ -1,4 +1,4 @@
-import type { PlanRequest } from '../../../core/life/facts.js'
+import type { PlanRequest } from '../../../core/life/explainer.js'
 import { definitionOf, type Proposal, type Proposed } from '../../../core/proposal.js'
 import { maskLiterals } from '../../../sql/mask.js'
 import { postgres } from '../../../sql/postgres.js'

@@ -1,11 +1,9 @@
 // What only Prisma shows of a call: that it drops rows in memory, or that it has left a transaction.
 import { isPlainObject } from '../../base/objects.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { Caller, Facts } from '../../core/life/facts.js'
+import type { Caller } from '../../core/life/facts.js'
+import type { Narrowing } from '../../core/life/record.js'
 import { isControl } from '../../core/life/views.js'
-import type { Recorder } from '../../core/recording/recorder.js'
-import { DISCARDED } from '../../core/recording/suspicion.js'
-import type { Request } from './internals.js'
 
 /** Hears of each statement of one call, as it begins. */
 export type Follow = (statement: Execution) => void
@@ -31,43 +29,27 @@ export function narrowingIn(args: unknown, path = '', depth = 0): string | undef
 }
 
 /** For a call on `engine` from the callback of one of its transactions. `opens`: the call is another. */
-export function followLeaving(
-  { suspicion }: Recorder,
-  caller: Caller,
-  engine: object,
-  opens = false,
-): Follow | undefined {
+export function followLeaving(caller: Caller, engine: object, opens = false): Follow | undefined {
   let callback = caller.scope?.callback?.on(engine)
   if (!callback) return undefined
   return (statement) => {
     if (!callback || !(opens ? statement.text.effect === 'begin' : !isControl(statement.text)))
       return
-    suspicion.leaves(statement, callback, caller)
+    statement.leaves(callback, caller)
     callback = undefined
   }
 }
 
-/** Counts the rows that a call fetches, to compare them with its result. */
-export function followRows({ suspicion }: Recorder, caller: Caller, { args }: Request) {
-  const cause = suspicion.searches(caller.scope) ? narrowingIn(args) : undefined
+/** For a call that may drop rows in memory, returns a function that takes its result. */
+export function noteNarrowing(caller: Caller, args: unknown) {
+  const cause = narrowingIn(args)
   if (cause === undefined) return undefined
-  let fetched = 0
-  let largest: Facts | undefined
-  const ended = (statement: Execution) => {
-    const { rows = 0, values, text } = statement
-    if (text.effect !== 'read' || statement.caller.shared) return
-    fetched += rows
-    if (rows > (largest?.rows ?? 0))
-      largest = Object.create(statement, { values: { value: values } })
+  const narrowing: Narrowing = { cause, returned: undefined }
+  caller.narrowing = narrowing
+  return (result: unknown) => {
+    narrowing.returned = rowsIn(result, args)
+    for (const observer of caller.scope?.observers ?? []) observer.callReturned?.()
   }
-  const follow: Follow = (statement) => statement.tiedTo({ remove: () => ended(statement) })
-  const compare = (result: unknown) => {
-    if (!largest || fetched < DISCARDED.rows) return
-    const returned = rowsIn(result, args)
-    const sign = { kind: 'discarded-rows', fetched, returned, cause, line: caller.line } as const
-    if (fetched >= DISCARDED.times * returned) suspicion.notice(caller.scope, largest, sign)
-  }
-  return { follow, compare }
 }
 
 /** The rows of a result, with those of the relations that were asked for. */

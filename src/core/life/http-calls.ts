@@ -1,40 +1,38 @@
 // The HTTP requests that this process sends, through fetch or node:http.
-import { safely } from '../base/hook.js'
-import { framesBelow } from '../core/life/frames.js'
-
-export type CallEnded = () => void
-
-/** Is asked in the async context of each call, and gives whoever wants to hear of it. */
-type Listener = () => { calls(host: string): CallEnded } | undefined
+import { safely } from '../../base/hook.js'
+import { framesBelow } from './frames.js'
+import { currentScope } from './scope.js'
 
 interface Message {
   readonly request: { origin?: string | URL; host?: string }
 }
 
 const ENDS = [
-  ...['undici:request:headers', 'undici:request:error'],
-  ...['http.client.response.finish', 'http.client.request.error'],
+  'undici:request:headers',
+  'undici:request:error',
+  'http.client.response.finish',
+  'http.client.request.error',
 ]
 
 let subscribed = false
 
-/** Only the first listener counts. */
-export function onHttpCall(listener: Listener): void {
+/** From now on, tells transactions of the calls that their callbacks make. */
+export function followHttpCalls(): void {
   if (subscribed) return
   subscribed = true
   const channels = process.getBuiltinModule('node:diagnostics_channel')
-  const pending = new WeakMap<object, CallEnded>()
+  const pending = new WeakMap<object, () => void>()
   const on = (name: string, hear: (request: Message['request']) => void) =>
     channels.subscribe(
       name,
       safely((message: unknown) => hear((message as Message).request)),
     )
   const started = (request: Message['request']) => {
-    const wanting = pending.has(request) ? undefined : listener()
-    if (!wanting || hasQueued()) return
+    const hear = pending.has(request) ? undefined : currentScope()?.callback?.httpListener()
+    if (!hear || hasQueued()) return
     // Never the path or the user, which may hold secrets.
     const host = request.origin ? new URL(request.origin).host : String(request.host)
-    pending.set(request, wanting.calls(host))
+    pending.set(request, hear(host))
   }
   on('undici:request:create', started)
   // Before Node 22, a request shows only once it is complete, in the context of whoever ended it.

@@ -1,0 +1,65 @@
+import type { StatementRecord } from '../core/life/record.js'
+import type { SqlText } from '../core/life/sql-text.js'
+import { isControl } from '../core/life/views.js'
+import { isLookUp, type Value, valuesOf } from './look-ups.js'
+
+const VALUE_BYTES = 150
+
+/** Whether the application asked for this statement, and it reached the server. */
+export const isOwnCall = ({ serial, callSerial, sentAt, text }: StatementRecord): boolean =>
+  serial === callSerial && sentAt !== 0 && !isControl(text)
+
+/** What detectors read: a scope's statements in the order they ended, or a stretch of them if there are many. */
+export class Piece {
+  readonly scopeSerial: number
+  readonly statements: StatementRecord[] = []
+  bytes = 0
+  readonly #shapes = new Map<string, { repeats: number; text: SqlText | undefined }>()
+  #values: Map<StatementRecord, readonly Value[] | undefined> | undefined
+
+  constructor(scopeSerial: number) {
+    this.scopeSerial = scopeSerial
+  }
+
+  /** Returns its `repeats`. A statement whose record is cut or borrows its values needs `values`. */
+  append(statement: StatementRecord, values?: readonly Value[]): number {
+    const { text, excerpt, bytes = 0 } = statement
+    const shape = this.#shapes.get(text.fingerprint) ?? { repeats: 0, text: undefined }
+    if (shape.text === undefined) this.#shapes.set(text.fingerprint, shape)
+    this.bytes += bytes + (excerpt || shape.text === text ? 0 : text.bytes)
+    shape.text = text
+    this.statements.push(statement)
+    if (values) {
+      this.#values ??= new Map()
+      this.#values.set(statement, values)
+      this.bytes += VALUE_BYTES * values.length
+    }
+    return isOwnCall(statement) ? ++shape.repeats : 0
+  }
+
+  /** How many of the application's own calls have this statement's shape. */
+  repeatsOf({ text }: StatementRecord): number {
+    return this.#shapes.get(text.fingerprint)?.repeats ?? 0
+  }
+
+  /** Read at most once for each statement. `undefined` if they were dropped. */
+  valuesOf(statement: StatementRecord): readonly Value[] | undefined {
+    this.#values ??= new Map()
+    const values = this.#values.get(statement) ?? valuesOf(statement)
+    this.#values.set(statement, values)
+    return values
+  }
+
+  /** The same for a statement that a join or a list could save. `undefined` for any other. */
+  lookUpOf(statement: StatementRecord): readonly Value[] | undefined {
+    return isLookUp(statement) ? this.valuesOf(statement) : undefined
+  }
+
+  /** A new piece, which starts with this one's last statements. */
+  tail(length: number): Piece {
+    const next = new Piece(this.scopeSerial)
+    for (const statement of this.statements.slice(this.statements.length - length))
+      next.append(statement, this.#values?.get(statement))
+    return next
+  }
+}

@@ -1,0 +1,79 @@
+// What only Kysely shows of a statement: that its rows are dropped, or that it has left a transaction.
+
+import * as kysely from 'kysely'
+import { shared } from '../../base/shared.js'
+import { type Method, wrap } from '../../base/wrap.js'
+import type { Execution } from '../../core/life/execution.js'
+import type { SqlText } from '../../core/life/sql-text.js'
+import { Recorder } from '../../core/recording/recorder.js'
+import { selectBuilderPrototype } from './internals.js'
+
+const now = shared('kysely.notes', () => ({
+  /** `executeTakeFirst` is making its statement. */
+  takesFirst: false,
+  /** Is called if the executor that is being asked for a connection is not a transaction's. */
+  onBorrow: undefined as (() => void) | undefined,
+}))
+
+const TAKES_FIRST = { cause: 'executeTakeFirst()', returned: 1 }
+const FEW_ROWS = 100
+
+/** The texts whose last run gave few rows. Their calls need no stack. */
+const harmless = new WeakSet<SqlText>()
+
+export function tapNotes(): void {
+  wrap(selectBuilderPrototype(), 'executeTakeFirst', takingFirst)
+  wrap(
+    kysely.DefaultConnectionProvider.prototype,
+    'provideConnection',
+    (provide) =>
+      function (...args) {
+        now.onBorrow?.()
+        return provide.apply(this, args)
+      },
+  )
+}
+
+const takingFirst = (execute: Method): Method =>
+  function (...args) {
+    now.takesFirst = true
+    try {
+      return execute.apply(this, args)
+    } finally {
+      now.takesFirst = false
+    }
+  }
+
+/** Call for each statement, as it begins. */
+export function noteNarrowing({ sampler }: Recorder, execution: Execution): void {
+  const { takesFirst } = now
+  const { caller, text } = execution
+  now.takesFirst = false
+  if (!takesFirst || execution.ended || !sampler.analyses(caller.scope)) return
+  caller.narrowing = TAKES_FIRST
+  const wasHarmless = harmless.has(text.plain)
+  if (!wasHarmless) caller.callSite ??= sampler.finder.find()
+  const ended = () => {
+    if ((execution.rows ?? 0) > FEW_ROWS) harmless.delete(text.plain)
+    else if (!wasHarmless) harmless.add(text.plain)
+  }
+  execution.tiedTo({ remove: ended })
+}
+
+/** Runs `ask`, which gets a connection from `client` for a statement or a transaction. */
+export function borrowing<Result>(execution: Execution, client: object, ask: () => Result): Result {
+  const { caller } = execution
+  const callback = caller.scope?.callback?.on(client)
+  if (!callback) return ask()
+  const left = () => {
+    now.onBorrow = undefined
+    caller.callSite ??= Recorder.of(execution).sampler.finder.find()
+    execution.leaves(callback)
+  }
+  now.onBorrow = left
+  try {
+    return ask()
+  } finally {
+    now.onBorrow = undefined
+  }
+}

@@ -1,0 +1,71 @@
+import type { Facts } from '../core/life/facts.js'
+import type { StatementRecord } from '../core/life/record.js'
+import { tagsOf } from '../core/life/scope.js'
+import type { Finding } from '../core/types.js'
+import type { Found } from '../findings/analysis.js'
+import { nPlusOne } from '../findings/loops.js'
+import { BoundedScope, findingOf, type ScopeParts, statementIn } from './bounded-scope.js'
+import type { OpenRequest } from './request.js'
+
+const MAX_EMITTED = 100
+/** A scope with no visible end is analysed at each suspect statement, so its pieces are short. */
+const ENDLESS_PIECE = 100
+
+/** Emits each N+1 of an outermost scope once: at its end, or as soon as it shows if that end cannot be seen. */
+export class LoopEvent extends BoundedScope {
+  readonly role = 'event'
+  readonly #request: OpenRequest | undefined
+  /** It leads to the scope around this one, so it is dropped when the record closes. */
+  #emit: ((finding: Finding) => void) | undefined
+  #emitted: Set<string> | undefined
+
+  /** `request` is the record of the same scope, if that is a request. */
+  constructor(
+    parts: ScopeParts,
+    request: OpenRequest | undefined,
+    emit: (finding: Finding) => void,
+  ) {
+    super(parts, [nPlusOne])
+    this.#request = request
+    this.#emit = emit
+  }
+
+  get route(): string | undefined {
+    return this.#request?.route
+  }
+
+  override neverEnds(): void {
+    super.neverEnds()
+    this.#emitNew(this.findings())
+  }
+
+  protected append(record: StatementRecord, statement: Facts): void {
+    const endless = this.state === 'endless'
+    if (endless) this.analysis.maxLength = ENDLESS_PIECE
+    const suspect = this.analyse(this.bounded(record, statement, false), record)
+    if (suspect && endless) this.#emitNew(this.findings())
+    this.reserve(this.analysis.bytes)
+  }
+
+  protected shed(): void {
+    this.#emitNew(this.takeFindings())
+  }
+
+  protected close(): void {
+    this.shed()
+    this.#emit = undefined
+    this.#emitted = undefined
+  }
+
+  #emitNew(findings: readonly Found[]): void {
+    for (const found of findings) {
+      // The route in a finding's own key may change while a framework settles on it.
+      const key = `${found.fingerprint} ${this.settings.callSites && found.callSite}`
+      this.#emitted ??= new Set()
+      if (this.#emitted.has(key) || this.#emitted.size >= MAX_EMITTED) continue
+      this.#emitted.add(key)
+      const labels = this.#request?.labels() ?? { tags: tagsOf(this.scope) }
+      this.#emit?.(findingOf(found, statementIn(found.sample, labels, this.settings)))
+    }
+  }
+}
