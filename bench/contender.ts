@@ -10,7 +10,7 @@ import { recommended } from './set-up.js'
 
 const require = createRequire(import.meta.url)
 const [load, name, connectionString, build] = process.argv.slice(2)
-const { orm, work, driver } = LOADS[load]
+const { orm, work, driver, sound } = LOADS[load]
 const config = { connectionString, idleTimeoutMillis: 3_600_000 }
 
 /** How many statements the contender has recorded, by its own account. */
@@ -80,6 +80,7 @@ async function kysely() {
       `/*traceparent='00-${`${++serial}`.padStart(32, '0')}-00f067aa0ba902b7-01'*/`
     return (id: number) => byId(id).modifyEnd(sql.raw(trace())).executeTakeFirst()
   }
+  if (sound) return (id: number, at: number) => byId(id).select(`id as key${at}`).executeTakeFirst()
   if (work !== 'list') return (id: number) => byId(id).executeTakeFirst()
   return () =>
     db
@@ -103,7 +104,7 @@ const select = await (orm === 'kysely' ? kysely() : prisma())
 
 async function handler() {
   const users = []
-  for (let at = 0; at < PER_REQUEST; at++) users.push(await select((at & 1) + 1))
+  for (let at = 0; at < PER_REQUEST; at++) users.push(await select((at & 1) + 1, at))
   assert(users.every(({ email }) => email))
   return users
 }
@@ -143,6 +144,8 @@ process.on('message', async (message: number | 'start' | 'report') => {
   else if (message !== 'report') await turn(message)
   // All the process's CPU since the start, so also what its collector did between turns.
   const { user, system } = process.cpuUsage(start.cpu)
+  if (message === 'report' && name === 'monitor' && work === 'express' && monitor.findings)
+    assert.equal(monitor.findings().length, sound ? 0 : 1)
   process.send(
     message === 'report'
       ? { cpuUs: user + system, recorded: recorded && recorded() - start.recorded }

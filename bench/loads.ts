@@ -5,6 +5,8 @@ export interface Load {
   /** By default, pg. */
   readonly driver?: 'postgres.js'
   readonly work: 'select' | 'request' | 'comment' | 'list' | 'express'
+  /** A request's selects all differ, so it has no finding. Otherwise they repeat, and it has one. */
+  readonly sound?: true
   readonly contenders: string[]
   /** How many statements a contender runs in one turn. Turns are short, so that drift meets all alike. */
   readonly turn: number
@@ -35,6 +37,13 @@ export const LOADS: Record<string, Load> = {
   'kysely-comment': { orm: 'kysely', work: 'comment', turn: 100, contenders: THREE },
   'kysely-list': { orm: 'kysely', work: 'list', turn: 8, contenders: THREE },
   'kysely-express': { orm: 'kysely', work: 'express', turn: 100, contenders: [...THREE, 'least'] },
+  'kysely-express-sound': {
+    orm: 'kysely',
+    work: 'express',
+    sound: true,
+    turn: 100,
+    contenders: THREE,
+  },
 }
 
 export const CALLERS = 4

@@ -9,6 +9,8 @@ import { servers } from '../support/databases.js'
 import { gate } from '../support/proxy.js'
 
 const VALUE = 'private'
+const WITHOUT_VALUES = ['ranks', 'series', 'routes', 'findings', 'incidents', 'matching']
+const HOLD_NO_STATEMENT = ['tags', 'indexes', 'models']
 const QUERIES = ['', '?limit=10', '?lastMs=120000', '?route=job']
 
 /** An application with a value in every place that can hold one. Returns it with the ids of all that it has. */
@@ -79,11 +81,42 @@ test('by default no route shows a value, and with showValues every view that has
     expect(leaks(hidden), view.name).toEqual([])
     expect(hidden.filter(({ status }) => status >= 500)).toEqual([])
     // Otherwise this test would not notice if that view stopped hiding.
-    if (view.hide === 'holds no values' || hidden.length === 0) continue
+    if (WITHOUT_VALUES.includes(view.name) || hidden.length === 0) continue
     expect(
       leaks(await repliesOf(view, adminOf(monitor, { showValues: true }), ids)),
       view.name,
     ).not.toEqual([])
+  }
+})
+
+/** A copy in which each object has two more fields. */
+function withNewFields(value, name = '') {
+  if (Array.isArray(value)) return value.map((item) => withNewFields(item, name))
+  if (typeof value !== 'object' || value === null || HOLD_NO_STATEMENT.includes(name)) return value
+  const fields = Object.entries(value).map(([key, item]) => [key, withNewFields(item, key)])
+  return { ...Object.fromEntries(fields), added: 'new value', nested: { id: 'new value' } }
+}
+
+const pathsIn = (value, path = '') =>
+  typeof value === 'object' && value !== null
+    ? Object.entries(value).flatMap(([key, item]) => pathsIn(item, `${path}.${key}`))
+    : [value === undefined ? [] : path].flat()
+
+test('a new field is hidden until a view shows it, and no field of today is lost', async () => {
+  const { monitor, ids } = await withValuesEverywhere()
+  const handler = adminOf(monitor)
+  const spies = VIEWS.map((view) => vi.spyOn(view, 'shown'))
+  onTestFinished(() => void vi.restoreAllMocks())
+  for (const view of VIEWS) await repliesOf(view, handler, ids)
+  for (const [at, view] of VIEWS.entries()) {
+    const answers = spies[at].mock.calls.map(([answer]) => answer)
+    expect(answers, view.name).not.toEqual([])
+    for (const answer of answers) {
+      expect(pathsIn(view.shown(answer)).sort(), view.name).toEqual(pathsIn(answer).sort())
+      expect(JSON.stringify(view.shown(withNewFields(answer))), view.name).not.toContain(
+        'new value',
+      )
+    }
   }
 })
 

@@ -9,7 +9,7 @@ import type { MonitorMethods } from '../../monitor/api.js'
 import { prometheusTextOf } from '../../observers/prometheus.js'
 import { PAGE, PAGE_POLICY } from '../page.generated.js'
 import { adviceProgress } from '../views/advice.js'
-import { found, Params, Refusal } from '../views/params.js'
+import { found, HttpError, Params } from '../views/params.js'
 import { sourceOf } from '../views/source.js'
 import { analysis } from '../views/statement.js'
 import { VIEWS } from '../views/table.js'
@@ -160,7 +160,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
 
   app.notFound((context) => problem(context, 404, 'There is no such route. Is basePath set?'))
   app.onError((error, context) => {
-    if (error instanceof Refusal) return problem(context, error.status, error.message)
+    if (error instanceof HttpError) return problem(context, error.status, error.message)
     report(error)
     return problem(context, 500, 'The request failed; the process’s warnings say why.')
   })
@@ -171,7 +171,7 @@ export function createApp(monitor: MonitorMethods, options: AdminOptions): Hono 
 function fleetRoutes({ fleet }: AdminOptions): View['routes'] {
   const stored = <Answer>(reading: Promise<Answer> | undefined) =>
     found(reading, 'There is no history. It needs joinFleet’s option "history".').catch((error) => {
-      throw new Refusal(503, `The history cannot be read: ${messageOf(error)}.`)
+      throw new HttpError(503, `The history cannot be read: ${messageOf(error)}.`)
     })
   return {
     members: async () => (await fleet?.members()) ?? [],

@@ -1,6 +1,7 @@
 // Index advice for a whole workload. The admin picks the shapes, and has each planned by the member that ran it.
 
 import type { Models } from '../../core/models.js'
+import type { Part, Proposal } from '../../core/proposal.js'
 import {
   type Answer,
   adviseWorkload,
@@ -10,6 +11,7 @@ import {
 } from '../../core/server/workload.js'
 import { ORMS } from '../../orms/known/orms.js'
 import { shapes as shapesView, worstShapes } from './shapes.js'
+import { only, whole } from './shown.js'
 import type { View } from './view.js'
 
 /** Settings and inserts are among the costliest shapes too, and are passed over. */
@@ -20,12 +22,16 @@ const MAX_SHAPES = 500
 /** Of this process's latest advice, for whoever waits for it. */
 const progress = { done: 0, total: 0 }
 
+type Proposals = Answer & { models?: [...Parameters<Models['set']>][]; warning?: string }
+
 /** The query is the id of a shape's slowest call. The answer brings the models of the tables that it names. */
-export const proposals: View<string, Answer & { models?: [...Parameters<Models['set']>][] }> = {
+export const proposals: View<string, Proposals> = {
   name: 'proposals',
-  async read({ core }, id, showValues) {
+  async read({ core, access }, id) {
     const shape = core.timings.all().find(({ slowest }) => slowest?.id === id)
-    const answer = shape ? await proposeForShape(core, shape.fingerprint, showValues) : NO_SAMPLE
+    const answer = shape
+      ? await proposeForShape(core, shape.fingerprint, access.showValues)
+      : NO_SAMPLE
     if (answer.outcome !== 'ok') return answer
     const tables = answer.proposals.map(({ table }) => table)
     return {
@@ -33,7 +39,16 @@ export const proposals: View<string, Answer & { models?: [...Parameters<Models['
       models: [...core.settings.models].filter(([, { table }]) => tables.includes(table)),
     }
   },
-  hide: 'done by read',
+  shown: only<Proposals>(['outcome', 'reason', 'doubts', 'warning'], {
+    proposals: only<Proposal>(
+      ['schema', 'table', 'tableSql', 'partitions', 'taken', 'method', 'reason'],
+      {
+        parts: only<Part>(['sql', 'column', 'collation', 'operators', 'order']),
+        costs: only([]),
+      },
+    ),
+    models: whole,
+  }),
   merge: 'owner',
   routes: {
     async advice(call) {

@@ -1,15 +1,15 @@
 import type { Statement } from '../../core/types.js'
 import { ago, brief, line, paint } from '../../terminal/screen.js'
 import type { Owned } from '../answers.js'
-import { hideStatement } from './hide.js'
 import { DEFAULT_LIMIT, found } from './params.js'
+import { statementFields } from './shown.js'
 import { newest, owned, type View } from './view.js'
 
 export const errors: View<{ limit?: number; id?: string }, Owned<Statement>[]> = {
   name: 'errors',
   read: ({ monitor }, { limit, id }) =>
     monitor.errors({ limit }).filter((each) => (id ?? each.id) === each.id),
-  hide: (all) => all.forEach(hideStatement),
+  shown: statementFields,
   merge: owned,
   routes: {
     async errors({ ask, params }) {

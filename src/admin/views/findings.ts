@@ -5,7 +5,8 @@ import { KINDS } from '../../findings/detectors.js'
 import { type FindingFilter, mergeFindings } from '../../records/merged-findings.js'
 import { findingLines } from '../../terminal/findings.js'
 import { ago } from '../../terminal/screen.js'
-import { Refusal } from './params.js'
+import { HttpError } from './params.js'
+import { findingFields } from './shown.js'
 import { joined, type View } from './view.js'
 
 const noteOf = ({ requests, totalMs, lastSeenAt, requestId }: MergedFinding) =>
@@ -16,13 +17,13 @@ export const findings: View<Omit<FindingFilter, 'limit'>, MergedFinding[]> = {
   name: 'findings',
   read: ({ monitor }, { kind, route }) =>
     monitor.findings({ route }).filter((each) => (kind ?? each.kind) === each.kind),
-  hide: 'holds no values',
+  shown: findingFields,
   merge: (parts) => mergeFindings(joined(parts)),
   routes: {
     async findings({ ask, params }) {
       const [kind, limit] = [params.text('kind'), params.wholeNumber('limit')]
       if (kind !== undefined && !KINDS.includes(kind))
-        throw new Refusal(400, `"kind" must be one of ${KINDS.join(', ')}.`)
+        throw new HttpError(400, `"kind" must be one of ${KINDS.join(', ')}.`)
       return (await ask(findings, { kind, route: params.text('route') })).slice(0, limit)
     },
   },

@@ -16,8 +16,8 @@ import {
   largestGroups,
 } from '../brief.js'
 import { claim } from './claim.js'
-import { hideBlocker } from './hide.js'
-import { hideOverview, mergeOverviews, overview } from './overview.js'
+import { mergeOverviews, OVERVIEW_FIELDS, overview } from './overview.js'
+import { blockerFields, only } from './shown.js'
 import { type Call, type Local, ownedIn, type Part, type View } from './view.js'
 
 /** Enough for a wide list of columns, which is then folded. */
@@ -31,10 +31,14 @@ const COUNTS = Object.keys(NO_COUNTS) as (keyof Glance['counts'])[]
 export const glance: View<number, Glance> = {
   name: 'glance',
   read,
-  hide(answer) {
-    hideOverview(answer)
-    answer.roots.forEach(hideBlocker)
-  },
+  shown: only<Glance>([], {
+    ...OVERVIEW_FIELDS,
+    groups: only<Group>(['shape', 'fingerprint', 'state']),
+    counts: only([]),
+    roots: blockerFields,
+    unasked: only<{ reason: string }>(['reason']),
+    loopDelay: only([]),
+  }),
   merge,
   keepMs: () => 400,
   whenSilent,
@@ -53,9 +57,11 @@ function inFlight({ ask, params }: Call) {
 }
 
 /** Only what is listed is copied and filled. The rest is counted. */
-async function read(local: Local, limit: number, showValues: boolean): Promise<Glance> {
+async function read(local: Local, limit: number): Promise<Glance> {
   const diagnoses = await local.survey.latest()
   const { inFlight, settings, holders } = local.core
+  // Values that will be hidden need not be filled.
+  const maxLength = local.access.showValues ? FILLED_LENGTH : 0
   const listed = new Set<Facts>(inFlight.statements(limit))
   const sent = inFlight.sent()
   const statements = Array.from(
@@ -63,7 +69,7 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
     (facts): Listed => ({
       ...briefStatement(
         statementOf(recordOf(facts, settings), settings, {
-          maxLength: showValues ? FILLED_LENGTH : 0,
+          maxLength,
         }),
       ),
       ...marksOf(diagnoses.get(facts.serial)),
@@ -76,8 +82,7 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
   const running = sent.flatMap((each) => (listed.has(each) ? [] : groupOf(each, 'running', 1)))
   const found = sent.flatMap(({ serial }) => diagnoses.get(serial) ?? [])
   const filled = (last: Facts | undefined) =>
-    showValues &&
-    last && { lastSql: excerptOf(recordOf(last, settings), settings, FILLED_LENGTH).filledSql }
+    last && { lastSql: excerptOf(recordOf(last, settings), settings, maxLength).filledSql }
   const connections = holders
     .all()
     .slice(0, limit)
@@ -107,7 +112,7 @@ async function read(local: Local, limit: number, showValues: boolean): Promise<G
     connections,
     activity: local.monitor.activity(),
     loopDelay: loopDelays(),
-    allShowValues: showValues,
+    allShowValues: local.access.showValues,
     members: [],
   }
 }
@@ -208,7 +213,11 @@ function whenSilent(
     groups: groups.map((group) => ({ ...group, state })),
     counts: { ...NO_COUNTS, unknown: counts.running + counts.waiting },
     transactions: transactions.map((each) => ({ ...each, lastSeenAt })),
-    ...{ pools: [], activity: [], members: [] },
-    ...{ roots: [], unasked: [], loopDelay: [] },
+    pools: [],
+    activity: [],
+    members: [],
+    roots: [],
+    unasked: [],
+    loopDelay: [],
   }
 }

@@ -2,11 +2,13 @@ import { addUp } from '../../base/add-up.js'
 import { duration } from '../../base/duration.js'
 import { escapeControls } from '../../base/text.js'
 import { culpritsOf } from '../../core/roots.js'
+import type { Victim } from '../../core/types.js'
 import { summaryOf } from '../../incidents/summary.js'
 import { poolLines } from '../../terminal/pools.js'
 import { brief, line, paint } from '../../terminal/screen.js'
 import type { FleetIncident } from '../answers.js'
 import { DEFAULT_LIMIT } from './params.js'
+import { blockerFields, only, poolFields } from './shown.js'
 import type { View } from './view.js'
 
 /** Members' clocks differ a little. */
@@ -16,7 +18,11 @@ const SHOWN = 5
 export const incidents: View<undefined, FleetIncident[]> = {
   name: 'incidents',
   read: ({ monitor }) => monitor.incidents(),
-  hide: 'holds no values',
+  shown: only<FleetIncident>(['id', 'kind', 'summary'], {
+    holders: blockerFields,
+    victims: only<Victim>(['route', 'shape']),
+    pools: poolFields,
+  }),
   merge: (parts) =>
     parts.flatMap(({ member, answer }) => answer.map((each) => ({ ...each, members: [member] }))),
   routes: {

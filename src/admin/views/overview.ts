@@ -1,7 +1,15 @@
 import type { Glance, Member, Overview } from '../answers.js'
-import { hideConnection, hideStatement, hideTransaction } from './hide.js'
 import { addUpPoints } from './series.js'
+import { connectionFields, only, poolFields, statementFields, transactionFields } from './shown.js'
 import { ownedIn, type Part, type View } from './view.js'
+
+export const OVERVIEW_FIELDS = {
+  statements: statementFields,
+  transactions: transactionFields,
+  pools: poolFields,
+  connections: connectionFields,
+  activity: only([]),
+}
 
 /** All that is in flight, in full. With the query `false`, it leaves the statements out. */
 export const overview: View<boolean | undefined, Overview> = {
@@ -14,19 +22,13 @@ export const overview: View<boolean | undefined, Overview> = {
     activity: monitor.activity(),
     members: [],
   }),
-  hide: hideOverview,
+  shown: only<Overview>([], OVERVIEW_FIELDS),
   merge: (parts, _, members) => mergeOverviews(parts, members),
   routes: {
     transactions: async ({ ask }) => (await ask(overview, false)).transactions,
     connections: async ({ ask }) => (await ask(overview, false)).connections,
     pools: async ({ ask }) => (await ask(overview, false)).pools,
   },
-}
-
-export function hideOverview({ statements, transactions, connections }: Overview | Glance): void {
-  connections?.forEach(hideConnection)
-  statements.forEach(hideStatement)
-  transactions.forEach(hideTransaction)
 }
 
 export const mergeOverviews = <Answer extends Overview | Glance>(

@@ -7,21 +7,21 @@ import type { Range } from '../answers.js'
 export const DEFAULT_LIMIT = 100
 
 /** A request that is answered with its `status` and message. */
-export class Refusal extends Error {
+export class HttpError extends Error {
   readonly status: 400 | 404 | 503
 
-  constructor(status: Refusal['status'], message: string) {
+  constructor(status: HttpError['status'], message: string) {
     super(message)
     this.status = status
   }
 }
 
 export function found<Item>(item: Item | undefined, message: string): Item {
-  if (item === undefined) throw new Refusal(404, message)
+  if (item === undefined) throw new HttpError(404, message)
   return item
 }
 
-/** A route's query string. Each method throws a `Refusal` for a wrong value. */
+/** A route's query string. Each method throws an `HttpError` for a wrong value. */
 export class Params extends URLSearchParams {
   text(name: string): string | undefined {
     return this.get(name) || undefined
@@ -31,13 +31,13 @@ export class Params extends URLSearchParams {
     const text = this.get(name)
     if (text === null) return undefined
     if (/^\d+$/.test(text)) return Math.min(Number(text), Number.MAX_SAFE_INTEGER)
-    throw new Refusal(400, `"${name}" must be a whole number.`)
+    throw new HttpError(400, `"${name}" must be a whole number.`)
   }
 
   order(): TimingOrder {
     const by = this.get('by') ?? 'total'
     if (isTimingOrder(by)) return by
-    throw new Refusal(400, `"by" must be one of ${Object.keys(TIMING_ORDERS).join(', ')}.`)
+    throw new HttpError(400, `"by" must be one of ${Object.keys(TIMING_ORDERS).join(', ')}.`)
   }
 
   /** In milliseconds since 1970, or as ISO 8601 with its zone. */
@@ -50,7 +50,7 @@ export class Params extends URLSearchParams {
       ? Number(text)
       : /T.*(?:Z|[+-]\d\d:?\d\d)$/.test(iso) && Date.parse(iso)
     if (at !== false && Number.isFinite(at)) return at
-    throw new Refusal(
+    throw new HttpError(
       400,
       `"${name}" must be milliseconds since 1970, or a time such as 2030-01-31T02:50Z.`,
     )
@@ -60,15 +60,15 @@ export class Params extends URLSearchParams {
   span(): { from: number | undefined; to: number | undefined } {
     const [lastMs, from, to] = [this.wholeNumber('lastMs'), this.time('from'), this.time('to')]
     if (lastMs !== undefined && (from ?? to) !== undefined)
-      throw new Refusal(400, '"lastMs" cannot be given with "from" or "to".')
+      throw new HttpError(400, '"lastMs" cannot be given with "from" or "to".')
     if (from !== undefined && from >= Math.min(to ?? Date.now(), Date.now()))
-      throw new Refusal(400, '"from" must be in the past, and before "to".')
+      throw new HttpError(400, '"from" must be in the past, and before "to".')
     return { from: lastMs === undefined ? from : Date.now() - lastMs, to }
   }
 
   range(hasHistory: boolean): Range {
     const { from, to } = this.span()
-    if (to !== undefined && from === undefined) throw new Refusal(400, '"to" needs "from".')
+    if (to !== undefined && from === undefined) throw new HttpError(400, '"to" needs "from".')
     const lastMs =
       this.wholeNumber('lastMs') ?? (from === undefined ? undefined : Date.now() - from)
     const route = this.text('route')
@@ -77,7 +77,7 @@ export class Params extends URLSearchParams {
     const rule = this.has('lastMs')
       ? '"lastMs" must be from 1 ms to an hour'
       : '"from" must be within the last hour'
-    throw new Refusal(
+    throw new HttpError(
       400,
       `${rule}. With a fleet’s history, timings of all routes reach back a week.`,
     )
@@ -90,7 +90,7 @@ export class Params extends URLSearchParams {
       olderThanMs: this.wholeNumber('olderThanMs'),
     }
     if (!isEmptyFilter(filter) && (filter.olderThanMs ?? 0) <= WEEK_MS) return filter
-    throw new Refusal(400, 'Give "route", "fingerprint", or an "olderThanMs" of at most a week.')
+    throw new HttpError(400, 'Give "route", "fingerprint", or an "olderThanMs" of at most a week.')
   }
 }
 

@@ -6,8 +6,8 @@ import { ago, brief, line, section } from '../../terminal/screen.js'
 import { type Column, figure } from '../../terminal/table.js'
 import type { Owned } from '../answers.js'
 import { briefStatement } from '../brief.js'
-import { hideStatement } from './hide.js'
-import { DEFAULT_LIMIT, found, Refusal } from './params.js'
+import { DEFAULT_LIMIT, found, HttpError } from './params.js'
+import { findingFields, only, statementFields, whole } from './shown.js'
 import { owned, type View } from './view.js'
 
 // An admin of an earlier release sends no `findings`, so the command line adds them too.
@@ -56,17 +56,18 @@ export const requests: View<Query, Owned<RequestRecord>[]> = {
     }
     return all
   },
-  // `nPlusOne` holds the same objects as `findings`.
-  hide(all) {
-    for (const { statements, findings } of all)
-      [...statements, ...findings.map(({ sample }) => sample)].forEach(hideStatement)
-  },
+  shown: only<RequestRecord>(['id', 'route'], {
+    tags: whole,
+    findings: findingFields,
+    nPlusOne: findingFields,
+    statements: statementFields,
+  }),
   merge: (parts) => owned(parts).map(withFindings),
   routes: {
     async requests({ ask, params }) {
       const limit = params.wholeNumber('limit') ?? DEFAULT_LIMIT
       const by = ORDERS.find((each) => each === (params.text('by') ?? 'startedAt'))
-      if (!by) throw new Refusal(400, `"by" must be one of ${ORDERS.join(', ')}.`)
+      if (!by) throw new HttpError(400, `"by" must be one of ${ORDERS.join(', ')}.`)
       const failed = params.text('failed') === 'true'
       const query = { route: params.text('route'), limit, by, failed, ...params.span() }
       return chosen(await ask(requests, query), query)

@@ -7,6 +7,7 @@ import { type Column, figure } from '../../terminal/table.js'
 import type { Range } from '../answers.js'
 import { keepRangeMs } from './params.js'
 import { selectionOf } from './range.js'
+import { only } from './shown.js'
 import { joined, type View } from './view.js'
 
 const COLUMNS: Column<RouteTiming>[] = [
@@ -26,7 +27,7 @@ export const routes: View<Pick<Range, 'lastMs' | 'to'>, RouteSnapshot[]> = {
     monitor.requests({ limit: 0 })
     return selectRoutes(core, selectionOf(core, range))
   },
-  hide: 'holds no values',
+  shown: only<RouteSnapshot>(['route']),
   merge(parts) {
     const rows = joined(parts)
     const totals = addUp(rows, ['route'], {

@@ -4,6 +4,7 @@ import { visitShapes } from '../../core/statistics/queries.js'
 import type { Point, Range } from '../answers.js'
 import { keepRangeMs } from './params.js'
 import { rangeOf, selectionOf } from './range.js'
+import { only } from './shown.js'
 import { joined, type View } from './view.js'
 
 /** One shape by the minute or, beyond an hour, by the hour. */
@@ -17,7 +18,7 @@ export const series: View<Range & { fingerprint: string }, Point[]> = {
     })
     return points
   },
-  hide: 'holds no values',
+  shown: only<Point>([]),
   merge: joined,
   keepMs: keepRangeMs,
   routes: {

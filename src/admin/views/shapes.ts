@@ -10,9 +10,9 @@ import { table } from '../../terminal/table.js'
 import type { Range, Rank } from '../answers.js'
 import { briefSql } from '../brief.js'
 import type { Past } from '../history/reader.js'
-import { hideTiming } from './hide.js'
 import { found, keepRangeMs } from './params.js'
 import { rangeOf, selectionOf } from './range.js'
+import { only, timingFields } from './shown.js'
 import { type Call, joined, type View } from './view.js'
 
 export type RanksQuery = Range & { by: TimingOrder; search?: string | undefined }
@@ -40,7 +40,8 @@ export const ranks: View<RanksQuery, Rank[]> = {
       (shape) => `${namesOf(shape)} ${routesOf(shape)}`,
     )
   },
-  hide: 'holds no values',
+  shown: (all) =>
+    all.map(([fingerprint, ...figures]) => [fingerprint, ...figures.map(Number)] as Rank),
   merge: joined,
   keepMs: keepRangeMs,
   routes: {
@@ -63,7 +64,7 @@ export const shapes: View<ShapesQuery, Summable[]> = {
     )
     return query.brief ? rows.map(briefShape) : rows
   },
-  hide: (rows) => rows.forEach(hideTiming),
+  shown: timingFields,
   merge: joined,
   keepMs: keepRangeMs,
   routes: {
@@ -78,7 +79,7 @@ export const shapes: View<ShapesQuery, Summable[]> = {
 export const snapshot: View<undefined, Snapshot> = {
   name: 'snapshot',
   read: ({ monitor }) => monitor.snapshot(),
-  hide: ({ timings }) => timings.forEach(hideTiming),
+  shown: only<Snapshot>([], { timings: timingFields }),
   merge: (parts) => mergeSnapshots(parts.map(({ answer }) => answer)),
   routes: { snapshot: ({ ask }) => ask(snapshot, undefined) },
 }

@@ -21,14 +21,12 @@ export function sourceOf(monitor: MonitorMethods, caller: string): Source {
 
 function localSource(monitor: MonitorMethods, core: Core): Source {
   const survey = new Survey(core)
-  const local = { monitor, core, survey }
   watchLoop()
   return {
     // Every answer passes through here before it leaves its process.
     async ask(view, query, showValues) {
-      const answer = await view.read(local, query, showValues)
-      if (!showValues && typeof view.hide === 'function') view.hide(answer)
-      return { answer, without: [] }
+      const answer = await view.read({ monitor, core, survey, access: { showValues } }, query)
+      return { answer: showValues ? answer : view.shown(answer), without: [] }
     },
     async reset() {
       monitor.reset()

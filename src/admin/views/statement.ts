@@ -6,8 +6,8 @@ import type { Advice, Diagnosis, Plan, Statement } from '../../core/types.js'
 import type { Owned } from '../answers.js'
 import { claim } from './claim.js'
 import { FILLED_LENGTH, glance } from './glance.js'
-import { hideBlocker, hideStatement } from './hide.js'
 import { found } from './params.js'
+import { blockerFields, only, statementFields, whole } from './shown.js'
 import { owned, type View } from './view.js'
 
 /** Blockers are looked for among so many of the fleet's oldest statements and transactions. */
@@ -20,7 +20,7 @@ export const statement: View<{ id: string }, Owned<Statement>[]> = {
     const facts = core.inFlight.statement(id)
     return facts ? [statementOf(recordOf(facts, core.settings), core.settings)] : []
   },
-  hide: (all) => all.forEach(hideStatement),
+  shown: statementFields,
   merge: owned,
   routes: {
     'statements/:id': async ({ ask, id }) =>
@@ -30,9 +30,9 @@ export const statement: View<{ id: string }, Owned<Statement>[]> = {
 
 export const diagnosis: View<string, Diagnosis> = {
   name: 'diagnose',
-  async read({ survey, core }, id, showValues) {
+  async read({ survey, core }, id) {
     const answer = await survey.diagnose(id)
-    if (!showValues || answer.outcome !== 'ok') return answer
+    if (answer.outcome !== 'ok') return answer
     const lasts = new Map(core.holders.all().map((each) => [idOf(each), each.last]))
     const blockers = answer.blockers.map((each) => {
       const last = lasts.get(each.connectionId ?? '')
@@ -46,9 +46,9 @@ export const diagnosis: View<string, Diagnosis> = {
     })
     return { ...answer, blockers }
   },
-  hide(answer) {
-    if (answer.outcome === 'ok') answer.blockers.forEach(hideBlocker)
-  },
+  shown: only<Diagnosis>(['outcome', 'reason', 'summary', 'waitEventType', 'waitEvent'], {
+    blockers: blockerFields,
+  }),
   merge: 'owner',
   async complete(answer, ask) {
     if (answer.outcome !== 'ok' || answer.blockers.length === 0) return answer
@@ -61,10 +61,13 @@ export const diagnosis: View<string, Diagnosis> = {
   routes: { 'statements/:id/diagnosis': ({ ask, id }) => ask(diagnosis, id) },
 }
 
+/** `access` has masked these texts, which takes the planner's own syntax. */
+const planFields = only<Plan>(['outcome', 'reason', 'plan', 'summary', 'warning'])
+
 export const plan: View<string, Plan> = {
   name: 'explain',
-  read: ({ monitor }, id, showValues) => monitor.explain(id, { showValues }),
-  hide: 'done by read',
+  read: ({ monitor, access }, id) => monitor.explain(id, access),
+  shown: planFields,
   merge: 'owner',
   routes: { 'statements/:id/plan': ({ ask, id }) => ask(plan, id) },
 }
@@ -72,13 +75,13 @@ export const plan: View<string, Plan> = {
 /** It runs the statement, so its route is an action. */
 export const analysis: View<string, Plan> = {
   name: 'analyze',
-  read: ({ monitor, core }, id, showValues) =>
+  read: ({ monitor, core, access }, id) =>
     monitor.explain(id, {
-      showValues,
+      ...access,
       analyze: true,
       timeoutMs: Math.max(core.settings.cancelTimeoutMs, ANALYZE_MS),
     }),
-  hide: 'done by read',
+  shown: planFields,
   merge: 'owner',
   acts: true,
   routes: {},
@@ -86,8 +89,9 @@ export const analysis: View<string, Plan> = {
 
 export const advice: View<string, Advice> = {
   name: 'advise',
-  read: ({ monitor }, id, showValues) => monitor.advise(id, { showValues }),
-  hide: 'done by read',
+  read: ({ monitor, access }, id) => monitor.advise(id, access),
+  // An index is written from a masked proposal, and from nothing else.
+  shown: only<Advice>(['outcome', 'reason', 'warning'], { indexes: whole }),
   merge: 'owner',
   routes: { 'statements/:id/advice': ({ ask, id }) => ask(advice, id) },
 }

@@ -12,10 +12,10 @@ import type { Params } from './params.js'
 export interface View<Query = never, Answer = unknown> {
   /** Its name in a fleet's messages. Members of released versions must understand it and its query. */
   readonly name: string
-  /** One process's answer, as new objects. `showValues` only lets it skip work: `hide` follows. */
-  read(local: Local, query: Query, showValues: boolean): Answer | Promise<Answer>
-  /** Takes the values out of an answer, in the process that owns them. */
-  readonly hide: Hide<Answer>['hide'] | 'holds no values' | 'done by read'
+  /** One process's answer. */
+  read(local: Local, query: Query): Answer | Promise<Answer>
+  /** The part of an answer that may leave its process without `showValues`. Make it with `only`, from `shown.ts`. */
+  shown(answer: Answer): Answer
   /** Joins members' answers, without changing them. `'owner'`: the query is an id, and its member is asked. */
   readonly merge: Merge<Query, Answer>['merge'] | 'owner'
   /** Reading it does something, so a read-only member refuses. */
@@ -31,10 +31,7 @@ export interface View<Query = never, Answer = unknown> {
   readonly listing?: Listing
 }
 
-// As methods, these let a view of any query and answer stand in a list of views.
-interface Hide<Answer> {
-  hide(answer: Answer): void
-}
+// As a method, this lets a view of any query and answer stand in a list of views.
 interface Merge<Query, Answer> {
   merge(parts: Part<Answer>[], query: Query, members: Member[]): Answer
 }
@@ -44,6 +41,8 @@ export interface Local {
   readonly monitor: MonitorMethods
   readonly core: Core
   readonly survey: Survey
+  /** For a plan, which is masked as it is made. Elsewhere it may only save work, since `shown` follows. */
+  readonly access: { readonly showValues: boolean }
 }
 
 export interface Part<Answer> {

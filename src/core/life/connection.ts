@@ -3,7 +3,7 @@ import type { Driver } from './driver.js'
 import type { ConnectionFacts, Facts, Thrown } from './facts.js'
 import { Loan } from './loan.js'
 import type { Pause } from './record.js'
-import { Refusal } from './refusal.js'
+import { RefusedStatement } from './refusal.js'
 import { TransactionOn } from './transaction.js'
 
 export type OpenTransaction = TransactionOn<Connection>
@@ -35,7 +35,7 @@ export class Connection implements ConnectionFacts {
   #condition: 'sound' | 'doomed' | 'abandoned' | 'closed' = 'sound'
   #loan = new Loan()
   #transaction: OpenTransaction | undefined
-  #refusal: Refusal | undefined
+  #refusal: RefusedStatement | undefined
   /** A caller that does not await its statements may have these queued behind others. */
   #queuedBegin: Facts | undefined
   #queuedCommit: Expected | undefined
@@ -214,7 +214,7 @@ export class Connection implements ConnectionFacts {
     const commit = this.#queuedCommit
     if (!this.#transaction && !(begin?.state === 'waiting' && begin.serial < serial)) return
     if (commit?.state === 'waiting' && commit.serial < serial) return
-    this.#refusal ??= new Refusal(serial, rejection)
+    this.#refusal ??= new RefusedStatement(serial, rejection)
     this.#refusal.repeatedBy(serial)
     this.#queuedCommit = undefined
     commit?.refuse(rejection.error)

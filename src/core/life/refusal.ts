@@ -3,7 +3,7 @@ import type { Facts, Thrown } from './facts.js'
 const NAME = /([^\s"`;]+)["`]?[\s;]*$/
 
 /** A statement of an open transaction was refused. The server does not know, and would commit the rest. */
-export class Refusal implements Thrown {
+export class RefusedStatement implements Thrown {
   /** What the refused statement's caller got. */
   readonly error: unknown
   #lastSerial: number

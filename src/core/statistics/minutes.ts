@@ -14,6 +14,8 @@ export interface MinuteLimits {
   /** How many histogram entries it has for all of them. */
   readonly entries: number
   otherOf(key: number): number
+  /** It also keeps each key's figures of all time. */
+  readonly totals?: boolean
 }
 
 /** A minute that is over, packed into numbers. */
@@ -27,7 +29,7 @@ interface Packed {
 
 /** In milliseconds since 1970. With no `until`, it reaches up to now. */
 export interface Span {
-  readonly since: number
+  readonly since?: number | undefined
   readonly until?: number | undefined
 }
 
@@ -41,6 +43,8 @@ export class Minutes {
   #past: Packed[] = []
   #live = new Map<number, Tally>()
   #minute = 0
+  /** The minutes that are over, added up. So a duration goes into one tally, and not two. */
+  readonly #totals = new Map<number, Tally>()
 
   constructor(limits: MinuteLimits) {
     this.#limits = limits
@@ -48,27 +52,36 @@ export class Minutes {
 
   add(key: number, counted: Counted, now: number): void {
     if (minuteOf(now) !== this.#minute) this.#turnTo(minuteOf(now))
-    this.#tallyOf(key).add(counted)
+    tallyIn(this.#live, key).add(counted)
   }
 
-  /** The key is gone from its table, so this minute keeps it apart no longer. */
+  /** The key is gone from its table, so this minute and the totals keep it apart no longer. */
   drop(key: number, into = this.#limits.otherOf(key)): void {
-    const tally = this.#live.get(key)
-    if (!tally) return
-    this.#live.delete(key)
-    this.#tallyOf(into).addUp(tally, tally.histogram.buckets())
+    move(this.#live, key, into)
+    move(this.#totals, key, into)
   }
 
   clear(): void {
     this.#past = []
     this.#live.clear()
+    this.#totals.clear()
   }
 
-  /** Visits the `wanted` keys in each minute that reaches into the span. */
+  /** One figure of all time. */
+  total(key: number, figure: 'count' | 'totalMs'): number {
+    return (this.#totals.get(key)?.[figure] ?? 0) + (this.#live.get(key)?.[figure] ?? 0)
+  }
+
+  /** Visits the `wanted` keys in each minute that reaches into the span. With no `since`, in all time. */
   read({ since, until }: Span, wanted: (key: number) => boolean, visit: Visit): void {
     const within = (minute: number) =>
-      minute >= minuteOf(since) && minute * MINUTE_MS < (until ?? Number.POSITIVE_INFINITY)
-    for (const { minute, keys, figures, entries } of this.#past) {
+      minute >= minuteOf(since ?? 0) && minute * MINUTE_MS < (until ?? Number.POSITIVE_INFINITY)
+    const visitAll = (tallies: Map<number, Tally>, minute: number) => {
+      for (const [key, tally] of tallies)
+        if (wanted(key)) visit(key, minute, tally, tally.histogram.buckets())
+    }
+    if (since === undefined) visitAll(this.#totals, 0)
+    for (const { minute, keys, figures, entries } of since === undefined ? [] : this.#past) {
       if (!within(minute)) continue
       keys.forEach((key, index) => {
         if (!wanted(key)) return
@@ -80,22 +93,12 @@ export class Minutes {
         visit(key, minute, figuresAt(figures, at), buckets)
       })
     }
-    if (!within(this.#minute)) return
-    for (const [key, tally] of this.#live) {
-      if (wanted(key)) visit(key, this.#minute, tally, tally.histogram.buckets())
-    }
-  }
-
-  #tallyOf(key: number): Tally {
-    let tally = this.#live.get(key)
-    if (!tally) {
-      tally = smallTally()
-      this.#live.set(key, tally)
-    }
-    return tally
+    if (within(this.#minute)) visitAll(this.#live, this.#minute)
   }
 
   #turnTo(minute: number): void {
+    for (const [key, tally] of this.#limits.totals ? this.#live : [])
+      tallyIn(this.#totals, key).addUp(tally, tally.histogram.buckets())
     if (this.#live.size > 0) this.#past.push(this.#pack())
     // The wall clock may also have been set back, so the number is bounded as well as the age.
     this.#past = this.#past.filter((each) => each.minute >= minute - 60).slice(-60)
@@ -104,9 +107,9 @@ export class Minutes {
   }
 
   #pack(): Packed {
-    const { keys: maxKeys, entries: maxEntries } = this.#limits
+    const { keys: maxKeys, entries: maxEntries, otherOf } = this.#limits
     const byTime = [...this.#live].sort(([, a], [, b]) => b.totalMs - a.totalMs)
-    for (const [key] of byTime.slice(maxKeys)) this.drop(key)
+    for (const [key] of byTime.slice(maxKeys)) move(this.#live, key, otherOf(key))
     const tallies = [...this.#live.values()]
     const size = () => tallies.reduce((sum, { histogram }) => sum + histogram.entries.length, 0)
     for (let each = 48; each > 1 && size() > maxEntries; each = Math.floor(each * 0.75)) {
@@ -124,6 +127,22 @@ export class Minutes {
       entries: Uint32Array.from(tallies.flatMap(({ histogram }) => histogram.entries)),
     }
   }
+}
+
+function tallyIn(tallies: Map<number, Tally>, key: number): Tally {
+  let tally = tallies.get(key)
+  if (!tally) {
+    tally = smallTally()
+    tallies.set(key, tally)
+  }
+  return tally
+}
+
+function move(tallies: Map<number, Tally>, key: number, into: number): void {
+  const tally = tallies.get(key)
+  if (!tally) return
+  tallies.delete(key)
+  tallyIn(tallies, into).addUp(tally, tally.histogram.buckets())
 }
 
 const figuresAt = (numbers: Float32Array, at: number): Figures => ({

@@ -26,7 +26,7 @@ export interface Selection {
 
 const MAIN_ROUTES = 5
 
-/** Visits the figures of each shape in each minute. `minute` is 0 for those of all time. */
+/** Visits the figures of each shape in each minute. With no `since`, `minute` means nothing. */
 export function visitShapes(
   { timings, routes }: Tables,
   { since, until, route: name, only, afterMinute = -1 }: Selection,
@@ -41,18 +41,14 @@ export function visitShapes(
   const fingerprintOf = (key: number) => fingerprints.get(key) ?? OTHER
   const wanted = (key: number) =>
     (!route || routeKeyOf(key) === route.key) && (only?.has(fingerprintOf(key)) ?? true)
-  if (since !== undefined) {
-    const minutes = route ? routes.pairMinutes : timings.minutes
-    const from = Math.max(since, (afterMinute + 1) * MINUTE_MS)
-    minutes.read({ since: from, until }, wanted, (key, ...rest) =>
-      visit(fingerprintOf(key), ...rest),
-    )
+  if (since === undefined && !route) {
+    for (const row of timings.all())
+      if (wanted(row.key)) visit(row.fingerprint, 0, row, row.histogram.buckets())
     return
   }
-  for (const member of members.filter(({ key }) => wanted(key))) {
-    const tally = 'tally' in member ? member.tally : member
-    visit(fingerprintOf(member.key), 0, tally, tally.histogram.buckets())
-  }
+  const minutes = route ? routes.pairMinutes : timings.minutes
+  const from = since === undefined ? since : Math.max(since, (afterMinute + 1) * MINUTE_MS)
+  minutes.read({ since: from, until }, wanted, (key, ...rest) => visit(fingerprintOf(key), ...rest))
 }
 
 const startOf = ({ since = 0 }: Selection) => minuteOf(since) * MINUTE_MS
@@ -84,9 +80,10 @@ export function selectShapes(
   const shapes = sortTimings(shapesIn(tables, selection), by).slice(0, limit)
   const pairs = pairsByShape(tables, selection)
   const since = startOf(selection)
+  const totalMsOf = ({ key }: Pair) => tables.routes.pairMinutes.total(key, 'totalMs')
   for (const shape of shapes) {
     const own = pairs.get(shape.fingerprint) ?? []
-    own.sort((a, b) => b.tally.totalMs - a.tally.totalMs)
+    own.sort((a, b) => totalMsOf(b) - totalMsOf(a))
     shape.routes = own.slice(0, MAIN_ROUTES).map(({ route }) => route.name)
     const row = tables.timings.row(shape.fingerprint)
     if (whole || !row) continue
@@ -125,7 +122,7 @@ export function shapesIn(tables: Tables, selection: Selection): ShapeStats[] {
 export type RouteSnapshot = RouteTiming & { histogram: Buckets }
 
 /** Most time in SQL first. */
-export function selectRoutes({ routes }: Tables, { since, until }: Selection): RouteSnapshot[] {
+export function selectRoutes({ routes }: Tables, span: Selection): RouteSnapshot[] {
   const names = new Map(routes.all().map(({ key, name }) => [key, name]))
   const sums = new Map<string, { requests: ShapeStats; statements: ShapeStats; nPlusOne: number }>()
   const sumOf = (key: number) => {
@@ -138,24 +135,12 @@ export function selectRoutes({ routes }: Tables, { since, until }: Selection): R
     sums.set(name, sum)
     return sum
   }
-  if (since !== undefined) {
-    const all = () => true
-    const span = { since, until }
-    routes.requestMinutes.read(span, all, (key, _, ...tally) => sumOf(key).requests.addUp(...tally))
-    routes.pairMinutes.read(span, all, (key, _, figures) =>
-      sumOf(key).statements.addUp(figures, []),
-    )
-    routes.nPlusOneMinutes.read(span, all, (key, _, { count }) => {
-      sumOf(key).nPlusOne += count
-    })
-  } else {
-    for (const { key, requests, pairs, nPlusOne } of routes.all()) {
-      const sum = sumOf(key)
-      sum.requests.addUp(requests, requests.histogram.buckets())
-      sum.nPlusOne += nPlusOne
-      for (const { tally } of pairs.values()) sum.statements.addUp(tally, [])
-    }
-  }
+  const all = () => true
+  routes.requestMinutes.read(span, all, (key, _, ...tally) => sumOf(key).requests.addUp(...tally))
+  routes.pairMinutes.read(span, all, (key, _, figures) => sumOf(key).statements.addUp(figures, []))
+  routes.nPlusOneMinutes.read(span, all, (key, _, { count }) => {
+    sumOf(key).nPlusOne += count
+  })
   return sortRoutes(
     Array.from(sums, ([route, { requests, statements, nPlusOne }]) => ({
       route,

@@ -2,7 +2,7 @@ import type { StatementRecord } from '../life/record.js'
 import type { LastError } from '../types.js'
 import { Minutes } from './minutes.js'
 import { lastErrorOf, OTHER } from './shape-stats.js'
-import { type Counted, smallTally, type Tally } from './tally.js'
+import type { Counted } from './tally.js'
 
 export const OTHER_ROUTES = '(other routes)'
 const MAX_ROUTES = 200
@@ -12,6 +12,8 @@ const BATCH = 0.1
 /** A pair's key is its route's key plus a number below this. With 0, it sums up the route's evicted pairs. */
 const STRIDE = 2 ** 20
 
+const PER_ROUTE = { keys: MAX_ROUTES, otherOf: () => 0, totals: true }
+
 export const routeKeyOf = (pairKey: number): number => pairKey - (pairKey % STRIDE)
 
 /** One shape within one route. */
@@ -19,7 +21,6 @@ export interface Pair {
   readonly key: number
   readonly route: RouteRow
   readonly fingerprint: string
-  readonly tally: Tally
   lastSeenAt: number
   lastError: LastError | undefined
 }
@@ -27,19 +28,22 @@ export interface Pair {
 export interface RouteRow {
   readonly key: number
   readonly name: string
-  /** Each request's time in SQL. */
-  readonly requests: Tally
-  /** How many requests had an N+1. */
-  nPlusOne: number
   readonly pairs: Map<string, Pair>
   lastSeen: number
 }
 
 /** Statistics per route, and per shape within each, in a fixed number of rows. */
 export class Routes {
-  readonly requestMinutes = new Minutes({ keys: MAX_ROUTES, entries: 2000, otherOf: () => 0 })
-  readonly nPlusOneMinutes = new Minutes({ keys: MAX_ROUTES, entries: 0, otherOf: () => 0 })
-  readonly pairMinutes = new Minutes({ keys: 600, entries: 5000, otherOf: routeKeyOf })
+  /** Each request's time in SQL, by its route's key. */
+  readonly requestMinutes = new Minutes({ ...PER_ROUTE, entries: 2000 })
+  /** The requests that had an N+1. */
+  readonly nPlusOneMinutes = new Minutes({ ...PER_ROUTE, entries: 0 })
+  readonly pairMinutes = new Minutes({
+    keys: 600,
+    entries: 5000,
+    otherOf: routeKeyOf,
+    totals: true,
+  })
   readonly #rows = new Map<string, RouteRow>()
   readonly #pairs = new Set<Pair>()
   #other: RouteRow | undefined
@@ -60,7 +64,6 @@ export class Routes {
     const route = this.#routeFor(name)
     const pair =
       route.pairs.get(record.text.fingerprint) ?? this.#admitPair(route, record.text.fingerprint)
-    pair.tally.add(record)
     pair.lastSeenAt = now
     pair.lastError = lastErrorOf(record) ?? pair.lastError
     this.pairMinutes.add(pair.key, record, now)
@@ -69,11 +72,8 @@ export class Routes {
   addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
     const route = this.#routeFor(name)
     const counted = requestOf(sqlMs)
-    route.requests.add(counted)
     this.requestMinutes.add(route.key, counted, now)
-    if (!hasNPlusOne) return
-    route.nPlusOne++
-    this.nPlusOneMinutes.add(route.key, { ...counted, sentAt: 0 }, now)
+    if (hasNPlusOne) this.nPlusOneMinutes.add(route.key, { ...counted, sentAt: 0 }, now)
   }
 
   all(): RouteRow[] {
@@ -108,7 +108,7 @@ export class Routes {
     if (this.#pairs.size >= MAX_PAIRS) {
       const victims = leastWorth(
         [...this.#pairs],
-        ({ tally }) => tally.totalMs,
+        ({ key }) => this.pairMinutes.total(key, 'totalMs'),
         (pair) => pair.lastSeenAt,
       )
       for (const pair of victims) this.#fold(pair, pair.route)
@@ -120,8 +120,7 @@ export class Routes {
 
   /** Sums a pair up in the other statements of a route. */
   #fold(pair: Pair, into: RouteRow): void {
-    const { tally } = into.pairs.get(OTHER) ?? newPair(into, OTHER, into.key)
-    tally.addUp(pair.tally, pair.tally.histogram.buckets())
+    if (!into.pairs.has(OTHER)) newPair(into, OTHER, into.key)
     this.pairMinutes.drop(pair.key, into.key)
     pair.route.pairs.delete(pair.fingerprint)
     this.#pairs.delete(pair)
@@ -131,13 +130,11 @@ export class Routes {
     this.#other ??= newRoute(0, OTHER_ROUTES)
     const victims = leastWorth(
       [...this.#rows.values()],
-      ({ requests }) => requests.count,
+      ({ key }) => this.requestMinutes.total(key, 'count'),
       (row) => row.lastSeen,
     )
     for (const route of victims) {
       for (const pair of route.pairs.values()) this.#fold(pair, this.#other)
-      this.#other.requests.addUp(route.requests, route.requests.histogram.buckets())
-      this.#other.nPlusOne += route.nPlusOne
       this.requestMinutes.drop(route.key)
       this.nPlusOneMinutes.drop(route.key)
       this.#rows.delete(route.name)
@@ -172,14 +169,12 @@ function leastWorth<Row>(
 const newRoute = (key: number, name: string): RouteRow => ({
   key,
   name,
-  requests: smallTally(),
-  nPlusOne: 0,
   pairs: new Map(),
   lastSeen: 0,
 })
 
 function newPair(route: RouteRow, fingerprint: string, key: number): Pair {
-  const pair = { key, route, fingerprint, tally: smallTally(), lastSeenAt: 0, lastError: undefined }
+  const pair = { key, route, fingerprint, lastSeenAt: 0, lastError: undefined }
   route.pairs.set(fingerprint, pair)
   return pair
 }
