@@ -18,7 +18,13 @@ export type { Action, AdminOptions, ServeOptions } from './admin/server/options.
 
 export interface AdminHandler {
   (request: Request): Promise<Response>
-  /** The same for `node:http` and Express. */
+  /**
+   * The same for `node:http` and Express.
+   *
+   * @example
+   * const admin = adminHandler(monitor, { basePath: '/sql', token: process.env.ADMIN_TOKEN })
+   * app.use('/sql', admin.node)
+   */
   node(request: IncomingMessage, response: ServerResponse): Promise<void>
 }
 
@@ -27,10 +33,22 @@ export interface AdminServer {
   url: string
   /** `undefined` if `authorize` was given without a token, or while its function gives none. */
   readonly token: string | undefined
+  /**
+   * Stops listening, and ends its open connections.
+   *
+   * @example
+   * const admin = await serveAdmin(monitor)
+   * await admin.close()
+   */
   close(): Promise<void>
 }
 
-/** The dashboard and its API, to mount in any server. */
+/**
+ * The dashboard and its API, to mount in any server.
+ *
+ * @example
+ * export const GET = adminHandler(monitor, { basePath: '/sql', token: process.env.ADMIN_TOKEN })
+ */
 export function adminHandler(monitor: MonitorMethods, options: AdminOptions = {}): AdminHandler {
   checkOptions(options, ADMIN_RULES, 'adminHandler')
   if (options.token === undefined && options.authorize === undefined) {
@@ -45,7 +63,13 @@ export function adminHandler(monitor: MonitorMethods, options: AdminOptions = {}
   })
 }
 
-/** The dashboard and its API on a port of their own, on loopback unless `host` says otherwise. */
+/**
+ * The dashboard and its API on a port of their own, on loopback unless `host` says otherwise.
+ *
+ * @example
+ * const { url, token } = await serveAdmin(monitor, { port: 4321 })
+ * console.log(`${url}/#token=${token}`)
+ */
 export async function serveAdmin(
   monitor: MonitorMethods,
   options: ServeOptions = {},

@@ -5,7 +5,12 @@ import { extendPrisma } from './orms/prisma/attach.js'
 
 export * from './monitor/exports.js'
 
-/** A monitor for `prisma.$extends` and `monitor.watch`. For Kysely, import `sql-monitor/kysely`. */
+/**
+ * A monitor for `prisma.$extends` and `monitor.watch`. For Kysely, import `sql-monitor/kysely`.
+ *
+ * @example
+ * const monitored = prisma.$extends(sqlMonitor({ log: true, slowMs: 500 }))
+ */
 export function sqlMonitor(options: MonitorOptions = {}): Monitor {
   return createMonitor(options, extendPrisma, () => ({
     transformQuery: wrongImport,

@@ -16,7 +16,15 @@ export interface KyselyMonitor extends MonitorMethods, KyselyPlugin {
   (client: unknown): PrismaExtension<KyselyMonitor>
 }
 
-/** A monitor for Kysely's `plugins`, `prisma.$extends` and `monitor.watch`. */
+/**
+ * A monitor for Kysely's `plugins`, `prisma.$extends` and `monitor.watch`.
+ *
+ * @example
+ * import { Kysely, PostgresDialect } from 'kysely'
+ * import pg from 'pg'
+ * const dialect = new PostgresDialect({ pool: new pg.Pool() })
+ * const db = new Kysely({ dialect, plugins: [sqlMonitor({ log: true, slowMs: 500 })] })
+ */
 export function sqlMonitor(options: MonitorOptions = {}): KyselyMonitor {
   return createMonitor(options, extendPrisma, pluginFor) as KyselyMonitor
 }

@@ -6,12 +6,23 @@ import { prometheusTextOf } from './observers/prometheus.js'
 
 export type { Meter }
 
-/** Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route. */
+/**
+ * Duration histograms, errors, cancels, and in-flight and pool gauges, for a `/metrics` route.
+ *
+ * @example
+ * app.get('/metrics', (_, response) => response.type('text').send(prometheusText(monitor)))
+ */
 export function prometheusText(monitor: MonitorMethods): string {
   return prometheusTextOf(internalOf(monitor, 'prometheusText'))
 }
 
-/** Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops. */
+/**
+ * Records `db.client.operation.duration` on an OpenTelemetry meter. Returns a function that stops.
+ *
+ * @example
+ * import { metrics } from '@opentelemetry/api'
+ * const stop = recordMetrics(monitor, metrics.getMeter('shop'))
+ */
 export function recordMetrics(
   monitor: MonitorMethods,
   meter: Meter,

@@ -46,7 +46,13 @@ const RULES: Record<keyof FleetOptions, Rule> = {
   ],
 }
 
-/** Joins this process to the others on a Redis channel. Pass the result to the admin as `fleet`. */
+/**
+ * Joins this process to the others on a Redis channel. Pass the result to the admin as `fleet`.
+ *
+ * @example
+ * import { Redis } from 'ioredis'
+ * await serveAdmin(monitor, { fleet: joinFleet(monitor, new Redis(), { history: true }) })
+ */
 export function joinFleet(
   monitor: MonitorMethods,
   redis: RedisClient,

@@ -40,8 +40,7 @@ export class Analysis {
   /** The most statements in a piece. */
   maxLength = 1000
   #piece: Piece
-  /** The gate. While it is shut, no detector runs. */
-  #suspect = false
+  #gateOpen = false
   /** What earlier pieces have found, and which occurrences in the overlap they have counted. */
   #earlier: { tallies: Map<string, Tally>; counted: Set<string>; bytes: number } | undefined
 
@@ -66,8 +65,8 @@ export class Analysis {
     if (isFull && Number.isFinite(this.maxLength)) this.#endPiece()
     const repeats = this.#piece.append(statement, values)
     for (const detector of this.#detectors) {
-      if (!detector.suspects(statement, repeats, this.#options)) continue
-      this.#suspect = true
+      if (!detector.opensGate(statement, repeats, this.#options)) continue
+      this.#gateOpen = true
       return true
     }
     return false
@@ -75,7 +74,7 @@ export class Analysis {
 
   /** The findings so far, the most frequent first. */
   findings(route: string | undefined): Found[] {
-    if (!this.#suspect && !this.#earlier) return []
+    if (!this.#gateOpen && !this.#earlier) return []
     const tallies = [...this.#tally().values()]
     const yields = ({ detector: { yieldsTo }, sample }: Tally) =>
       yieldsTo !== undefined &&
@@ -95,7 +94,7 @@ export class Analysis {
     const earlier = this.#earlier
     const tallies = new Map<string, Tally>()
     for (const [key, tally] of earlier?.tallies ?? []) tallies.set(key, { ...tally })
-    for (const detector of this.#suspect ? this.#detectors : []) {
+    for (const detector of this.#gateOpen ? this.#detectors : []) {
       const { kind, acrossCallSites } = detector
       for (const occurrence of detector.find(this.#piece, this.#options)) {
         const { statement, sample = statement } = occurrence
@@ -121,7 +120,7 @@ export class Analysis {
     const bytes = kept.reduce((sum, [, { sample }]) => sum + sizeOfRecord(sample), 0)
     this.#earlier = kept.length > 0 ? { tallies: new Map(kept), counted, bytes } : undefined
     this.#piece = next
-    this.#suspect = false
+    this.#gateOpen = false
   }
 }
 

@@ -14,10 +14,10 @@ export interface Detector<Detail = unknown> {
   /** A finding of this other kind, for the same shape, takes the place of its own. */
   readonly yieldsTo?: Finding['kind']
   /**
-   * Its part of the gate: whether this statement could complete a finding. Keep it cheap, since it runs for
-   * every statement. `repeats` counts the application's calls with this shape so far.
+   * Whether this statement could complete a finding. Until one could, no detector runs. Keep it cheap, since
+   * it runs for every statement. `repeats` counts the application's calls with this shape so far.
    */
-  suspects(statement: StatementRecord, repeats: number, options: DetectorOptions): boolean
+  opensGate(statement: StatementRecord, repeats: number, options: DetectorOptions): boolean
   find(piece: Piece, options: DetectorOptions): Occurrence<Detail>[]
   /** The words must hold no value of a statement, since nothing hides them later. */
   describe(finding: Tallied<Detail>, options: DetectorOptions): Words

@@ -19,7 +19,7 @@ interface Discarded {
 export const discardedRows: Detector<Discarded> = {
   kind: 'discarded-rows',
   // A call that has not returned may go on to fetch more.
-  suspects: ({ narrowing, rows = 0 }) =>
+  opensGate: ({ narrowing, rows = 0 }) =>
     narrowing !== undefined && (narrowing.returned === undefined || rows >= MIN_ROWS),
   find({ statements }) {
     const calls = new Map<number, { largest: StatementRecord; fetched: number }>()

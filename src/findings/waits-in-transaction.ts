@@ -22,7 +22,7 @@ const takesLocks = ({ text, state, rows }: StatementRecord): boolean =>
 /** A transaction that holds locks waits for something other than its database. */
 export const waitsInTransaction: Detector<Wait> = {
   kind: 'waits-in-transaction',
-  suspects: ({ pauses }) => pauses?.some(isWait) === true,
+  opensGate: ({ pauses }) => pauses?.some(isWait) === true,
   find({ statements, scopeSerial }) {
     const occurrences: Occurrence<Wait>[] = []
     if (!statements.some(({ pauses }) => pauses)) return occurrences

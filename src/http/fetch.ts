@@ -8,7 +8,12 @@ import { type Params, patternOf } from './patterns.js'
 import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
 import { sampleTextBody, withBodyInScope } from './streamed-body.js'
 
-/** Wraps a handler, so that it opens a scope for each request. */
+/**
+ * Wraps a handler, so that it opens a scope for each request.
+ *
+ * @example
+ * export const GET = withScope(monitor, async () => Response.json(await prisma.user.count()))
+ */
 export function withScope<Given extends Request, Rest extends unknown[], Result>(
   monitor: MonitorMethods,
   handler: (request: Given, ...rest: Rest) => Result,

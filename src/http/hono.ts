@@ -36,7 +36,13 @@ const watchRouteIndex = watchedProperty('routeIndex', (request: Followed) => {
   request[REACHED] = reachedBy(request)
 })
 
-/** A Hono middleware that opens a scope for each request. The options' functions get the `Request`. */
+/**
+ * A Hono middleware that opens a scope for each request. The options' functions get the `Request`.
+ *
+ * @example
+ * import { Hono } from 'hono'
+ * const app = new Hono().use(honoScope(monitor))
+ */
 export function honoScope(
   monitor: MonitorMethods,
   options: HttpOptions<Request> = {},

@@ -10,7 +10,12 @@ import { serveNode } from './node-request.js'
 import { patternOf, UNMATCHED } from './patterns.js'
 import { type HttpOptions, server } from './serving.js'
 
-/** A middleware that opens a scope for each request. Put it before the routes. */
+/**
+ * A middleware that opens a scope for each request. Put it before the routes.
+ *
+ * @example
+ * app.use(requestScope(monitor))
+ */
 export function requestScope<Request extends IncomingMessage = IncomingMessage>(
   monitor: MonitorMethods,
   options: HttpOptions<Request> = {},
@@ -33,7 +38,13 @@ export function requestScope<Request extends IncomingMessage = IncomingMessage>(
     )
 }
 
-/** A plugin for `fastify.register` that opens a scope for each request, in all of the application. */
+/**
+ * A plugin for `fastify.register` that opens a scope for each request, in all of the application.
+ *
+ * @example
+ * import Fastify from 'fastify'
+ * const app = Fastify().register(fastifyScope(monitor))
+ */
 export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
   monitor: MonitorMethods,
   options: HttpOptions<Request> = {},
@@ -72,7 +83,12 @@ export interface KoaContext {
   readonly _matchedRoute?: string | RegExp | undefined
 }
 
-/** A Koa middleware that opens a scope for each request, and stops nothing unless asked. */
+/**
+ * A Koa middleware that opens a scope for each request, and stops nothing unless asked.
+ *
+ * @example
+ * const middleware = koaScope(monitor) // for app.use, before the router
+ */
 export function koaScope<Context extends KoaContext = KoaContext>(
   monitor: MonitorMethods,
   options: HttpOptions<Context> = {},

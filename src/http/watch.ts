@@ -10,6 +10,9 @@ import { type HttpOptions, server } from './serving.js'
 /**
  * Opens a scope for every request that an HTTP, HTTPS or HTTP/2 server of this process gets. It stops nothing
  * unless `cancel` says so. A second call for one monitor replaces the first. Returns a function that undoes it.
+ *
+ * @example
+ * const stop = watchRequests(monitor)
  */
 export function watchRequests<Request extends IncomingMessage = IncomingMessage>(
   monitor: MonitorMethods,

@@ -35,64 +35,200 @@ export interface TimingOptions extends TimeRange {
 }
 
 export interface MonitorMethods {
-  /** Statistics per shape, worst first: of all time or the last `lastMs`, of all routes or one. */
+  /**
+   * Statistics per shape, worst first: of all time or the last `lastMs`, of all routes or one.
+   *
+   * @example
+   * const [slowest] = monitor.timings('avg', { lastMs: 300_000 })
+   */
   timings(by?: TimingOrder, options?: TimingOptions): Timing[]
-  /** Statistics per route, most time in SQL first. */
+  /**
+   * Statistics per route, most time in SQL first.
+   *
+   * @example
+   * const [busiest] = monitor.routes({ lastMs: 300_000 })
+   */
   routes(options?: TimeRange): RouteTiming[]
-  /** Recent requests with their statements, newest first. */
+  /**
+   * Recent requests with their statements, newest first.
+   *
+   * @example
+   * const [latest] = monitor.requests({ route: 'GET /users', limit: 1 })
+   */
   requests(options?: RequestFilter): RequestRecord[]
-  /** What requests do wrong with SQL, merged, with the most time at stake first. */
+  /**
+   * What requests do wrong with SQL, merged, with the most time at stake first.
+   *
+   * @example
+   * for (const { message, fix } of monitor.findings({ limit: 5 })) console.log(message, fix)
+   */
   findings(options?: FindingFilter): MergedFinding[]
-  /** The latest statements that failed, newest first. */
+  /**
+   * The latest statements that failed, newest first.
+   *
+   * @example
+   * for (const { error, filledSql } of monitor.errors({ limit: 5 })) console.log(error, filledSql)
+   */
   errors(options?: { limit?: number | undefined }): Statement[]
-  /** Clears the timings, routes, requests, findings and errors. */
+  /**
+   * Clears the timings, routes, requests, findings and errors.
+   *
+   * @example
+   * monitor.reset()
+   */
   reset(): void
-  /** The timings in a versioned form that `mergeSnapshots` adds up. */
+  /**
+   * The timings in a versioned form that `mergeSnapshots` adds up.
+   *
+   * @example
+   * const json = JSON.stringify(monitor.snapshot())
+   */
   snapshot(): Snapshot
-  /** Throughput and latency for each second of the last five minutes in which a statement ended. */
+  /**
+   * Throughput and latency for each second of the last five minutes in which a statement ended.
+   *
+   * @example
+   * const perSecond = monitor.activity().map(({ count }) => count)
+   */
   activity(): Activity[]
-  /** The statements that have not ended, oldest first. */
+  /**
+   * The statements that have not ended, oldest first.
+   *
+   * @example
+   * const stuck = monitor.inFlight().filter(({ elapsedMs }) => elapsedMs > 5000)
+   */
   inFlight(options?: { limit?: number | undefined }): Statement[]
+  /**
+   * The open transactions, oldest first.
+   *
+   * @example
+   * const idle = monitor.transactions().filter(({ idleMs }) => idleMs > 5000)
+   */
   transactions(): Transaction[]
+  /**
+   * Each pool's connections, and how many callers wait for one.
+   *
+   * @example
+   * const exhausted = monitor.pools().filter(({ waiting }) => waiting > 0)
+   */
   pools(): Pool[]
-  /** The connections that are lent, with their holders, longest first. */
+  /**
+   * The connections that are lent, with their holders, longest first.
+   *
+   * @example
+   * for (const { heldMs, callSite } of monitor.connections()) console.log(heldMs, callSite)
+   */
   connections(): LentConnection[]
-  /** The times in which statements were stuck, newest first. It needs the option `incidents`. */
+  /**
+   * The times in which statements were stuck, newest first. It needs the option `incidents`.
+   *
+   * @example
+   * for (const { summary } of monitor.incidents({ limit: 3 })) console.log(summary)
+   */
   incidents(options?: { limit?: number | undefined }): Incident[]
-  /** Stops a statement on the server. Never rejects. */
+  /**
+   * Stops a statement on the server. Never rejects.
+   *
+   * @example
+   * for (const { id } of monitor.inFlight({ limit: 1 })) console.log(await monitor.cancel(id))
+   */
   cancel(id: string): Promise<CancelResult>
-  /** Cancels all statements in flight that match all that is given, waiting ones first. */
+  /**
+   * Cancels all statements in flight that match all that is given, waiting ones first.
+   *
+   * @example
+   * await monitor.cancelAll({ route: 'GET /export', olderThanMs: 10_000 })
+   */
   cancelAll(filter: StatementFilter): Promise<(CancelResult & { id: string })[]>
-  /** Ends a lent connection, or that of a statement or a transaction. Never rejects. */
+  /**
+   * Ends a lent connection, or that of a statement or a transaction. Never rejects.
+   *
+   * @example
+   * for (const { id, idleMs } of monitor.transactions())
+   *   if (idleMs > 60_000) await monitor.terminate(id)
+   */
   terminate(id: string): Promise<CancelResult>
-  /** What a statement waits for, and who blocks it. Never rejects. */
+  /**
+   * What a statement waits for, and who blocks it. Never rejects.
+   *
+   * @example
+   * for (const { id } of monitor.inFlight({ limit: 1 })) console.log(await monitor.diagnose(id))
+   */
   diagnose(id: string): Promise<Diagnosis>
-  /** A statement's plan. Only `analyze` runs it. It rejects only for a wrong option. */
+  /**
+   * A statement's plan. Only `analyze` runs it. It rejects only for a wrong option.
+   *
+   * @example
+   * const slowest = monitor.timings('max')[0]?.slowest
+   * if (slowest) console.log(await monitor.explain(slowest))
+   */
   explain(statementOrId: string | { readonly id: string }, options?: PlanOptions): Promise<Plan>
-  /** The indexes that a statement lacks, on PostgreSQL. It builds none and runs nothing. */
+  /**
+   * The indexes that a statement lacks, on PostgreSQL. It builds none and runs nothing.
+   *
+   * @example
+   * const slowest = monitor.timings('max')[0]?.slowest
+   * if (slowest) console.log(await monitor.advise(slowest))
+   */
   advise(
     statementOrId: string | { readonly id: string },
     options?: { showValues?: boolean | undefined },
   ): Promise<Advice>
-  /** The indexes for the `limit` costliest shapes together, the most time at stake first. */
+  /**
+   * The indexes for the `limit` costliest shapes together, the most time at stake first.
+   *
+   * @example
+   * for (const { sql } of (await monitor.adviseAll({ limit: 20 })).indexes) console.log(sql)
+   */
   adviseAll(options?: TimingOptions): Promise<WorkloadAdvice>
-  /** Applies a signal, a timeout and tags to every statement made inside `fn`. Scopes nest. */
+  /**
+   * Applies a signal, a timeout and tags to every statement made inside `fn`. Scopes nest.
+   *
+   * @example
+   * await monitor.run({ route: 'nightly job', timeoutMs: 5000 }, () => prisma.user.findMany())
+   */
   run<Result>(options: RunOptions, fn: () => Result): Started<Result>
-  /** Statements made inside `fn` are neither logged nor counted. */
+  /**
+   * Statements made inside `fn` are neither logged nor counted.
+   *
+   * @example
+   * await monitor.ignore(() => prisma.$queryRaw`select 1`)
+   */
   ignore<Result>(fn: () => Result): Started<Result>
-  /** The statements made inside `fn`, and what repeats among them. */
+  /**
+   * The statements made inside `fn`, and what repeats among them.
+   *
+   * @example
+   * const { statements, findings } = await monitor.capture(() => prisma.user.findMany())
+   */
   capture<Result>(
     fn: () => Result,
     options?: { threshold?: number | undefined },
   ): Promise<Capture<Awaited<Result>>>
-  /** Returns a function that unsubscribes. */
+  /**
+   * Listens for an event. Returns a function that unsubscribes.
+   *
+   * @example
+   * const stop = monitor.on('finding', ({ message }) => console.warn(message))
+   */
   on<Name extends keyof Events>(
     event: Name,
     listener: (payload: Events[Name]) => unknown,
   ): () => void
-  /** Monitors a Prisma client or adapter, a driver's pool or client, or a Kysely dialect, in place. */
+  /**
+   * Monitors a Prisma client or adapter, a driver's pool or client, or a Kysely dialect, in place.
+   *
+   * @example
+   * import pg from 'pg'
+   * const pool = monitor.watch(new pg.Pool(), { name: 'reports' })
+   */
   watch<Target extends object>(target: Target, options?: { name?: string | undefined }): Target
-  /** Detaches. The application's clients keep working. */
+  /**
+   * Detaches. The application's clients keep working.
+   *
+   * @example
+   * monitor.close()
+   */
   close(): void
 }
 

@@ -25,15 +25,40 @@ const NOTHING_RAN =
 
 /** What the matchers add to a test runner's `expect(capture)`. */
 export interface CaptureMatchers<Result> {
-  /** Exactly so many statements, or at most `max`. Transaction control is not counted. */
+  /**
+   * Exactly so many statements, or at most `max`. Transaction control is not counted.
+   *
+   * @example
+   * expect(await monitor.capture(() => prisma.user.findMany())).toHaveStatementCount({ max: 2 })
+   */
   toHaveStatementCount(expected: number | { max: number }): Result
-  /** Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern. */
+  /**
+   * Some statement's SQL, as sent, filled or normalised, holds the text or matches the pattern.
+   *
+   * @example
+   * expect(await monitor.capture(() => prisma.user.findMany())).toHaveRunSql(/users/)
+   */
   toHaveRunSql(expected: string | RegExp): Result
-  /** With `writes`, a write that is made in a loop fails it too. */
+  /**
+   * With `writes`, a write that is made in a loop fails it too.
+   *
+   * @example
+   * expect(await monitor.capture(() => prisma.user.findMany())).toHaveNoNPlusOne()
+   */
   toHaveNoNPlusOne(options?: { writes?: boolean | undefined }): Result
-  /** No finding, but for the kinds in `allow`. A capture with no statement fails it. */
+  /**
+   * No finding, but for the kinds in `allow`. A capture with no statement fails it.
+   *
+   * @example
+   * expect(await monitor.capture(() => prisma.user.findMany())).toHaveNoFindings()
+   */
   toHaveNoFindings(options?: { allow?: readonly string[] | undefined }): Result
-  /** Await it. No statement needs to read a whole table for want of an index, however small the table is now. */
+  /**
+   * Await it. No statement needs to read a whole table for want of an index, however small the table is now.
+   *
+   * @example
+   * await expect(await monitor.capture(() => prisma.user.findMany())).toUseIndexes()
+   */
   toUseIndexes(options?: { allow?: readonly string[] | undefined }): Promise<void>
 }
 

@@ -8,7 +8,7 @@ import { BoundedScope, findingOf, type ScopeParts, statementIn } from './bounded
 import type { OpenRequest } from './request.js'
 
 const MAX_EMITTED = 100
-/** A scope with no visible end is analysed at each suspect statement, so its pieces are short. */
+/** A scope with no visible end is analysed whenever a statement could complete a loop, so its pieces are short. */
 const ENDLESS_PIECE = 100
 
 /** Emits each N+1 of an outermost scope once: at its end, or as soon as it shows if that end cannot be seen. */
@@ -42,8 +42,8 @@ export class LoopEvent extends BoundedScope {
   protected append(record: StatementRecord, statement: Facts): void {
     const endless = this.state === 'endless'
     if (endless) this.analysis.maxLength = ENDLESS_PIECE
-    const suspect = this.analyse(this.bounded(record, statement, false), record)
-    if (suspect && endless) this.#emitNew(this.findings())
+    const mayShow = this.analyse(this.bounded(record, statement, false), record)
+    if (mayShow && endless && this.#isNew(record)) this.#emitNew(this.findings())
     this.reserve(this.analysis.bytes)
   }
 
@@ -57,13 +57,21 @@ export class LoopEvent extends BoundedScope {
     this.#emitted = undefined
   }
 
+  /** A finding's own key holds its route, which may change while a framework settles on it. */
+  #keyOf({ text, callSite }: StatementRecord): string {
+    return this.settings.callSites ? `${text.fingerprint} ${callSite?.at}` : text.fingerprint
+  }
+
+  #isNew(record: StatementRecord): boolean {
+    const emitted = this.#emitted
+    return !emitted || (emitted.size < MAX_EMITTED && !emitted.has(this.#keyOf(record)))
+  }
+
   #emitNew(findings: readonly Found[]): void {
     for (const found of findings) {
-      // The route in a finding's own key may change while a framework settles on it.
-      const key = `${found.fingerprint} ${this.settings.callSites && found.callSite}`
+      if (!this.#isNew(found.sample)) continue
       this.#emitted ??= new Set()
-      if (this.#emitted.has(key) || this.#emitted.size >= MAX_EMITTED) continue
-      this.#emitted.add(key)
+      this.#emitted.add(this.#keyOf(found.sample))
       const labels = this.#request?.labels() ?? { tags: tagsOf(this.scope) }
       this.#emit?.(findingOf(found, statementIn(found.sample, labels, this.settings)))
     }

@@ -109,7 +109,7 @@ export class MergedFindings {
 
   list({ kind, route, limit }: FindingFilter): MergedFinding[] {
     const wanted = Array.from(this.#rows.values(), ({ row }) => row).filter(
-      (each) => (kind ?? each.kind) === each.kind && (route ?? each.route) === each.route,
+      (row) => (kind ?? row.kind) === row.kind && (route ?? row.route) === row.route,
     )
     return mergeFindings(wanted).slice(0, limit)
   }

@@ -14,8 +14,8 @@ export interface Share {
 
 /** The memory of one monitor's open scopes. To make room, the one that has been quiet for longest sheds. */
 export class OpenScopes {
-  readonly #list = new BoundedList<Share>(Number.POSITIVE_INFINITY, SHARED_BYTES, (each) =>
-    this.#evicted.push(each),
+  readonly #list = new BoundedList<Share>(Number.POSITIVE_INFINITY, SHARED_BYTES, (share) =>
+    this.#evicted.push(share),
   )
   readonly #evicted: Share[] = []
 

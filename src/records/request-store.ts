@@ -53,7 +53,9 @@ class OnePerKey {
 
   constructor(maxCount: number, maxBytes: number, keyOf: (request: Served) => string) {
     this.#keyOf = keyOf
-    this.#list = new BoundedList(maxCount, maxBytes, (each) => this.#entries.delete(keyOf(each)))
+    this.#list = new BoundedList(maxCount, maxBytes, (request) =>
+      this.#entries.delete(keyOf(request)),
+    )
   }
 
   get(key: string): Served | undefined {
@@ -106,7 +108,8 @@ export class RequestStore {
       this.#huge.add(request)
       return
     }
-    ;(request.errors > 0 ? this.#failed : this.#ordinary).add(request)
+    const table = request.errors > 0 ? this.#failed : this.#ordinary
+    table.add(request)
     if (request.findings.length > 0) this.#withFindings.put(request)
     const slowest = this.#slowest.get(route)
     const outdone =
@@ -132,13 +135,11 @@ export class RequestStore {
   list({ route, id, limit, statements = true }: RequestFilter): RequestRecord[] {
     const serial = serialOf(id)
     return this.#all()
-      .filter(
-        (each) =>
-          (route ?? each.route) === each.route && (id === undefined || each.serial === serial),
-      )
+      .filter((request) => route === undefined || request.route === route)
+      .filter((request) => id === undefined || request.serial === serial)
       .sort((a, b) => b.serial - a.serial)
       .slice(0, limit)
-      .map((each) => this.#view(each, statements))
+      .map((request) => this.#view(request, statements))
   }
 
   record(id: string): StatementRecord | undefined {
@@ -149,7 +150,7 @@ export class RequestStore {
   }
 
   clear(): void {
-    for (const each of [...this.#tables(), this.#endless]) each.clear()
+    for (const table of [...this.#tables(), this.#endless]) table.clear()
   }
 
   #end(request: Endless): void {

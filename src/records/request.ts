@@ -35,6 +35,9 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
   #route: string | undefined
   #kept: BoundedRecord[] = []
   #keptBytes = OVERHEAD
+  #started = 0
+  /** The serial of the last statement that it has room for, once that has started. */
+  #lastKept: number | undefined
   /** The keys of the findings that it has handed in so far. */
   #handedIn: Set<string> | undefined
   #hadNPlusOne = false
@@ -74,7 +77,13 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     if (!scope.lateRoute) this.#settleRoute()
   }
 
+  override started(statement: Facts): void {
+    super.started(statement)
+    if (++this.#started === MAX_STATEMENTS) this.#lastKept = statement.serial
+  }
+
   override ended(statement: Facts, record: StatementRecord): void {
+    if (!this.#hasRoomFor(record)) this.#settleRoute()
     if (this.#route !== undefined) this.#parts.routes.addStatement(this.#route, record)
     super.ended(statement, record)
   }
@@ -109,9 +118,10 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     const tags = this.tags()
     const findings = all.length > MAX_FINDINGS ? all.slice(0, MAX_FINDINGS) : all
     let bytes = this.#keptBytes + 2 * route.length + sizeOfTags(tags)
-    for (const { sample, message, fix } of findings)
-      bytes +=
-        300 + 2 * (message.length + fix.length) + (this.#keeps(sample) ? 0 : sizeOfRecord(sample))
+    for (const { sample, message, fix } of findings) {
+      bytes += 300 + 2 * (message.length + fix.length)
+      if (!this.#kept.some((record) => record === sample)) bytes += sizeOfRecord(sample)
+    }
     return {
       serial: this.serial,
       bytes,
@@ -134,14 +144,13 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     this.#waitMs += whole.waitMs
     this.#activeAt = whole.endedAt
     if (whole.state === 'error') this.#errors++
-    const hadRoom = this.#hasRoom
-    const record = this.bounded(whole, statement, hadRoom)
-    if (hadRoom) this.#keep(record)
+    const hasRoom = this.#hasRoomFor(whole)
+    const record = this.bounded(whole, statement, hasRoom)
+    if (hasRoom) this.#keep(record)
     if (this.analyse(record, whole)) this.#reportProgress()
-    if (!this.#hasRoom) this.#settleRoute()
     // Until it is full, the analysis holds the same records.
     const { bytes } = this.analysis
-    this.reserve(this.#hasRoom ? Math.max(this.#keptBytes, bytes) : this.#keptBytes + bytes)
+    this.reserve(hasRoom ? Math.max(this.#keptBytes, bytes) : this.#keptBytes + bytes)
   }
 
   protected shed(): void {
@@ -149,6 +158,8 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     const findings = this.takeFindings()
     this.#handIn(findings)
     this.part = nextSerial()
+    this.#started = 0
+    this.#lastKept = undefined
     for (const { key } of findings) {
       this.#handedIn ??= new Set()
       if (this.#handedIn.size < MAX_FINDINGS) this.#handedIn.add(key)
@@ -164,12 +175,9 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     this.#handIn(findings)
   }
 
-  get #hasRoom(): boolean {
-    return this.#kept.length < MAX_STATEMENTS && this.#keptBytes < MAX_BYTES
-  }
-
-  #keeps(record: StatementRecord): boolean {
-    return (this.#kept as StatementRecord[]).includes(record)
+  #hasRoomFor({ serial }: StatementRecord): boolean {
+    const isFull = this.#kept.length >= MAX_STATEMENTS || this.#keptBytes >= MAX_BYTES
+    return !isFull && serial <= (this.#lastKept ?? serial)
   }
 
   #keep(record: BoundedRecord): void {

@@ -17,7 +17,12 @@ export interface FillOptions {
 
 const templates = new BoundedCache<Template>(1_000_000, weighSql)
 
-/** Writes a statement's parameters into its text, as the dialect's literals. */
+/**
+ * Writes a statement's parameters into its text, as the dialect's literals.
+ *
+ * @example
+ * fillParameters('select * from users where name = $1', ['Ada']) // … where name = 'Ada'
+ */
 export function fillParameters(
   sql: string,
   parameters: Parameters = [],

@@ -1,5 +1,5 @@
 import { isPlainObject } from '../base/objects.js'
-import type { Dialect, Syntax } from './dialect.js'
+import type { Syntax } from './dialect.js'
 import { isSecret, type Parameters, parameterFor, REDACTED } from './fill.js'
 import { Lexer, Token } from './lexer.js'
 import { INLINE, type Template } from './template.js'
@@ -55,18 +55,13 @@ export function maskMessage(message: string, secrets: readonly string[] = []): s
 }
 
 /** The text with each string, number and comment replaced by `?`, and all else as it was. */
-export const maskLiterals = (text: string, syntax: Syntax): string =>
-  replaceTokens(text, new Lexer(text, syntax), [Token.String, Token.Number, Token.Comment], '?')
-
-export const withoutComments = (sql: string, { syntax }: Dialect): string =>
-  replaceTokens(sql, Lexer.over(sql, syntax), [Token.Comment], ' ')
-
-function replaceTokens(text: string, lexer: Lexer, tokens: Token[], replacement: string): string {
+export function maskLiterals(text: string, syntax: Syntax): string {
+  const lexer = new Lexer(text, syntax)
   let output = ''
   let at = 0
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
-    if (!tokens.includes(token)) continue
-    output += text.slice(at, lexer.start) + replacement
+    if (token !== Token.String && token !== Token.Number && token !== Token.Comment) continue
+    output += `${text.slice(at, lexer.start)}?`
     at = lexer.end
   }
   return output + text.slice(at)

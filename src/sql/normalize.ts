@@ -8,7 +8,12 @@ export interface NormalizeOptions {
   dialect?: DialectName | undefined
 }
 
-/** A statement's shape: literals and placeholders become `?`, comments go and lists collapse. */
+/**
+ * A statement's shape: literals and placeholders become `?`, comments go and lists collapse.
+ *
+ * @example
+ * normalizeSql('select * from users where id = 7') // … where id = ?
+ */
 export function normalizeSql(sql: string, options: NormalizeOptions = {}): string {
   assertSql(sql)
   return shapeOf(sql, dialectNamed(options.dialect))

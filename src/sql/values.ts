@@ -78,9 +78,7 @@ export function copyOf<Value>(value: Value, budget: Budget): Value {
   if (typeof value === 'string') return unsliced(value) as Value
   if (typeof value !== 'object' || value === null) return value
   if (isProxy(value)) return uncopied(value, budget)
-  if (Array.isArray(value) && value.length <= budget.left) {
-    return value.map((item) => copyOf(item, budget)) as Value
-  }
+  if (Array.isArray(value)) return copyOfList(value, budget) as Value
   if (isDecimal(value)) return value
   if (isDate(value)) return new Date(value) as Value
   if (ArrayBuffer.isView(value)) {
@@ -91,6 +89,18 @@ export function copyOf<Value>(value: Value, budget: Budget): Value {
   const isData = (key: string) => !runsCode(value, key) && !hasMethod(value, key)
   if (!isPlainObject(value) || !Object.keys(value).every(isData)) return uncopied(value, budget)
   return Object.fromEntries(copyOf(Object.entries(value), budget)) as Value
+}
+
+/** Hot path: this runs for the values of every statement. */
+function copyOfList(list: unknown[], budget: Budget): unknown[] {
+  if (4 * list.length > budget.left) return uncopied(list, budget)
+  const copy = new Array<unknown>(list.length)
+  for (let at = 0; at < list.length; at++) {
+    const item = list[at]
+    if (typeof item === 'number') budget.left -= 4
+    copy[at] = typeof item === 'number' ? item : copyOf(item, budget)
+  }
+  return copy
 }
 
 function uncopied<Value>(value: Value, budget: Budget): Value {

@@ -20,7 +20,12 @@ export const TIMING_COLUMNS: Column<Timing>[] = [
   },
 ]
 
-/** Timings as a text table, in the order given. `width` is the terminal's by default, or 160. */
+/**
+ * Timings as a text table, in the order given. `width` is the terminal's by default, or 160.
+ *
+ * @example
+ * console.log(formatTimings(monitor.timings('total', { limit: 10 })))
+ */
 export function formatTimings(
   timings: readonly Timing[],
   options: { width?: number | undefined } = {},

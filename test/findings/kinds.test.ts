@@ -339,3 +339,58 @@ test.for(onPostgres)('$name: a busy route’s finding has its own line or none',
   await serve('GET /a', elsewhere)
   expect(lineOf('GET /a')).toMatch(/moved$/)
 })
+
+test.for(onPostgres)(
+  '$name: a transaction that is busy with ignored SQL is not idle',
+  async (target) => {
+    const app = await open(target)
+    const work = async (query) => {
+      await query("update users set name = 'x' where id = 1")
+      await app.monitor.ignore(() => query(app.sleep(1.1)))
+    }
+    expect(await findingsOf(app, () => app.transaction(work))).toEqual([])
+  },
+)
+
+test.for(onPostgres)(
+  '$name: a request is not blamed for a transaction around it',
+  async (target) => {
+    const { db, find, users, rename, transaction } = await shop(target)
+    const pausing = (tx) =>
+      rename(tx, 1)
+        .then(() => sleep(1100))
+        .then(() => users(tx))
+    expect(await transaction(db, (tx) => find(() => pausing(tx)))).toEqual([])
+  },
+)
+
+test('Prisma: of two merged calls, only the one from a callback is outside a transaction', async () => {
+  const { db, monitor, transaction } = await shop(onPrisma)
+  const [begun, go] = [gate(), gate()]
+  const read = (id) => go.opened.then(() => db.user.findUnique({ where: { id } }))
+  const inCallback = () => {
+    begun.open()
+    return read(1)
+  }
+  const both = Promise.all([
+    monitor.run({ route: 'guilty' }, () => transaction(db, inCallback)),
+    monitor.run({ route: 'innocent' }, () => read(2)),
+  ])
+  await begun.opened
+  go.open()
+  await both
+  expect(monitor.requests({ route: 'innocent' })).toMatchObject([
+    { statements: [{ shared: true }] },
+  ])
+  expect(monitor.findings()).toMatchObject([{ kind: 'outside-transaction', route: 'guilty' }])
+})
+
+test('Kysely: discarded rows have the line that dropped them, or none', async () => {
+  const { db, find, ask } = await shop(onKysely)
+  const orders = db.selectFrom('orders').selectAll()
+  expect(await find(() => orders.executeTakeFirst())).toEqual([])
+  await ask(MANY_ORDERS)
+  const dropping = () => orders.executeTakeFirstOrThrow()
+  expect((await find(dropping))[0].callSite).toBeUndefined()
+  expect(codeAt((await find(dropping))[0].callSite)).toMatch(/^const dropping/)
+})

@@ -1,7 +1,9 @@
 import { existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
+import { sqlMonitor } from 'sql-monitor'
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
+import { matchers } from '../../src/observers/matchers.js'
 import { createDatabase } from '../support/databases.js'
 import { node, urlOf } from '../support/run.js'
 
@@ -63,6 +65,52 @@ function withSetUp(code) {
   return `import { ${used} } from './shop.js'\n${code}`
 }
 
+/** The examples in the source's doc comments, each with the name of its function or method. */
+const examples = readdirSync('src', { recursive: true })
+  .filter((file) => file.endsWith('.ts'))
+  .flatMap((file) =>
+    Array.from(
+      readFileSync(join('src', file), 'utf8').matchAll(
+        /@example\n(.*?)\*\/\s*(?:export (?:async )?function )?(\w+)/gs,
+      ),
+      ([, code, name]) => ({ file, name, code: code.replace(/^ *\* ?/gm, '') }),
+    ),
+  )
+
+const exportsOf = async (entry) => Object.keys(await import(`../../src/${entry}.ts`))
+const ENTRIES = ['index', 'kysely', 'http', 'admin', 'redis', 'metrics']
+
+/** An example may use all that the package exports, a test's `expect`, and a `fleet`. */
+async function withImports({ file, code }) {
+  const entries = ENTRIES.filter((entry) => entry !== (file === 'kysely.ts' ? 'index' : 'kysely'))
+  const imports = entries.map(
+    async (entry) =>
+      `import { ${await exportsOf(entry)} } from 'sql-monitor${entry === 'index' ? '' : `/${entry}`}'`,
+  )
+  return withSetUp(`${(await Promise.all(imports)).join('\n')}
+    import 'sql-monitor/vitest'
+    import { expect } from 'vitest'
+    declare const fleet: ReturnType<typeof joinFleet>
+    ${code}`)
+}
+
+test('each public function and method has an example that calls it', async () => {
+  const exported = (await Promise.all(ENTRIES.map(exportsOf))).flat()
+  const methods = Object.keys(sqlMonitor({ enabled: false })).filter(
+    (name) => !name.startsWith('transform'),
+  )
+  const names = [
+    ...exported.filter((name) => /^[a-z]/.test(name)),
+    ...methods,
+    ...Object.keys(matchers),
+  ]
+  const shown = examples
+    .filter(({ name, code }) => code.includes(`${name}(`))
+    .map(({ name }) => name)
+  expect(names.length).toBeGreaterThan(40)
+  expect(names.filter((name) => !shown.includes(name))).toEqual([])
+})
+
 const TYPES = `
 import { Kysely } from 'kysely'
 import { sqlMonitor } from 'sql-monitor'
@@ -87,6 +135,8 @@ test('the examples compile, and $extends keeps the client’s types', async () =
   const others = pages.flatMap((page) =>
     blocks(`docs/${page}`, 'ts').map((code, at) => write(`${page}-${at}.ts`, withSetUp(code))),
   )
+  for (const [at, example] of examples.entries())
+    others.push(write(`${example.name}-${at}.ts`, await withImports(example)))
   const flags =
     '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node'
   const files = [...readme, ...others, write('types.ts', TYPES)]

@@ -1,8 +1,12 @@
-import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { dirname, join } from 'node:path'
+import { dirname, extname, join } from 'node:path'
+import { transformSync } from 'esbuild'
 import { expect, onTestFinished, test } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
+import { KINDS } from '../../src/findings/detectors.js'
+import { FORMATS } from '../../src/orms/known/index-formats.js'
+import { ORMS } from '../../src/orms/known/orms.js'
 import { node } from '../support/run.js'
 
 test.for([
@@ -19,4 +23,31 @@ test.for([
   }
   const { code, stderr } = await node(['--import', 'tsx', 'scripts/check-folders.ts', root])
   expect([code, stderr]).toEqual([message ? 1 : 0, expect.stringContaining(message)])
+})
+
+/** The files of `src/` outside `folder`, and outside the entry points, whose code matches `pattern`. */
+const namedOutside = (folder, pattern) =>
+  readdirSync('src', { recursive: true })
+    .filter((file) => /(?<!generated)\.tsx?$/.test(file) && dirname(file) !== '.')
+    .filter((file) => !file.startsWith(folder))
+    .filter((file) => {
+      const loader = extname(file).slice(1)
+      const { code } = transformSync(readFileSync(join('src', file), 'utf8'), {
+        loader,
+        minifyWhitespace: true,
+      })
+      return pattern.test(code)
+    })
+
+test('only findings/ names a kind of finding, and only orms/ names an ORM', () => {
+  const kinds = new RegExp(KINDS.map((kind) => (kind.includes('-') ? kind : `"${kind}"`)).join('|'))
+  const orms = new RegExp(ORMS.map(({ name }) => name).join('|'), 'i')
+  expect([namedOutside('findings', kinds), namedOutside('orms', orms)]).toEqual([[], []])
+  // The search does find them where they belong.
+  expect(namedOutside('base', kinds)).toContain(join('findings', 'loops.ts'))
+  expect(namedOutside('base', orms)).toContain(join('orms', 'known', 'orms.ts'))
+})
+
+test('each ORM’s format for indexes is offered', () => {
+  expect(FORMATS.slice(1)).toEqual(ORMS.map(({ index }) => index))
 })

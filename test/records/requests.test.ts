@@ -143,3 +143,27 @@ test('one huge request does not push the failed ones out', async () => {
   })
   expect(monitor.requests().map(({ route }) => route)).toEqual(['GET /huge', 'GET /failed'])
 })
+
+test('a slow first statement is kept, though 200 later ones end before it', async () => {
+  const { monitor, start, feed } = fedMonitor()
+  await as(monitor, 'a', () => {
+    const slow = start('select pg_sleep(1)')
+    for (let count = 0; count < 300; count++) feed('select 1')
+    slow.answered()
+  })
+  const [{ statements, omitted }] = monitor.requests()
+  expect([statements[0].sql, omitted]).toEqual(['select pg_sleep(1)', 101])
+})
+
+test('a statement whose error cannot be read still counts, and its request ends', async () => {
+  const faults = []
+  const { monitor, feed } = fedMonitor({ onError: ({ message }) => faults.push(message) })
+  const error = {
+    get message() {
+      throw new Error('unreadable')
+    },
+  }
+  await as(monitor, 'a', () => feed('select 1', 1, [], error))
+  expect([monitor.timings(), monitor.requests()]).toMatchObject([[{ errors: 1 }], [{ errors: 1 }]])
+  expect(faults).toEqual([expect.stringContaining('unreadable')])
+})

@@ -17,9 +17,19 @@ import { WITH_END } from './responder.js'
 export interface Fleet extends Source {
   /** Present with the option `history`. */
   readonly history: HistoryReader | undefined
-  /** Asks all members now, this one first. */
+  /**
+   * Asks all members now, this one first.
+   *
+   * @example
+   * const missing = (await fleet.members()).filter((member) => member.missing)
+   */
   members(): Promise<Member[]>
-  /** Writes the last of the history, says goodbye and closes the fleet's own Redis connection. */
+  /**
+   * Writes the last of the history, says goodbye and closes the fleet's own Redis connection.
+   *
+   * @example
+   * process.once('SIGTERM', () => fleet.close())
+   */
   close(): Promise<void>
 
   overview(showValues: boolean, statements?: boolean): Promise<Overview>

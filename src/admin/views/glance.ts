@@ -167,7 +167,11 @@ function merge(parts: Part<Glance>[], limit: number, members: Member[]): Glance 
     glances.length >= members.length && glances.every((each) => each.allShowValues)
   const all = { ...mergeOverviews(parts, members), allShowValues }
   const unlisted = all.statements.slice(limit).map(({ shape, fingerprint, state, elapsedMs }) => ({
-    ...{ shape, fingerprint, state, count: 1, oldestMs: elapsedMs },
+    shape,
+    fingerprint,
+    state,
+    count: 1,
+    oldestMs: elapsedMs,
   }))
   const counts = { ...NO_COUNTS }
   for (const each of glances) addInto(counts, each.counts, { sum: COUNTS })

@@ -38,10 +38,9 @@ export function boundedRecord(record: StatementRecord, excerpt?: Excerpt): Bound
   const { text, values, error } = record
   const size = sizeWithin(MAX_KEPT_LENGTH - text.sql.length, values)
   const bare = text.withoutTemplate(text.sql.length > MAX_KEPT_LENGTH ? '' : text.sql)
-  const texts = [bare.sql, error?.message, excerpt?.filledSql, excerpt?.sql].filter(
-    (each, at) => at === 0 || each !== bare.sql,
-  )
-  const bytes = texts.reduce((sum, each = '') => sum + sizeOf(each), RECORD_BYTES)
+  const shownSql = excerpt?.sql === bare.sql ? undefined : excerpt?.sql
+  const texts = [bare.sql, shownSql, excerpt?.filledSql, error?.message]
+  const bytes = texts.reduce((sum: number, held = '') => sum + sizeOf(held), RECORD_BYTES)
   if (size === undefined) return { ...record, text: bare, values: undefined, excerpt, bytes }
   const copies = Array.isArray(values) ? values.map(ownCopyOf) : ownCopyOf(values)
   const count = Array.isArray(values) ? values.length : 1

@@ -7,7 +7,7 @@ import type { SqlText } from './sql-text.js'
 /**
  * A statement as it ended, or as it stands while in flight. Statistics, requests, captures, errors and plans
  * all use this form. It holds real values, so users get only copies, from `statementOf`. It leads to no socket,
- * signal or scope. It is flat, since the collector copies each object that outlives its request.
+ * signal or scope. It is flat, since the garbage collector copies each object that outlives its request.
  */
 export interface StatementRecord {
   readonly serial: number

@@ -60,8 +60,9 @@ export function recordOf(facts: Facts, { monitor }: Settings, withTags = true): 
 
 /** A statement that an ORM has merged for several requests has none. */
 function requestSerialOf({ caller }: Facts, monitor: symbol): number | undefined {
+  if (!caller.scope) return undefined
   let serial: number | undefined
-  for (const observer of caller.scope?.observers ?? []) {
+  for (const observer of caller.scope.observers) {
     if (observer.monitor !== monitor || observer.role !== 'request') continue
     if (caller.shared && serial !== undefined) return undefined
     serial = observer.serial

@@ -39,7 +39,16 @@ export class Observers {
   }
 
   ended(statement: Facts): void {
-    this.#tell(recordOf(statement, this.#settings, false), statement)
+    let record: StatementRecord
+    try {
+      record = recordOf(statement, this.#settings, false)
+    } catch (error) {
+      // The driver's connection or its error could not be read. The statement still counts, and its request ends.
+      this.#reporter.fault(error)
+      const bare = { ...statement, ended: true, connection: undefined, failure: undefined }
+      record = recordOf(bare, this.#settings, false)
+    }
+    this.#tell(record, statement)
   }
 
   slow(statement: Facts): void {

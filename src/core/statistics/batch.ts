@@ -1,7 +1,7 @@
 const SIZE = 64
 
 /**
- * Sums that can wait until they are read. Between two statements the driver and the kernel push the
+ * Items whose sums can wait until they are read. Between two statements the driver and the kernel push the
  * tables out of the processor's cache, so adding many at once saves a point of client CPU on Node 20.
  */
 export class Batch<Item> {

@@ -27,7 +27,13 @@ const SMALL_FACTOR = 1.25
 const SHORT_MS = 1
 const TAIL = { percent: 90, factor: 2.5, minMs: 5, minCount: 100 }
 
-/** Which shapes got slower or faster, appeared or went. A difference that may be noise is left out. */
+/**
+ * Which shapes got slower or faster, appeared or went. A difference that may be noise is left out.
+ *
+ * @example
+ * import { readFileSync } from 'node:fs'
+ * const { slower } = compareSnapshots(readFileSync('before.json', 'utf8'), monitor.snapshot())
+ */
 export function compareSnapshots(before: Snapshot | string, after: Snapshot | string): Comparison {
   const old = addUpShapes(readSnapshot(before, 'the snapshot "before"').timings)
   const now = addUpShapes(readSnapshot(after, 'the snapshot "after"').timings)

@@ -15,7 +15,13 @@ export function snapshotOf(shapes: Iterable<ShapeStats>): Snapshot {
   return { version: VERSION, timings: sortTimings(timings, 'total') }
 }
 
-/** Adds up snapshots, given as objects or as their JSON text, in one array or as arguments. */
+/**
+ * Adds up snapshots, given as objects or as their JSON text, in one array or as arguments.
+ *
+ * @example
+ * import { readFileSync } from 'node:fs'
+ * const all = mergeSnapshots(monitor.snapshot(), readFileSync('worker.json', 'utf8'))
+ */
 export function mergeSnapshots(
   ...snapshots: (Snapshot | string | readonly (Snapshot | string)[])[]
 ): Snapshot {

@@ -22,12 +22,23 @@ export const LIBRARY = '@prisma/orm-postgres'
 
 const MAY_CHANGE_ALL = /^(?:update|delete)A/
 const OPERATIONS = [
-  ...['all', 'first', 'firstOrThrow', 'aggregate'],
-  ...['create', 'createAll', 'createAndCount', 'upsert'],
-  ...['updateFirst', 'updateAll', 'updateAndCount'],
-  ...['deleteFirst', 'deleteAll', 'deleteAndCount'],
+  'all',
+  'first',
+  'firstOrThrow',
+  'aggregate',
+  'create',
+  'createAll',
+  'createAndCount',
+  'upsert',
+  'updateFirst',
+  'updateAll',
+  'updateAndCount',
+  'deleteFirst',
+  'deleteAll',
+  'deleteAndCount',
   // Only the release candidates have these.
-  ...['update', 'delete'],
+  'update',
+  'delete',
 ]
 
 export function nameOperations(client: Models): void {
