@@ -89,12 +89,17 @@ test('by default no route shows a value, and with showValues every view that has
   }
 })
 
-/** A copy in which each object has two more fields. */
+/** A copy in which each object has more fields. */
 function withNewFields(value, name = '') {
   if (Array.isArray(value)) return value.map((item) => withNewFields(item, name))
   if (typeof value !== 'object' || value === null || HOLD_NO_STATEMENT.includes(name)) return value
   const fields = Object.entries(value).map(([key, item]) => [key, withNewFields(item, key)])
-  return { ...Object.fromEntries(fields), added: 'new value', nested: { id: 'new value' } }
+  return {
+    ...Object.fromEntries(fields),
+    added: 'new value',
+    ids: [987654321],
+    nested: { id: 'new value' },
+  }
 }
 
 const pathsIn = (value, path = '') =>
@@ -113,8 +118,8 @@ test('a new field is hidden until a view shows it, and no field of today is lost
     expect(answers, view.name).not.toEqual([])
     for (const answer of answers) {
       expect(pathsIn(view.shown(answer)).sort(), view.name).toEqual(pathsIn(answer).sort())
-      expect(JSON.stringify(view.shown(withNewFields(answer))), view.name).not.toContain(
-        'new value',
+      expect(JSON.stringify(view.shown(withNewFields(answer))), view.name).not.toMatch(
+        /new value|\[987654321/,
       )
     }
   }

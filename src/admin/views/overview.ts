@@ -9,6 +9,7 @@ export const OVERVIEW_FIELDS = {
   pools: poolFields,
   connections: connectionFields,
   activity: only([]),
+  members: () => [],
 }
 
 /** All that is in flight, in full. With the query `false`, it leaves the statements out. */

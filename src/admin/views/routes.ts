@@ -27,7 +27,7 @@ export const routes: View<Pick<Range, 'lastMs' | 'to'>, RouteSnapshot[]> = {
     monitor.requests({ limit: 0 })
     return selectRoutes(core, selectionOf(core, range))
   },
-  shown: only<RouteSnapshot>(['route']),
+  shown: only<RouteSnapshot>(['route', 'histogram']),
   merge(parts) {
     const rows = joined(parts)
     const totals = addUp(rows, ['route'], {

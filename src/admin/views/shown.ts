@@ -1,4 +1,4 @@
-// What may leave a process without `showValues`. A text or an object that is not named here is left out.
+// What may leave a process without `showValues`. A text, a list or an object that is not named here is left out.
 import { TRANSACTION_EXPIRED } from '../../core/errors.js'
 import type { Summable } from '../../core/statistics/shape-stats.js'
 import type {
@@ -20,17 +20,15 @@ type Rule<Item> = (value: never, item: Item) => unknown
 /** Makes a copy of an item, or of a list of them, that holds no value of a statement. */
 export type Filter<Item> = <Given extends Item | readonly Item[]>(given: Given) => Given
 
-const isFigures = (value: unknown): boolean =>
-  Array.isArray(value)
-    ? value.every(isFigures)
-    : value === null || typeof value === 'number' || typeof value === 'boolean'
+const isFigure = (value: unknown) => typeof value === 'number' || typeof value === 'boolean'
 
-const isTexts = (value: unknown): boolean =>
-  [value].flat().every((text) => typeof text === 'string')
+/** A text, a figure or a list of those. An object has fields of its own, so it needs a rule. */
+const isPlain = (value: unknown): boolean =>
+  Array.isArray(value) ? value.every(isPlain) : value === null || typeof value !== 'object'
 
-/** Keeps numbers and booleans, the `texts` that are named, and what `rules` make of other fields. */
+/** Keeps single numbers and booleans, the fields in `names`, and what `rules` make of other fields. */
 export function only<Item>(
-  texts: Field<Item>[],
+  names: Field<Item>[],
   rules: { [Name in Field<Item>]?: Rule<Item> } = {},
 ): Filter<Item> {
   const filter = (item: Item | readonly Item[]): unknown => {
@@ -39,7 +37,7 @@ export function only<Item>(
     for (const [name, value] of Object.entries(item as object) as [Field<Item>, never][]) {
       const rule = rules[name]
       if (rule && value !== undefined) copy[name] = rule(value, item as Item)
-      else if (isFigures(value) || (texts.includes(name) && isTexts(value))) copy[name] = value
+      else if (isFigure(value) || (names.includes(name) && isPlain(value))) copy[name] = value
     }
     return copy
   }
@@ -77,7 +75,9 @@ export const statementFields = only<Statement & { lock?: object }>(
     runnable: () => false,
     error: (message: string, { errorCode, shape }) => hiddenError(message, errorCode, shape),
     tags: whole,
-    lock: only<{ root: object }>([], { root: only<Blocker>(['state']) }),
+    lock: only<{ root: object; blockedBy: number[] }>(['blockedBy'], {
+      root: only<Blocker>(['state']),
+    }),
   },
 )
 
@@ -94,7 +94,16 @@ export const connectionFields = only<LentConnection>(
 export const poolFields = only<Pool>(['name'])
 
 export const blockerFields = only<Blocker>(
-  ['state', 'shape', 'applicationName', 'statementId', 'transactionId', 'connectionId', 'callSite'],
+  [
+    'state',
+    'shape',
+    'applicationName',
+    'blockedBy',
+    'statementId',
+    'transactionId',
+    'connectionId',
+    'callSite',
+  ],
   { sql: theShape, tags: whole },
 )
 
@@ -105,7 +114,7 @@ export const findingFields = only<Finding | MergedFinding>(
 )
 
 export const timingFields = only<Summable>(
-  ['sql', 'fingerprint', 'operations', 'callSites', 'routes'],
+  ['sql', 'fingerprint', 'operations', 'callSites', 'routes', 'histogram'],
   {
     slowest: (sample: Sample, { sql }) => ({
       ...only<Sample>(['id'])(sample),

@@ -46,9 +46,12 @@ export const diagnosis: View<string, Diagnosis> = {
     })
     return { ...answer, blockers }
   },
-  shown: only<Diagnosis>(['outcome', 'reason', 'summary', 'waitEventType', 'waitEvent'], {
-    blockers: blockerFields,
-  }),
+  shown: only<Diagnosis>(
+    ['outcome', 'reason', 'summary', 'waitEventType', 'waitEvent', 'blockedBy'],
+    {
+      blockers: blockerFields,
+    },
+  ),
   merge: 'owner',
   async complete(answer, ask) {
     if (answer.outcome !== 'ok' || answer.blockers.length === 0) return answer
