@@ -56,6 +56,7 @@ export abstract class BoundedScope extends ScopeRecord {
   protected takeFindings(): Found[] {
     const findings = this.findings()
     this.#analysis = undefined
+    this.forgetCalls()
     this.#openScopes.remove(this.#share)
     return findings
   }

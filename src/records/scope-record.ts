@@ -41,11 +41,11 @@ export abstract class ScopeRecord implements ScopeObserver {
   }
 
   started(statement: Facts): void {
-    if (this.holds(statement)) this.#running++
+    if (this.#holds(statement)) this.#running++
   }
 
   ended(statement: Facts, record: StatementRecord): void {
-    if (!this.holds(statement)) return
+    if (!this.#holds(statement)) return
     try {
       this.append(record, statement)
     } finally {
@@ -71,11 +71,15 @@ export abstract class ScopeRecord implements ScopeObserver {
     if (!this.open) return
     this.#state = 'draining'
     this.#lastSerial = nextSerial()
-    this.#calls = undefined
+    this.forgetCalls()
     this.#closeIfDrained()
   }
 
-  protected holds({ serial }: Facts): boolean {
+  protected forgetCalls(): void {
+    this.#calls = undefined
+  }
+
+  #holds({ serial }: Facts): boolean {
     return this.#state !== 'closed' && serial <= (this.#lastSerial ?? serial)
   }
 
