@@ -39,8 +39,9 @@ export function boundedRecord(record: StatementRecord, excerpt?: Excerpt): Bound
   const size = sizeWithin(MAX_KEPT_LENGTH - text.sql.length, values)
   const bare = text.withoutTemplate(text.sql.length > MAX_KEPT_LENGTH ? '' : text.sql)
   const shownSql = excerpt?.sql === bare.sql ? undefined : excerpt?.sql
-  const texts = [bare.sql, shownSql, excerpt?.filledSql, error?.message]
-  const bytes = texts.reduce((sum: number, held = '') => sum + sizeOf(held), RECORD_BYTES)
+  // Its text and its excerpt are its own, and their objects weigh about as much as the record.
+  const texts = [bare.sql, bare.shape, shownSql, excerpt?.filledSql, error?.message]
+  const bytes = texts.reduce((sum: number, held = '') => sum + sizeOf(held), 2 * RECORD_BYTES)
   if (size === undefined) return { ...record, text: bare, values: undefined, excerpt, bytes }
   const copies = Array.isArray(values) ? values.map(ownCopyOf) : ownCopyOf(values)
   const count = Array.isArray(values) ? values.length : 1
