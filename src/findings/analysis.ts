@@ -40,7 +40,8 @@ export class Analysis {
   /** The most statements in a piece. */
   maxLength = 1000
   #piece: Piece
-  #gateOpen = false
+  /** The detectors whose gate a statement of this piece has opened. No other runs. */
+  #due: Set<Detector> | undefined
   /** What earlier pieces have found, and which occurrences in the overlap they have counted. */
   #earlier: { tallies: Map<string, Tally>; counted: Set<string>; bytes: number } | undefined
 
@@ -64,17 +65,19 @@ export class Analysis {
     const isFull = statements.length >= this.maxLength || bytes >= MAX_PIECE_BYTES
     if (isFull && Number.isFinite(this.maxLength)) this.#endPiece()
     const repeats = this.#piece.append(statement, values)
+    let opened = false
     for (const detector of this.#detectors) {
       if (!detector.opensGate(statement, repeats, this.#options)) continue
-      this.#gateOpen = true
-      return true
+      this.#due ??= new Set()
+      this.#due.add(detector)
+      opened = true
     }
-    return false
+    return opened
   }
 
   /** The findings so far, the most frequent first. */
   findings(route: string | undefined): Found[] {
-    if (!this.#gateOpen && !this.#earlier) return []
+    if (!this.#due && !this.#earlier) return []
     const tallies = [...this.#tally().values()]
     const yields = ({ detector: { yieldsTo }, sample }: Tally) =>
       yieldsTo !== undefined &&
@@ -94,7 +97,8 @@ export class Analysis {
     const earlier = this.#earlier
     const tallies = new Map<string, Tally>()
     for (const [key, tally] of earlier?.tallies ?? []) tallies.set(key, { ...tally })
-    for (const detector of this.#gateOpen ? this.#detectors : []) {
+    for (const detector of this.#detectors) {
+      if (!this.#due?.has(detector)) continue
       const { kind, acrossCallSites } = detector
       for (const occurrence of detector.find(this.#piece, this.#options)) {
         const { statement, sample = statement } = occurrence
@@ -120,7 +124,7 @@ export class Analysis {
     const bytes = kept.reduce((sum, [, { sample }]) => sum + sizeOfRecord(sample), 0)
     this.#earlier = kept.length > 0 ? { tallies: new Map(kept), counted, bytes } : undefined
     this.#piece = next
-    this.#gateOpen = false
+    this.#due = undefined
   }
 }
 

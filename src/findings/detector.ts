@@ -14,7 +14,7 @@ export interface Detector<Detail = unknown> {
   /** A finding of this other kind, for the same shape, takes the place of its own. */
   readonly yieldsTo?: Finding['kind']
   /**
-   * Whether this statement could complete a finding. Until one could, no detector runs. Keep it cheap, since
+   * Whether this statement could complete a finding. Until one could, `find` is not called. Keep it cheap, since
    * it runs for every statement. `repeats` counts the application's calls with this shape so far.
    */
   opensGate(statement: StatementRecord, repeats: number, options: DetectorOptions): boolean

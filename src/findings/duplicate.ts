@@ -23,7 +23,7 @@ export const duplicate: Detector<undefined> = {
   acrossCallSites: true,
   // The fix for a loop also takes its repeats away.
   yieldsTo: 'n-plus-one',
-  opensGate: (_, repeats) => repeats >= TIMES,
+  opensGate: ({ text }, repeats) => repeats >= TIMES && text.effect === 'read',
   find(piece) {
     const occurrences: Occurrence<undefined>[] = []
     for (const [statement, run] of runsIn(piece)) {

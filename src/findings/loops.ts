@@ -36,7 +36,7 @@ interface Group {
 
 export const nPlusOne: Detector<Loop> = {
   kind: 'n-plus-one',
-  opensGate: (_, repeats, { threshold }) => repeats >= threshold,
+  opensGate: (statement, repeats, { threshold }) => repeats >= threshold && !isWrite(statement),
   find: (piece, options) => loopsIn(piece, options, false),
   describe(loop, { models }) {
     const { sample, detail } = loop
@@ -47,7 +47,7 @@ export const nPlusOne: Detector<Loop> = {
 
 export const repeatedWrite: Detector<Loop> = {
   kind: 'repeated-write',
-  opensGate: nPlusOne.opensGate,
+  opensGate: (statement, repeats, { threshold }) => repeats >= threshold && isWrite(statement),
   find: (piece, options) => loopsIn(piece, options, true),
   describe(loop) {
     const { sample } = loop

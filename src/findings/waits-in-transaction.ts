@@ -25,7 +25,6 @@ export const waitsInTransaction: Detector<Wait> = {
   opensGate: ({ pauses }) => pauses?.some(isWait) === true,
   find({ statements, scopeSerial }) {
     const occurrences: Occurrence<Wait>[] = []
-    if (!statements.some(({ pauses }) => pauses)) return occurrences
     const lockers = new Map<number, StatementRecord[]>()
     for (const statement of statements) {
       const { transactionSerial = 0, transactionSite, text, pauses = [] } = statement

@@ -205,7 +205,7 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     if (this.#route !== undefined) return
     this.#route = this.route
     // One that ended in an earlier minute is counted in this one, since minutes never turn back.
-    for (const record of this.#kept)
-      this.#parts.routes.addStatement(this.#route, record, wallClock())
+    const now = wallClock()
+    for (const record of this.#kept) this.#parts.routes.addStatement(this.#route, record, now)
   }
 }

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { unfilteredWrite } from '../../src/findings/unfiltered-write.js'
+import { nPlusOne } from '../../src/findings/loops.js'
 import { fedMonitor } from '../support/recorder.js'
 
 const BY_ID = 'select * from users where id = $1'
@@ -27,8 +27,8 @@ test.for([{ route: 'GET /a' }, {}])(
   },
 )
 
-test('an ordinary request runs no detector, and one with a loop runs each once', async () => {
-  const find = vi.spyOn(unfilteredWrite, 'find')
+test('an ordinary request does not run a detector, and one with a loop runs it once', async () => {
+  const find = vi.spyOn(nPlusOne, 'find')
   onTestFinished(() => find.mockRestore())
   const { monitor, feed } = fedMonitor()
   await inRequest(monitor, () => {

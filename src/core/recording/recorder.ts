@@ -192,14 +192,12 @@ export class Recorder implements Owner {
 
   #admit(execution: Execution): Execution {
     const { inFlight, observers, settings } = this.#parts
-    const { timeoutMs } = settings
     if (this.#closed) return execution
     worksFor(execution)
     inFlight.add(execution)
     if (execution.role === 'counted') observers.started(execution)
     // A listener may have stopped it already, and so may its guard.
-    if (!execution.ended && (execution.caller.scope !== undefined || timeoutMs !== undefined))
-      guard(execution, settings)
+    if (!execution.ended) guard(execution, settings)
     if (!execution.ended && isAnnounced(execution)) this.#slow?.add(execution)
     return execution
   }

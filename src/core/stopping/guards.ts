@@ -12,7 +12,8 @@ const RACE_MS = 250
 export function guard(execution: Execution, settings: Settings): void {
   const { text, caller } = execution
   const { scope } = caller
-  if (!execution.stoppable) return
+  const timeoutMs = scope?.timeoutMs ?? settings.timeoutMs
+  if (!execution.stoppable || (timeoutMs === undefined && !scope?.signals.length)) return
   const stopper = new Stopper(execution, settings)
   for (const signal of scope?.signals ?? []) {
     if (signal.sawWrite && text.access !== 'read') {
@@ -22,7 +23,6 @@ export function guard(execution: Execution, settings: Settings): void {
       return
     } else execution.tiedTo(new AbortWatch(signal, stopper))
   }
-  const timeoutMs = scope?.timeoutMs ?? settings.timeoutMs
   if (timeoutMs !== undefined) stopper.stopAfter(timeoutMs)
 }
 

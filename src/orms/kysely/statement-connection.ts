@@ -5,27 +5,34 @@ import type { Link } from './link.js'
 
 /** The connection as Kysely's executor sees it for the length of one statement. */
 export class StatementConnection implements KyselyConnection {
-  readonly link: Link
-  private readonly execution: Execution
+  // Private, since V8 writes an ordinary field slowly on an object with a proxy among its prototypes.
+  readonly #link: Link
+  readonly #execution: Execution
 
   constructor(link: Link, execution: Execution) {
-    this.link = link
-    this.execution = execution
+    this.#link = link
+    this.#execution = execution
+  }
+
+  /** `undefined` for the prototype. */
+  static behind(self: object): KyselyConnection | undefined {
+    return #link in self ? self.#link.connection : undefined
   }
 
   executeQuery(query: CompiledQuery, ...rest: unknown[]) {
-    const { link, execution } = this
+    const link = this.#link
+    const execution = this.#execution
     const theirs = () => link.connection.executeQuery(query, ...rest)
     return around(theirs, (call) => link.execute(execution, call), execution)
   }
 
   streamQuery(query: CompiledQuery, ...rest: unknown[]) {
-    const { link } = this
-    return link.stream(this.execution, () => link.connection.streamQuery(query, ...rest))
+    const link = this.#link
+    return link.stream(this.#execution, () => link.connection.streamQuery(query, ...rest))
   }
 
   get collectSessionInfo() {
-    const { connection } = this.link
+    const { connection } = this.#link
     return connection.collectSessionInfo?.bind(connection)
   }
 
@@ -38,11 +45,11 @@ export class StatementConnection implements KyselyConnection {
   }
 
   private noting(method: 'cancelQuery' | 'killSession', progress: 'requested' | 'terminated') {
-    const { connection } = this.link
+    const { connection } = this.#link
     const stop = connection[method]
     if (!stop) return undefined
     return (provide: Provide) => {
-      attempt(() => this.execution.stopReached(progress, 'orm'), this.execution)
+      attempt(() => this.#execution.stopReached(progress, 'orm'), this.#execution)
       return stop.call(connection, provide)
     }
   }
@@ -54,8 +61,8 @@ Object.setPrototypeOf(
   new Proxy(
     {},
     {
-      get(_, name, self: StatementConnection) {
-        const connection = Object.hasOwn(self, 'link') ? self.link.connection : {}
+      get(_, name, self: object) {
+        const connection = StatementConnection.behind(self) ?? {}
         const value: unknown = Reflect.get(connection, name)
         return typeof value === 'function' ? value.bind(connection) : value
       },
