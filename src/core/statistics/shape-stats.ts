@@ -19,7 +19,7 @@ const MAX_NAMES = 10
 
 /** The statistics of one shape. */
 export class ShapeStats extends Tally<Histogram> {
-  readonly sql: string
+  sql: string
   readonly fingerprint: string
   droppedShapes = 0
   readonly operations: string[] = []

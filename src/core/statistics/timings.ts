@@ -1,4 +1,5 @@
 import { sizeOf } from '../../base/text.js'
+import { RECORD_BYTES } from '../life/bounds.js'
 import { isBounded, type StatementRecord } from '../life/record.js'
 import type { Settings } from '../settings.js'
 import { RecentActivity } from './activity.js'
@@ -9,7 +10,8 @@ import { addName, lastErrorOf, OTHER, OTHER_SQL, ShapeStats } from './shape-stat
 import { isMostlyStalled } from './stalled.js'
 import { type Series, Totals } from './totals.js'
 
-const BYTES_PER_SHAPE = 10_000
+/** Text and values, and the objects of a sample that holds them. */
+const BYTES_PER_SHAPE = 10_000 + 2 * RECORD_BYTES
 const MIN_BYTES = 2_000_000
 /** The share of the table kept for the most frequent shapes, and again for the most costly. */
 const PROTECTED = 0.4
@@ -85,7 +87,9 @@ export class Timings {
     this.#count(row, record)
     if (!isSlowest) return
     row.slowest = new Slowest(record, this.#settings)
-    this.#resize(row, sizeOf(row.sql) + row.slowest.bytes)
+    // The sample holds an equal string, and its bytes include that. Keep only the one.
+    row.sql = text.shape
+    this.#resize(row, row.slowest.bytes)
   }
 
   all(): Row[] {

@@ -107,6 +107,17 @@ test('eviction keeps the frequent and the costly, admits the newly hot, and coun
   expect(formatTimings(timings)).toContain(`${timings.at(-1).droppedShapes} shapes dropped`)
 })
 
+test('each row has room for 10 kB of text: its shape, its SQL and its filled SQL', () => {
+  const shapesKept = (length) => {
+    const { monitor, feed } = fedMonitor({ maxShapes: 300 })
+    for (let i = 0; i < 300; i++)
+      feed(`select "${'a'.repeat(length)}" from t${i} where a = $1`, 1, [i])
+    return monitor.timings().length
+  }
+  expect(shapesKept(3200)).toBe(300)
+  expect(shapesKept(3600)).toBeLessThan(300)
+})
+
 test.for([1, 2, 3])('maxShapes %i keeps the newest shape', (maxShapes) => {
   const { monitor, feed } = fedMonitor({ maxShapes })
   for (let i = 0; i < 10; i++) feed(`select * from t${i}`, 10 - i)
