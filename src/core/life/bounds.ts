@@ -14,6 +14,8 @@ import {
 /** The most characters of SQL that a bounded record holds. */
 export const MAX_KEPT_LENGTH = 16_000
 export const RECORD_BYTES = 600
+/** A cut record has its own text and excerpt, whose objects weigh about as much as the record. */
+export const CUT_RECORD_BYTES = 2 * RECORD_BYTES
 const MAX_VALUES_SIZE = 4000
 const MAX_TAGS = 20
 const MAX_TAG_LENGTH = 200
@@ -39,9 +41,8 @@ export function boundedRecord(record: StatementRecord, excerpt?: Excerpt): Bound
   const size = sizeWithin(MAX_KEPT_LENGTH - text.sql.length, values)
   const bare = text.withoutTemplate(text.sql.length > MAX_KEPT_LENGTH ? '' : text.sql)
   const shownSql = excerpt?.sql === bare.sql ? undefined : excerpt?.sql
-  // Its text and its excerpt are its own, and their objects weigh about as much as the record.
   const texts = [bare.sql, bare.shape, shownSql, excerpt?.filledSql, error?.message]
-  const bytes = texts.reduce((sum: number, held = '') => sum + sizeOf(held), 2 * RECORD_BYTES)
+  const bytes = texts.reduce((sum: number, held = '') => sum + sizeOf(held), CUT_RECORD_BYTES)
   if (size === undefined) return { ...record, text: bare, values: undefined, excerpt, bytes }
   const copies = Array.isArray(values) ? values.map(ownCopyOf) : ownCopyOf(values)
   const count = Array.isArray(values) ? values.length : 1

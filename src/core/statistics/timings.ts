@@ -1,5 +1,5 @@
 import { sizeOf } from '../../base/text.js'
-import { RECORD_BYTES } from '../life/bounds.js'
+import { CUT_RECORD_BYTES } from '../life/bounds.js'
 import { isBounded, type StatementRecord } from '../life/record.js'
 import type { Settings } from '../settings.js'
 import { RecentActivity } from './activity.js'
@@ -11,7 +11,7 @@ import { isMostlyStalled } from './stalled.js'
 import { type Series, Totals } from './totals.js'
 
 /** Text and values, and the objects of a sample that holds them. */
-const BYTES_PER_SHAPE = 10_000 + 2 * RECORD_BYTES
+const BYTES_PER_SHAPE = 10_000 + CUT_RECORD_BYTES
 const MIN_BYTES = 2_000_000
 /** The share of the table kept for the most frequent shapes, and again for the most costly. */
 const PROTECTED = 0.4
