@@ -44,10 +44,22 @@ export function pgPool(config) {
   return pool
 }
 
+/**
+ * Kysely cancels on a client of its own, and gives it no listener. It may still be open when a test's
+ * sessions are ended.
+ */
+class ControlClient extends pg.Client {
+  constructor(config) {
+    super(config)
+    this.on('error', () => {})
+  }
+}
+
 export function dialectFor({ database, driver }, config, size = 4) {
   if (database === 'postgres') {
     const pool = pgPool({ ...config, max: size })
-    return Object.assign(new PostgresDialect({ pool, cursor: Cursor }), { pool })
+    const dialect = new PostgresDialect({ pool, cursor: Cursor, controlClient: ControlClient })
+    return Object.assign(dialect, { pool })
   }
   if (database === 'mysql') {
     const pool = mysql2.createPool({ ...config, connectionLimit: size })

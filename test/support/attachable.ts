@@ -174,7 +174,8 @@ const onPgPool = (pool, closed = () => {}) => ({
 })
 
 const DRIVERS = {
-  pg: (config, max) => onPgPool(new pg.Pool({ ...config, max })),
+  // `end` resolves before the sessions have closed, and a test ends those that are left.
+  pg: (config, max) => onPgPool(new pg.Pool({ ...config, max }).on('error', () => {})),
   async Neon(config, max) {
     const bridge = await startBridge(config.port)
     Object.assign(neonConfig, bridge.settings)
