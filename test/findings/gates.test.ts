@@ -1,7 +1,9 @@
 import fc from 'fast-check'
-import { expect, onTestFinished, test, vi } from 'vitest'
-import { DETECTORS } from '../../src/findings/detectors.js'
-import { findingsOf } from '../support/findings.js'
+import { expect, test } from 'vitest'
+import { recordOf } from '../../src/core/life/take-record.js'
+import { internalOf } from '../../src/core/recording/internal.js'
+import { Analysis } from '../../src/findings/analysis.js'
+import { DETECTORS, KINDS } from '../../src/findings/detectors.js'
 import { fedMonitor } from '../support/recorder.js'
 
 const SQL = [
@@ -15,33 +17,65 @@ const SQL = [
   'update users set score = $1',
 ]
 
-async function foundIn(statements, threshold) {
-  const app = fedMonitor({ nPlusOne: threshold })
-  app.monitor.on('nPlusOne', () => {})
-  const found = await findingsOf(app, () => {
-    for (const [sql, value] of statements) app.feed(sql, 1, [value])
+const SCOPE = 1
+
+const rarely = (arbitrary) =>
+  fc.oneof({ arbitrary, weight: 1 }, { arbitrary: fc.constant(undefined), weight: 5 })
+
+/** What an ORM or a transaction may add to a statement's record. */
+const notes = fc.record({
+  rows: rarely(fc.constantFrom(0, 600, 999, 1000, 5000)).map((rows) => rows ?? 1),
+  // On a busy machine, a real pause between two reads would look like polling.
+  startedAt: fc.constant(1),
+  transactionSerial: fc.constantFrom(undefined, SCOPE + 1),
+  outerCalls: rarely(fc.constant([{ scopeSerials: [SCOPE] }])),
+  pauses: rarely(
+    fc.array(fc.record({ ms: fc.constantFrom(5, 999, 1000), awaited: fc.boolean() }), {
+      maxLength: 2,
+    }),
+  ),
+})
+
+/** A call's first statement and its follow-ups. One that narrows its rows says so early or late. */
+const callOf = (texts) =>
+  fc.record({
+    statements: fc.array(fc.tuple(fc.constantFrom(...texts), fc.nat(2), notes), {
+      minLength: 1,
+      maxLength: 2,
+    }),
+    narrows: rarely(fc.constantFrom('early', 'late')),
   })
-  return found.map(({ kind, sql, count }) => `${kind} ${count} ${sql}`).sort()
+
+function foundIn(calls, threshold, detectors) {
+  const { monitor, start } = fedMonitor({ nPlusOne: threshold })
+  const { settings } = internalOf(monitor, 'test')
+  const analysis = new Analysis(SCOPE, detectors, settings)
+  for (const { statements, narrows } of calls) {
+    const narrowing = narrows && { cause: 'take', returned: narrows === 'early' ? 1 : undefined }
+    let callSerial = 0
+    // Only a call with one statement knows early how many rows it returns.
+    for (const [sql, value, noted] of statements.slice(0, narrows === 'early' ? 1 : 2)) {
+      const execution = start(sql, [value])
+      execution.answered()
+      callSerial ||= execution.serial
+      analysis.append({ ...recordOf(execution, settings), ...noted, narrowing, callSerial })
+    }
+    if (narrowing) narrowing.returned = 1
+  }
+  return analysis.findings('GET /shop').map(({ kind, sql, count }) => `${kind} ${count} ${sql}`)
 }
 
-test('a closed gate hides no finding', async () => {
-  const statements = fc
+test('a closed gate hides no finding', () => {
+  const ungated = DETECTORS.map((detector) => ({ ...detector, opensGate: () => true }))
+  const requests = fc
     .subarray(SQL, { minLength: 1 })
-    .chain((some) => fc.array(fc.tuple(fc.constantFrom(...some), fc.nat(3)), { maxLength: 30 }))
-  const requests = fc.sample(fc.tuple(statements, fc.integer({ min: 2, max: 5 })), {
-    seed: 35,
-    numRuns: 500,
+    .chain((texts) => fc.array(callOf(texts), { maxLength: 20 }))
+  const kinds = new Set()
+  const property = fc.property(requests, fc.integer({ min: 2, max: 5 }), (calls, threshold) => {
+    const found = foundIn(calls, threshold, ungated)
+    expect(foundIn(calls, threshold, DETECTORS)).toEqual(found)
+    for (const finding of found) kinds.add(finding.split(' ')[0])
   })
-  const findAll = async () => {
-    const all = []
-    for (const request of requests) all.push(await foundIn(...request))
-    return all
-  }
-  const gated = await findAll()
-  onTestFinished(() => vi.restoreAllMocks())
-  for (const detector of DETECTORS) vi.spyOn(detector, 'opensGate').mockReturnValue(true)
-  expect(gated).toEqual(await findAll())
-  expect(new Set(gated.flat().map((found) => found.split(' ')[0]))).toEqual(
-    new Set(['n-plus-one', 'duplicate', 'repeated-write', 'unfiltered-write']),
-  )
+  fc.assert(property, { seed: 35, numRuns: 2000 })
+  expect(kinds).toEqual(new Set(KINDS))
 })
