@@ -168,21 +168,20 @@ const postgresJs = (postgres) => (config, max) => {
 }
 
 const onPgPool = (pool, closed = () => {}) => ({
-  ...{ pool, client: throughPg(pool), close: () => pool.end().then(closed) },
+  // `end` resolves before the sessions have closed, and a test ends those that are left.
+  pool: pool.on('error', () => {}),
+  client: throughPg(pool),
+  close: () => pool.end().then(closed),
   dialect: () => new PostgresDialect({ pool, cursor: Cursor }),
   drizzle: () => drizzleOnPg(pool),
 })
 
 const DRIVERS = {
-  // `end` resolves before the sessions have closed, and a test ends those that are left.
-  pg: (config, max) => onPgPool(new pg.Pool({ ...config, max }).on('error', () => {})),
+  pg: (config, max) => onPgPool(new pg.Pool({ ...config, max })),
   async Neon(config, max) {
     const bridge = await startBridge(config.port)
     Object.assign(neonConfig, bridge.settings)
-    return onPgPool(
-      new NeonPool({ ...config, max }).on('error', () => {}),
-      bridge.stop,
-    )
+    return onPgPool(new NeonPool({ ...config, max }), bridge.stop)
   },
   'Postgres.js 3': postgresJs(postgres3),
   'Postgres.js 4': postgresJs(postgres4),
