@@ -45,8 +45,8 @@ export function pgPool(config) {
 }
 
 /**
- * Kysely cancels on a client of its own, and gives it no listener. It may still be open when a test's
- * sessions are ended.
+ * Kysely cancels on a client of its own, and gives it no listener. It may still be active when a test's
+ * statements are ended.
  */
 class ControlClient extends pg.Client {
   constructor(config) {

@@ -168,7 +168,6 @@ const postgresJs = (postgres) => (config, max) => {
 }
 
 const onPgPool = (pool, closed = () => {}) => ({
-  // `end` resolves before the sessions have closed, and a test ends those that are left.
   pool: pool.on('error', () => {}),
   client: throughPg(pool),
   close: () => pool.end().then(closed),

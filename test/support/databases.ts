@@ -47,16 +47,18 @@ async function postgres(server) {
   await root.end()
   const client = await connectPg(config)
   const ask = async (sql, values?) => (await client.query(sql, values)).rows
-  const others = 'datname = current_database() and pid <> pg_backend_pid()'
+  // Idle sessions are left alone. `pool.end()` resolves before its sessions have closed, and ending
+  // one of those would throw from a pool that has no error listener.
+  const active = `datname = current_database() and pid <> pg_backend_pid() and state = 'active'`
   onTestFinished(async () => {
     await ask('rollback').catch(() => {})
-    await ask(`select pg_terminate_backend(pid) from pg_stat_activity where ${others}`).catch(
+    await ask(`select pg_terminate_backend(pid) from pg_stat_activity where ${active}`).catch(
       () => {},
     )
   })
   const running = async () => {
     await ask('select pg_stat_clear_snapshot()')
-    return ask(`select pid, query from pg_stat_activity where ${others} and state = 'active'
+    return ask(`select pid, query from pg_stat_activity where ${active}
                 and backend_type = 'client backend' and application_name <> 'sql-monitor'`)
   }
   return { config, ask, running }
