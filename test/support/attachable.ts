@@ -168,7 +168,7 @@ const postgresJs = (postgres) => (config, max) => {
 }
 
 const onPgPool = (pool, closed = () => {}) => ({
-  pool: pool.on('error', () => {}),
+  pool,
   client: throughPg(pool),
   close: () => pool.end().then(closed),
   dialect: () => new PostgresDialect({ pool, cursor: Cursor }),
@@ -180,7 +180,10 @@ const DRIVERS = {
   async Neon(config, max) {
     const bridge = await startBridge(config.port)
     Object.assign(neonConfig, bridge.settings)
-    return onPgPool(new NeonPool({ ...config, max }), bridge.stop)
+    return onPgPool(
+      new NeonPool({ ...config, max }).on('error', () => {}),
+      bridge.stop,
+    )
   },
   'Postgres.js 3': postgresJs(postgres3),
   'Postgres.js 4': postgresJs(postgres4),
