@@ -196,6 +196,25 @@ describe.for(postgresJsBorrowers.filter(({ way }) => way === 'a watched pool'))(
       expect((await outcome).error).toMatchObject({ name: 'StatementCancelledError' })
     })
 
+    test('a connection that is closed with a statement not yet sent opens again', async () => {
+      const { sql, server, monitor, stuck } = await start(borrower, { size: 1 })
+      const held = await sql.reserve()
+      await held`begin`
+      await held`update users set name = 'Lost'`
+      const { id, outcome } = await stuck(() => held.unsafe(SLEEP))
+      expect(await monitor.cancel(id)).toEqual({ outcome: 'cancelled' })
+      await outcome
+      await settled(held`select 1`)
+      // The driver takes a query in a microtask, and sends it in the next turn of the event loop.
+      const unsent = settled(held`select 2`)
+      await new Promise((resolve) => process.nextTick(resolve))
+      held.release()
+      expect((await unsent).error).toBeDefined()
+      const next = sql`select from users where name = 'Lost'`
+      expect(await Promise.race([next, sleep(10_000, 'it hangs', { ref: false })])).toEqual([])
+      await expect.poll(() => server.running()).toEqual([])
+    })
+
     test('what is logged gives the same rows as the template', async () => {
       const { sql, monitor, server } = await start(borrower)
       const filter = sql`and name <> ${"O'Hara"}`

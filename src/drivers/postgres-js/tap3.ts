@@ -186,7 +186,12 @@ export class Tap3 extends Tap {
     const wire = this.#wire
     if (!wire || this.#isGone) return
     wire.reserved = parking(ignore)
-    wire.terminate()
+    // A statement that is being stopped must hear nothing more from the server.
+    if (this.endedBy || this.running.some((query) => query[EXECUTION]?.stopProgress))
+      wire.terminate()
+    // The driver sends its writes from an immediate. If `terminate` clears that one, it never sets
+    // another, and the next connection cannot even log in. Ours runs after it.
+    else setImmediate(safely(() => this.#isGone || wire.terminate()))
     this.#held.splice(0).forEach(turnAway)
   }
 
