@@ -1,7 +1,4 @@
-import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
-import type { AddressInfo } from 'node:net'
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import { getRequestListener } from '@hono/node-server'
 import { tokenOf } from './admin/server/access.js'
 import {
@@ -10,9 +7,13 @@ import {
   SERVE_RULES,
   type ServeOptions,
 } from './admin/server/options.js'
+import { Port, type Tenant } from './admin/server/ports.js'
 import { createApp } from './admin/server/routes.js'
 import { checkOptions } from './base/options.js'
+import { framesBelow } from './core/life/frames.js'
+import { internalOf } from './core/recording/internal.js'
 import type { MonitorMethods } from './monitor/api.js'
+import { placeOf } from './monitor/listener-place.js'
 
 export type { Action, AdminOptions, ServeOptions } from './admin/server/options.js'
 
@@ -34,7 +35,7 @@ export interface AdminServer {
   /** `undefined` if `authorize` was given without a token, or while its function gives none. */
   readonly token: string | undefined
   /**
-   * Stops listening, and ends its open connections.
+   * Stops listening, and ends its open connections. It does nothing once a later call has taken the port over.
    *
    * @example
    * const admin = await serveAdmin(monitor)
@@ -65,6 +66,7 @@ export function adminHandler(monitor: MonitorMethods, options: AdminOptions = {}
 
 /**
  * The dashboard and its API on a port of their own, on loopback unless `host` says otherwise.
+ * A module that is reloaded takes its `port` over, with the token that was made for it.
  *
  * @example
  * const { url, token } = await serveAdmin(monitor, { port: 4321 })
@@ -76,18 +78,18 @@ export async function serveAdmin(
 ): Promise<AdminServer> {
   checkOptions(options, SERVE_RULES, 'serveAdmin')
   const { port = 0, host = '127.0.0.1', ...rest } = options
-  const token = rest.token ?? (rest.authorize ? undefined : randomBytes(20).toString('hex'))
-  const server = createServer(adminHandler(monitor, { ...rest, token }).node).listen(port, host)
-  await once(server, 'listening')
-  const address = server.address() as AddressInfo
+  const tokenOr = (made: string) => rest.token ?? (rest.authorize ? undefined : made)
+  const tenant: Tenant = {
+    recorder: internalOf(monitor, 'serveAdmin').recorder,
+    place: placeOf(framesBelow(serveAdmin, 1)),
+    listener: (made) => adminHandler(monitor, { ...rest, token: tokenOr(made) }).node,
+  }
+  const taken = Port.take(host, port, tenant)
   return {
-    url: `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`,
+    url: `http://${host.includes(':') ? `[${host}]` : host}:${await taken.ready}`,
     get token() {
-      return tokenOf({ token })
+      return tokenOf({ token: tokenOr(taken.token) })
     },
-    close: () =>
-      new Promise((resolve) => {
-        server.close(() => resolve()).closeAllConnections()
-      }),
+    close: () => taken.leave(tenant),
   }
 }

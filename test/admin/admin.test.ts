@@ -3,7 +3,7 @@ import { createServer } from 'node:http'
 import express from 'express'
 import { Hono } from 'hono'
 import { adminHandler, serveAdmin } from 'sql-monitor/admin'
-import { expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { VIEWS } from '../../src/admin/views/table.js'
 import { apiOf } from '../support/admin.js'
 import { onPostgres, open } from '../support/app.js'
@@ -197,4 +197,93 @@ test('a token function that gives nothing refuses every request, and says why', 
   const handler = adminHandler(fedMonitor().monitor, { token: () => undefined })
   expect((await handler(new Request('http://admin.test/api/pools', { headers }))).status).toBe(401)
   expect((await warning)[0].message).toContain('gives no token')
+})
+
+describe('serveAdmin on a fixed port', () => {
+  async function heldPort() {
+    const other = createServer().listen(0, '127.0.0.1')
+    await once(other, 'listening')
+    onTestFinished(() => void other.close())
+    return { port: other.address().port, free: () => once(other.close(), 'close') }
+  }
+  async function freePort() {
+    const { port, free } = await heldPort()
+    await free()
+    return port
+  }
+  /** As a module that is evaluated again: it calls from one line each time. */
+  async function load(monitor, options) {
+    const server = await serveAdmin(monitor, options)
+    onTestFinished(server.close)
+    return server
+  }
+  const timings = ({ url, token }) =>
+    fetch(`${url}/api/timings`, { headers: { authorization: `Bearer ${token}` } })
+
+  test('a reload keeps the port and the link, and only its own handle closes it', async () => {
+    const [{ monitor }, port] = [fedMonitor(), await freePort()]
+    const first = await load(monitor, { port })
+    vi.resetModules()
+    const copy = await import('sql-monitor/admin')
+    expect(copy.serveAdmin).not.toBe(serveAdmin)
+    const second = await copy.serveAdmin(monitor, { port })
+    expect([second.url, second.token]).toEqual([first.url, first.token])
+    await first.close()
+    expect((await timings(first)).status).toBe(200)
+    await second.close()
+    await expect(timings(second)).rejects.toThrow('fetch failed')
+    expect((await load(monitor, { port })).token).not.toBe(first.token)
+  })
+
+  test('the latest options hold, also if the first call is still starting', async () => {
+    const [{ monitor }, port] = [fedMonitor(), await freePort()]
+    const both = await Promise.all(['old', 'new'].map((token) => load(monitor, { port, token })))
+    expect(await Promise.all(both.map(async (each) => (await timings(each)).status))).toEqual([
+      401, 200,
+    ])
+    await expect(load(monitor, { port, readOnly: 1 })).rejects.toThrow('"readOnly"')
+    expect((await timings(both[1])).status).toBe(200)
+  })
+
+  test('a reload may close the first without waiting for it', async () => {
+    const [{ monitor }, port] = [fedMonitor(), await freePort()]
+    void (await load(monitor, { port })).close()
+    expect((await timings(await load(monitor, { port }))).status).toBe(200)
+  })
+
+  test('a reload that makes a new monitor shows that one, and says so', async () => {
+    const [port, errors] = [await freePort(), []]
+    const first = await load(fedMonitor().monitor, { port })
+    const { monitor, feed } = fedMonitor({ onError: ({ message }) => errors.push(message) })
+    feed('select 1')
+    await load(monitor, { port })
+    expect(await (await timings(first)).json()).toHaveLength(1)
+    expect(errors).toEqual([expect.stringContaining('a new monitor')])
+  })
+
+  test('another monitor is refused the port, until the first is closed', async () => {
+    const [one, other, port] = [fedMonitor(), fedMonitor(), await freePort()]
+    one.feed('select 1')
+    const first = await load(one.monitor, { port })
+    await expect(serveAdmin(other.monitor, { port })).rejects.toMatchObject({
+      code: 'EADDRINUSE',
+      message: expect.stringContaining('another monitor'),
+    })
+    expect(await (await timings(first)).json()).toHaveLength(1)
+    one.monitor.close()
+    const second = await serveAdmin(other.monitor, { port })
+    onTestFinished(second.close)
+    expect(await (await timings(second)).json()).toEqual([])
+  })
+
+  test('a port that another server holds is named, and may be tried again', async () => {
+    const [{ monitor }, { port, free }] = [fedMonitor(), await heldPort()]
+    const reason = { code: 'EADDRINUSE', message: expect.stringMatching(`:${port}.*"port"`) }
+    expect(await Promise.allSettled([1, 2].map(() => load(monitor, { port })))).toMatchObject([
+      { reason },
+      { reason },
+    ])
+    await free()
+    expect((await timings(await load(monitor, { port }))).status).toBe(200)
+  })
 })
