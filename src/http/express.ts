@@ -1,6 +1,6 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import { watchedProperty } from '../base/wrap.js'
-import { type Params, patternOf, UNMATCHED } from './patterns.js'
+import { type Params, patternOf } from './patterns.js'
 
 interface ExpressRequest extends IncomingMessage {
   baseUrl: string
@@ -67,12 +67,12 @@ export function followExpress(request: IncomingMessage): void {
 }
 
 /** `undefined` unless Express has routed the request. */
-export function expressRoute(method: string, request: IncomingMessage, response: ServerResponse) {
+export function expressRoute(method: string, request: IncomingMessage): string | undefined {
   const { [TRAIL]: trail, route } = request as Followed
   if (!trail || !('app' in request)) return undefined
   const base = mountPattern(route ? trail.routeMount : trail.mount)
   if (route)
     return `${method} ${base !== '' && route.path === '/' ? base : base + String(route.path)}`
-  // A middleware that answers by itself has only the path that it is mounted at.
-  return base === '' || response.statusCode === 404 ? UNMATCHED : `${method} ${base}`
+  // A middleware takes all that is under its mount. A star in the mount has matched that already.
+  return `${method} ${base.replace(/\/?:(?:0|\w+\*)$/, '')}/*`
 }

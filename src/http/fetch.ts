@@ -4,7 +4,7 @@ import { attempt, safely } from '../base/hook.js'
 import { ignore } from '../base/wrap.js'
 import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
-import { type Params, patternOf } from './patterns.js'
+import { anyPath, type Params, patternOf } from './patterns.js'
 import { type HttpOptions, type Serving, server, staysOpen } from './serving.js'
 import { sampleTextBody, withBodyInScope } from './streamed-body.js'
 
@@ -32,7 +32,8 @@ export function withScope<Given extends Request, Rest extends unknown[], Result>
     // If that promise fails, it is for the handler to say so.
     const params = (await Promise.resolve(given).catch(ignore)) as Params
     const [{ method }, url] = [request, pathOf(request)]
-    const guess = () => `${method} ${patternOf(url, params)}`
+    const guess = () =>
+      Object.keys(params ?? {}).length > 0 ? `${method} ${patternOf(url, params)}` : anyPath(method)
     return serve(request, { method, url, exact: () => undefined, guess })
   }
   return async (request, ...rest): Promise<Awaited<Result>> => {

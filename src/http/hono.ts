@@ -4,7 +4,7 @@ import { Sight } from '../core/life/sight.js'
 import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
 import { endWithBody, handle } from './fetch.js'
-import { patternOf, UNMATCHED } from './patterns.js'
+import { anyPath } from './patterns.js'
 import { type HttpOptions, server } from './serving.js'
 import { sampleTextBody } from './streamed-body.js'
 
@@ -53,8 +53,13 @@ export function honoScope(
   const open = (context: HonoContext) => {
     const { raw, method } = context.req
     watchRouteIndex(context.req)
-    const guess = () => `${method} ${patternOf(raw.url)}`
-    return serve(raw, { method, url: raw.url, exact: () => routeOf(context), guess })
+    return serve(raw, {
+      method,
+      url: raw.url,
+      exact: () => routeOf(context),
+      guess: () => anyPath(method),
+      status: () => (context.finalized ? context.res.status : undefined),
+    })
   }
   return async (context, next) => {
     const serving = attempt(() => open(context), recorder)
@@ -75,9 +80,7 @@ function routeOf(context: HonoContext): string | undefined {
   const ahead = matched.slice(reachedBy(request))
   // A middleware is a route for all methods, with a path that ends in a star.
   const own = ahead.find((each) => each.method !== 'ALL' || !each.path.endsWith('*'))
-  const found = context.finalized && context.res.status !== 404
-  const path = own?.path ?? (found ? ahead[0]?.path : undefined)
-  return path === undefined || (!own && path === '/*') ? UNMATCHED : `${request.method} ${path}`
+  return `${request.method} ${(own ?? ahead[0])?.path ?? '/*'}`
 }
 
 /** Hono 5 shows its router's matches only under a symbol that each copy of it keeps to itself. */

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Sight } from '../core/life/sight.js'
+import type { Clues } from './clues.js'
 import { expressRoute, followExpress } from './express.js'
 import { cameThroughFastify, fastifyPattern } from './fastify.js'
-import { answeredByNext, nextRoute } from './next.js'
-import { patternOf, UNMATCHED } from './patterns.js'
-import type { Clues } from './route-name.js'
+import { answeredByNext, nextPath, nextRoute } from './next.js'
+import { anyPath, UNMATCHED } from './patterns.js'
 
 /** What a request of node:http shows of its route, whichever framework it then goes to. */
 export class NodeClues implements Clues {
@@ -14,10 +14,12 @@ export class NodeClues implements Clues {
   readonly #response: ServerResponse
   readonly #watched: boolean
 
-  /** `watched`: for `watchRequests`, which also knows Next.js, and takes a 404 with no SQL as unmatched. */
+  /** `watched`: for `watchRequests`, which also knows Next.js. */
   constructor(request: IncomingMessage, response: ServerResponse, watched: boolean) {
     this.method = request.method ?? ''
-    this.url = request.url ?? ''
+    // Express and Connect take a middleware's mount off `url`.
+    const original: unknown = Reflect.get(request, 'originalUrl')
+    this.url = typeof original === 'string' ? original : (request.url ?? '')
     this.#request = request
     this.#response = response
     this.#watched = watched
@@ -29,22 +31,28 @@ export class NodeClues implements Clues {
     const { method } = this
     const request = this.#request
     const pattern = fastifyPattern(request)
-    const fastify = pattern === null ? UNMATCHED : pattern && `${method} ${pattern}`
+    const fastify = pattern === null ? anyPath(method) : pattern && `${method} ${pattern}`
     return (
       (this.#watched ? nextRoute(method, request) : undefined) ??
       fastify ??
-      expressRoute(method, request, this.#response)
+      expressRoute(method, request)
     )
   }
 
   guess(ranSql: boolean | undefined): string {
-    const { statusCode } = this.#response
     // Fastify shows no pattern until the handler starts, and none for a 404.
     if (!ranSql && cameThroughFastify(this.#request)) return UNMATCHED
-    if (ranSql === false && this.#watched && statusCode === 404) return UNMATCHED
-    const framework = ranSql && statusCode < 300 && this.#silentFramework()
+    const framework = ranSql && this.status() < 300 && this.#silentFramework()
     if (framework) new Sight(framework).loses('routes', 'it does not show its routes')
-    return `${this.method} ${patternOf(this.url)}`
+    return anyPath(this.method)
+  }
+
+  routedPath(): string | undefined {
+    return this.#watched ? nextPath(this.#request) : undefined
+  }
+
+  status(): number {
+    return this.#response.statusCode
   }
 
   /** The package of the framework that has answered, though it should have shown a pattern. */

@@ -7,7 +7,7 @@ import type { MonitorMethods } from '../monitor/api.js'
 import { type Fastify, type FastifyRequest, followFastify } from './fastify.js'
 import { NodeClues } from './node-clues.js'
 import { serveNode } from './node-request.js'
-import { patternOf, UNMATCHED } from './patterns.js'
+import { anyPath } from './patterns.js'
 import { type HttpOptions, server } from './serving.js'
 
 /**
@@ -58,9 +58,10 @@ export function fastifyScope<Request extends FastifyRequest = FastifyRequest>(
   ) => {
     const { method, url, routeOptions } = request
     const route = () =>
-      routeOptions?.url === undefined ? UNMATCHED : `${method} ${routeOptions.url}`
+      routeOptions?.url === undefined ? anyPath(method) : `${method} ${routeOptions.url}`
+    const status = () => response.statusCode
     serveNode(
-      serve(request, { method, url, exact: route, guess: route }),
+      serve(request, { method, url, exact: route, guess: route, status }),
       request.raw,
       response,
       next,
@@ -99,9 +100,8 @@ export function koaScope<Context extends KoaContext = KoaContext>(
     const { req, res } = context
     const { method = '', url = '' } = req
     const exact = () => context._matchedRoute && `${method} ${context._matchedRoute}`
-    const guess = (ranSql?: boolean) =>
-      ranSql === false && res.statusCode === 404 ? UNMATCHED : `${method} ${patternOf(url)}`
-    return serveNode(serve(context, { method, url, exact, guess }), req, res, next)
+    const clues = { method, url, exact, guess: () => anyPath(method), status: () => res.statusCode }
+    return serveNode(serve(context, clues), req, res, next)
   }
   return (context, next) => around(next, (original) => scoped(context, original), recorder)
 }

@@ -3,9 +3,12 @@ import { isMountName, isWord } from './words.js'
 /** The one route of all requests that a framework has no pattern for. */
 export const UNMATCHED = '(unmatched)'
 
+/** A route of which only the method is known. */
+export const anyPath = (method: string): string => `${method} /*`
+
 export type Params = Readonly<Record<string, unknown>> | undefined
 
-const decoded = (text: string) => {
+export const decoded = (text: string): string => {
   try {
     return decodeURIComponent(text)
   } catch {

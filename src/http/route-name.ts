@@ -1,20 +1,13 @@
 import { attempt, type Subject } from '../base/hook.js'
 import type { LateRoute } from '../core/life/facts.js'
 import type { Tags } from '../core/types.js'
+import { unnamedIn } from './catch-all.js'
+import type { Clues } from './clues.js'
+import type { Guesses } from './guesses.js'
 import { commonSpelling, pathIn, UNMATCHED } from './patterns.js'
 
 const STATIC =
-  /\/_next\/|^\/__nextjs|\.(?:[cm]?js|css|map|html?|ico|png|jpe?g|gif|svg|webp|avif|woff2?|[ot]tf|eot|txt|xml|json|webmanifest|wasm|mp[34]|webm|pdf)$/i
-
-/** What is known of a request's route. Each function answers as far as the framework has got. */
-export interface Clues {
-  readonly method: string
-  readonly url: string
-  /** The route by the framework's own pattern. */
-  exact(): string | undefined
-  /** The route worked out from the path. `ranSql` is given once the request is over. */
-  guess(ranSql: boolean | undefined): string
-}
+  /\/_next\/|^\/__nextjs|^\/@(?:vite\/|id\/|fs\/|react-refresh)|(?<!\/__data)\.(?:[cm]?[jt]sx?|svelte|vue|astro|s?css|map|html?|ico|png|jpe?g|gif|svg|webp|avif|woff2?|[ot]tf|eot|txt|xml|json|webmanifest|wasm|mp[34]|webm|pdf)$/i
 
 /** Those clues, and what the user's options say. */
 export interface Naming {
@@ -28,27 +21,25 @@ export class RouteName implements LateRoute {
   tags: Tags | undefined = undefined
   readonly #watched: boolean
   readonly #monitor: Subject
+  readonly #guesses: Guesses
   /** A helper's comes first. Sockets and timers keep a scope alive, so these go once the name is settled. */
   #namings: Naming[]
   #settled: string | undefined
   #omitted = false
+  /** Each statement may ask for the name, and the pattern seldom changes between two. */
+  #pattern: string | undefined
+  #name = UNMATCHED
 
   /** `watched`: `watchRequests` has opened the request, and not a helper. */
-  constructor(naming: Naming, watched: boolean, monitor: Subject) {
+  constructor(naming: Naming, watched: boolean, monitor: Subject, guesses: Guesses) {
+    this.#guesses = guesses
     this.#monitor = monitor
     this.#namings = [naming]
     this.#watched = watched
   }
 
-  name(ranSql?: boolean): string {
-    if (this.#settled !== undefined) return this.#settled
-    const all = this.#namings
-    let name: string | undefined
-    for (const each of all) name ??= each.chosen()
-    if (name !== undefined) return name
-    for (const each of all) name ??= attempt(() => each.clues.exact(), this.#monitor)
-    name ??= attempt(() => all[0]?.clues.guess(ranSql), this.#monitor) ?? UNMATCHED
-    return this.#watched ? commonSpelling(name) : name
+  name(): string {
+    return this.#settled ?? this.#best()
   }
 
   omit(): void {
@@ -70,12 +61,42 @@ export class RouteName implements LateRoute {
   /** Fixes the name. Returns whether the request is left out, as one for a file or for the admin is. */
   settle(ranSql: boolean): boolean {
     const own = this.#namings.at(-1)?.clues
-    this.#settled = this.name(ranSql)
+    if (!own) return false
+    const leftOut = this.#watched && !ranSql && (this.#omitted || isForFile(own))
+    this.#settled = this.#best(leftOut ? undefined : ranSql)
     this.#namings = []
-    if (!own || !this.#watched || ranSql) return false
-    return (
-      this.#omitted ||
-      ((own.method === 'GET' || own.method === 'HEAD') && STATIC.test(pathIn(own.url)))
-    )
+    return leftOut
+  }
+
+  /** `ranSql` is given once the request is over, and counts. */
+  #best(ranSql?: boolean): string {
+    const all = this.#namings
+    let chosen: string | undefined
+    for (const each of all) chosen ??= each.chosen()
+    if (chosen !== undefined) return chosen
+    for (const { clues } of all) {
+      const pattern = attempt(() => clues.exact(), this.#monitor)
+      if (pattern !== undefined) return this.#completed(pattern, clues, true, ranSql)
+    }
+    const clues = all[0]?.clues
+    const guess = attempt(() => clues?.guess(ranSql), this.#monitor)
+    return clues && guess ? this.#completed(guess, clues, false, ranSql) : UNMATCHED
+  }
+
+  /** Puts the guess in the place of a catch-all. */
+  #completed(pattern: string, clues: Clues, routed: boolean, ranSql: boolean | undefined): string {
+    if (pattern === this.#pattern && ranSql === undefined) return this.#name
+    const guessed = () => {
+      const request = unnamedIn(pattern, clues)
+      if (ranSql === undefined) return request && this.#guesses.peek(request)
+      return request && this.#guesses.settle(request, { routed, ranSql, status: clues.status?.() })
+    }
+    const name = attempt(guessed, this.#monitor) ?? pattern
+    this.#pattern = pattern
+    this.#name = this.#watched ? commonSpelling(name) : name
+    return this.#name
   }
 }
+
+const isForFile = ({ method, url }: Clues): boolean =>
+  (method === 'GET' || method === 'HEAD') && STATIC.test(pathIn(url))

@@ -4,8 +4,10 @@ import { currentScope } from '../core/life/scope.js'
 import { internalOf } from '../core/recording/internal.js'
 import type { Tags } from '../core/types.js'
 import { RUN_RULES, type RunOptions } from '../monitor/options.js'
+import type { Clues } from './clues.js'
 import { Cutoff } from './cutoff.js'
-import { type Clues, type Naming, RouteName } from './route-name.js'
+import { Guesses } from './guesses.js'
+import { type Naming, RouteName } from './route-name.js'
 
 export interface HttpOptions<Request> {
   /** Default: the method and the framework's pattern, such as `GET /orders/:id`. */
@@ -58,7 +60,8 @@ export function server<Request>(
   defaultCancel: 'safe' | false = 'safe',
 ): Serve<Request> {
   const watched = helper === 'watchRequests'
-  const { reporter, openScope } = internalOf(monitor, helper)
+  const { recorder, reporter, openScope } = internalOf(monitor, helper)
+  const guesses = Guesses.of(recorder)
   checkOptions(options, RULES, helper)
   const { route, tags, cancel = defaultCancel, timeoutMs } = options
   /** The user's functions never fail a request. */
@@ -95,7 +98,7 @@ export function server<Request>(
       tags: tags && asking(() => tagsFor(request)),
       chosen: () => routeFor(request),
     }
-    const lateRoute = new RouteName(naming, watched, reporter)
+    const lateRoute = new RouteName(naming, watched, reporter, guesses)
     // Another copy of this package may have opened the request, so `instanceof` would not do.
     if (!watched) (currentScope()?.lateRoute as Partial<RouteName> | undefined)?.offer?.(naming)
     const scope = openScope({

@@ -55,7 +55,7 @@ test('each procedure of a tRPC batch is a request', async (context) => {
   ])
   assert.deepEqual(each, all)
   assert.deepEqual(routes(), [
-    ['GET /trpc/:id', 1, 0, 0],
+    ['GET /trpc/users.all,users.one', 1, 0, 0],
     ['query users.all', 1, 3, 1],
     ['query users.one', 3, 3, 0],
   ])

@@ -160,7 +160,7 @@ describe.for(Object.entries({ 4: Hono, 5: Hono5 }))('Hono %s', ([, App]) => {
     expect(routes()).toEqual([
       'GET /users/:id',
       'GET /shops/:shop/orders/:id',
-      'GET /files/*',
+      'GET /files/a/b',
       '(unmatched)',
     ])
   })

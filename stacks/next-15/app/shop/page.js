@@ -1,0 +1,5 @@
+import { saveShop } from './actions'
+
+export default function Page() {
+  return <form action={saveShop} />
+}

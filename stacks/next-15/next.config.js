@@ -1,0 +1,3 @@
+export default {
+  rewrites: async () => [{ source: '/manual/:slug*', destination: '/en/docs/:slug*' }],
+}
