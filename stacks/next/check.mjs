@@ -54,6 +54,11 @@ async function everywhere() {
   }
   const { lines, ended, evaluations, unnamed } = await heard()
   assert.ok(evaluations > 1)
+  assert.equal(
+    (await admin('pools')).length,
+    2,
+    'each ORM has one pool, in all bundles and reloads',
+  )
   assert.equal(ended.length, lines.length, 'the listener hears each statement once')
   assert.match(unnamed[0], /\{ name/)
   return ended.filter(({ sql }) => sql.includes('users')).map(({ callSite }) => callSite)
@@ -92,7 +97,7 @@ async function routesAreNamed() {
     ['(unmatched)', 1, 0],
     ['ACTION saveShop', 1, 1],
     ['GET /api/legacy/:name', 1, 1],
-    ['GET /docs/:slug*', 1, 1],
+    ['GET /docs/a/b', 1, 1],
     ['GET /legacy/:name', 1, 1],
     ['GET /shops/:shop', 1, 1],
   ])

@@ -9,13 +9,14 @@ import { heard, options } from './heard'
 const connectionString = process.env.DATABASE_URL
 
 export const monitor = sqlMonitor({ name: 'shop', ...options })
-export const prisma = monitor.watch(
+globalThis.prisma ??= monitor.watch(
   new PrismaClient({ adapter: new PrismaPg({ connectionString }) }),
 )
-export const db = new Kysely({
+globalThis.db ??= new Kysely({
   dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString }) }),
   plugins: [monitor],
 })
+export const { prisma, db } = globalThis
 watchRequests(monitor)
 
 monitor.on('end', (statement) => heard.ended.push(statement))
