@@ -12,6 +12,17 @@ const build = (entries: string[], more: UserConfig = {}): UserConfig => ({
   ...more,
 })
 
+// It stays a file of its own, so that an application's bundler sees its literal requires.
+const keepOptional: UserConfig = {
+  plugins: [
+    {
+      name: 'keep-optional',
+      resolveId: (id) =>
+        id.endsWith('/optional.cjs') ? { id: './optional.cjs', external: true } : undefined,
+    },
+  ],
+}
+
 // Each file costs import time, so the monitor shares no chunks with the other entry points.
 export default defineConfig([
   build(['index', 'kysely'], {
@@ -23,16 +34,15 @@ export default defineConfig([
         codeSplitting: { groups: [{ name: 'helpers', test: /rolldown.runtime/ }] },
       }),
     }),
-    // It stays a file of its own, so that an application's bundler sees its literal requires.
     copy: ['src/drivers/optional.cjs'],
-    plugins: [
-      {
-        name: 'keep-optional',
-        resolveId: (id) =>
-          id.endsWith('/optional.cjs') ? { id: './optional.cjs', external: true } : undefined,
-      },
-    ],
+    ...keepOptional,
   }),
   build(['admin', 'http', 'redis', 'metrics', 'vitest', 'jest']),
-  build(['cli'], { format: 'esm', dts: false }),
+  build(['auto']),
+  build(['cli'], { format: 'esm', dts: false, ...keepOptional }),
+  // Every process under `dev` loads these two, so each is one file.
+  build(['preload'], { format: 'esm', dts: false }),
+  build(['loader'], { format: 'esm', dts: false }),
+  // The preload needs it at once, and so uses `require`.
+  build(['member'], { format: 'cjs', dts: false, ...keepOptional }),
 ])

@@ -7,6 +7,7 @@ import { diff } from './admin/cli/diff.js'
 import { escapeControls } from './base/text.js'
 import { DEFAULT_BASELINE } from './check/baseline.js'
 import { messageOf } from './core/errors.js'
+import { findSession } from './dev/sessions.js'
 
 const COMMAND_LINES = Object.entries(COMMANDS).map(([name, { id, about }]) => {
   const usage = name + (id === 'needed' ? ' ID' : id ? ' [ID]' : '')
@@ -16,12 +17,14 @@ const COMMAND_LINES = Object.entries(COMMANDS).map(([name, { id, about }]) => {
 const HELP = `Usage: sql-monitor <command> [options]
 
 Commands
+  dev -- CMD      run an application with the monitor attached, and serve its console
 ${COMMAND_LINES.join('\n')}
   diff A B        compare two snapshot files; it needs no server
   check -- CMD    run a test suite, and fail on findings that its baseline lacks
 
 Options
-  --url URL       the admin's address, with its base path (or SQL_MONITOR_URL)
+  --url URL       the admin's address, with its base path (or SQL_MONITOR_URL);
+                  without it, the dev that runs in this folder or above
   --token TOKEN   its token (or SQL_MONITOR_TOKEN)
   --json          print JSON
   --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
@@ -39,6 +42,9 @@ Options
   --fail-on LIST  diff: exit with 1 for slower (default), faster, added, removed, or none
   --baseline FILE check: the accepted findings (default ${DEFAULT_BASELINE})
   --update        check: write the baseline
+  --auto          check: attach the monitor as dev does
+  --port N        dev: the console's port (default: any free one)
+  --hide-values   dev: show no statement's values
   -h, --help      this text
 
 Exit codes
@@ -50,7 +56,9 @@ const text = { type: 'string' } as const
 const OPTIONS = {
   ...{ url: text, token: text, by: text, limit: text, interval: text, count: text },
   ...{ last: text, route: text, kind: text, 'fail-on': text, baseline: text },
-  ...{ from: text, to: text, shape: text, format: text },
+  ...{ from: text, to: text, shape: text, format: text, port: text },
+  auto: { type: 'boolean' },
+  'hide-values': { type: 'boolean' },
   analyze: { type: 'boolean' },
   yes: { type: 'boolean' },
   update: { type: 'boolean' },
@@ -79,11 +87,14 @@ async function main(): Promise<number> {
     if (ids.length !== 2) throw misuse('diff takes two files: the snapshots before and after.')
     return diff(ids, flags.json, flags['fail-on'])
   }
-  if (name === 'check') {
-    if (ids.length === 0) throw misuse('check takes a command: sql-monitor check -- npm test.')
-    // Its exit code is its verdict, also when nobody reads on.
-    process.stdout.removeAllListeners('error').on('error', () => {})
-    return check(ids, flags)
+  if (name === 'check' || name === 'dev') {
+    const example = name === 'dev' ? 'npm run dev' : 'npm test'
+    if (ids.length === 0)
+      throw misuse(`${name} takes a command: sql-monitor ${name} -- ${example}.`)
+    // The exit code must be right, also when nobody reads on.
+    for (const output of [process.stdout, process.stderr])
+      output.removeAllListeners('error').on('error', () => {})
+    return name === 'check' ? check(ids, flags) : (await import('./dev/dev.js')).dev(ids, flags)
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined
   if (!command) throw misuse(`There is no command "${name}".`)
@@ -91,7 +102,12 @@ async function main(): Promise<number> {
     throw misuse(`${name} takes ${command.id ? 'one id, as ps shows it' : 'no argument'}.`)
   }
   const { SQL_MONITOR_URL, SQL_MONITOR_TOKEN } = process.env
-  const client = createClient(flags.url ?? SQL_MONITOR_URL, flags.token ?? SQL_MONITOR_TOKEN)
+  const url = flags.url ?? SQL_MONITOR_URL
+  const session = url ? undefined : findSession()
+  const client = createClient(
+    session?.url ?? url,
+    session?.token ?? flags.token ?? SQL_MONITOR_TOKEN,
+  )
   return command.run(client, flags, ids[0] ?? '')
 }
 

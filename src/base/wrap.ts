@@ -76,9 +76,10 @@ export function peek<Result>(
   if (!owner || !original) return action()
   const peeking: Method = function (...args) {
     owner[name] = original
+    const cameThroughOwn = Object.hasOwn(this, name)
     attempt(() => see(this as never))
     // `see` may have wrapped the method on the object itself.
-    return this[name](...args)
+    return cameThroughOwn ? original.apply(this, args) : this[name](...args)
   }
   owner[name] = peeking
   try {

@@ -4,12 +4,13 @@ import type { Advice, Index, MergedFinding } from '../core/types.js'
 import { schemaEditsFor } from '../orms/known/index-formats.js'
 import { mergeFindings } from '../records/merged-findings.js'
 import type { Entry, Shape } from './report.js'
+import { Signs } from './signs.js'
 
 /** A missing index has no counts, and a route only if a request ran its shape first. */
 export type Found = Shape & Pick<MergedFinding, 'kind' | 'message' | 'fix'>
 
 export interface Gathered {
-  readonly saw: ReadonlySet<'statement' | 'request'>
+  readonly signs: Signs
   readonly findings: Found[]
   readonly unchecked: (Shape & { reason: string })[]
 }
@@ -18,15 +19,15 @@ const CUT_OFF = { outcome: 'failed', reason: 'its process ended before the plan 
 
 /** Joins the reports of all monitors. */
 export function gather(folder: string): Gathered {
-  const saw = new Set<'statement' | 'request'>()
+  const signs = new Signs()
   const requests = new Map<string, MergedFinding[]>()
   const shapes = new Map<string, { shape: Shape; advice?: Advice }>()
   for (const name of readdirSync(folder).filter((each) => each.endsWith('.report'))) {
     // The last line is empty, or was cut off by a kill.
     for (const line of readFileSync(join(folder, name), 'utf8').split('\n').slice(0, -1)) {
       const entry: Entry = JSON.parse(line)
-      if ('saw' in entry) saw.add(entry.saw)
-      else if ('request' in entry) requests.set(`${name} ${entry.request}`, entry.findings)
+      if ('request' in entry) requests.set(`${name} ${entry.request}`, entry.findings)
+      else if (!('shape' in entry)) signs.add(entry)
       else if (rank(entry) > rank(shapes.get(entry.shape.fingerprint)))
         shapes.set(entry.shape.fingerprint, entry)
     }
@@ -37,7 +38,7 @@ export function gather(folder: string): Gathered {
     if (advice.outcome !== 'ok') unchecked.push({ ...shape, reason: advice.reason })
     else if (advice.indexes.length > 0) findings.push(missingIndex(shape, advice.indexes))
   }
-  return { saw, findings, unchecked }
+  return { signs, findings, unchecked }
 }
 
 /** Several workers may plan one shape. A plan counts before a failure, and that before no answer. */

@@ -14,9 +14,6 @@ import {
 import { mayLackIndex } from '../sql/look-up.js'
 import { Planner } from './planner.js'
 
-/** The variable in which `check` names the folder for the reports. */
-export const CHECK_FOLDER = 'SQL_MONITOR_CHECK'
-
 const MAX_SHAPES = 20_000
 
 export interface Shape {
@@ -26,26 +23,36 @@ export interface Shape {
   callSite?: string | undefined
 }
 
-/** One line of a report. A later one for the same request or shape replaces the earlier. */
+/** One line of what a process tells `check` or `dev`. A later one for the same request or shape replaces the earlier. */
 export type Entry =
-  | { saw: 'statement' | 'request' }
-  | { request: number; findings: MergedFinding[] }
-  | { shape: Shape; advice?: Advice }
+  Sign | { request: number; findings: MergedFinding[] } | { shape: Shape; advice?: Advice }
+
+/** What tells why a run has shown no statement. A `request` is one with a statement, and a `response` any. */
+export type Sign =
+  | { saw: 'statement' | 'request' | 'response' | 'client' }
+  | { loaded: string }
+  | { warning: string }
+
+/** Returns a function that appends to a new report. */
+export function reportIn(folder: string, onError: (error: unknown) => void) {
+  const file = `${folder}/${idOf({ serial: nextSerial() })}.report`
+  return (entry: Entry) => append(folder, file, `${JSON.stringify(entry)}\n`, onError)
+}
+
+function append(folder: string, file: string, text: string, onError: (error: unknown) => void) {
+  const fs = process.getBuiltinModule('node:fs')
+  try {
+    fs.appendFileSync(file, text)
+  } catch (error) {
+    // A process that outlives the check has nobody to tell.
+    if (fs.existsSync(folder)) onError(error)
+  }
+}
 
 export function reportToCheck(folder: string, core: Core, merged: MergedFindings): void {
-  const { settings, recorder, observers } = core
+  const { settings, recorder, observers, reporter } = core
   const fs = process.getBuiltinModule('node:fs')
-  const file = `${folder}/${idOf({ serial: nextSerial() })}.report`
-  const guarded = (action: () => void) => {
-    try {
-      action()
-    } catch (error) {
-      // A process that outlives the check has nobody to tell.
-      if (fs.existsSync(folder)) recorder.report(error)
-    }
-  }
-  const write = (entry: Entry) =>
-    guarded(() => fs.appendFileSync(file, `${JSON.stringify(entry)}\n`))
+  const write = reportIn(folder, reporter.report)
   const seen = new Set<string>()
   const isNew = (key: string) => !seen.has(key) && seen.size < MAX_SHAPES && Boolean(seen.add(key))
   const planner = new Planner(settings)
@@ -68,7 +75,7 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
       begins: () => isNew(fingerprint),
       done(advice) {
         write({ shape, advice })
-        if (advice.outcome === 'ok') guarded(() => fs.writeFileSync(planned, ''))
+        if (advice.outcome === 'ok') append(folder, planned, '', reporter.report)
       },
     })
   }

@@ -18,7 +18,7 @@ export interface Verdict {
 
 /** Only a `complete` run can tell that a finding is gone, and for a route's finding only one with requests. */
 export function verdictOf(
-  { findings, unchecked, saw }: Gathered,
+  { findings, unchecked, signs }: Gathered,
   baseline: Baseline,
   complete: boolean,
 ): Verdict {
@@ -26,7 +26,7 @@ export function verdictOf(
   const unknown = unchecked.map(({ sql }) => ({ kind: 'missing-index', sql }))
   const present = new Set([...findings, ...unknown].map(keyOf))
   const isGone = (each: Accepted) =>
-    !present.has(keyOf(each)) && (!each.route || saw.has('request'))
+    !present.has(keyOf(each)) && (!each.route || signs.saw.has('request'))
   // Workers with a schema each give one fault several shapes.
   const distinct = new Map(findings.map((each) => [`${keyOf(each)} ${each.callSite}`, each]))
   return {

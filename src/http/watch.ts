@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
 import { followFastify } from './fastify.js'
@@ -18,6 +18,15 @@ export function watchRequests<Request extends IncomingMessage = IncomingMessage>
   monitor: MonitorMethods,
   options: HttpOptions<Request> = {},
 ): () => void {
+  return followRequests(monitor, options)
+}
+
+/** The same. `began` is called in each request's scope. */
+export function followRequests<Request extends IncomingMessage>(
+  monitor: MonitorMethods,
+  options: HttpOptions<Request>,
+  began?: (response: ServerResponse) => void,
+): () => void {
   const serve = server(monitor, options, 'watchRequests', false)
   const { recorder } = internalOf(monitor, 'watchRequests')
   if (recorder.closed) return () => {}
@@ -29,7 +38,12 @@ export function watchRequests<Request extends IncomingMessage = IncomingMessage>
         serve(request as Request, new NodeClues(request, response, true)),
         request,
         response,
-        next,
+        began
+          ? () => {
+              began(response)
+              return next()
+            }
+          : next,
       )
     }),
   ]

@@ -216,7 +216,7 @@ export interface MonitorMethods {
     listener: (payload: Events[Name]) => unknown,
   ): () => void
   /**
-   * Monitors a Prisma client or adapter, a driver's pool or client, or a Kysely dialect, in place.
+   * Monitors a Prisma client or adapter, a Kysely instance or dialect, a Drizzle database, or a driver's pool or client, in place.
    *
    * @example
    * import pg from 'pg'

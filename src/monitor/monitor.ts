@@ -1,7 +1,10 @@
+import { attempt } from '../base/hook.js'
 import { isPlainObject } from '../base/objects.js'
 import { checkOptions } from '../base/options.js'
 import { shared } from '../base/shared.js'
-import { CHECK_FOLDER, reportToCheck } from '../check/report.js'
+import { supervisor } from '../base/supervisor.js'
+import { reportToCheck } from '../check/report.js'
+import { CHECK_FOLDER } from '../check/variable.js'
 import { createCore } from '../core/recording/core.js'
 import { INTERNAL, type Internal } from '../core/recording/internal.js'
 import type { Recorder } from '../core/recording/recorder.js'
@@ -23,6 +26,7 @@ interface Assembly {
   readonly core: Internal
   readonly methods: MonitorMethods
   readonly twins: TwinListeners
+  readonly merged: MergedFindings
   /** Takes the options of a later call. */
   renew(options: MonitorOptions): void
 }
@@ -39,7 +43,7 @@ export function createMonitor(
   plugin: (recorder: Recorder) => object,
 ) {
   checkOptions(options, MONITOR_RULES, 'sqlMonitor')
-  const { core, methods, twins } = assemblyFor(options)
+  const { core, methods, twins, merged } = assemblyFor(options)
   const { recorder } = core
   const monitor = (client: unknown): unknown => extend(client, monitor, recorder)
   Object.defineProperty(monitor, INTERNAL, { value: core })
@@ -48,6 +52,7 @@ export function createMonitor(
     Object.assign(monitor, {
       on: twins.subscriber(methods.on, (message) => recorder.warn(message)),
     })
+  if (!recorder.closed) attempt(() => supervisor.hear?.(monitor, merged), recorder)
   return monitor as unknown as MonitorMethods
 }
 
@@ -77,7 +82,10 @@ function assemble(first: MonitorOptions): Assembly {
   const checked = first.enabled === false ? undefined : process.env[CHECK_FOLDER]
   const reporter = new Reporter(first.onError)
   const parts = createCore(
-    settingsOf(checked ? { ...first, callSites: first.callSites || true } : first, reporter.report),
+    settingsOf(
+      checked || supervisor.hear ? { ...first, callSites: first.callSites || true } : first,
+      reporter.report,
+    ),
     reporter,
   )
   const { recorder, settings, observers } = parts
@@ -126,7 +134,7 @@ function assemble(first: MonitorOptions): Assembly {
       `the monitor "${name}" keeps the "${changed[0]}" that it was first made with. Restart the process to change it.`,
     )
   }
-  return { core, methods, twins: new TwinListeners(), renew }
+  return { core, methods, twins: new TwinListeners(), merged, renew }
 }
 
 // Each bundle minifies a function in its own way.

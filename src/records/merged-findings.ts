@@ -74,6 +74,8 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
 export class MergedFindings {
   /** For `check`: gets the findings so far in a request's current part. With `final`, no more will come. */
   onProgress: ((request: Source, findings: Found[], final: boolean) => void) | undefined
+  /** For `dev`: gets only the final ones, which takes no analysis before a request's end. */
+  onAdded: ((request: Source, findings: Found[]) => void) | undefined
   readonly #rows = new Map<string, { readonly row: MergedFinding; seen: number }>()
   /** The ids, as numbers. They outlast their rows, so that a finding which comes back is not new. */
   readonly #told = new Set<number>()
@@ -91,6 +93,7 @@ export class MergedFindings {
 
   add(request: Source, findings: Found[], copyOf: (sample: StatementRecord) => Statement): void {
     this.onProgress?.(request, findings, true)
+    this.onAdded?.(request, findings)
     for (const found of findings) {
       const { key } = found
       const known = this.#rows.get(key)

@@ -13,6 +13,10 @@ export const paint = (style: 'bold' | 'red' | 'yellow' | 'green' | 'dim', text: 
 
 export const print = (lines: string[]): void => console.log(lines.join('\n'))
 
+/** A message of our own, beside the output of a user's command. */
+export const say = (first: string, ...more: string[]): void =>
+  console.error([`sql-monitor: ${first}`, ...more].map((each) => escapeControls(each)).join('\n  '))
+
 // JSON leaves some control characters as they are, and a terminal would obey them.
 export const printJson = (value: unknown): void =>
   console.log(escapeControls(JSON.stringify(value)))

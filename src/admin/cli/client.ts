@@ -55,7 +55,10 @@ export function queryOf(fields: Record<string, string | undefined>): string {
 
 export function createClient(address: string | undefined, given: string | undefined): Client {
   if (!address)
-    throw new Failure(EXIT.usage, 'Give the admin’s address with --url or SQL_MONITOR_URL.')
+    throw new Failure(
+      EXIT.usage,
+      'No `sql-monitor dev` runs in this folder or above it. Start one, or give an admin’s address with --url or SQL_MONITOR_URL.',
+    )
   const url = URL.canParse(address) ? new URL(address) : undefined
   if (!url || !/^https?:$/.test(url.protocol) || url.username) {
     throw new Failure(EXIT.usage, 'The address must look like http://127.0.0.1:9464.')

@@ -1,6 +1,6 @@
 // Runs the user's command, which must not be able to tell that it has a parent.
 import { type ChildProcess, spawn } from 'node:child_process'
-import { constants } from 'node:os'
+import { constants, tmpdir } from 'node:os'
 import { ignore } from '../../base/wrap.js'
 import { messageOf } from '../../core/errors.js'
 import { Failure } from './client.js'
@@ -8,6 +8,7 @@ import { Failure } from './client.js'
 const NOT_FOUND = 127
 const WITNESS_MS = 200
 const ON_WINDOWS = process.platform === 'win32'
+const SIGNALS = ['SIGINT', 'SIGTERM', ...(ON_WINDOWS ? [] : ['SIGHUP', 'SIGQUIT', 'SIGUSR2'])]
 
 /** Resolves with its exit code. With `json`, its output goes to stderr, and leaves stdout to the result. */
 export function runCommand(
@@ -30,7 +31,7 @@ export function runCommand(
     const hadIt = ON_WINDOWS ? signal === 'SIGINT' : await diesOf(asked, signal)
     if (!hadIt) child.kill(signal)
   }
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, passOn)
+  for (const signal of SIGNALS) process.on(signal, passOn)
   return new Promise<number>((resolve, reject) => {
     child.on('exit', (code, signal) =>
       resolve(code ?? 128 + constants.signals[signal ?? 'SIGTERM']),
@@ -46,7 +47,10 @@ export function runCommand(
  * it was, so an idle process in the group shows it. That ends when its input does, also if this one is killed.
  */
 const newWitness = (): ChildProcess | undefined =>
-  ON_WINDOWS ? undefined : spawn('cat', { stdio: ['pipe', 'ignore', 'ignore'] }).on('error', ignore)
+  // SIGQUIT may leave a core file, which must not be in the project.
+  ON_WINDOWS
+    ? undefined
+    : spawn('cat', { cwd: tmpdir(), stdio: ['pipe', 'ignore', 'ignore'] }).on('error', ignore)
 
 function diesOf(witness: ChildProcess | undefined, signal: NodeJS.Signals): Promise<boolean> {
   return new Promise((resolve) => {

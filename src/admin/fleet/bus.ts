@@ -28,6 +28,9 @@ export interface Listener {
   ready(): void
 }
 
+/** What members need to reach each other. */
+export type Channels = Pick<Bus, 'listen' | 'publish'>
+
 const SCRIPT_TIMEOUT_MS = 5000
 const isUp = ({ status, isReady, isOpen }: Connection) =>
   isReady ?? isOpen ?? (status === 'ready' || status === 'wait')

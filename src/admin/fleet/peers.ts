@@ -3,7 +3,7 @@ import { hostname } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { processOf } from '../../core/ids.js'
 import type { Member } from '../answers.js'
-import type { Bus } from './bus.js'
+import type { Channels } from './bus.js'
 import { LongAnswer } from './long-answer.js'
 import { type Identity, Roster } from './roster.js'
 
@@ -43,14 +43,14 @@ export class Peers {
   readonly timeoutMs: number
   readonly #channel: string
   readonly #respond: (question: Question) => Promise<unknown>
-  readonly #bus: Bus
+  readonly #bus: Channels
   readonly #ready: Promise<void>
   readonly #roster = new Roster()
   readonly #pending = new Map<number, (message: Message) => void>()
   #serial = 0
 
   constructor(
-    bus: Bus,
+    bus: Channels,
     {
       name,
       channel,

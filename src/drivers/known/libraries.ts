@@ -5,6 +5,7 @@ import { mariadb } from '../mariadb/library.js'
 import { mysql2 } from '../mysql2/library.js'
 import { pg } from '../pg/library.js'
 import { postgresJs } from '../postgres-js/library.js'
+import { isAdopting } from '../watchers.js'
 
 export const LIBRARIES: readonly Library[] = [pg, postgresJs, mysql2, mariadb]
 
@@ -29,7 +30,8 @@ export function listPool(
   source: string,
   name: string | undefined,
 ): void {
-  const read = recognise(pool)?.read
+  // An adopted pool may turn out to be another monitor's. Its first statement lists it.
+  const read = isAdopting() ? undefined : recognise(pool)?.read
   if (read) recorder?.sawPool(pool as never, read, source, name)
 }
 

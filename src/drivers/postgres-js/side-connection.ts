@@ -1,6 +1,7 @@
 import { ignore } from '../../base/wrap.js'
 import { unsupported } from '../../core/errors.js'
 import type { Address } from '../../core/life/facts.js'
+import { loadedMakers } from '../loaded-makers.js'
 import { requirePostgresJs } from '../optional.cjs'
 import type { Ask, Side } from '../side.js'
 import type { Options, Sql } from './internals.js'
@@ -18,7 +19,9 @@ export const sideOf =
   async (signal, use) => {
     if (!options) throw unsupported(NOT_WATCHED)
     if (host === undefined) throw unsupported(SEVERAL_HOSTS)
-    const open = requirePostgresJs()
+    // Under `watchClients`, the package's own export would make an instance that is watched.
+    const loaded = loadedMakers.has('postgres') ? undefined : requirePostgresJs()
+    const open = loadedMakers.get('postgres') ?? loaded
     if (!open) throw unsupported('the package postgres cannot be loaded from here')
     const sql = open({
       ...Object.fromEntries(INHERITED.split(' ').map((name) => [name, options[name]])),

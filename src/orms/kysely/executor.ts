@@ -5,7 +5,7 @@ import type { Execution } from '../../core/life/execution.js'
 import { recorderOf } from '../../core/recording/internal.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { librariesOf } from '../../drivers/known/libraries.js'
-import { noteTakeover } from '../../drivers/watchers.js'
+import { noteTakeover, standbyOver, watcherOf } from '../../drivers/watchers.js'
 import { type Compiler, dialectOf, type KyselyConnection, type Provide } from './interfaces.js'
 import type { Database } from './link.js'
 
@@ -44,19 +44,25 @@ export function withPurpose<Result>(purpose: typeof state.purpose, call: () => R
   }
 }
 
-export function recorderIn({ plugins }: Executor): Recorder | undefined {
+export function recorderIn(executor: Executor): Recorder | undefined {
   let found: Recorder | undefined
-  for (const plugin of plugins) {
+  for (const plugin of executor.plugins) {
     const recorder = recorderOf(plugin)
     if (recorder === undefined || recorder.closed) continue
     noteTakeover(found, recorder)
     found = recorder
   }
-  return found
+  if (found) return found
+  // `sql-monitor/kysely` loads Kysely before `watchClients` can be called, which then sees no instance being made.
+  return watcherOf(executor.adapter) ?? standbyOver([poolsByAdapter.get(executor.adapter)])
 }
 
-/** The first executor seen is not a transaction's, so it can lend connections of its own. */
-export function databaseOf(executor: Executor): Database {
+/**
+ * The first executor seen is not a transaction's, so it can lend connections of its own. With `tapPool`, no
+ * driver's prototype needs a tap.
+ */
+export function databaseOf(executor: Executor, tapPool?: () => void): Database {
+  tapPool?.()
   let database = state.databases.get(executor.adapter)
   if (!database) {
     database = {
@@ -64,7 +70,7 @@ export function databaseOf(executor: Executor): Database {
       provide: (use) => executor.provideConnection(use),
     }
     state.databases.set(executor.adapter, database)
-    for (const library of librariesOf(database.dialect))
+    for (const library of tapPool ? [] : librariesOf(database.dialect))
       library.tapPrototypes?.(poolsByAdapter.get(executor.adapter))
   }
   return database

@@ -1,4 +1,3 @@
-import * as kysely from 'kysely'
 import { hook, safely } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import { contexts, NewContext } from '../../core/life/scope.js'
@@ -13,12 +12,12 @@ import {
   state,
   withPurpose,
 } from './executor.js'
-import { SIGHT } from './internals.js'
+import { type Classes, SIGHT } from './internals.js'
 import { linkTo } from './link.js'
 import { borrowing } from './notes.js'
 
 /** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
-export function tapLeases(): void {
+export function tapLeases({ ConnectionBuilder, Kysely, TransactionBuilder }: Classes): void {
   const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
     function (this: unknown, ...args: unknown[]) {
       const result = withPurpose(purpose, () => execute.apply(this, args))
@@ -27,7 +26,6 @@ export function tapLeases(): void {
     }
   const missed = () =>
     SIGHT.loses('transactions', 'a transaction had a connection that it was not seen to ask for')
-  const { ConnectionBuilder, Kysely, TransactionBuilder } = kysely
   wrap(TransactionBuilder.prototype, 'execute', announce('transaction'))
   // Before 0.28 there is no ControlledTransactionBuilder to import, so it is found through its maker.
   if ('startTransaction' in Kysely.prototype) {

@@ -1,12 +1,10 @@
 // What only Kysely shows of a statement: that its rows are dropped, or that it has left a transaction.
 
-import * as kysely from 'kysely'
 import { shared } from '../../base/shared.js'
-import { type Method, wrap } from '../../base/wrap.js'
+import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { SqlText } from '../../core/life/sql-text.js'
 import { Recorder } from '../../core/recording/recorder.js'
-import { selectBuilderPrototype } from './internals.js'
 
 const now = shared('kysely.notes', () => ({
   /** `executeTakeFirst` is making its statement. */
@@ -21,20 +19,14 @@ const FEW_ROWS = 100
 /** The texts whose last run gave few rows. Their calls need no stack. */
 const harmless = new WeakSet<SqlText>()
 
-export function tapNotes(): void {
-  wrap(selectBuilderPrototype(), 'executeTakeFirst', takingFirst)
-  wrap(
-    kysely.DefaultConnectionProvider.prototype,
-    'provideConnection',
-    (provide) =>
-      function (...args) {
-        now.onBorrow?.()
-        return provide.apply(this, args)
-      },
-  )
-}
+/** Only an executor that is not a transaction's asks the driver for a connection. */
+export const noticingBorrow = (acquire: Method): Method =>
+  function (...args) {
+    now.onBorrow?.()
+    return acquire.apply(this, args)
+  }
 
-const takingFirst = (execute: Method): Method =>
+export const takingFirst = (execute: Method): Method =>
   function (...args) {
     now.takesFirst = true
     try {

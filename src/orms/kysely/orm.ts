@@ -1,8 +1,10 @@
 import { listPool } from '../../drivers/known/libraries.js'
 import { setWatcher, watcherOf } from '../../drivers/watchers.js'
 import type { Fixes, Orm } from '../orm.js'
+import { watchKysely } from './attach.js'
 import { isKyselyDialect, tapDialect } from './dialect.js'
 import { kyselyIndex } from './index-format.js'
+import { isKyselyInstance } from './internals.js'
 
 // In a bundle that has no source map, only their classes tell Kysely's frames from the application's.
 const OWN_CLASS =
@@ -24,8 +26,9 @@ const FIXES: Fixes = {
 
 export const kysely: Orm = {
   name: 'kysely',
-  watchable: 'a Kysely dialect',
+  watchable: 'a Kysely instance or dialect',
   recognise(target) {
+    if (isKyselyInstance(target)) return (recorder, name) => watchKysely(target, recorder, name)
     if (!isKyselyDialect(target)) return undefined
     return (recorder, poolName) => {
       setWatcher(target, recorder)

@@ -1,13 +1,12 @@
-import * as kysely from 'kysely'
 import { attempt, hook, safely } from '../../base/hook.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Site, SiteFinder } from '../../core/life/call-site.js'
 import type { Execution } from '../../core/life/execution.js'
 import { framesBelow } from '../../core/life/frames.js'
 import { currentScope } from '../../core/life/scope.js'
+import { recorderOf } from '../../core/recording/internal.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { handOver, takeHandoff } from '../../drivers/handoff.js'
-import { acquiring } from '../../drivers/set-up.js'
 import { type Tracking, track } from '../../drivers/track.js'
 import { noteTappedCopy } from './copies.js'
 import {
@@ -20,35 +19,37 @@ import {
   withPurpose,
 } from './executor.js'
 import { type CompiledQuery, operationOf } from './interfaces.js'
-import { EXECUTORS, kyselyHas, SIGHT, selectBuilderPrototype } from './internals.js'
+import { type Classes, EXECUTORS, kyselyHas, SIGHT } from './internals.js'
 import { provideLease, tapLeases } from './leases.js'
 import { escapedQueries, knownLink, linkTo } from './link.js'
-import { borrowing, noteNarrowing, tapNotes } from './notes.js'
-import { tapStartUp } from './start-up.js'
+import { borrowing, noteNarrowing, noticingBorrow, takingFirst } from './notes.js'
+import { startingFirst } from './start-up.js'
 import { StatementConnection } from './statement-connection.js'
 import { trackStream } from './stream.js'
 
 /**
  * A plugin never sees SQL, errors or the connection, so the executor's methods are wrapped. They do
- * nothing more than before unless the executor's plugins hold a monitor. Returns whether they could be.
+ * nothing more than before unless the executor has a monitor. Returns whether they could be.
  */
-export function tapKysely(): boolean {
-  if (!kyselyHas('record')) return false
-  const executor = kysely.DefaultQueryExecutor.prototype
-  wrap(executor, 'executeQuery', wrapExecuteQuery)
+export function tapKysely(classes: Classes): boolean {
+  if (!kyselyHas(classes, 'record')) return false
+  const executor = classes.DefaultQueryExecutor.prototype
+  wrap(executor, 'executeQuery', (execute, executing) =>
+    wrapExecuteQuery(execute, executing, executor as Executor),
+  )
   wrap(executor, 'stream', wrapStream)
   wrap(executor, 'provideConnection', wrapProvideConnection)
   attempt(() => {
-    if ('stream' in selectBuilderPrototype() && !('stream' in executor))
+    const selects = classes.SelectQueryBuilder.prototype
+    if ('stream' in selects && !('stream' in executor))
       SIGHT.loses('streams', 'its executor has no stream()')
+    wrap(selects, 'executeTakeFirst', takingFirst)
   })
-  if (kyselyHas('transactions')) attempt(tapLeases)
-  if (kyselyHas('findings')) attempt(tapNotes)
-  attempt(tapStartUp)
-  if (kyselyHas('setUp')) {
-    wrap(kysely.PostgresDriver.prototype, 'acquireConnection', acquiring)
-    wrap(kysely.MysqlDriver.prototype, 'acquireConnection', acquiring)
-  }
+  if (kyselyHas(classes, 'transactions')) attempt(() => tapLeases(classes))
+  if (kyselyHas(classes, 'findings'))
+    wrap(classes.RuntimeDriver.prototype, 'acquireConnection', (acquire) =>
+      noticingBorrow(startingFirst(acquire)),
+    )
   return true
 }
 
@@ -81,10 +82,10 @@ const WITHOUT_SIGNAL = withOwnSignal(undefined)
  * Kysely awaits each plugin for each result, which costs two points of its client CPU even if the plugin
  * does nothing. So a monitor that is the only plugin is left out, unless the executor has been changed.
  */
-const runnerFor = (executor: Executor): Executor =>
+const runnerFor = (executor: Executor, prototype: Executor): Executor =>
   executor.plugins.length === 1 &&
-  executor.provideConnection ===
-    (kysely.DefaultQueryExecutor.prototype.provideConnection as unknown)
+  recorderOf(executor.plugins[0]) &&
+  executor.provideConnection === prototype.provideConnection
     ? executor.withoutPlugins()
     : executor
 
@@ -94,7 +95,7 @@ const FRAMES_IN_SCOPE = 9
 const framesWanted = (sites: SiteFinder) =>
   currentScope() ? Math.max(sites.depth, FRAMES_IN_SCOPE) : sites.depth
 
-const wrapExecuteQuery = (executeQuery: Method, executing: Method): Method =>
+const wrapExecuteQuery = (executeQuery: Method, executing: Method, prototype: Executor): Method =>
   function (this: Executor, ...args) {
     const recorder = recorderIn(this)
     if (recorder === undefined) return executeQuery.apply(this, args)
@@ -107,7 +108,7 @@ const wrapExecuteQuery = (executeQuery: Method, executing: Method): Method =>
     noteNarrowing(recorder, execution)
     if (execution.ended)
       announceRefusal(execution, query, (harmless) => executeQuery.call(this, harmless, options))
-    const call = () => executeQuery.apply(runnerFor(this), args)
+    const call = () => executeQuery.apply(runnerFor(this, prototype), args)
     // Kysely asks for no connection once its own signal has aborted.
     const start = options?.signal?.aborted ? call : () => run(execution, query, call)
     return track(execution, start, options?.signal ? withOwnSignal(options.signal) : WITHOUT_SIGNAL)

@@ -34,7 +34,9 @@ export function extendPrisma(given: unknown, monitor: object, recorder: Recorder
 
 /** What `monitor.watch(prisma)` does. All clients that come from one `new PrismaClient` share its engine. */
 export function watchPrisma(client: Client, recorder: Recorder, poolName?: string): void {
-  if (tapClient(client, recorder, poolName)) setWatcher(client._engine, recorder)
+  if (!tapClient(client, recorder, poolName)) return
+  const { adapter = {} } = client._engineConfig
+  setWatcher(client._engine, recorder, [adapter, ...Object.values(adapter)])
 }
 
 /** Returns whether the monitor can tell this client's calls apart. Where it cannot, it says why. */

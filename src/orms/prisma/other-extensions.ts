@@ -5,7 +5,7 @@ import { hasMethod } from '../../base/objects.js'
 import { shared } from '../../base/shared.js'
 import { wrap } from '../../base/wrap.js'
 import type { Recorder } from '../../core/recording/recorder.js'
-import { watcherOf } from '../../drivers/watchers.js'
+import { chosenWatcherOf, watcherOf } from '../../drivers/watchers.js'
 import { type Client, clientHas, type Extensions, isPrismaClient } from './internals.js'
 import { monitorOf } from './origin.js'
 
@@ -76,6 +76,7 @@ function watchReplicas(extensions: Extensions, recorder: Recorder, watch: Watch)
       recorder.warn(
         'cannot reach the read replicas. Pass each one’s client to monitor.watch(replica).',
       )
-    } else if (!watcherOf(replica._engine)) watch(replica, recorder)
+    } else if (!chosenWatcherOf(replica._engine) && watcherOf(replica._engine) !== recorder)
+      watch(replica, recorder)
   }
 }

@@ -1,0 +1,76 @@
+// What `dev` keeps of each process's findings, so that they outlive it.
+import { findings } from '../admin/views/findings.js'
+import { requests } from '../admin/views/requests.js'
+import type { Source, View } from '../admin/views/view.js'
+import type { MergedFinding, RequestRecord } from '../core/types.js'
+import { mergeFindings } from '../records/merged-findings.js'
+
+const MAX_FINDINGS = 200
+const MAX_TOLD = 10_000
+
+/** Merged findings, each with its latest request. Those that were seen longest ago go first. */
+class Store {
+  rows: MergedFinding[] = []
+  requests: RequestRecord[] = []
+
+  add(rows: readonly MergedFinding[], served: readonly RequestRecord[]): void {
+    this.rows = mergeFindings([...rows, ...this.rows])
+      .sort((a, b) => b.lastSeenAt - a.lastSeenAt)
+      .slice(0, MAX_FINDINGS)
+    const wanted = new Set(this.rows.map(({ requestId }) => requestId))
+    this.requests = [...served, ...this.requests].filter(({ id }) => wanted.delete(id))
+  }
+}
+
+export class Kept {
+  /** A process that runs answers for itself, so these are not shown yet. */
+  readonly #running = new Map<object, Store>()
+  #ended = new Store()
+  readonly #told = new Set<string>()
+
+  /** Returns the findings that no process has had before. */
+  add(process: object, rows: MergedFinding[], served: RequestRecord[] = []): MergedFinding[] {
+    const store = this.#running.get(process) ?? new Store()
+    this.#running.set(process, store)
+    store.add(rows, served)
+    const told = this.#told
+    return rows.filter(({ id }) => !told.has(id) && told.size < MAX_TOLD && told.add(id))
+  }
+
+  ended(process: object): void {
+    const store = this.#running.get(process)
+    this.#running.delete(process)
+    if (store) this.#ended.add(store.rows, store.requests)
+  }
+
+  /** `empty` is the source of a monitor with no client. It answers all other views. */
+  sourceOver(empty: Source): Source {
+    const read = (view: View<never>, query: Record<string, unknown>) => {
+      const fits = (item: object) =>
+        ['kind', 'route', 'id'].every(
+          (name) => query[name] === undefined || query[name] === Reflect.get(item, name),
+        )
+      if (view === findings) return this.#ended.rows.filter(fits)
+      if (view !== requests) return undefined
+      const all = this.#ended.requests.filter(fits)
+      return query.id
+        ? all
+        : all.map((each) => ({ ...each, statements: [], omitted: each.statementCount }))
+    }
+    return {
+      ...empty,
+      ask: async (view, query, showValues) => {
+        const answer = read(view, Object(query))
+        return answer
+          ? { answer: answer as never, without: [] }
+          : empty.ask(view, query, showValues)
+      },
+      reset: () => {
+        this.#running.clear()
+        this.#told.clear()
+        this.#ended = new Store()
+        return empty.reset()
+      },
+    }
+  }
+}

@@ -1,0 +1,199 @@
+import { execFile } from 'node:child_process'
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { promisify } from 'node:util'
+import { expect, onTestFinished, test } from 'vitest'
+import { removeFolder } from '../../scripts/servers/process.js'
+import { startDev } from '../../stacks/shared/dev.mjs'
+import { createDatabase } from '../support/databases.js'
+import { urlOf } from '../support/run.js'
+
+const CLI = resolve('dist/cli.mjs')
+const SERVER = resolve('test/fixtures/auto/server.mjs')
+const LOOP = `${SERVER}:${readFileSync(SERVER, 'utf8').split('// loop')[0].split('\n').length}`
+const NODE = process.execPath
+
+/** An empty project, with a temporary folder of its own. */
+async function project(more = {}) {
+  const root = mkdtempSync(join(tmpdir(), 'sql-monitor-'))
+  onTestFinished(() => removeFolder(root))
+  const [cwd, TMPDIR] = ['project', 't'].map((name) => join(root, name))
+  for (const folder of [cwd, TMPDIR]) mkdirSync(folder)
+  const { config, running } = await createDatabase('postgres')
+  const env = { ...process.env, NODE_ENV: '', DATABASE_URL: urlOf(config), TMPDIR, ...more }
+  return {
+    ...{ root, cwd, TMPDIR, running },
+    cli: (args, at = cwd) =>
+      promisify(execFile)(NODE, [CLI, ...args], { cwd: at, env }).catch((failure) => failure),
+    async start(command, flags = []) {
+      const dev = await startDev(CLI, [...flags, '--', ...command], { cwd, env })
+      onTestFinished(dev.stop)
+      const server = async (index = 0) => {
+        const [, port, pid] = await dev.until(
+          () => [...dev.stdout.matchAll(/listening (\d+) (\d+)/g)][index],
+        )
+        const get = async (path) => (await fetch(`http://127.0.0.1:${port}${path}`)).text()
+        return { get, pid: Number(pid) }
+      }
+      return Object.assign(dev, { server })
+    },
+  }
+}
+
+const times = (text, part) => text.split(part).length - 1
+
+test('through npm, the first request has its route, and its finding is printed once', async () => {
+  const { cwd, start } = await project()
+  // Such a script drops what NODE_OPTIONS held.
+  const scripts = { dev: `NODE_OPTIONS=--no-deprecation node ${SERVER}` }
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ scripts }))
+  const dev = await start(['npm', 'run', '--silent', 'dev'])
+  const { get } = await dev.server()
+  await get('/teams/red')
+  await dev.until(() => dev.stderr.includes('SQL:'))
+  expect(dev.stderr).toMatch(/What: GET \/teams\/:team ran selectFrom\('users'\) 3 times/)
+  expect(dev.stderr).toContain(`at ${LOOP}.\n  Fix:  Read them all at once`)
+  await get('/teams/blue')
+  await get('/plain')
+  expect(await dev.api('routes')).toMatchObject([{ route: 'GET /teams/:team', count: 2 }])
+  // npm has not joined.
+  expect(await dev.api('members')).toHaveLength(2)
+  const [{ requestId }] = await dev.api('findings')
+  expect((await dev.api(`requests/${requestId}`)).statements[0].filledSql).toMatch(
+    /"password_hash" <> <redacted> and "name" = 'Ada'/,
+  )
+  await dev.stop()
+  expect([times(dev.stderr, '#token='), times(dev.stderr, 'What:')]).toEqual([1, 1])
+  expect([dev.stdout, readdirSync(cwd)]).toEqual([
+    expect.stringMatching(/^listening \d+ \d+\n$/),
+    ['package.json'],
+  ])
+})
+
+test('one console has all processes, and the commands find it from a folder below', async () => {
+  const { root, cwd, TMPDIR, start, cli, running } = await project()
+  const dev = await start(['sh', '-c', `${NODE} ${SERVER} & ${NODE} ${SERVER}; kill $!`])
+  const [first, second] = [await dev.server(0), await dev.server(1)]
+  await Promise.all([first.get('/teams/red'), second.get('/teams/red')])
+  const below = join(cwd, 'src')
+  mkdirSync(below)
+  const ask = async (...args) => JSON.parse((await cli([...args, '--json'], below)).stdout)
+  expect(await ask('findings')).toMatchObject([{ requests: 2, count: 6, callSite: LOOP }])
+
+  const sleeping = second.get('/sleep')
+  await expect.poll(running).toHaveLength(1)
+  const [{ id }] = await dev.api('statements')
+  expect((await ask('explain', id)).plan.outcome).toBe('ok')
+  expect(await ask('cancel', id)).toMatchObject({ outcome: 'cancelled' })
+  expect([await sleeping, await running()]).toEqual(['StatementCancelledError', []])
+
+  expect(await cli(['findings'], root)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('No `sql-monitor dev` runs'),
+  })
+  expect((await fetch(`${dev.url}/api/findings`)).status).toBe(401)
+  const [folder] = readdirSync(TMPDIR)
+  expect(statSync(join(TMPDIR, folder)).mode & 0o777).toBe(0o700)
+  await dev.stop()
+  expect(readdirSync(TMPDIR)).toEqual([])
+})
+
+test.for([[], ['--hide-values']])('a finding and its request outlive a kill %j', async (flags) => {
+  const { start } = await project()
+  const dev = await start(['sh', '-c', `${NODE} ${SERVER}; ${NODE} ${SERVER}`], flags)
+  const first = await dev.server(0)
+  await first.get('/teams/red')
+  process.kill(first.pid, 'SIGKILL')
+  const second = await dev.server(1)
+  const [finding] = await dev.api('findings')
+  expect(finding).toMatchObject({ requests: 1, callSite: LOOP })
+  const { statements } = await dev.api(`requests/${finding.requestId}`)
+  expect([statements.length, statements[0].filledSql.includes('Ada')]).toEqual([3, !flags[0]])
+  expect((await dev.api('members')).map(({ missing }) => missing)).toEqual([false, false])
+
+  await second.get('/teams/red')
+  const [merged, ...others] = await dev.api('findings')
+  expect([merged.requests, others, times(dev.stderr, 'What:')]).toEqual([2, [], 1])
+  const live = await dev.api(`requests/${merged.requestId}`)
+  expect(JSON.stringify(live).includes('Ada')).toBe(!flags[0])
+
+  await dev.api('timings', 'DELETE')
+  expect(await dev.api('findings')).toEqual([])
+  await second.get('/teams/red')
+  await dev.until(() => times(dev.stderr, 'What:') === 2)
+})
+
+test.for(['plugin', 'requests'])('an own monitor with %s keeps its statements', async (OWN) => {
+  const dev = await (await project({ OWN })).start([NODE, SERVER])
+  expect(await (await dev.server()).get('/teams/red')).toBe('3')
+  expect(await dev.api('findings')).toMatchObject([{ requests: 1, count: 3, callSite: LOOP }])
+  expect(await dev.api('routes')).toMatchObject([{ count: 1, statementCount: 3 }])
+  expect(await dev.api('pools')).toHaveLength(1)
+})
+
+test('with requests and no statement, it says what is loaded, why, and what to do', async () => {
+  const dev = await (await project()).start([NODE, SERVER])
+  const { get } = await dev.server()
+  await get('/plain')
+  await dev.until(() => dev.stderr.includes('Next:'))
+  expect(dev.stderr).toMatch(
+    /no statement was seen.\n +Loaded: kysely, pg.\n +Likely cause: A client/,
+  )
+  await get('/teams/red')
+  await dev.until(() => dev.stderr.includes('statements are seen now'))
+})
+
+test('the command keeps its input, its exit code and its signals', async () => {
+  const { start } = await project()
+  const script = `for (const name of ['SIGHUP', 'SIGINT', 'SIGUSR2']) process.on(name, () => console.log(name))
+    process.stdin.on('data', (code) => process.exit(Number(code)))
+    console.log('ready')`
+  const dev = await start([NODE, '-e', script])
+  await dev.until(() => dev.stdout.includes('ready'))
+  for (const [name, send] of [
+    ['SIGINT', dev.signal],
+    ['SIGHUP', (signal) => dev.child.kill(signal)],
+    ['SIGUSR2', (signal) => dev.child.kill(signal)],
+  ]) {
+    send(name)
+    await dev.until(() => dev.stdout.includes(name))
+  }
+  dev.child.stdin.write('7')
+  expect([await dev.exited, dev.stdout]).toEqual([7, 'ready\nSIGINT\nSIGHUP\nSIGUSR2\n'])
+})
+
+test('the application outlives a killed dev, which no command then finds', async () => {
+  const { start, cli, TMPDIR } = await project()
+  const dev = await start([NODE, SERVER])
+  const { get } = await dev.server()
+  dev.child.kill('SIGKILL')
+  await dev.exited
+  expect([await get('/teams/red'), await get('/teams/red')]).toEqual(['0', '0'])
+  expect([(await cli(['ps'])).code, readdirSync(TMPDIR)]).toEqual([2, []])
+})
+
+test('a process that neither listens nor loads a driver has only the hooks', async () => {
+  const { cli } = await project()
+  const loaded = (before) =>
+    cli(['dev', '--', NODE, '-p', `${before}; Object.keys(require.cache).join()`])
+  expect((await loaded('require("node:http")')).stdout).toBe('\n')
+  const listens = 'require("node:http").createServer().listen(0, "127.0.0.1").unref()'
+  expect((await loaded(listens)).stdout).toContain('member.cjs')
+})
+
+test('wrong usage names its cause, and runs nothing', async () => {
+  const { start, cli } = await project()
+  const { url } = await start([NODE, SERVER])
+  for (const [args, code, message] of [
+    [['dev'], 2, 'dev takes a command'],
+    [['dev', '--port', '1e3', '--', 'echo'], 2, '--port must be'],
+    [['dev', '--port', new URL(url).port, '--', 'echo'], 2, 'Give another --port'],
+    [['dev', '--', 'no-such-command'], 127, 'Cannot run no-such-command'],
+  ])
+    expect(await cli(args)).toMatchObject({
+      code,
+      stdout: '',
+      stderr: expect.stringContaining(message),
+    })
+})
