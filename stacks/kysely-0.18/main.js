@@ -15,3 +15,13 @@ const app = {
 await mainJob(app)
 await scopes(app)
 await db.destroy()
+
+const inPlace = listening()
+const watcher = sqlMonitor(inPlace.options)
+const watched = watcher.watch(new Kysely({ dialect }))
+await mainJob({
+  ...{ ...inPlace, monitor: watcher },
+  findUser: (name) => watched.selectFrom('users').selectAll().where('name', '=', name).execute(),
+  sleep: () => sql`select pg_sleep(30)`.execute(watched),
+})
+await watched.destroy()

@@ -169,6 +169,36 @@ test.for(targets)('$name: watch(dialect) records, with or without the plugin', a
   expect((await stuck.outcome).error.reason).toBe('operator')
 })
 
+test.for(targets)(
+  '$name: watch(db) records in place, once, and all that derives from it',
+  async (target) => {
+    const app = await open(target)
+    const [db, other] = [1, 2].map(() => new Kysely({ dialect: dialectFor(target, app.config, 1) }))
+    // Its only plugin is not a monitor, and must still run.
+    const marking = db.withPlugin({
+      transformQuery: ({ node }) => node,
+      transformResult: async ({ result }) => ({ ...result, rows: ['marked'] }),
+    })
+    expect(app.monitor.watch(db, { name: 'main' })).toBe(db)
+    for (const each of [db, db.withPlugin(app.monitor), other]) {
+      await each.transaction().execute((trx) => users(trx).execute())
+      for await (const _ of users(each).stream()) break
+    }
+    expect(await users(marking).execute()).toEqual(['marked'])
+    const once = ['begin', 'select', 'commit', 'select']
+    await expect.poll(() => verbs(app.ended)).toEqual([...once, ...once, 'select'])
+    expect([app.ended[1].operation, app.errors]).toEqual(['selectFrom', []])
+    await db.transaction().execute(async (trx) => {
+      expect(() => app.monitor.watch(trx)).toThrow('a Kysely instance')
+    })
+    if (target.database === 'sqlite') return
+    const stuck = await app.stuck((text) => sql.raw(text).execute(db))
+    expect(app.monitor.pools()).toMatchObject([{ name: 'main', max: 1 }])
+    expect(await app.monitor.cancel(stuck.id)).toEqual({ outcome: 'cancelled' })
+    expect((await stuck.outcome).error.reason).toBe('operator')
+  },
+)
+
 function dialectOver(connection, Adapter = PostgresAdapter, Compiler = PostgresQueryCompiler) {
   return {
     createAdapter: () => new Adapter(),

@@ -247,6 +247,7 @@ const prisma = (way, attach) => (database) => ({
 
 const POOLS = ['pg', 'Neon', 'Postgres.js 3', 'Postgres.js 4', 'mysql2']
 const withPlugin = kysely((db, monitor) => db.withPlugin(monitor))
+const watched = kysely((db, monitor) => monitor.watch(db))
 const withBoth = kysely((db, monitor, pool) => monitor.watch(pool) && db.withPlugin(monitor))
 const withDrizzle = ({ drizzle }) => ({ client: throughDrizzle(drizzle()) })
 
@@ -254,6 +255,7 @@ const withDrizzle = ({ drizzle }) => ({ client: throughDrizzle(drizzle()) })
 export const attachables = [
   ...POOLS.map(onDriver('a watched pool', () => ({}))),
   ...[...POOLS, 'libsql'].map(onDriver('the Kysely plugin', withPlugin)),
+  ...['pg', 'mysql2'].map(onDriver('a watched Kysely', watched)),
   ...POOLS.map(onDriver('the plugin and a watched pool', withBoth)),
   ...['pg', 'Postgres.js 3', 'Postgres.js 4'].map(onDriver('Drizzle', withDrizzle)),
   ...Object.keys(ADAPTERS).map(prisma('$extends', (client, monitor) => client.$extends(monitor))),
