@@ -12,7 +12,9 @@ interface Config {
 /** The exports of its `config.js`, with a `loadConfig` that leaves the database libraries to Node.js. */
 export function withExternals(exports: { default(...args: unknown[]): Promise<Config> }): object {
   const load = exports.default
-  const value = (...args: unknown[]) => load(...args).then(safely(addExternals))
+  // The raw one is the user's own object, which is frozen, and which no bundler gets.
+  const value = (...args: unknown[]) =>
+    Object(args[2]).rawConfig ? load(...args) : load(...args).then(safely(addExternals))
   const all = { ...Object.getOwnPropertyDescriptors(exports), default: { value, enumerable: true } }
   return Object.defineProperties({}, all)
 }

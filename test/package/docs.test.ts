@@ -78,7 +78,7 @@ const examples = readdirSync('src', { recursive: true })
   )
 
 const exportsOf = async (entry) => Object.keys(await import(`../../src/${entry}.ts`))
-const ENTRIES = ['index', 'kysely', 'http', 'admin', 'redis', 'metrics']
+const ENTRIES = ['index', 'kysely', 'auto', 'http', 'admin', 'redis', 'metrics']
 
 /** An example may use all that the package exports, a test's `expect`, and a `fleet`. */
 async function withImports({ file, code }) {
