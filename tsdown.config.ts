@@ -41,7 +41,7 @@ export default defineConfig([
   build(['auto']),
   build(['cli'], { format: 'esm', dts: false, ...keepOptional }),
   // Every process under `dev` loads these two, so each is one file.
-  build(['preload'], { format: 'esm', dts: false }),
+  build(['preload'], { format: 'cjs', dts: false }),
   build(['loader'], { format: 'esm', dts: false }),
   // The preload needs it at once, and so uses `require`.
   build(['member'], { format: 'cjs', dts: false, ...keepOptional }),

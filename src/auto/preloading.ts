@@ -1,8 +1,8 @@
 // How a command's processes get the preload, and what they are told with it.
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 
-/** It travels in the preload's URL, since Turborepo passes on NODE_OPTIONS and no variable of ours. */
 export interface Orders {
   readonly command: 'dev' | 'check'
   /** That command's private folder. */
@@ -10,30 +10,41 @@ export interface Orders {
   readonly showValues?: boolean
 }
 
-export const ordersIn = (url: string): Orders =>
-  JSON.parse(Buffer.from(new URL(url).search.slice(1), 'base64url').toString())
+/**
+ * Turborepo passes on NODE_OPTIONS, and no variable of ours. So the orders are a folder in the preload's path, which
+ * the path leaves again. `--import` could take a query, but it makes Node.js start each program as an ES module.
+ */
+const ORDERS = /[\\/]orders\.([\w-]+)\/\.\.\/preload\.cjs/
+
+export function ordersIn(nodeOptions = ''): Orders | undefined {
+  const [, encoded] = ORDERS.exec(nodeOptions) ?? []
+  return encoded && JSON.parse(Buffer.from(encoded, 'base64url').toString())
+}
 
 export const shimFolderOf = ({ folder }: Orders): string => join(folder, 'bin')
 
 /** The variables for the command. */
 export function preloadingEnv(orders: Orders): Record<string, string> {
-  const query = Buffer.from(JSON.stringify(orders)).toString('base64url')
-  const url = new URL(`./preload.mjs?${query}`, import.meta.url).href.replaceAll("'", '%27')
+  const encoded = Buffer.from(JSON.stringify(orders)).toString('base64url')
+  const path = `${fileURLToPath(new URL('.', import.meta.url))}orders.${encoded}/../preload.cjs`
+  const option = `--require=${/[\s"\\]/.test(path) ? JSON.stringify(path) : path}`
   const { NODE_OPTIONS = '', PATH = '' } = process.env
-  const env = { NODE_OPTIONS: `--import=${url} ${NODE_OPTIONS}`.trim() }
+  const env = { NODE_OPTIONS: `${option} ${NODE_OPTIONS}`.trim() }
   if (process.platform === 'win32') return env
   const shims = shimFolderOf(orders)
   mkdirSync(shims)
-  writeFileSync(join(shims, 'node'), shim(url, shims), { mode: 0o700 })
+  writeFileSync(join(shims, 'node'), shim(option, shims), { mode: 0o700 })
   return { ...env, PATH: shims + delimiter + PATH }
 }
+
+const quoted = (text: string) => `'${text.replaceAll("'", "'\\''")}'`
 
 /**
  * Many scripts set NODE_OPTIONS themselves, which drops the preload. This `node` adds it again. It leaves the
  * PATH first, or a version manager's `node` might lead back to it. The preload returns it there.
  */
-const shim = (url: string, shims: string) => `#!/bin/sh
-own='${shims.replaceAll("'", "'\\''")}:' option='--import=${url}' rest="$PATH:" PATH=
+const shim = (option: string, shims: string) => `#!/bin/sh
+own=${quoted(`${shims}:`)} option=${quoted(option)} rest="$PATH:" PATH=
 while [ -n "$rest" ]; do
   first="\${rest%%:*}:" rest="\${rest#*:}"
   [ "$first" = "$own" ] || PATH="$PATH$first"

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
 import { startDev } from '../../stacks/shared/dev.mjs'
 import { createDatabase } from '../support/databases.js'
-import { urlOf } from '../support/run.js'
+import { node, urlOf } from '../support/run.js'
 
 const CLI = resolve('dist/cli.mjs')
 const SERVER = resolve('test/fixtures/auto/server.mjs')
@@ -177,9 +177,29 @@ test('a process that neither listens nor loads a driver has only the hooks', asy
   const { cli } = await project()
   const loaded = (before) =>
     cli(['dev', '--', NODE, '-p', `${before}; Object.keys(require.cache).join()`])
-  expect((await loaded('require("node:http")')).stdout).toBe('\n')
+  expect((await loaded('require("node:http")')).stdout).toMatch(/^[^,]*preload\.cjs\n$/)
   const listens = 'require("node:http").createServer().listen(0, "127.0.0.1").unref()'
   expect((await loaded(listens)).stdout).toContain('member.cjs')
+})
+
+test('a CommonJS program starts as it does alone', async () => {
+  const { cli, cwd } = await project()
+  // As ts-node and Babel do, it teaches `require` a kind of file that `import` does not know.
+  writeFileSync(join(cwd, 'own.js'), 'require.extensions[".own"] = require.extensions[".js"]')
+  const main = 'Promise.resolve("promise").then(console.log); process.nextTick(console.log, "tick")'
+  writeFileSync(join(cwd, 'main.own'), main)
+  const { stdout } = await cli(['dev', '--', NODE, '-r', './own.js', 'main.own'])
+  expect(stdout).toBe('tick\npromise\n')
+})
+
+test('a process that was left behind still starts, once dev is gone', async () => {
+  const { cli } = await project()
+  const { stdout } = await cli(['dev', '--', NODE, '-p', 'process.env.NODE_OPTIONS'])
+  const script = 'require("pg"); Object.keys(require.cache).some((file) => /member/.test(file))'
+  expect(await node(['-p', script], { NODE_OPTIONS: stdout.trim() })).toMatchObject({
+    code: 0,
+    stdout: 'false\n',
+  })
 })
 
 test('wrong usage names its cause, and runs nothing', async () => {
