@@ -1,3 +1,4 @@
+import { withNumberedAliases } from './aliases.js'
 import {
   CLOSE,
   CLOSE_SQUARE,
@@ -15,7 +16,7 @@ import { withoutRepeats } from './repeats.js'
 import { After, SHAPE_WORDS } from './shape-words.js'
 
 export const shapeOf = (sql: string, dialect: Dialect): string =>
-  withoutRepeats(outlineOf(sql, dialect), dialect)
+  withoutRepeats(withNumberedAliases(outlineOf(sql, dialect), dialect), dialect)
 
 /** A shape that still has its repeated conditions. This much must be done for each new text. */
 export const outlineOf = (sql: string, dialect: Dialect): string =>

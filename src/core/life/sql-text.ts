@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import { BoundedCache } from '../../base/bounded-cache.js'
 import { cutMiddle, detach, sizeOf, unsliced } from '../../base/text.js'
 import { type Access, accessOf } from '../../sql/access.js'
+import { withNumberedAliases } from '../../sql/aliases.js'
 import { codeAt } from '../../sql/characters.js'
 import { type Classification, classify, type Effect } from '../../sql/classify.js'
 import type { Dialect } from '../../sql/dialect.js'
@@ -66,7 +67,7 @@ export class SqlText implements Form {
     sql: string,
     dialect: Dialect,
     redaction: Redaction | undefined,
-    form: Form = formOf(outlineOf(sql, dialect), dialect),
+    form: Form = formOf(withNumberedAliases(outlineOf(sql, dialect), dialect), dialect),
   ) {
     // The text may be a slice of an upload, and samples and the cache keep it.
     this.sql = sql.length > MAX_SQL_LENGTH ? sql : unsliced(sql)
@@ -173,7 +174,12 @@ export class SqlTexts {
     let text = isList ? undefined : this.#cache.get(sql)
     if (text?.dialect.name !== dialect.name) {
       const outline = outlineOf(sql, dialect)
-      text = new SqlText(sql, dialect, this.#redaction, this.#formOf(outline, dialect))
+      const known = this.#knownForm(outline, dialect)
+      // Only a new outline is searched for random aliases, so other statements pay for that once.
+      const steady = known ? outline : withNumberedAliases(outline, dialect)
+      text = new SqlText(sql, dialect, this.#redaction, known ?? this.#formOf(steady, dialect))
+      // A text with such an alias never comes again, and would push the others out.
+      if (steady !== outline) return text
       if (length <= MAX_RECENT_LENGTH || (!isList && length < 4 * outline.length))
         this.#cache.set(text.sql, text)
     }
@@ -181,10 +187,15 @@ export class SqlTexts {
     return text
   }
 
-  #formOf(outline: string, dialect: Dialect): Form {
+  #knownForm(outline: string, dialect: Dialect): Form | undefined {
     const known = this.#forms.get(outline)
-    return known?.dialect === dialect
-      ? known
-      : this.#forms.set(detach(outline), formOf(outline, dialect))
+    return known?.dialect === dialect ? known : undefined
+  }
+
+  #formOf(outline: string, dialect: Dialect): Form {
+    return (
+      this.#knownForm(outline, dialect) ??
+      this.#forms.set(detach(outline), formOf(outline, dialect))
+    )
   }
 }
