@@ -32,7 +32,7 @@ Options
   --shape ID      cancel: all of the shape with this fingerprint, as ps shows it
   --yes           cancel: do not ask first
   --kind KIND     findings: only this kind
-  --format F      advise: sql (default), prisma or kysely
+  --format F      advise: sql (default), prisma, kysely or drizzle
   --analyze       explain: run the read, for its real times; the admin needs allowAnalyze
   --interval S    top: seconds between refreshes (default 1)
   --count N       top: stop after N refreshes

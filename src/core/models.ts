@@ -4,6 +4,8 @@ export type Models = Map<string, Model>
 export interface Model {
   readonly table: string
   readonly fields: readonly Field[]
+  /** Where it is set, only this ORM's index format sees the model. */
+  readonly orm?: string
 }
 
 export interface Field {
@@ -15,3 +17,6 @@ export interface Field {
 
 export const fieldFor = (model: Model | undefined, column: string): string | undefined =>
   model?.fields.find(({ name, dbName }) => (dbName ?? name) === column)?.name
+
+export const modelsFor = (name: string, models: Models): Models =>
+  new Map([...models].filter(([, { orm = name }]) => orm === name))

@@ -29,7 +29,7 @@ export interface Statement {
   waitMs: number
   /** The server's id for the connection, as the handshake gave it. Behind a pooler it is the pooler's. */
   backendPid?: number
-  /** `'prisma'`, `'kysely'`, `'pg'`, `'postgres.js'` or `'mysql2'`. */
+  /** `'prisma'`, `'kysely'`, `'drizzle'`, `'pg'`, `'postgres.js'` or `'mysql2'`. */
   source: string
   /** The ORM call behind it, such as `'User.findMany'`. */
   operation?: string
@@ -334,6 +334,8 @@ export interface Index {
   steps?: string[]
   /** The line for a Kysely migration. */
   kysely: string
+  /** The line for the list of indexes in a Drizzle table, whose callback's parameter is `table`. */
+  drizzle: string
   /** Where a Prisma model has the table, one of these two is set. */
   prisma?: { model: string; attribute: string }
   prismaNote?: string

@@ -40,7 +40,7 @@ export const nPlusOne: Detector<Loop> = {
   find: (piece, options) => loopsIn(piece, options, false),
   describe(loop, { models }) {
     const { sample, detail } = loop
-    const fix = fixesFor(sample).batchReads(sample.operation ?? '', detail, models)
+    const fix = fixesFor(sample).batchReads(sample.operation ?? '', detail, models, sample.text)
     return { did: didOf(loop), fix: detail.batched ? SMALL_BATCHES : fix }
   },
 }

@@ -1,3 +1,4 @@
+import type { SqlText } from '../core/life/sql-text.js'
 import type { Models } from '../core/models.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import type { OrmTraits } from '../core/settings.js'
@@ -22,7 +23,7 @@ export interface Orm extends OrmTraits {
 
 /** Each fix is a sentence or two, and holds no value. */
 export interface Fixes {
-  batchReads(operation: string, loop: Loop, models: Models): string
+  batchReads(operation: string, loop: Loop, models: Models, text: SqlText): string
   /** `verb` is that of the statement, such as `INSERT`. */
   batchWrites(operation: string, verb: string): string | undefined
   readonly addFilter: string

@@ -156,7 +156,7 @@ const PROGRAM = {
 }
 
 const CHOSEN =
-  /^(?:a watched pool|the Kysely plugin|Prisma with \$extends) on (?!Neon)|watched pool on pg/
+  /^(?:a watched pool|the Kysely plugin|Prisma with \$extends) on (?!Neon)|watched pool on pg|watched Drizzle on (?:pg|libsql)/
 const chosen = attachables.filter(
   ({ name, database }) => CHOSEN.test(name) && (database !== 'mysql' || servers.mysql),
 )

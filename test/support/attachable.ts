@@ -1,10 +1,13 @@
 // Each driver and ORM as a client that starts unmonitored, and takes a monitor at any moment. This file
 // loads neither Vitest nor the monitor, so that a process with no tap at all can run it.
+import { createClient } from '@libsql/client'
 import { Pool as NeonPool, neonConfig } from '@neondatabase/serverless'
 import { PrismaLibSql } from '@prisma/adapter-libsql'
 import { PrismaMariaDb } from '@prisma/adapter-mariadb'
 import { PrismaPg } from '@prisma/adapter-pg'
 import { sql as drizzleSql } from 'drizzle-orm'
+import { drizzle as drizzleOnLibsql } from 'drizzle-orm/libsql'
+import { drizzle as drizzleOnMysql2 } from 'drizzle-orm/mysql2'
 import { drizzle as drizzleOnPg } from 'drizzle-orm/node-postgres'
 import { drizzle as drizzleOnPostgresJs } from 'drizzle-orm/postgres-js'
 import { CompiledQuery, Kysely, MysqlDialect, PostgresDialect, SqliteDialect } from 'kysely'
@@ -111,8 +114,11 @@ function throughPostgresJs(sql) {
 function throughDrizzle(db) {
   const on = (each) => ({
     async query(text, values = []) {
-      const result = await each.execute(drizzleSql(text.split('?'), ...values))
-      return [...(result.rows ?? result)]
+      const query = drizzleSql(text.split('?'), ...values)
+      const result = await (each.execute ? each.execute(query) : each.run(query))
+      // mysql2 gives its rows or its header, and then the fields.
+      const rows = result.rows ?? (Array.isArray(result[0]) ? result[0] : result)
+      return result[0]?.affectedRows ?? [...rows]
     },
   })
   return { ...on(db), transaction: (work) => db.transaction((tx) => work(on(tx))) }
@@ -192,11 +198,20 @@ const DRIVERS = {
     return {
       ...{ pool, client: throughMysql2(pool), close: () => pool.promise().end() },
       dialect: () => new MysqlDialect({ pool }),
+      drizzle: () => drizzleOnMysql2(pool),
     }
   },
   libsql({ file }) {
     const database = new Libsql(file)
-    return { dialect: () => new SqliteDialect({ database }), close: () => database.close() }
+    const client = createClient({ url: `file:${file}` })
+    return {
+      dialect: () => new SqliteDialect({ database }),
+      drizzle: () => drizzleOnLibsql(client),
+      close() {
+        client.close()
+        database.close()
+      },
+    }
   },
 }
 
@@ -249,6 +264,10 @@ const POOLS = ['pg', 'Neon', 'Postgres.js 3', 'Postgres.js 4', 'mysql2']
 const withPlugin = kysely((db, monitor) => db.withPlugin(monitor))
 const withBoth = kysely((db, monitor, pool) => monitor.watch(pool) && db.withPlugin(monitor))
 const withDrizzle = ({ drizzle }) => ({ client: throughDrizzle(drizzle()) })
+function watchingDrizzle({ drizzle }) {
+  const db = drizzle()
+  return { client: throughDrizzle(db), attach: (monitor) => monitor.watch(db) }
+}
 
 /** `open(config, poolSize)` gives `{ client, attach(monitor), close() }`. */
 export const attachables = [
@@ -256,6 +275,9 @@ export const attachables = [
   ...[...POOLS, 'libsql'].map(onDriver('the Kysely plugin', withPlugin)),
   ...POOLS.map(onDriver('the plugin and a watched pool', withBoth)),
   ...['pg', 'Postgres.js 3', 'Postgres.js 4'].map(onDriver('Drizzle', withDrizzle)),
+  ...['pg', 'Postgres.js 3', 'Postgres.js 4', 'mysql2', 'libsql'].map(
+    onDriver('a watched Drizzle', watchingDrizzle),
+  ),
   ...Object.keys(ADAPTERS).map(prisma('$extends', (client, monitor) => client.$extends(monitor))),
   ...Object.keys(ADAPTERS).map(prisma('watch', (client, monitor) => monitor.watch(client))),
 ]

@@ -131,6 +131,10 @@ export interface Caller {
   readonly shared?: boolean
   /** It prepares a connection for whoever comes next, so nothing stops it. */
   readonly setUp?: boolean
+  /** It has asked the outer client from this callback. With `begins`, it has asked for another transaction. */
+  readonly outside?:
+    | { readonly callback: TransactionCallback; readonly begins: boolean }
+    | undefined
   /** The serial of its first statement. A tap gives all statements of one ORM call the same `Caller`. */
   firstSerial: number | undefined
 }

@@ -24,8 +24,9 @@ const MAX_ENDLESS_DEPTH = 16
 /** A call of an ORM whose statements only a driver's tap sees. */
 export interface Call {
   readonly source: string
-  readonly operation: string
+  readonly operation: string | undefined
   readonly site: Site | null
+  readonly outside?: Caller['outside']
 }
 
 export interface Context {
@@ -214,6 +215,10 @@ export function inScope(scope: Scope | undefined, fn: () => unknown): unknown {
     return new Promise((resolve, reject) => result.then(resolve, reject))
   })
 }
+
+/** Runs `action` in the current scope. The drivers' taps give its statements to `call`. */
+export const inCall = <Result>(call: Call, action: () => Result): Result =>
+  contexts.run({ scope: currentScope(), call }, action)
 
 /** Makes a call in nobody's scope, without switching the storage on. */
 export const outsideScope = <Result>(call: () => Result): Result =>

@@ -77,11 +77,17 @@ export class Recorder implements Owner {
     return new NewCaller(source, operation, site, resource)
   }
 
+  /** The same for a driver's tap, where an ORM may have said who calls. */
+  callerOf(source: string, call = contexts.getStore()?.call): Caller {
+    if (!call) return this.caller(source)
+    const caller = this.caller(call.source, call.operation, call.site)
+    return call.outside ? { ...caller, outside: call.outside } : caller
+  }
+
   /** The same on a connection, where the call may be its set-up. */
   callerOn(connection: Connection, source: string): Caller {
     if (connection.settingUp) return { ...outsideScope(() => this.caller(source)), setUp: true }
-    const call = contexts.getStore()?.call
-    return call ? this.caller(call.source, call.operation, call.site) : this.caller(source)
+    return this.callerOf(source)
   }
 
   /** The statement may already have ended on return, by an aborted signal. It must then not be sent. */
@@ -110,6 +116,8 @@ export class Recorder implements Owner {
 
   /** A borrower has its call site with call sites off too: a leak would otherwise name no culprit. */
   borrowing(source: string): Caller {
+    const call = contexts.getStore()?.call
+    if (call && (call.site || call.outside)) return this.callerOf(source, call)
     return this.caller(source, undefined, this.sampler.finder.find(this.borrowing) ?? null)
   }
 
@@ -195,12 +203,21 @@ export class Recorder implements Owner {
     if (this.#closed) return execution
     worksFor(execution)
     inFlight.add(execution)
+    if (execution.caller.outside) noteOutside(execution, execution.caller.outside)
     if (execution.role === 'counted') observers.started(execution)
     // A listener may have stopped it already, and so may its guard.
     if (!execution.ended) guard(execution, settings)
     if (!execution.ended && isAnnounced(execution)) this.#slow?.add(execution)
     return execution
   }
+}
+
+function noteOutside(execution: Execution, { callback, begins }: NonNullable<Caller['outside']>) {
+  if (execution.isWait) {
+    // The wait can deadlock the pool, but the finding belongs to the statement that follows it.
+    callback.outside.add(execution)
+    execution.tiedTo({ remove: () => callback.outside.delete(execution) })
+  } else if (!begins || execution.text.effect === 'begin') execution.leaves(callback)
 }
 
 const isAnnounced = ({ role }: Execution): boolean => role === 'counted' || role === 'wait'

@@ -1,4 +1,5 @@
 // Names a proposed index, and writes it as SQL and in each ORM's format.
+import { modelsFor } from '../models.js'
 import { definitionOf, type Proposal } from '../proposal.js'
 import type { Settings } from '../settings.js'
 import type { Index } from '../types.js'
@@ -46,7 +47,10 @@ export function indexOf(
     name,
     sql,
     ...(partitions && { steps: [...partitions.map((each) => create('CONCURRENTLY ', each)), sql] }),
-    ...Object.assign({}, ...orms.map(({ index }) => index.write(whole, models))),
+    ...Object.assign(
+      {},
+      ...orms.map(({ index }) => index.write(whole, modelsFor(index.name, models))),
+    ),
     reason,
     writesPerHour,
     verified: costs !== undefined,

@@ -1,3 +1,4 @@
+import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
 import type { Recorder } from '../../core/recording/recorder.js'
@@ -8,6 +9,9 @@ import { watcherOf } from '../watchers.js'
 import { type Client, type Pool, sightOf } from './internals.js'
 import { connectionOf } from './tap.js'
 import { parametersOf } from './values.js'
+
+/** The last statement that was given to `query` or `execute`. A pool that asks for its connection sends it too. */
+export const queried = shared('mysql2.queried', () => ({ serial: 0 }))
 
 /** Records the calls on a connection that is watched, or whose pool is. */
 export function tapMysql2Client(client: object, pool?: Pool): Connection | undefined {
@@ -27,7 +31,10 @@ export function recordCalls(
     function (...args) {
       const [first, second] = args
       const sql = typeof first === 'string' ? first : first?.sql
-      if (handoff.execution?.matches(sql)) return original.apply(this, args)
+      if (handoff.execution?.matches(sql)) {
+        queried.serial = handoff.execution.serial
+        return original.apply(this, args)
+      }
       const callback = args.at(-1)
       if (isRolledBack(connection, sql) && typeof callback === 'function')
         return process.nextTick(callback, null, { affectedRows: 0 })
@@ -37,9 +44,10 @@ export function recordCalls(
       const given = second === undefined || typeof second === 'function' ? first.values : second
       const caller = connection
         ? recorder.callerOn(connection, 'mysql2')
-        : recorder.caller('mysql2')
+        : recorder.callerOf('mysql2')
       const execution = recorder.begin(sql, parametersOf(sql, given), mysql, caller)
       if (connection) execution.takeWaitOf(connection)
+      queried.serial = execution.serial
       const tracked = args.map((arg) =>
         typeof arg === 'function' ? trackCallback(execution, arg) : arg,
       )

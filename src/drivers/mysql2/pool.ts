@@ -10,7 +10,7 @@ import { type Ask, connectWatched, type PoolDriver, queue, whenLent } from '../p
 import { setUpForOrm, tapPoolEvents } from '../set-up.js'
 import { withdrawn } from '../track.js'
 import { watcherOf } from '../watchers.js'
-import { recordCalls, tapMysql2Client } from './client.js'
+import { queried, recordCalls, tapMysql2Client } from './client.js'
 import {
   type Client,
   isKnownPool,
@@ -73,7 +73,7 @@ export function tapMysql2Pool(pool: Pool): void {
         return recorder
           ? connectWatched(MYSQL2_POOLS, pool, recorder, ask, callback)
           : ask(callback)
-      const own = execution.caller.source === 'mysql2'
+      const own = execution.serial === queried.serial
       return queue(
         MYSQL2_POOLS,
         pool,

@@ -84,7 +84,7 @@ export function tapPgPool(pool: Pool): void {
         if (isHandedOver(args)) return query.apply(this, args)
         // If statements get past the tap here, their client records them.
         const recorder = sight.blind ? undefined : watcherOf(pool)
-        const execution = recorder && begin(recorder, recorder.caller('pg'), args)
+        const execution = recorder && begin(recorder, recorder.callerOf('pg'), args)
         if (!execution) return handOver(undefined, () => query.apply(this, args))
         return asPromiseOf(
           pool.Promise,

@@ -102,7 +102,7 @@ function begin(query: Query, instance: Instance): Execution | undefined {
   const recorder = watcherOf(instance)
   if (!recorder) return undefined
   const { text, values } = textOf(query, instance.options)
-  return recorder.begin(text, values, postgres, recorder.caller(SOURCE))
+  return recorder.begin(text, values, postgres, recorder.callerOf(SOURCE))
 }
 
 /** A batch that fails before it is sent does not tell its parts. */

@@ -2,7 +2,7 @@
 
 import { hasMethod } from '../../base/objects.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
-import { type Call, contexts, currentScope } from '../../core/life/scope.js'
+import { currentScope, inCall } from '../../core/life/scope.js'
 import { Sight } from '../../core/life/sight.js'
 import { watcherOf } from '../../drivers/watchers.js'
 
@@ -71,16 +71,13 @@ const naming =
           ? sampler.finder.find(operating)
           : suspect && sampler.siteOfRepeat(scope, operation)) || null
       const call = { source: 'prisma', operation, site }
-      const result = within(call, () => original.apply(this, args))
+      const result = inCall(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.
       const rows: unknown = result?.generator
       if (hasMethod(rows, 'next')) {
         const { next } = rows
-        const reading: Method = (...given) => within(call, () => next.apply(rows, given))
+        const reading: Method = (...given) => inCall(call, () => next.apply(rows, given))
         rows.next = reading
       }
       return result
     }
-
-const within = <Result>(call: Call, action: () => Result): Result =>
-  contexts.run({ scope: contexts.getStore()?.scope, call }, action)

@@ -1,0 +1,25 @@
+import type { Orm } from '../orm.js'
+import { watchDrizzle } from './attach.js'
+import { FIXES } from './fixes.js'
+import { drizzleIndex } from './index-format.js'
+import { isDrizzle, ownsFrame, SOURCE } from './internals.js'
+
+const BUILDS_SQL = /^(?:select\w*|insert|update|delete|\$count)$|\./
+
+export const drizzle: Orm = {
+  name: SOURCE,
+  watchable: 'a Drizzle database',
+  recognise: (target) =>
+    isDrizzle(target) ? (recorder, name) => watchDrizzle(target, recorder, name) : undefined,
+  ownsFrame,
+  nameCall(operation, table) {
+    if (operation.includes('.')) return `query.${operation}`
+    if (!table || !BUILDS_SQL.test(operation)) return undefined
+    return operation.startsWith('select')
+      ? `${operation}().from(${table})`
+      : `${operation}(${table})`
+  },
+  fixesFor: (operation) => (BUILDS_SQL.test(operation) ? FIXES : undefined),
+  transactionClient: 'tx',
+  index: drizzleIndex,
+}
