@@ -1,7 +1,6 @@
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { and, eq, sql } from 'drizzle-orm'
-import { Cache } from 'drizzle-orm/cache/core'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import { integer, pgTable, withReplicas } from 'drizzle-orm/pg-core'
 import { drizzle as onProxy } from 'drizzle-orm/pg-proxy'
@@ -302,12 +301,12 @@ test.skipIf(isVersion1).for([pgDriver, libsql])(
   '$name: a read from Drizzle’s cache is no statement',
   async (target) => {
     const kept = new Map()
-    const cache = Object.assign(new Cache(), {
+    const cache = {
       strategy: () => 'all',
       get: async (key) => kept.get(key),
       put: async (key, rows) => void kept.set(key, rows),
       onMutate: async () => kept.clear(),
-    })
+    }
     const { db, people, ended } = await openDrizzle(target, { callSites: true, config: { cache } })
     for (const _ of range(2)) expect(await db.select().from(people)).toHaveLength(3)
     await db.update(people).set({ name: 'A' })

@@ -124,6 +124,19 @@ function throughDrizzle(db) {
   return { ...on(db), transaction: (work) => db.transaction((tx) => work(on(tx))) }
 }
 
+/** libsql's client gives each transaction a connection, and whichever comes second finds the file locked. */
+function inTurns({ query, transaction }) {
+  let last = Promise.resolve()
+  const queued =
+    (call) =>
+    (...args) => {
+      const result = last.then(() => call(...args))
+      last = result.catch(() => {})
+      return result
+    }
+  return { query: queued(query), transaction: queued(transaction) }
+}
+
 function throughKysely(current, database) {
   const compiled = (sql, values) =>
     CompiledQuery.raw(database === 'postgres' ? numbered(sql) : sql, values)
@@ -264,9 +277,13 @@ const POOLS = ['pg', 'Neon', 'Postgres.js 3', 'Postgres.js 4', 'mysql2']
 const withPlugin = kysely((db, monitor) => db.withPlugin(monitor))
 const withBoth = kysely((db, monitor, pool) => monitor.watch(pool) && db.withPlugin(monitor))
 const withDrizzle = ({ drizzle }) => ({ client: throughDrizzle(drizzle()) })
-function watchingDrizzle({ drizzle }) {
+function watchingDrizzle({ drizzle }, driver) {
   const db = drizzle()
-  return { client: throughDrizzle(db), attach: (monitor) => monitor.watch(db) }
+  const client = throughDrizzle(db)
+  return {
+    client: driver === 'libsql' ? inTurns(client) : client,
+    attach: (monitor) => monitor.watch(db),
+  }
 }
 
 /** `open(config, poolSize)` gives `{ client, attach(monitor), close() }`. */

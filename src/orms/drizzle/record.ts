@@ -48,35 +48,36 @@ export function record(
     handoff.execution = previous
     for (const each of executions) if (each !== taken) each.sent(connection, each.startedAt)
   }
-  let result: unknown
-  try {
-    // A synchronous driver takes its errors' stacks in here, under the monitor's frames.
-    result = withMoreFrames(OWN_FRAMES, () => action(announce))
-  } catch (error) {
-    markSent()
-    if (!isFault(error)) for (const each of executions) onError(each, error)
-    throw error
-  }
-  markSent()
+  const isBatch = call?.operation === 'batch'
   const onResult = (execution: Execution, value: unknown) => {
-    const own =
-      call?.operation === 'batch' ? (value as unknown[])[executions.indexOf(execution)] : value
+    const own = isBatch ? (value as unknown[])[executions.indexOf(execution)] : value
     execution.answered(single ? Number(own !== undefined) : rowsOf(own, execution))
   }
-  const check = () =>
-    executions.length > 0 ||
-    call?.operation === 'batch' ||
+  const missed = (_: unknown) =>
     database.sight.loses('record', 'a query ran that it had not logged')
-  if (result instanceof Promise) {
-    if (executions.length === 0) return result.then(safely(check))
-    return executions.reduce(
-      (answer, each) => track(each, () => answer, { onResult, onError }),
-      result,
-    )
+  try {
+    // A synchronous driver takes its errors' stacks in here, under the monitor's frames.
+    const result = withMoreFrames(OWN_FRAMES, () => action(announce))
+    markSent()
+    if (executions.length === 0 && !isBatch)
+      return result instanceof Promise ? result.then(safely(missed)) : safely(missed)(result)
+    if (result instanceof Promise)
+      return executions.reduce(
+        (answer, each) => track(each, () => answer, { onResult, onError }),
+        result,
+      )
+    for (const each of executions) onResult(each, result)
+    return result
+  } catch (error) {
+    if (isFault(error)) for (const each of executions) each.lose()
+    else {
+      markSent()
+      for (const each of executions) onError(each, error)
+    }
+    throw error
+  } finally {
+    handoff.execution = previous
   }
-  for (const each of executions) onResult(each, result)
-  check()
-  return result
 }
 
 /** Drizzle's own error repeats the statement's values. */
@@ -86,6 +87,8 @@ function onError(execution: Execution, error: unknown): void {
 }
 
 function rowsOf(result: unknown, { text }: Execution): number | undefined {
+  // From 1.0, `$count` has made a number of its row by now.
+  if (typeof result === 'number') return 1
   const writes = text.effect === 'write'
   // MySQL has no RETURNING, so there a write's list holds its header.
   if (Array.isArray(result))
