@@ -8,6 +8,8 @@ const users = pgTable('users', { name: text() })
 export function open(monitor) {
   const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL })
   const db = drizzle(monitor.watch(pool))
+  // With both watched, a statement still counts once.
+  monitor.watch(db)
 
   return {
     findUser: (name) => db.select().from(users).where(eq(users.name, name)),
