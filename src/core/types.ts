@@ -234,6 +234,26 @@ export interface RequestRecord {
   statements: Statement[]
   /** How many more it ran. */
   omitted: number
+  /** The request inside which this one ran, such as the HTTP request of a tRPC procedure. */
+  parentId?: string
+  /** That request's route. Absent while it runs, and once it is no longer kept. */
+  parentRoute?: string
+  /** The first 100 requests that ran directly inside it. Absent if none did, as are the next two. */
+  children?: Pick<
+    RequestRecord,
+    | 'id'
+    | 'route'
+    | 'startedAt'
+    | 'durationMs'
+    | 'sqlMs'
+    | 'statementCount'
+    | 'errors'
+    | 'childStatementCount'
+  >[]
+  /** How many more children it had. */
+  omittedChildren?: number
+  /** The statements of all requests inside it, at any depth. Its other figures leave them out. */
+  childStatementCount?: number
 }
 
 /** The statistics of one route. */

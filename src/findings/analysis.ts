@@ -59,15 +59,19 @@ export class Analysis {
     return this.#piece.bytes + (this.#earlier?.bytes ?? 0)
   }
 
-  /** Returns whether this statement could have completed a finding. */
-  append(statement: StatementRecord, values?: readonly Value[]): boolean {
-    const { statements, bytes } = this.#piece
-    const isFull = statements.length >= this.maxLength || bytes >= MAX_PIECE_BYTES
+  /** Returns whether this statement could have completed a finding. With `child`, a request inside this one ran it. */
+  append(statement: StatementRecord, values?: readonly Value[], child?: number): boolean {
+    const { withChildren, bytes } = this.#piece
+    const isFull = withChildren.length >= this.maxLength || bytes >= MAX_PIECE_BYTES
     if (isFull && Number.isFinite(this.maxLength)) this.#endPiece()
-    const repeats = this.#piece.append(statement, values)
+    const piece = this.#piece
+    const own = piece.append(statement, values, child)
+    const all = own > 0 && piece.hasChildren ? piece.repeatsWithChildren(statement) : own
     let opened = false
     for (const detector of this.#detectors) {
-      if (!detector.opensGate(statement, repeats, this.#options)) continue
+      const { acrossRequests } = detector
+      if (child !== undefined && !acrossRequests) continue
+      if (!detector.opensGate(statement, acrossRequests ? all : own, this.#options)) continue
       this.#due ??= new Set()
       this.#due.add(detector)
       opened = true
@@ -115,8 +119,8 @@ export class Analysis {
   }
 
   #endPiece(): void {
-    const next = this.#piece.tail(Math.floor(this.#piece.statements.length * OVERLAP))
-    const overlap = new Set(next.statements)
+    const next = this.#piece.tail(Math.floor(this.#piece.withChildren.length * OVERLAP))
+    const overlap = new Set(next.withChildren)
     const counted = new Set<string>()
     const note = (kind: string, statement: StatementRecord) =>
       overlap.has(statement) && counted.add(`${kind} ${statement.serial}`)

@@ -11,6 +11,8 @@ export interface Detector<Detail = unknown> {
   readonly kind: Finding['kind']
   /** Its findings are one for each shape. Otherwise, with call sites on, each line has its own. */
   readonly acrossCallSites?: boolean
+  /** It also reads the statements of the requests inside a request, in `piece.withChildren`. */
+  readonly acrossRequests?: boolean
   /** A finding of this other kind, for the same shape, takes the place of its own. */
   readonly yieldsTo?: Finding['kind']
   /**

@@ -7,6 +7,7 @@ import { isOwnCall, type Piece } from './piece.js'
 import { callOf } from './wording.js'
 
 const TIMES = 3
+const MAX_ROUTES = 3
 /** A read that follows itself after such a pause is polling. */
 const POLL_MS = 200
 
@@ -17,48 +18,68 @@ const isVolatile = perText(({ shape }) =>
   ),
 )
 
-/** One read with the same values, again and again, with no write between. */
-export const duplicate: Detector<undefined> = {
+/** One read with the same values, again and again, with no write between. Its detail is the children's routes. */
+export const duplicate: Detector<readonly string[]> = {
   kind: 'duplicate',
   acrossCallSites: true,
+  acrossRequests: true,
   // The fix for a loop also takes its repeats away.
   yieldsTo: 'n-plus-one',
   opensGate: ({ text }, repeats) => repeats >= TIMES && text.effect === 'read',
   find(piece) {
-    const occurrences: Occurrence<undefined>[] = []
-    for (const [statement, run] of runsIn(piece)) {
+    const occurrences: Occurrence<readonly string[]>[] = []
+    for (const whole of runsIn(piece)) {
+      const run = piece.hasChildren ? withoutTold(whole, piece) : whole
       if (run.length < TIMES) continue
-      const { durationMs: ms, callSite } = statement
-      occurrences.push({
-        statement,
-        ms,
-        callSite,
-        detail: undefined,
-        startsRun: run[0] === statement,
-      })
+      const inChildren = run.filter((statement) => piece.childOf(statement) !== undefined)
+      const routes = new Set(inChildren.map(({ tags }) => String(tags?.route)))
+      const detail = [...routes].slice(0, MAX_ROUTES + 1)
+      for (const statement of run) {
+        const { durationMs: ms, callSite } = statement
+        const startsRun = run[0] === statement
+        occurrences.push({ statement, ms, callSite, detail, weight: detail.length, startsRun })
+      }
     }
     return occurrences
   },
-  describe({ sample, count, runs, totalMs }) {
+  describe({ sample, count, runs, totalMs, detail: routes }) {
     const values = runs === 1 ? 'the same values' : `only ${runs} sets of values`
+    const did = `ran ${callOf(sample)} ${number(count)} times with ${values}, for ${duration(totalMs)} in all`
+    if (routes.length === 0)
+      return { did, fix: 'Read it once, and pass the result on or keep it for the request.' }
+    const names = routes.map((route, at) => (at < MAX_ROUTES ? route : 'others'))
     return {
-      did: `ran ${callOf(sample)} ${number(count)} times with ${values}, for ${duration(totalMs)} in all`,
-      fix: 'Read it once, and pass the result on or keep it for the request.',
+      did,
+      more: `That includes the requests inside it: ${names.join(', ')}.`,
+      fix: 'Read it once, and share the result between them, such as through their context.',
     }
   },
 }
 
-/** Each read that may repeat, with its run: the reads that have its values and rows, with no write between. */
-function runsIn(piece: Piece): Map<StatementRecord, StatementRecord[]> {
-  const runs = new Map<StatementRecord, StatementRecord[]>()
+/** A child that repeats a read often enough tells that itself. Here it counts as the one read that its fix leaves. */
+function withoutTold(run: readonly StatementRecord[], piece: Piece): StatementRecord[] {
+  const reads = new Map<number, StatementRecord[]>()
+  for (const statement of run) {
+    const child = piece.childOf(statement)
+    if (child !== undefined && !reads.get(child)?.push(statement)) reads.set(child, [statement])
+  }
+  const told = new Set(
+    [...reads.values()].flatMap((repeats) => (repeats.length < TIMES ? [] : repeats.slice(1))),
+  )
+  return run.filter((statement) => !told.has(statement))
+}
+
+/** A run is the reads that have the same values and rows, with no write between. */
+function runsIn(piece: Piece): StatementRecord[][] {
+  const runs: StatementRecord[][] = []
   const sinceWrite = new Map<string, StatementRecord[]>()
   let previous: StatementRecord | undefined
-  for (const statement of piece.statements) {
+  for (const statement of piece.withChildren) {
     if (!isOwnCall(statement)) continue
     const { text, state, rows, startedAt } = statement
     const reads = text.effect === 'read' && text.access === 'read' && !isWrite(statement)
     if (!reads) sinceWrite.clear()
-    const mayRepeat = reads && state === 'ok' && piece.repeatsOf(statement) >= TIMES
+    const mayRepeat = reads && state === 'ok' && piece.repeatsWithChildren(statement) >= TIMES
     const values = mayRepeat && !isVolatile(text) ? piece.lookUpOf(statement) : undefined
     if (values) {
       const key = text.fingerprint + keyOf(values)
@@ -66,9 +87,8 @@ function runsIn(piece: Piece): Map<StatementRecord, StatementRecord[]> {
       const last = known.at(-1)
       const polls = last !== undefined && last === previous && startedAt - last.endedAt >= POLL_MS
       const run = last?.rows === rows && !polls ? known : []
-      run.push(statement)
+      if (run.push(statement) === 1) runs.push(run)
       sinceWrite.set(key, run)
-      runs.set(statement, run)
     }
     previous = statement
   }

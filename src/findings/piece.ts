@@ -9,32 +9,70 @@ const VALUE_BYTES = 150
 export const isOwnCall = ({ serial, callSerial, sentAt, text }: StatementRecord): boolean =>
   serial === callSerial && sentAt !== 0 && !isControl(text)
 
+interface Shape {
+  repeats: number
+  repeatsInChildren: number
+  text: SqlText | undefined
+}
+
 /** What detectors read: a scope's statements in the order they ended, or a stretch of them if there are many. */
 export class Piece {
   readonly scopeSerial: number
   readonly statements: StatementRecord[] = []
   bytes = 0
-  readonly #shapes = new Map<string, { repeats: number; text: SqlText | undefined }>()
+  readonly #shapes = new Map<string, Shape>()
+  /** Absent until a request inside this one has a statement. `childOf` has the serial of the child that it came from. */
+  #family: { statements: StatementRecord[]; childOf: Map<StatementRecord, number> } | undefined
   #values: Map<StatementRecord, readonly Value[] | undefined> | undefined
 
   constructor(scopeSerial: number) {
     this.scopeSerial = scopeSerial
   }
 
+  get hasChildren(): boolean {
+    return this.#family !== undefined
+  }
+
+  /** Its own `statements`, and those of the requests inside it. */
+  get withChildren(): readonly StatementRecord[] {
+    return this.#family?.statements ?? this.statements
+  }
+
   /** Returns its `repeats`. A statement whose record is cut or borrows its values needs `values`. */
-  append(statement: StatementRecord, values?: readonly Value[]): number {
+  append(statement: StatementRecord, values?: readonly Value[], child?: number): number {
     const { text, excerpt, bytes = 0 } = statement
-    const shape = this.#shapes.get(text.fingerprint) ?? { repeats: 0, text: undefined }
+    const shape = this.#shapes.get(text.fingerprint) ?? {
+      repeats: 0,
+      repeatsInChildren: 0,
+      text: undefined,
+    }
     if (shape.text === undefined) this.#shapes.set(text.fingerprint, shape)
     this.bytes += bytes + (excerpt || shape.text === text ? 0 : text.bytes)
     shape.text = text
-    this.statements.push(statement)
+    if (child === undefined) this.statements.push(statement)
+    else {
+      this.#family ??= { statements: [...this.statements], childOf: new Map() }
+      this.#family.childOf.set(statement, child)
+    }
+    this.#family?.statements.push(statement)
     if (values) {
       this.#values ??= new Map()
       this.#values.set(statement, values)
       this.bytes += VALUE_BYTES * values.length
     }
-    return isOwnCall(statement) ? ++shape.repeats : 0
+    if (!isOwnCall(statement)) return 0
+    return child === undefined ? ++shape.repeats : ++shape.repeatsInChildren
+  }
+
+  /** The serial of the child that ran a statement, itself or further down. `undefined` for the scope's own. */
+  childOf(statement: StatementRecord): number | undefined {
+    return this.#family?.childOf.get(statement)
+  }
+
+  /** As `repeatsOf`, in `withChildren`. */
+  repeatsWithChildren({ text }: StatementRecord): number {
+    const shape = this.#shapes.get(text.fingerprint)
+    return shape ? shape.repeats + shape.repeatsInChildren : 0
   }
 
   /** How many of the application's own calls have this statement's shape. */
@@ -58,8 +96,8 @@ export class Piece {
   /** A new piece, which starts with this one's last statements. */
   tail(length: number): Piece {
     const next = new Piece(this.scopeSerial)
-    for (const statement of this.statements.slice(this.statements.length - length))
-      next.append(statement, this.#values?.get(statement))
+    for (const statement of this.withChildren.slice(this.withChildren.length - length))
+      next.append(statement, this.#values?.get(statement), this.childOf(statement))
     return next
   }
 }

@@ -97,8 +97,8 @@ export function scopeOpener(
 ): Internal['openScope'] {
   const { monitor } = settings
   const parts: RequestParts = { settings, routes, requests, merged, openScopes: new OpenScopes() }
-  const has = ({ observers }: Scope, wanted: ScopeObserver['role']) =>
-    observers.some((other) => other.monitor === monitor && other.role === wanted && other.open)
+  const openIn = ({ observers }: Scope, wanted: ScopeObserver['role']) =>
+    observers.find((other) => other.monitor === monitor && other.role === wanted && other.open)
   const emitter = (to: Listeners) => {
     const caller = recorder.caller('', undefined, null)
     return (finding: Finding) => to.emit('nPlusOne', finding, caller)
@@ -111,10 +111,15 @@ export function scopeOpener(
     serving ||= options.lateRoute !== undefined
     const outer = scopeAround(options)
     const own = options.route !== undefined || options.ownRequest === true
-    const isRequest = own || (hasRoute(options) && !has(outer, 'request'))
-    const request = isRequest && !recorder.ignores(outer) ? new OpenRequest(parts) : undefined
+    const isRequest = own || (hasRoute(options) && !openIn(outer, 'request'))
+    // An HTTP request has no parent, though its server may have been started inside a request.
+    const parent = options.route === undefined ? undefined : openIn(outer, 'request')
+    const request =
+      isRequest && !recorder.ignores(outer)
+        ? new OpenRequest(parts, parent as OpenRequest | undefined)
+        : undefined
     const records: BoundedScope[] = request ? [request] : []
-    if (listeners && (own || !has(outer, 'event')))
+    if (listeners && (own || !openIn(outer, 'event')))
       records.push(new LoopEvent(parts, request, emitter(listeners)))
     return new Opened(outer, new NewLayer(options, own ? monitor : undefined), records, recorder)
   }

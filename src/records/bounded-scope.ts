@@ -70,9 +70,9 @@ export abstract class BoundedScope extends ScopeRecord {
   }
 
   /** Returns whether the statement could have completed a finding. `whole` is its record before it was bounded. */
-  protected analyse(record: BoundedRecord, whole: StatementRecord): boolean {
+  protected analyse(record: BoundedRecord, whole: StatementRecord, child?: number): boolean {
     const values = isBounded(whole) || !isLookUp(whole) ? undefined : valuesOf(whole)
-    return this.analysis.append(record, values)
+    return this.analysis.append(record, values, child)
   }
 
   /** Says how much it now holds. That may make other scopes `shed`. */
@@ -85,6 +85,12 @@ export abstract class BoundedScope extends ScopeRecord {
 
   /** Other scopes need its memory. It tells its findings so far, and starts afresh. */
   protected abstract shed(): void
+
+  /** Call on closing. Each run of a job may start the next, and would otherwise lead to all runs before it. */
+  protected forgetOuterScopes(): void {
+    const { layers, tags, lateRoute } = this.scope
+    if (layers.length > 1) this.scope = { ...EMPTY_SCOPE, tags, lateRoute }
+  }
 
   /** Its tags, which may lack its route. */
   protected tags(): Tags {
@@ -107,7 +113,8 @@ export function statementIn(
   settings: Settings,
 ): Statement {
   const tags = { ...(record.tags ?? labels.tags) }
-  return Object.assign(statementOf(record, settings), labels, { tags })
+  // The sample of a finding may be the statement of a request inside this one.
+  return Object.assign(statementOf(record, settings), record.requestSerial ? {} : labels, { tags })
 }
 
 export const findingOf = ({ key: _, ...found }: Found, sample: Statement): Finding => ({

@@ -55,6 +55,7 @@ export class LoopEvent extends BoundedScope {
     this.shed()
     this.#emit = undefined
     this.#emitted = undefined
+    this.forgetOuterScopes()
   }
 
   /** A finding's own key holds its route, which may change while a framework settles on it. */

@@ -12,7 +12,10 @@ import { findingOf, statementIn } from './bounded-scope.js'
 
 /** A request that has ended. */
 export interface Served
-  extends Omit<RequestRecord, 'id' | 'statements' | 'omitted' | 'nPlusOne' | 'findings'> {
+  extends Pick<
+    RequestRecord,
+    'route' | 'durationMs' | 'sqlMs' | 'waitMs' | 'statementCount' | 'errors'
+  > {
   readonly serial: number
   /** By `performance.now()`. */
   readonly startedAt: number
@@ -22,6 +25,18 @@ export interface Served
   /** In the order they ended. */
   readonly kept: readonly StatementRecord[]
   readonly findings: readonly Found[]
+  readonly parentSerial: number | undefined
+  /** Absent if it had no children. */
+  readonly inside: Inside | undefined
+}
+
+/** The requests that ran inside one. */
+export interface Inside {
+  /** The first of its children. They count in its `bytes`. */
+  readonly listed: readonly Served[]
+  readonly count: number
+  /** At any depth. */
+  readonly statementCount: number
 }
 
 /** A request whose end cannot be seen. */
@@ -100,7 +115,7 @@ export class RequestStore {
 
   add(request: Served): void {
     const { route, startedAt, durationMs } = request
-    if (request.statementCount === 0) {
+    if (request.statementCount === 0 && !request.inside?.statementCount) {
       this.#withoutSql.add(request)
       return
     }
@@ -133,18 +148,18 @@ export class RequestStore {
 
   /** Newest first. */
   list({ route, id, limit, statements = true }: RequestFilter): RequestRecord[] {
-    const serial = serialOf(id)
-    return this.#all()
+    const all = this.#all()
+    const known = bySerial(all)
+    return (id === undefined ? all : [known.get(serialOf(id) ?? 0) ?? []].flat())
       .filter((request) => route === undefined || request.route === route)
-      .filter((request) => id === undefined || request.serial === serial)
       .sort((a, b) => b.serial - a.serial)
       .slice(0, limit)
-      .map((request) => this.#view(request, statements))
+      .map((request) => ({ ...this.#view(request, statements), ...relativesOf(request, known) }))
   }
 
   record(id: string): StatementRecord | undefined {
     const wanted = serialOf(id)
-    return this.#all()
+    return [...bySerial(this.#all()).values()]
       .flatMap(({ kept }) => kept)
       .find(({ serial }) => serial === wanted)
   }
@@ -175,7 +190,8 @@ export class RequestStore {
     return [...ended, ...Array.from(this.#endless, (request) => request.served())]
   }
 
-  #view({ serial, bytes: _, kept, ...request }: Served, withStatements: boolean): RequestRecord {
+  #view(served: Served, withStatements: boolean): RequestRecord {
+    const { serial, bytes: _, kept, parentSerial: _parent, inside: _inside, ...request } = served
     const tags = { ...request.tags, route: request.route }
     const labels = { tags, requestId: idOf({ serial }) }
     const copyOf = (record: StatementRecord) => statementIn(record, labels, this.#settings)
@@ -194,4 +210,33 @@ export class RequestStore {
       omitted: request.statementCount - statements.length,
     }
   }
+}
+
+/** These requests, and the children that they hold. Those may be outlines, so a request's own entry wins. */
+function bySerial(requests: readonly Served[]): Map<number, Served> {
+  const known = new Map(requests.map((request) => [request.serial, request]))
+  // A Map's loop also visits what is added during it.
+  for (const { inside } of known.values())
+    for (const child of inside?.listed ?? [])
+      if (!known.has(child.serial)) known.set(child.serial, child)
+  return known
+}
+
+function relativesOf({ parentSerial, inside }: Served, known: Map<number, Served>) {
+  const relatives: Partial<RequestRecord> = {}
+  if (parentSerial !== undefined) relatives.parentId = idOf({ serial: parentSerial })
+  const parent = known.get(parentSerial ?? 0)
+  if (parent) relatives.parentRoute = parent.route
+  if (!inside) return relatives
+  relatives.children = inside.listed.map((child) => summaryOf(known.get(child.serial) ?? child))
+  relatives.omittedChildren = inside.count - inside.listed.length
+  relatives.childStatementCount = inside.statementCount
+  return relatives
+}
+
+function summaryOf(child: Served) {
+  const { route, durationMs, sqlMs, statementCount, errors, inside } = child
+  const figures = { startedAt: epochOf(child.startedAt), durationMs, sqlMs, statementCount, errors }
+  const nested = inside && { childStatementCount: inside.statementCount }
+  return { id: idOf(child), route, ...figures, ...nested }
 }

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { wallClock } from '../base/clock.js'
 import { idOf, nextSerial } from '../core/ids.js'
-import { boundedText, sizeOfRecord, sizeOfTags } from '../core/life/bounds.js'
+import { boundedText, sizeOfRecord, sizeOfTags, withTags } from '../core/life/bounds.js'
 import type { Facts, Scope } from '../core/life/facts.js'
 import type { BoundedRecord, StatementRecord } from '../core/life/record.js'
 import type { Routes } from '../core/statistics/routes.js'
@@ -9,6 +9,7 @@ import type { Found } from '../findings/analysis.js'
 import { DETECTORS } from '../findings/detectors.js'
 import { isNPlusOne } from '../findings/kinds.js'
 import { BoundedScope, type Labels, type ScopeParts, statementIn } from './bounded-scope.js'
+import { Children, type Running } from './children.js'
 import type { MergedFindings, Source } from './merged-findings.js'
 import type { Endless, RequestStore, Served } from './request-store.js'
 
@@ -16,6 +17,8 @@ const MAX_STATEMENTS = 200
 const MAX_BYTES = 300_000
 const MAX_FINDINGS = 10
 const OVERHEAD = 500
+/** So many of the requests around one hear of its statements. */
+const MAX_DEPTH = 8
 
 export interface RequestParts extends ScopeParts {
   readonly routes: Routes
@@ -24,9 +27,14 @@ export interface RequestParts extends ScopeParts {
 }
 
 /** The record of a scope with a route. Work that outlives it counts for the route, but is not added to it. */
-export class OpenRequest extends BoundedScope implements Endless, Source {
+export class OpenRequest extends BoundedScope implements Endless, Running, Source {
   readonly role = 'request'
   part = this.serial
+  /** Its parent first. Absent if it has none, and once it has closed. */
+  around: readonly OpenRequest[] | undefined
+  readonly #parentSerial: number | undefined
+  /** Absent until it has one. */
+  #children: Children | undefined
   readonly #parts: RequestParts
   readonly #startedAt = performance.now()
   #activeAt = this.#startedAt
@@ -47,9 +55,14 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
   #sqlMs = 0
   #waitMs = 0
 
-  constructor(parts: RequestParts) {
+  constructor(parts: RequestParts, parent: OpenRequest | undefined) {
     super(parts, DETECTORS)
     this.#parts = parts
+    if (!parent) return
+    this.#parentSerial = parent.serial
+    this.around = [parent, ...(parent.around ?? [])].filter(({ open }) => open).slice(0, MAX_DEPTH)
+    parent.#children ??= new Children()
+    parent.#children.opened(this)
   }
 
   get route(): string {
@@ -64,7 +77,7 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
   }
 
   get ranSql(): boolean {
-    return this.#count + this.running > 0
+    return this.#count + this.running > 0 || this.#children?.ranSql === true
   }
 
   /** Leaves the request out of the routes and of the kept requests. */
@@ -80,6 +93,8 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
   override started(statement: Facts): void {
     super.started(statement)
     if (++this.#started === MAX_STATEMENTS) this.#lastKept = statement.serial
+    if (this.around && this.open)
+      for (const outer of this.around) outer.#children?.statementStarted(statement.serial)
   }
 
   override ended(statement: Facts, record: StatementRecord): void {
@@ -113,7 +128,11 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     return this.#handedIn?.has(key) === true
   }
 
-  served(all = this.findings()): Served {
+  figures(): Served {
+    return this.served([], false)
+  }
+
+  served(all = this.findings(), withChildren = true): Served {
     const { route } = this
     const tags = this.tags()
     const findings = all.length > MAX_FINDINGS ? all.slice(0, MAX_FINDINGS) : all
@@ -122,6 +141,8 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
       bytes += 300 + 2 * (message.length + fix.length)
       if (!this.#kept.some((record) => record === sample)) bytes += sizeOfRecord(sample)
     }
+    const inside = this.#children?.served(withChildren)
+    if (inside) for (const child of inside.listed) bytes += child.bytes
     return {
       serial: this.serial,
       bytes,
@@ -135,6 +156,8 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
       statementCount: this.#count,
       errors: this.#errors,
       findings,
+      parentSerial: this.#parentSerial,
+      inside,
     }
   }
 
@@ -148,9 +171,8 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
     const record = this.bounded(whole, statement, hasRoom)
     if (hasRoom) this.#keep(record)
     if (this.analyse(record, whole)) this.#reportProgress()
-    // Until it is full, the analysis holds the same records.
-    const { bytes } = this.analysis
-    this.reserve(hasRoom ? Math.max(this.#keptBytes, bytes) : this.#keptBytes + bytes)
+    this.#reserve(hasRoom)
+    if (this.around) this.#passOn(record, whole, this.around)
   }
 
   protected shed(): void {
@@ -168,11 +190,47 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
 
   protected close(): void {
     const findings = this.takeFindings()
+    const parent = this.around?.[0]
+    this.around = undefined
+    this.forgetOuterScopes()
     if (this.#omitted) return
     const hasNPlusOne = this.#hadNPlusOne || findings.some(isNPlusOne)
     this.#parts.routes.addRequest(this.route, this.#sqlMs, hasNPlusOne, wallClock())
-    this.#parts.requests.add(this.served(findings))
+    const served = this.served(findings)
+    this.#parts.requests.add(served)
     this.#handIn(findings)
+    if (parent) parent.#childClosed(served)
+  }
+
+  /** Lets the requests around it look for a duplicate across their children. */
+  #passOn(record: BoundedRecord, whole: StatementRecord, around: readonly OpenRequest[]): void {
+    const { tags } = this.scope
+    const tagged = record.tags ? record : withTags(record, tags)
+    let child = this.serial
+    for (const outer of around) {
+      // That is an earlier run of a job that schedules itself, and has no result to share with this one.
+      if (outer.scope.tags.route === tags.route) return
+      if (outer.open && outer.#children?.statementEnded(record.serial)) {
+        outer.#activeAt = whole.endedAt
+        if (outer.analyse(tagged, whole, child)) outer.#reportProgress()
+        outer.#reserve()
+      }
+      child = outer.serial
+    }
+  }
+
+  #childClosed(child: Served): void {
+    if (this.state === 'closed') return
+    this.#children?.closed(child)
+    this.#reserve()
+  }
+
+  #reserve(hasRoom = this.#kept.length === this.#count): void {
+    const { bytes } = this.analysis
+    const kept = this.#keptBytes + (this.#children?.bytes ?? 0)
+    // Until it is full, the analysis holds the same records.
+    const same = hasRoom && this.#children?.whole !== false
+    this.reserve(same ? Math.max(kept, bytes) : kept + bytes)
   }
 
   #hasRoomFor({ serial }: StatementRecord): boolean {
@@ -190,6 +248,7 @@ export class OpenRequest extends BoundedScope implements Endless, Source {
   #handIn(findings: Found[]): void {
     this.#kept = []
     this.#keptBytes = OVERHEAD
+    this.#children?.forget()
     if (findings.length === 0) return
     this.#hadNPlusOne ||= findings.some(isNPlusOne)
     this.#parts.merged.add(this, findings, (sample) =>

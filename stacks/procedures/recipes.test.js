@@ -61,6 +61,29 @@ test('each procedure of a tRPC batch is a request', async (context) => {
   ])
 })
 
+test('a page lists the procedures that it calls, and has their duplicate', async (context) => {
+  const t = initTRPC.create()
+  const procedure = t.procedure
+    .use(({ type, path, next }) => monitor.run({ route: `${type} ${path}` }, next))
+    .use(async ({ next }) => next({ ctx: { viewer: await nameOf(1) } }))
+  const greeting = procedure.query(({ ctx }) => ctx.viewer)
+  const caller = t.router({ cart: greeting, menu: greeting, news: greeting }).createCaller({})
+  const url = await listen(context, async (_, response) =>
+    response.end(String(await Promise.all([caller.cart(), caller.menu(), caller.news()]))),
+  )
+  await (await fetch(`${url}/home`)).text()
+  await checks.until('the page', () => monitor.requests({ route: 'GET /home' }).length > 0)
+  const [page] = monitor.requests({ route: 'GET /home' })
+  assert.deepEqual(
+    page.children.map(({ id, route }) => [route, monitor.requests({ id })[0].parentId]),
+    ['query cart', 'query menu', 'query news'].map((route) => [route, page.id]),
+  )
+  assert.deepEqual(
+    monitor.findings().map(({ route, kind, count }) => [route, kind, count]),
+    [['GET /home', 'duplicate', 3]],
+  )
+})
+
 test('each GraphQL operation is a request', async (context) => {
   const routePerOperation = {
     onExecute({ args, executeFn, setExecuteFn }) {

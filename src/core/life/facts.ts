@@ -68,6 +68,8 @@ export interface ScopeObserver extends Observer {
   readonly open: boolean
   /** A request's, as far as it is known. */
   readonly route: string | undefined
+  /** A request's: the requests that it runs inside, the nearest first. */
+  readonly around?: readonly ScopeObserver[] | undefined
   /** Returns how many calls have had this key, this one included. */
   countCall(key: string): number
   /** A `Narrowing` has got its count of rows. */

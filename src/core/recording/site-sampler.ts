@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { BoundedCache } from '../../base/bounded-cache.js'
 import { type Site, SiteFinder } from '../life/call-site.js'
-import type { Scope } from '../life/facts.js'
+import type { Scope, ScopeObserver } from '../life/facts.js'
 import type { Settings } from '../settings.js'
 
 /** A prime, so that a loop of several calls gives each of them its turn. */
@@ -37,14 +37,24 @@ export class SiteSampler {
   siteOfRepeat(scope: Scope, key: string): Site | undefined {
     let wanted = false
     for (const observer of scope.observers) {
-      const count = observer.monitor === this.#monitor ? observer.countCall(key) : 0
-      // A capture may have a lower threshold than its monitor.
-      const step = observer.role === 'capture' ? 2 : this.#step
-      if (count === 0 || count % (count < LONG_LOOP ? step : LONG_LOOP) !== 0) continue
-      const { route } = observer
-      wanted ||= route === undefined || this.#mayTake(`${count} ${key} ${route}`)
+      if (observer.monitor !== this.#monitor) continue
+      wanted = this.#count(observer, key, wanted)
+      // A duplicate may be spread over the requests inside another.
+      if (observer.around)
+        for (const outer of observer.around) wanted = this.#count(outer, key, wanted)
     }
     return wanted ? this.finder.find(this.siteOfRepeat) : undefined
+  }
+
+  /** Returns whether the call's stack is wanted: by this observer, or `already` by another. */
+  #count(observer: ScopeObserver, key: string, already: boolean): boolean {
+    const count = observer.countCall(key)
+    // A capture may have a lower threshold than its monitor.
+    const step = observer.role === 'capture' ? 2 : this.#step
+    if (already || count === 0 || count % (count < LONG_LOOP ? step : LONG_LOOP) !== 0)
+      return already
+    const { route } = observer
+    return route === undefined || this.#mayTake(`${count} ${key} ${route}`)
   }
 
   #mayTake(key: string): boolean {
