@@ -2,6 +2,7 @@ import { useState } from 'preact/hooks'
 import { duration } from '../../base/duration.js'
 import type { RequestRecord } from '../../core/types.js'
 import type { Owned } from '../answers.js'
+import { statementsOf } from '../children.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, count, Figure, Gaps, RouteFilter, Titles } from './parts.js'
@@ -81,7 +82,7 @@ function List({ place }: Pick<PageProps, 'place'>) {
                 <Figure title="Took">{duration(item.durationMs)}</Figure>
                 <Figure title="In SQL">{duration(item.sqlMs)}</Figure>
                 <Figure title="Pool wait">{duration(item.waitMs)}</Figure>
-                <Figure title="Statements">{count(item.statementCount)}</Figure>
+                <Figure title="Statements">{statementsOf(item)}</Figure>
                 <Figure title="Findings" alarm={item.findings.length > 0}>
                   {item.findings.length}
                 </Figure>

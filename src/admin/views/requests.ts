@@ -1,4 +1,5 @@
 import { duration } from '../../base/duration.js'
+import { counted } from '../../base/words.js'
 import type { RequestRecord, Statement } from '../../core/types.js'
 import { shortNameOf, withFindings } from '../../findings/kinds.js'
 import { findingLines } from '../../terminal/findings.js'
@@ -6,6 +7,7 @@ import { ago, brief, line, section } from '../../terminal/screen.js'
 import { type Column, figure } from '../../terminal/table.js'
 import type { Owned } from '../answers.js'
 import { briefStatement } from '../brief.js'
+import { type Child, statementsOf } from '../children.js'
 import { DEFAULT_LIMIT, found, HttpError } from './params.js'
 import { findingFields, only, statementFields, whole } from './shown.js'
 import { owned, type View } from './view.js'
@@ -16,7 +18,7 @@ const COLUMNS: Column<RequestRecord>[] = [
   figure('when', ({ startedAt }) => ago(startedAt)),
   figure('took', ({ durationMs }) => duration(durationMs)),
   figure('in sql', ({ sqlMs }) => duration(sqlMs)),
-  figure('statements', ({ statementCount }) => statementCount),
+  figure('statements', statementsOf),
   figure('errors', ({ errors }) => errors),
   figure('findings', (each) => withFindings(each).findings.length),
   { title: 'route', cell: ({ route }) => route },
@@ -37,11 +39,13 @@ interface Query {
 /** Members of earlier releases know only `route` and `limit`, so the admin chooses again. */
 function chosen<Each extends RequestRecord>(all: Each[], query: Query): Each[] {
   const { limit, by = 'startedAt', failed, from = 0, to = Number.POSITIVE_INFINITY } = query
+  const sizeOf = (request: Each) =>
+    request[by] + (by === 'statementCount' ? (request.childStatementCount ?? 0) : 0)
   return all
     .filter(
       ({ startedAt, errors }) => startedAt >= from && startedAt < to && (!failed || errors > 0),
     )
-    .sort((a, b) => b[by] - a[by] || b.startedAt - a.startedAt)
+    .sort((a, b) => sizeOf(b) - sizeOf(a) || b.startedAt - a.startedAt)
     .slice(0, limit)
 }
 
@@ -56,8 +60,9 @@ export const requests: View<Query, Owned<RequestRecord>[]> = {
     }
     return all
   },
-  shown: only<RequestRecord>(['id', 'route'], {
+  shown: only<RequestRecord>(['id', 'route', 'parentId', 'parentRoute'], {
     tags: whole,
+    children: only<Child>(['id', 'route']),
     findings: findingFields,
     nPlusOne: findingFields,
     statements: statementFields,
@@ -99,15 +104,46 @@ function requestLines(request: RequestRecord): string[] {
       .join(' ')
   return [
     line(`${route}: ${duration(durationMs)}, of which ${duration(sqlMs)} in SQL`),
+    ...parentLines(request),
     ...section(request.statements, [
       { title: 'id', cell: ({ id }) => id },
-      figure('at', (each) => duration(Math.max(each.startedAt - startedAt, 0))),
+      since(startedAt),
       figure('wait', ({ waitMs }) => duration(waitMs)),
       figure('took', (each) => duration(each.durationMs ?? 0)),
       { title: '', cell: marks },
       { title: 'sql', cell: ({ filledSql }) => brief(filledSql) },
     ]),
-    ...(omitted > 0 ? [`and ${omitted} more`] : []),
+    ...more(omitted),
+    ...childLines(request),
     ...findings.flatMap((each) => ['', ...findingLines(each)]),
+  ]
+}
+
+const since = (start: number) =>
+  figure<{ startedAt: number }>('at', ({ startedAt }) => duration(Math.max(startedAt - start, 0)))
+
+const more = (count: number) => (count > 0 ? [`and ${count} more`] : [])
+
+function parentLines({ parentId, parentRoute }: RequestRecord): string[] {
+  if (parentId === undefined) return []
+  return [line(`Inside ${parentId}: ${parentRoute ?? 'still running, or no longer kept'}`)]
+}
+
+function childLines(request: RequestRecord): string[] {
+  const { children, omittedChildren = 0, childStatementCount = 0 } = request
+  if (!children) return []
+  const requests = counted(children.length + omittedChildren, 'request')
+  return [
+    '',
+    `${requests} inside it ran ${counted(childStatementCount, 'statement')}:`,
+    ...section(children, [
+      { title: 'id', cell: ({ id }) => id },
+      since(request.startedAt),
+      figure('took', ({ durationMs }) => duration(durationMs)),
+      figure('statements', statementsOf),
+      figure('errors', ({ errors }) => errors),
+      { title: 'route', cell: ({ route }) => route },
+    ]),
+    ...more(omittedChildren),
   ]
 }
