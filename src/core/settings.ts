@@ -4,6 +4,8 @@ import type { IndexFormat } from './proposal.js'
 
 /** The part of an `Orm` that the core uses. */
 export interface OrmTraits {
+  /** The `source` of its statements. The names of its packages start with it. */
+  readonly name: string
   /** Whether a stack frame outside `node_modules` is the ORM's own. */
   ownsFrame(file: string, className: string): boolean
   readonly index: IndexFormat

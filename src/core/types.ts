@@ -196,7 +196,7 @@ export interface Finding {
   /** How many statements or waits. */
   count: number
   totalMs: number
-  /** `file:line`, also with `callSites` off. Absent where the stack does not show it. */
+  /** `file:line`, also with `callSites` off. It is a library's if that made the call. Absent where the stack does not show it. */
   callSite?: string
   sample: Statement
 }

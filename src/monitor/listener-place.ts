@@ -1,4 +1,5 @@
-import { type Frame, fileOf, pathOf, sourceFileOf } from '../core/life/frames.js'
+import { type Frame, fileOf } from '../core/life/frames.js'
+import { mappedLineOf } from '../core/life/source-maps.js'
 
 interface Position {
   readonly file: string
@@ -36,32 +37,14 @@ const asRun = (frame: Frame): Position => ({
 })
 
 function inSource(frame: Frame): Position | undefined {
-  const built = fileOf(frame)
+  const origin = mappedLineOf(frame)
+  // The bundler's own runtime, and Next.js, are what evaluates a module.
+  if (!origin || /node_modules|\[turbopack\]/.test(origin.file)) return undefined
+  const { file, line, column } = origin
   try {
-    const origin = mapOf(built)?.findOrigin(
-      frame.getLineNumber() ?? 1,
-      frame.getColumnNumber() ?? 1,
-    )
-    if (!origin || !('fileName' in origin)) return undefined
-    const file = sourceFileOf(origin.fileName, built)
-    // The bundler's own runtime, and Next.js, are what evaluates a module.
-    if (/node_modules|\[turbopack\]/.test(file)) return undefined
     const stats = process.getBuiltinModule('node:fs').statSync(file, { throwIfNoEntry: false })
-    return {
-      file,
-      position: `${origin.lineNumber}:${origin.columnNumber}`,
-      version: stats?.mtimeMs,
-    }
+    return { file, position: `${line}:${column}`, version: stats?.mtimeMs }
   } catch {
     return undefined
   }
-}
-
-/** `next start` has a map beside each bundle, but loads none unless it is told to. */
-function mapOf(built: string) {
-  const { findSourceMap, SourceMap } = process.getBuiltinModule('node:module')
-  const loaded = findSourceMap(built)
-  if (loaded || !process.env.NEXT_RUNTIME) return loaded
-  const text = process.getBuiltinModule('node:fs').readFileSync(`${pathOf(built)}.map`, 'utf8')
-  return new SourceMap(JSON.parse(text))
 }

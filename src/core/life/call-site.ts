@@ -1,26 +1,19 @@
 import type { Settings } from '../settings.js'
-import { type Frame, fileOf, framesBelow, sourceLineOf } from './frames.js'
+import { type Owner, ownerOf } from './frame-owners.js'
+import { type Frame, framesBelow } from './frames.js'
 
 /** Where the application made a call, as `file:line`. */
 export interface Site {
   readonly at: string
   /** The application's line that led there, if it is near. It tells a helper's callers apart. */
   readonly from: string | undefined
+  /** Set if a library made the call of its own accord. `at` is then in that package. */
+  readonly library?: string
 }
 
 /** Each frame costs, and these reach the application from nearly every call. */
 const FEW = 10
 const MANY = 40
-const MAX_KNOWN = 5000
-const LIBRARY_FILE =
-  /^$|^node:|^native$|^internal|[\\/]node_modules[\\/]|^[a-z-]{2,}:\/\/|^eval at |<anonymous>/
-/** What a framework has built. Unless a source map leads out of it, it has no line to show. */
-const BUILT_FILE = /[\\/]\.next[\\/]/
-
-/** By file and position: the application's line, or `''` for a frame that is not the application's. */
-const known = new Map<string, Map<number, string>>()
-let knownCount = 0
-let ownPrefix: string | undefined
 
 type Above = (...args: never[]) => unknown
 
@@ -41,77 +34,74 @@ export class SiteFinder {
     return this.#depth
   }
 
-  /** The application's nearest line below `above`, or `undefined` if that cannot be told. */
+  /** The application's nearest line below `above`, or else the library's. `undefined` if neither can be told. */
   find(above: Above = this.find): Site | undefined {
     const near = framesBelow(above, FEW)
-    return (
-      this.#siteIn(near) ?? (near.length < FEW ? undefined : this.#siteIn(framesBelow(above, MANY)))
-    )
+    const end = this.#endIn(near)
+    if (end >= 0 || near.length < FEW) return this.#siteIn(near, end)
+    const frames = framesBelow(above, MANY)
+    return this.#siteIn(frames, this.#endIn(frames))
   }
 
   /** The same for a function that has taken `depth` frames itself. With more, the site has a `from`. */
   findIn(near: readonly Frame[], above: Above): Site | undefined {
-    const site = this.#siteIn(near)
-    if (site || near.length < this.#depth) return site
+    const nearEnd = this.#endIn(near)
+    if (nearEnd >= 0 || near.length < this.#depth) return this.#siteIn(near, nearEnd)
     const frames = framesBelow(above, MANY)
-    const depth = frames.findIndex((frame) => this.#lineOf(frame) !== '') + 1
-    if (depth <= FEW) this.#depth = Math.max(depth, this.#depth)
-    return this.#siteIn(frames)
+    const end = this.#endIn(frames)
+    // A library's depth would make each of the application's own calls dearer.
+    if (end < FEW && this.#lineOf(frames[end])) this.#depth = Math.max(end + 1, this.#depth)
+    return this.#siteIn(frames, end)
   }
 
-  #siteIn(frames: readonly Frame[]): Site | undefined {
-    let at = ''
+  /**
+   * The index of the frame that ends the search, or -1: the application's, or one that hands a request on.
+   * Beyond that one, the application has only called `next()` or a framework's handler.
+   */
+  #endIn(frames: readonly Frame[]): number {
+    return frames.findIndex((frame, index) => {
+      const owner = ownerOf(frame, this.#orms)
+      if (owner.is !== 'library') return this.#isShown(owner)
+      // Libraries have handlers of their own too, so only one that the application calls takes a request.
+      return owner.routes || (owner.handles && this.#lineOf(frames[index + 1]) !== undefined)
+    })
+  }
+
+  #siteIn(frames: readonly Frame[], end: number): Site | undefined {
+    const at = this.#lineOf(frames[end])
+    if (at === undefined) return this.#libraryIn(end < 0 ? frames : frames.slice(0, end + 1))
+    let from: string | undefined
+    for (let next = end + 1; next < frames.length && !from; next++)
+      from = this.#lineOf(frames[next])
+    return { at, from }
+  }
+
+  /** The library that called the ORM or the driver. One that only awaits may have got the promise from the application. */
+  #libraryIn(frames: readonly Frame[]): Site | undefined {
     for (const frame of frames) {
-      const line = this.#lineOf(frame)
-      if (line !== '' && at !== '') return { at, from: line }
-      at ||= line
+      const owner = ownerOf(frame, this.#orms)
+      if (owner.is === 'carrier') continue
+      if (owner.is !== 'library' || frame.isAsync?.()) return undefined
+      if (!this.#skips(owner.at)) return { at: owner.at, from: undefined, library: owner.name }
     }
-    return at === '' ? undefined : { at, from: undefined }
+    return undefined
   }
 
-  #lineOf(frame: Frame): string {
-    const line = lineOf(frame, this.#orms)
-    if (line === '' || this.#skip.length === 0) return line
+  #lineOf(frame: Frame | undefined): string | undefined {
+    const owner = frame && ownerOf(frame, this.#orms)
+    return owner && this.#isShown(owner) ? owner.at : undefined
+  }
+
+  #isShown(owner: Owner): owner is Owner & { is: 'application' } {
+    return owner.is === 'application' && !(owner.at && this.#skips(owner.at))
+  }
+
+  #skips(line: string): boolean {
+    if (this.#skip.length === 0) return false
     const path = line.slice(0, line.lastIndexOf(':')).replaceAll('\\', '/')
     // Unlike test, search keeps no position between calls.
-    const skips = (each: string | RegExp) =>
-      typeof each === 'string' ? path.includes(each) : path.search(each) >= 0
-    return this.#skip.some(skips) ? '' : line
+    return this.#skip.some((each) =>
+      typeof each === 'string' ? path.includes(each) : path.search(each) >= 0,
+    )
   }
-}
-
-function lineOf(frame: Frame, orms: Settings['orms']): string {
-  const file = fileOf(frame)
-  if (file.startsWith('node:') || file.includes('/node_modules/')) return ''
-  // Only V8 has the offset, which it need not work out.
-  const position =
-    frame.getPosition?.() || (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
-  let line = known.get(file)?.get(position)
-  if (line !== undefined) return line
-  line = orms.some((orm) => orm.ownsFrame(file, frame.getTypeName() ?? '')) ? '' : judge(frame)
-  // A development server writes new code into the same files.
-  if (process.env.NODE_ENV === 'development' && BUILT_FILE.test(file)) return line
-  if (++knownCount > MAX_KNOWN) {
-    known.clear()
-    knownCount = 1
-  }
-  known.set(file, (known.get(file) ?? new Map()).set(position, line))
-  return line
-}
-
-function judge(frame: Frame): string {
-  const { file, line } = sourceLineOf(frame)
-  ownPrefix ??= ownPlace()
-  const foreign = LIBRARY_FILE.test(file) || BUILT_FILE.test(file) || file.startsWith(ownPrefix)
-  return foreign ? '' : `${file}:${line}`
-}
-
-/**
- * This package's folder. Bundled with no source map it is the bundle's file, and the application in
- * there cannot be told from this package, so it is skipped with it.
- */
-function ownPlace(): string {
-  const [frame] = framesBelow(framesBelow, 1)
-  const file = frame ? sourceLineOf(frame).file : ''
-  return /^(.*[\\/](?:src[\\/](?=core[\\/])|dist[\\/](?=[^\\/]+$)))/.exec(file)?.[1] ?? file
 }
