@@ -5,6 +5,7 @@ import type { Finding } from '../core/types.js'
 import type { Detector, DetectorOptions, Occurrence } from './detector.js'
 import type { Value } from './look-ups.js'
 import { Piece } from './piece.js'
+import { whereOf } from './wording.js'
 
 const MAX_PIECE_BYTES = 700_000
 /** The share of a piece that the next one starts with, so that a loop across the cut is seen whole. */
@@ -159,7 +160,7 @@ function foundOf(tally: Tally, route: string | undefined, options: DetectorOptio
   const { kind } = detector
   const { shape: sql, fingerprint } = sample.text
   const { did, more, fix } = detector.describe(tally, options)
-  const sentence = `${route ?? 'This code'} ${did}${callSite ? `, at ${callSite.at}` : ''}.`
+  const sentence = `${route ?? 'This code'} ${did}${whereOf(callSite)}.`
   const message = more ? `${sentence} ${more}` : sentence
   // A row's id in a fleet is a hash of this, so it must not change between releases.
   const key = `${kind}\0${route ?? ''}\0${fingerprint}\0${place}`

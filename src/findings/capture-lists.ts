@@ -5,7 +5,7 @@ import type { Found } from './analysis.js'
 import { isNPlusOne } from './kinds.js'
 import { keyOf } from './look-ups.js'
 import { isOwnCall, type Piece } from './piece.js'
-import { callOf } from './wording.js'
+import { callOf, whereOf } from './wording.js'
 
 export const loopsAmong = (findings: readonly Finding[]) => ({
   nPlusOne: findings.filter(isNPlusOne),
@@ -28,7 +28,7 @@ export function repeatsIn(piece: Piece): Found[] {
       const callSite = sample.callSite?.at
       return {
         kind: 'duplicate',
-        message: `This code ran ${callOf(sample)} ${group.length} times with the same values${callSite ? `, at ${callSite}` : ''}.`,
+        message: `This code ran ${callOf(sample)} ${group.length} times with the same values${whereOf(sample.callSite)}.`,
         fix: 'Run it once.',
         sql: sample.text.shape,
         fingerprint: sample.text.fingerprint,

@@ -1,4 +1,5 @@
 import { cutMiddle, detach } from '../base/text.js'
+import type { Site } from '../core/life/call-site.js'
 import type { StatementRecord } from '../core/life/record.js'
 import { ormOf } from '../orms/known/orms.js'
 import type { Fixes } from '../orms/orm.js'
@@ -41,6 +42,12 @@ export function callOf(statement: StatementRecord): string {
   const table = tableOf(text)
   const named = operation && ormOf(statement)?.nameCall(operation, table || undefined)
   return named || (table ? `${verbOf(statement)} on ${table}` : `a ${verbOf(statement)}`)
+}
+
+/** The end of a sentence that says where a call was made. */
+export function whereOf(site: Site | undefined): string {
+  if (!site) return ''
+  return site.library ? `, in the package ${site.library} at ${site.at}` : `, at ${site.at}`
 }
 
 export const fixesFor = (statement: StatementRecord): Fixes =>
