@@ -35,9 +35,9 @@ const ROUTES =
   /(?:^|[.#])(?:next|dispatch|(?:handle|process)(?:Request|Endpoints)|\w*[rR]equestHandler|callRecursive)$/
 const HANDLES = /(?:^|[.#])handler?$/
 
-/** One file's frames, by position. `hash` tells whether the file has been loaded again with other code. */
+/** One file's frames, by position. `version` tells whether the file has been loaded again since. */
 interface Script {
-  readonly hash: string | undefined
+  readonly version: unknown
   readonly owners: Map<number, Owner>
 }
 
@@ -51,11 +51,11 @@ export function ownerOf(frame: Frame, orms: Settings['orms']): Owner {
   if (file === '') return frame.isEval() ? UNKNOWN : CARRIER
   let script = known.get(file)
   if (script === 'carrier') return CARRIER
-  const hash = frame.getScriptHash?.()
+  const version = versionOf(frame, file)
   // Only V8 has the offset, which it need not work out.
   const position =
     frame.getPosition?.() || (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0)
-  let owner = script?.hash === hash ? script?.owners.get(position) : undefined
+  let owner = script?.version === version ? script?.owners.get(position) : undefined
   if (owner) return owner
   if (++knownCount > MAX_KNOWN) {
     known.clear()
@@ -66,14 +66,17 @@ export function ownerOf(frame: Frame, orms: Settings['orms']): Owner {
     return CARRIER
   }
   owner = judge(frame, orms)
-  // A development server may write a file's map after the file.
-  if (owner === UNKNOWN && process.env.NODE_ENV === 'development' && BUILT_FILE.test(file))
-    return owner
-  if (!script || script.hash !== hash) script = { hash, owners: new Map() }
+  if (!script || script.version !== version) script = { version, owners: new Map() }
   script.owners.set(position, owner)
   known.set(file, script)
   return owner
 }
+
+/** A framework's development server may load the same code again with another map. */
+const versionOf = (frame: Frame, file: string): unknown =>
+  BUILT_FILE.test(file) && process.env.NODE_ENV === 'development'
+    ? process.getBuiltinModule('node:module').findSourceMap?.(file)
+    : frame.getScriptHash?.()
 
 const packageOf = (file: string): string | undefined => PACKAGE.exec(file)?.[1]?.replace('\\', '/')
 
