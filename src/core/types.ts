@@ -252,7 +252,7 @@ export interface RequestRecord {
   >[]
   /** How many more children it had. */
   omittedChildren?: number
-  /** The statements of all requests inside it, at any depth. Its other figures leave them out. */
+  /** The statements of all requests inside it, eight levels deep. Its other figures leave them out. */
   childStatementCount?: number
 }
 

@@ -35,7 +35,7 @@ export interface Inside {
   /** The first of its children. They count in its `bytes`. */
   readonly listed: readonly Served[]
   readonly count: number
-  /** At any depth. */
+  /** With those of the children's children. */
   readonly statementCount: number
 }
 
