@@ -5,6 +5,7 @@ import type { Finding } from '../core/types.js'
 import type { Detector, DetectorOptions, Occurrence } from './detector.js'
 import type { Value } from './look-ups.js'
 import { Piece } from './piece.js'
+import { whereOf } from './wording.js'
 
 const MAX_PIECE_BYTES = 700_000
 /** The share of a piece that the next one starts with, so that a loop across the cut is seen whole. */
@@ -59,15 +60,19 @@ export class Analysis {
     return this.#piece.bytes + (this.#earlier?.bytes ?? 0)
   }
 
-  /** Returns whether this statement could have completed a finding. */
-  append(statement: StatementRecord, values?: readonly Value[]): boolean {
-    const { statements, bytes } = this.#piece
-    const isFull = statements.length >= this.maxLength || bytes >= MAX_PIECE_BYTES
+  /** Returns whether this statement could have completed a finding. With `child`, a request inside this one ran it. */
+  append(statement: StatementRecord, values?: readonly Value[], child?: number): boolean {
+    const { withChildren, bytes } = this.#piece
+    const isFull = withChildren.length >= this.maxLength || bytes >= MAX_PIECE_BYTES
     if (isFull && Number.isFinite(this.maxLength)) this.#endPiece()
-    const repeats = this.#piece.append(statement, values)
+    const piece = this.#piece
+    const own = piece.append(statement, values, child)
+    const all = own > 0 && piece.hasChildren ? piece.repeatsWithChildren(statement) : own
     let opened = false
     for (const detector of this.#detectors) {
-      if (!detector.opensGate(statement, repeats, this.#options)) continue
+      const { acrossRequests } = detector
+      if (child !== undefined && !acrossRequests) continue
+      if (!detector.opensGate(statement, acrossRequests ? all : own, this.#options)) continue
       this.#due ??= new Set()
       this.#due.add(detector)
       opened = true
@@ -115,8 +120,8 @@ export class Analysis {
   }
 
   #endPiece(): void {
-    const next = this.#piece.tail(Math.floor(this.#piece.statements.length * OVERLAP))
-    const overlap = new Set(next.statements)
+    const next = this.#piece.tail(Math.floor(this.#piece.withChildren.length * OVERLAP))
+    const overlap = new Set(next.withChildren)
     const counted = new Set<string>()
     const note = (kind: string, statement: StatementRecord) =>
       overlap.has(statement) && counted.add(`${kind} ${statement.serial}`)
@@ -155,7 +160,7 @@ function foundOf(tally: Tally, route: string | undefined, options: DetectorOptio
   const { kind } = detector
   const { shape: sql, fingerprint } = sample.text
   const { did, more, fix } = detector.describe(tally, options)
-  const sentence = `${route ?? 'This code'} ${did}${callSite ? `, at ${callSite.at}` : ''}.`
+  const sentence = `${route ?? 'This code'} ${did}${whereOf(callSite)}.`
   const message = more ? `${sentence} ${more}` : sentence
   // A row's id in a fleet is a hash of this, so it must not change between releases.
   const key = `${kind}\0${route ?? ''}\0${fingerprint}\0${place}`
