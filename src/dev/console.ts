@@ -47,7 +47,7 @@ export async function openConsole(
   const commentary = new Commentary()
   const hear = (line: Line, message: Message) => {
     if ('channels' in message || 'channel' in message) hub.hear(line, message)
-    else if ('served' in message) kept.add(line, [], [message.served])
+    else if ('served' in message) kept.add(line, [], message.served)
     else if ('findings' in message) commentary.found(kept.add(line, message.findings))
     else if (!('shape' in message)) commentary.hear(message)
   }

@@ -35,8 +35,10 @@ export function joinConsole(orders: Orders, monitor: MonitorMethods, merged: Mer
         request: request.part,
         findings: findings.map((found) => rowOf(found, request.serial)),
       })
-      const kept = monitor.requests({ id: idOf(request) })
-      for (const served of showValues ? kept : requests.shown(kept)) line.send({ served })
+      const served = monitor.requests({ id: idOf(request) })
+      for (const { children = [] } of served)
+        for (const { id } of children) served.push(...monitor.requests({ id }))
+      line.send({ served: showValues ? served : requests.shown(served) })
     }, recorder)
   merged.onAdded = push
 }

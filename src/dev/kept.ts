@@ -8,7 +8,7 @@ import { mergeFindings } from '../records/merged-findings.js'
 const MAX_FINDINGS = 200
 const MAX_TOLD = 10_000
 
-/** Merged findings, each with its latest request. Those that were seen longest ago go first. */
+/** Merged findings, each with its latest request and the children of that. Those that were seen longest ago go first. */
 class Store {
   rows: MergedFinding[] = []
   requests: RequestRecord[] = []
@@ -18,7 +18,9 @@ class Store {
       .sort((a, b) => b.lastSeenAt - a.lastSeenAt)
       .slice(0, MAX_FINDINGS)
     const wanted = new Set(this.rows.map(({ requestId }) => requestId))
-    this.requests = [...served, ...this.requests].filter(({ id }) => wanted.delete(id))
+    const all = new Map([...this.requests, ...served].map((each) => [each.id, each]))
+    for (const id of wanted) for (const child of all.get(id)?.children ?? []) wanted.add(child.id)
+    this.requests = [...wanted].flatMap((id) => all.get(id) ?? [])
   }
 }
 

@@ -13,8 +13,8 @@ const MAX_UNSENT_BYTES = 20_000_000
 
 export type Message =
   | Entry
-  /** The request of the findings before it. */
-  | { served: RequestRecord }
+  /** The request of the findings before it, and those inside that one. */
+  | { served: RequestRecord[] }
   /** A member of the console's fleet says which channels are its own. */
   | { channels: string[] }
   | { channel: string; text: string }
