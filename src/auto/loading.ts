@@ -35,7 +35,7 @@ function exportsFor(file: string, exports: object): object {
   const hooked = makes ? hookExports(makes, exports, see) : exports
   for (const listener of state.listeners) listener.loaded?.(makes ? makes.name : name)
   return name === 'next' && path === 'dist/server/config.js'
-    ? withExternals(exports as never)
+    ? withExternals(file, exports as never)
     : hooked
 }
 

@@ -80,9 +80,10 @@ const versionOf = (frame: Frame, file: string): unknown =>
 
 const packageOf = (file: string): string | undefined => PACKAGE.exec(file)?.[1]?.replace('\\', '/')
 
-/** An ORM's packages start with its name. An adapter for it, such as `@auth/NAME-adapter`, is a library. */
+/** An ORM's packages start with its name. Its tool `NAME-kit`, and an adapter such as `@auth/NAME-adapter`, are libraries. */
 const isCarrier = (name: string | undefined, orms: Settings['orms']): boolean =>
   name !== undefined &&
+  !name.endsWith('-kit') &&
   (CARRIERS.test(name) || orms.some((orm) => name.replace(/^[@.]/, '').startsWith(orm.name)))
 
 function judge(frame: Frame, orms: Settings['orms']): Owner {

@@ -67,7 +67,8 @@ function originIn(found: Mapping, frame: Frame): Line | undefined {
   // For a line that the compiler has added, Node.js gives the entry of some line before it.
   if (!('originalSource' in entry) || !entry.originalSource || entry.generatedLine !== line - 1)
     return undefined
-  const source = entry.originalSource
+  // A plugin of Vite may make several modules of one file, which differ by a query.
+  const source = entry.originalSource.replace(/\?[^/]*$/, '')
   return {
     file: /^[a-z-]{2,}:/.test(source) ? pathOf(source) : resolve(found.folder, decode(source)),
     line: entry.originalLine + 1,
