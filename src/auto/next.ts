@@ -14,9 +14,6 @@ interface Config {
 
 type LoadConfig = (phase: string, folder: string, options?: { rawConfig?: boolean }) => unknown
 
-/** Next.js leaves these to Node.js by itself. */
-const EXTERNAL = ['pg', '@prisma/client']
-
 /** The exports of its `config.js`, with a `loadConfig` that leaves the database libraries to Node.js. */
 export function withExternals(file: string, exports: { default: LoadConfig }): object {
   const load = exports.default
@@ -37,8 +34,8 @@ function addExternals(config: Config, major: number, folder: string): void {
     (major < 15 ? experimental.serverComponentsExternalPackages : config.serverExternalPackages) ??
     []
   // Next.js refuses a package that is on both lists.
-  const names = MAKERS.map(({ name }) => name).filter(
-    (name) => ![...EXTERNAL, ...listed, ...transpilePackages].includes(name),
+  const names = MAKERS.flatMap(({ name, externalInNext }) =>
+    externalInNext || listed.includes(name) || transpilePackages.includes(name) ? [] : name,
   )
   // What imports an external package becomes asynchronous. There, such a server action fails for a form with no JavaScript.
   if (major < 16 && process.env.TURBOPACK) warnOfBundle(names, major, folder)

@@ -132,6 +132,20 @@ test.for(['plugin', 'requests'])('an own monitor with %s keeps its statements', 
   expect(await dev.api('pools')).toHaveLength(1)
 })
 
+test('the children of a finding’s request outlive a kill too', async () => {
+  const dev = await (await project({ OWN: 'plugin' })).start(['sh', '-c', `${NODE} ${SERVER}; cat`])
+  const { get, pid } = await dev.server()
+  await get('/page')
+  process.kill(pid, 'SIGKILL')
+  await dev.until(async () => (await dev.api('members')).length === 1)
+  const [{ kind, requestId }] = await dev.api('findings')
+  const { children } = await dev.api(`requests/${requestId}`)
+  expect([kind, await dev.api(`requests/${children[2].id}`)]).toMatchObject([
+    'duplicate',
+    { route: 'c', parentRoute: 'GET /page', statements: [{ operation: 'selectFrom' }] },
+  ])
+})
+
 test('with requests and no statement, it says what is loaded, why, and what to do', async () => {
   const dev = await (await project()).start([NODE, SERVER])
   const { get } = await dev.server()

@@ -9,10 +9,12 @@ export interface Maker {
   readonly exports: readonly string[]
   /** They make a class, and that makes the clients. */
   readonly throughClass?: boolean
+  /** Next.js leaves it out of its bundles by itself. */
+  readonly externalInNext?: boolean
 }
 
 export const DRIVER_MAKERS: readonly Maker[] = [
-  { name: 'pg', file: /^lib\/index\.js$/, exports: ['Pool', 'Client'] },
+  { name: 'pg', file: /^lib\/index\.js$/, exports: ['Pool', 'Client'], externalInNext: true },
   { name: '@neondatabase/serverless', file: /^index\.m?js$/, exports: ['Pool', 'Client'] },
   { name: 'postgres', file: /^(?:cjs\/)?src\/index\.js$/, exports: ['default'] },
   { name: 'mysql2', file: /^(?:index|promise)\.js$/, exports: ['createPool', 'createConnection'] },

@@ -9,6 +9,7 @@ export const ORM_MAKERS: readonly Maker[] = [
     file: PRISMA_RUNTIME,
     exports: ['getPrismaClient'],
     throughClass: true,
+    externalInNext: true,
   },
   { name: 'kysely', file: /^dist\/(?:cjs\/|esm\/)?index\.js$/, exports: ['Kysely'] },
   { name: 'drizzle-orm', file: /\/driver\.c?js$|^libsql\/\w+\/index\.c?js$/, exports: ['drizzle'] },

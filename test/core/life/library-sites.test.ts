@@ -81,6 +81,14 @@ test.for([
   expect((await run('main.mjs')).sites).toEqual([site])
 })
 
+test('an ORM’s own tool is a library too', async () => {
+  const { run } = await withLibrary(`await (await import('drizzle-kit')).handler(db)`, {
+    'node_modules/drizzle-kit/package.json': '{ "type": "module", "main": "index.js" }',
+    'node_modules/drizzle-kit/index.js': LIBRARY,
+  })
+  expect((await run('main.mjs')).sites).toEqual(['node_modules/drizzle-kit/index.js:2'])
+})
+
 test.for([true, false])('with callSites %s, a finding names the package', async (callSites) => {
   const { run } = await withLibrary(`await monitor.run({ route: 'a' }, () => auth.handler(db))`)
   expect((await run('main.mjs', { callSites })).findings).toMatchObject([

@@ -94,6 +94,7 @@ test('tsx has the lines of the source', async () => {
 
 test.for([
   `server.ssrLoadModule('/work.ts')`,
+  `server.ssrLoadModule('/work.ts?split')`,
   `(server.environments.ssr.runner.clearCache(), server.environments.ssr.runner.import('/work.ts'))`,
 ])('in Vite, %s has true lines before and after an edit', async (load) => {
   const { run } = await project({
