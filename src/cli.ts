@@ -107,6 +107,7 @@ async function main(): Promise<number> {
   const client = createClient(
     session?.url ?? url,
     session?.token ?? flags.token ?? SQL_MONITOR_TOKEN,
+    session && 'That is this folder’s `sql-monitor dev`, which may be suspended.',
   )
   return command.run(client, flags, ids[0] ?? '')
 }

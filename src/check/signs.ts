@@ -3,7 +3,8 @@ import { OTHER_DRIVERS } from '../drivers/known/makers.js'
 import type { Sign } from './report.js'
 
 const MAX_WARNINGS = 100
-const ATTACH = 'Add one line where the client is made: sqlMonitor().watch(client).'
+const ATTACH =
+  'Add one line where the ORM’s client or the pool is made: sqlMonitor().watch(client).'
 
 /** What all processes of a command have told. */
 export class Signs {

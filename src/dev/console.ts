@@ -23,7 +23,8 @@ const DRAIN_MS = 300
 export interface DevConsole {
   readonly url: string
   readonly token: string
-  close(): Promise<void>
+  /** Resolves with whether processes of the command still run. */
+  close(): Promise<boolean>
 }
 
 export async function openConsole(
@@ -68,13 +69,16 @@ export async function openConsole(
     url: `http://127.0.0.1:${(http.address() as AddressInfo).port}`,
     token,
     async close() {
-      await new Promise((resolve) => {
-        const timer = setTimeout(resolve, DRAIN_MS)
+      let timer: NodeJS.Timeout | undefined
+      const someRun = await new Promise<boolean>((resolve) => {
+        timer = setTimeout(resolve, DRAIN_MS, true)
         // A connection that is still to be accepted gets one turn of the loop.
-        setImmediate(() => sockets.close(() => resolve(clearTimeout(timer))))
+        setImmediate(() => sockets.close(() => resolve(false)))
       })
+      clearTimeout(timer)
       commentary.end()
       http.close().closeAllConnections()
+      return someRun
     },
   }
 }

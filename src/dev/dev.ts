@@ -1,6 +1,7 @@
 // Runs a command with the monitor in each of its processes, and serves one console for them.
 import { EXIT, Failure } from '../admin/cli/client.js'
 import { runCommand } from '../admin/cli/command.js'
+import { warnOfLostOptions } from '../admin/cli/env-files.js'
 import { preloadingEnv } from '../auto/preloading.js'
 import { messageOf } from '../core/errors.js'
 import { say } from '../terminal/screen.js'
@@ -25,8 +26,14 @@ export async function dev(command: string[], options: Options): Promise<number> 
     })
     announce(folder, opened)
     say(`the dashboard is at ${opened.url}/#token=${opened.token}`)
+    warnOfLostOptions()
     const env = preloadingEnv({ command: 'dev', folder, showValues })
-    return await runCommand(command, env).finally(opened.close)
+    const code = await runCommand(command, env)
+    if ((await opened.close()) && code === 0)
+      say(
+        'the command has ended, and so has the console. To monitor what it left running, start that in the foreground.',
+      )
+    return code
   } finally {
     removeFolder(folder)
   }

@@ -8,6 +8,10 @@ import { mergeFindings } from '../records/merged-findings.js'
 const MAX_FINDINGS = 200
 const MAX_TOLD = 10_000
 
+/** The same after an edit has moved the finding's line. */
+const faultOf = ({ kind, route, fingerprint, callSite }: MergedFinding): string =>
+  [kind, route, fingerprint, callSite?.replace(/:\d+$/, '')].join('\0')
+
 /** Merged findings, each with its latest request and the children of that. Those that were seen longest ago go first. */
 class Store {
   rows: MergedFinding[] = []
@@ -30,13 +34,19 @@ export class Kept {
   #ended = new Store()
   readonly #told = new Set<string>()
 
-  /** Returns the findings that no process has had before. */
+  /** Returns the findings that no process has had before. One that has moved takes the place of its earlier self. */
   add(process: object, rows: MergedFinding[], served: RequestRecord[] = []): MergedFinding[] {
     const store = this.#running.get(process) ?? new Store()
     this.#running.set(process, store)
     store.add(rows, served)
+    const [ids, faults] = [new Set(rows.map(({ id }) => id)), new Set(rows.map(faultOf))]
+    this.#ended.rows = this.#ended.rows.filter(
+      (old) => ids.has(old.id) || !faults.has(faultOf(old)),
+    )
     const told = this.#told
-    return rows.filter(({ id }) => !told.has(id) && told.size < MAX_TOLD && told.add(id))
+    const fresh = told.size < MAX_TOLD ? rows.filter((row) => !told.has(faultOf(row))) : []
+    for (const row of fresh) told.add(faultOf(row))
+    return fresh
   }
 
   ended(process: object): void {

@@ -1,5 +1,13 @@
 import { execFile } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
@@ -130,6 +138,45 @@ test.for(['plugin', 'requests'])('an own monitor with %s keeps its statements', 
   expect(await dev.api('findings')).toMatchObject([{ requests: 1, count: 3, callSite: LOOP }])
   expect(await dev.api('routes')).toMatchObject([{ count: 1, statementCount: 3 }])
   expect(await dev.api('pools')).toHaveLength(1)
+})
+
+test('a finding whose line an edit has moved is listed once, at its new line', async () => {
+  const { cwd, start } = await project()
+  symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'))
+  const file = join(cwd, 'server.mjs')
+  writeFileSync(file, readFileSync(SERVER))
+  const dev = await start(['sh', '-c', `${NODE} server.mjs; ${NODE} server.mjs`])
+  const first = await dev.server(0)
+  await first.get('/teams/red')
+  const [{ callSite }] = await dev.api('findings')
+  writeFileSync(file, `\n${readFileSync(SERVER)}`)
+  process.kill(first.pid, 'SIGKILL')
+  await (await dev.server(1)).get('/teams/red')
+  const moved = callSite.replace(/\d+$/, (line) => Number(line) + 1)
+  await expect.poll(() => dev.api('findings')).toMatchObject([{ callSite: moved }])
+  expect(times(dev.stderr, 'What:')).toBe(1)
+})
+
+test('it says when an env file’s NODE_OPTIONS is lost, and when a server is left behind', async () => {
+  const { cwd, start } = await project({ NODE_OPTIONS: '' })
+  for (const name of ['.env.local', '.env.example'])
+    writeFileSync(join(cwd, name), 'NODE_OPTIONS=--no-deprecation')
+  const dev = await start(['sh', '-c', `${NODE} ${SERVER} & read line`])
+  await (await dev.server()).get('/teams/red')
+  dev.child.stdin.write('\n')
+  await dev.until(() => dev.stderr.includes('what it left running'))
+  expect(dev.stderr).toContain('NODE_OPTIONS in .env.local has no effect')
+})
+
+test('a member that does not answer is not said to run nothing', async () => {
+  const { start, cli } = await project()
+  const dev = await start([NODE, SERVER])
+  const { get, pid } = await dev.server()
+  await get('/teams/red')
+  process.kill(pid, 'SIGSTOP')
+  const { stdout } = await cli(['ps'])
+  process.kill(pid, 'SIGCONT')
+  expect(stdout).toContain('Nothing is running in the members that answered.')
 })
 
 test('the children of a finding’s request outlive a kill too', async () => {

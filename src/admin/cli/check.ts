@@ -11,6 +11,7 @@ import { messageOf } from '../../core/errors.js'
 import { print, printJson, say } from '../../terminal/screen.js'
 import { EXIT, Failure } from './client.js'
 import { runCommand } from './command.js'
+import { warnOfLostOptions } from './env-files.js'
 
 const NO_STATEMENT =
   'The command ran no statement through a monitor. Add --auto, which needs no change to the code. ' +
@@ -35,6 +36,7 @@ interface Options {
 export async function check(command: string[], options: Options): Promise<number> {
   const { baseline: file = DEFAULT_BASELINE, update, json, auto } = options
   const baseline = orUsage(() => readBaseline(file))
+  if (auto) warnOfLostOptions()
   const folder = mkdtempSync(join(tmpdir(), 'sql-monitor-check-'))
   let code: number
   let gathered: Gathered

@@ -53,7 +53,11 @@ export function queryOf(fields: Record<string, string | undefined>): string {
   return given.length > 0 ? `?${new URLSearchParams(given)}` : ''
 }
 
-export function createClient(address: string | undefined, given: string | undefined): Client {
+export function createClient(
+  address: string | undefined,
+  given: string | undefined,
+  ifUnreachable = 'Check --url.',
+): Client {
   if (!address)
     throw new Failure(
       EXIT.usage,
@@ -85,7 +89,7 @@ export function createClient(address: string | undefined, given: string | undefi
       const why = messageOf((error as Error).cause ?? error)
       if (method === 'POST' && (error as Error).name === 'TimeoutError')
         throw new Failure(EXIT.negative, 'unknown: the admin did not answer, and may have done it.')
-      throw new Failure(EXIT.unreachable, `Cannot reach ${base}: ${why}. Check --url.`)
+      throw new Failure(EXIT.unreachable, `Cannot reach ${base}: ${why}. ${ifUnreachable}`)
     }
     const body = await response.json().catch(() => undefined)
     if (response.status === 401) {

@@ -19,8 +19,9 @@ const routeColumn = <Row extends { tags: Tags }>(rows: Row[]): Column<Row>[] =>
 /** An admin of the first release has none of what a `Glance` adds. */
 export type Seen = Pick<Glance, keyof Overview> & Partial<Glance>
 
-export function statementLines({ statements, groups = [] }: Seen): string[] {
-  if (statements.length + groups.length === 0) return ['Nothing is running.']
+export function statementLines({ statements, groups = [], members }: Seen): string[] {
+  const where = members.some(({ missing }) => missing) ? ' in the members that answered' : ''
+  if (statements.length + groups.length === 0) return [`Nothing is running${where}.`]
   const listed = section(statements, [
     { title: 'id', cell: ({ id }) => id },
     {

@@ -57,7 +57,8 @@ export function Findings({ place }: PageProps) {
       </ul>
       {read.data?.length === 0 && (
         <Empty title="No findings">
-          They come from requests, which <code>watchRequests(monitor)</code> records.
+          They come from requests, which <code>sql-monitor dev</code> or{' '}
+          <code>watchRequests(monitor)</code> records.
         </Empty>
       )}
     </section>

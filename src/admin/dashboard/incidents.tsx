@@ -27,7 +27,8 @@ export function Incidents({ place }: PageProps) {
       </ul>
       {read.data?.length === 0 && (
         <Empty title={query ? 'None in this range' : 'No incidents'}>
-          They are recorded with <code>{'sqlMonitor({ incidents: true })'}</code>.
+          They are recorded under <code>sql-monitor dev</code>, or with{' '}
+          <code>{'sqlMonitor({ incidents: true })'}</code>.
         </Empty>
       )}
     </section>

@@ -21,7 +21,7 @@ export const NoRequests = ({ filtered }: { filtered: boolean }) =>
     <Empty title="None in this range" />
   ) : (
     <Empty title="No request yet">
-      Requests show here once the application calls watchRequests.
+      Requests show here under sql-monitor dev, or once the application calls watchRequests.
     </Empty>
   )
 

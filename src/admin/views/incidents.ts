@@ -41,7 +41,7 @@ export const incidents: View<undefined, FleetIncident[]> = {
   listing: {
     command: 'incidents',
     about: 'the times in which statements were stuck, and behind whom',
-    none: 'No incidents. They need sqlMonitor({ incidents: true }).',
+    none: 'No incidents. They need `sql-monitor dev` or sqlMonitor({ incidents: true }).',
     columns: (rows: FleetIncident[]) => rows.flatMap((each) => ['', ...linesOf(each)]).slice(1),
   },
 }

@@ -86,7 +86,7 @@ export const requests: View<Query, Owned<RequestRecord>[]> = {
   listing: {
     command: 'requests',
     about: 'recent requests, or the statements of one',
-    none: 'No requests. See watchRequests.',
+    none: 'No requests so far. They need `sql-monitor dev` or watchRequests.',
     columns: COLUMNS,
     one: requestLines,
   },

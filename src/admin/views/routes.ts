@@ -56,7 +56,7 @@ export const routes: View<Pick<Range, 'lastMs' | 'to'>, RouteSnapshot[]> = {
   listing: {
     command: 'routes',
     about: 'statistics per route, most time in SQL first',
-    none: 'No routes. See watchRequests.',
+    none: 'No routes so far. They need `sql-monitor dev` or watchRequests.',
     columns: COLUMNS,
   },
 }

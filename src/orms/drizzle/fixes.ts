@@ -37,7 +37,7 @@ export const FIXES: Fixes = {
       ? ' A limit would count for them all, so apply it to each value’s rows afterwards.'
       : ''
     return relational
-      ? `Make one ${operation.replace('findFirst', 'findMany')} with ${how}, or load the relation through \`with\` where its parents are read.${limit}`
+      ? `Make one ${operation.replace('findFirst', 'findMany')} with ${how}, or, if the schema declares the relation, load it through \`with\` where its parents are read.${limit}`
       : `Read them all at once, with ${how}, or with a join.${limit}`
   },
   batchWrites: (_, verb) => BATCHED_WRITES[verb],
