@@ -12,3 +12,9 @@ export function shared<Value>(name: string, create: () => Value, host: object = 
   if (!values.has(name)) values.set(name, create())
   return values.get(name) as Value
 }
+
+/** Whether this process has loaded a release whose state has another shape, and so is not shared. */
+export const hasOtherRelease = (): boolean =>
+  Object.getOwnPropertySymbols(globalThis).some(
+    (key) => key !== KEY && key.description?.startsWith('sql-monitor.shared'),
+  )

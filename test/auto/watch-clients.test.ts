@@ -104,6 +104,15 @@ test('a driver that was loaded too early is named', async () => {
   expect(stderr).toMatch(/pg was loaded before watchClients.*--import/)
 })
 
+test('beside an earlier release, a client is left alone', async () => {
+  const script = `globalThis[Symbol.for('sql-monitor.shared.3')] = new Map()
+    const { warnings } = await import('./test/fixtures/auto/setup.mjs')
+    const pool = new (await import('pg')).Pool()
+    console.log(JSON.stringify([Object.hasOwn(pool, 'query'), warnings]))`
+  const { stdout } = await node([...SETUP, '--input-type=module', '-e', script])
+  expect(JSON.parse(stdout)).toEqual([false, [expect.stringContaining('another release')]])
+})
+
 test('the libraries keep their exports, their classes and their addresses', async () => {
   const script = `const shown = {}
     for (const name of ['pg', 'postgres', 'kysely', 'mysql2', 'mysql2/promise', '@neondatabase/serverless',
