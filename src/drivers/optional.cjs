@@ -2,7 +2,7 @@
 // Node and in bundles alike, and is no error where the driver is not installed.
 exports.loadPg = () => {
   try {
-    return require('pg')
+    return having('Client', require('pg'))
   } catch {
     return undefined
   }
@@ -10,7 +10,7 @@ exports.loadPg = () => {
 
 exports.loadMysql2 = () => {
   try {
-    return require('mysql2')
+    return having('Connection', require('mysql2'))
   } catch {
     return undefined
   }
@@ -49,7 +49,9 @@ exports.requirePostgresJs = () => {
   }
 }
 
-const factoryIn = (loaded) => loaded?.default ?? loaded
+// Next.js's webpack puts an empty module in the place of an optional peer that is not installed.
+const having = (name, loaded) => (loaded[name] ? loaded : undefined)
+const factoryIn = (loaded) => [loaded.default, loaded].find((each) => typeof each === 'function')
 
 // In a bundle, these may not be able to tell.
 exports.isPgLoaded = () => {
