@@ -2,6 +2,7 @@ import { createRequire } from 'node:module'
 import { standBy } from './auto/adopt.js'
 import { followLoading } from './auto/loading.js'
 import { makerOf } from './auto/modules.js'
+import { packageOf } from './base/packages.js'
 import { internalOf } from './core/recording/internal.js'
 import { loadedMakers } from './drivers/loaded-makers.js'
 import type { MonitorMethods } from './monitor/api.js'
@@ -18,7 +19,7 @@ export function watchClients(monitor: MonitorMethods): () => void {
   const { recorder } = internalOf(monitor, 'watchClients')
   if (recorder.closed) return () => {}
   for (const file of Object.keys(createRequire(import.meta.url).cache)) {
-    const { name } = makerOf(file) ?? {}
+    const { name } = makerOf(packageOf(file)) ?? {}
     // Kysely needs no hook once it has a tap, and `sql-monitor/kysely` loads it.
     if (name === undefined || name === 'kysely' || loadedMakers.has(name)) continue
     recorder.warn(

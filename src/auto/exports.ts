@@ -9,21 +9,25 @@ export type SeeClient = (client: object, name: string) => void
 
 const proxies = shared('auto.proxies', () => new WeakSet<object>())
 
-/** Returns the exports to use. They are changed in place where they can be, and copied otherwise. */
+/** Returns the exports to use. */
 export function hookExports(maker: Maker, exports: object, see: SeeClient): object {
   if (typeof exports === 'function' && maker.exports.includes('default'))
     return showing(exports as Method, maker, see)
   let hooked = exports
   for (const name of maker.exports) {
     const made: unknown = Reflect.get(exports, name)
-    if (typeof made !== 'function') continue
-    const value = showing(made as Method, maker, see)
-    const own = { value, enumerable: true, writable: true, configurable: true }
-    if (Reflect.defineProperty(hooked, name, own)) continue
-    const all = { ...Object.getOwnPropertyDescriptors(hooked), [name]: own }
-    hooked = Object.create(Object.getPrototypeOf(hooked), all)
+    if (typeof made === 'function')
+      hooked = withExport(hooked, name, showing(made as Method, maker, see))
   }
   return hooked
+}
+
+/** Changes the exports in place where it can, and otherwise returns a copy. */
+export function withExport(exports: object, name: string, value: unknown): object {
+  const own = { value, enumerable: true, writable: true, configurable: true }
+  if (Reflect.defineProperty(exports, name, own)) return exports
+  const all = { ...Object.getOwnPropertyDescriptors(exports), [name]: own }
+  return Object.create(Object.getPrototypeOf(exports), all)
 }
 
 /** A proxy keeps `instanceof`, subclasses and static members. What the monitor makes itself never passes it. */

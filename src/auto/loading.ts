@@ -1,9 +1,11 @@
 // Hears of each module that this thread loads, by `require` or by `import`.
 import Module from 'node:module'
 import { attempt, type Method } from '../base/hook.js'
+import { packageOf } from '../base/packages.js'
 import { shared } from '../base/shared.js'
+import { copiedMakerOf } from '../orms/known/makers.js'
 import { hookExports, type SeeClient } from './exports.js'
-import { commonJsMakerOf, HOOK_EXPORTS, placeOf, withFacade } from './modules.js'
+import { HOOK_EXPORTS, makerOf, withFacade } from './modules.js'
 import { withExternals } from './next.js'
 
 export interface LoadListener {
@@ -29,8 +31,9 @@ const see: SeeClient = (client, name) => [...state.listeners].at(-1)?.made(clien
 
 function exportsFor(file: string, exports: object): object {
   if (state.listeners.size === 0 || Object(exports) !== exports) return exports
-  const [name, path] = placeOf(file)
-  const maker = commonJsMakerOf(file)
+  const place = packageOf(file)
+  const { name = '', path } = place
+  const maker = makerOf(place) ?? copiedMakerOf(path)
   const makes = maker?.exports.some((each) => each === 'default' || each in exports) && maker
   const hooked = makes ? hookExports(makes, exports, see) : exports
   for (const listener of state.listeners) listener.loaded?.(makes ? makes.name : name)

@@ -1,27 +1,16 @@
 // Which modules make clients, and what stands in for one that is an ES module.
+
+import { packageOf } from '../base/packages.js'
 import { DRIVER_MAKERS, type Maker } from '../drivers/known/makers.js'
-import { copiedMakerOf, ORM_MAKERS } from '../orms/known/makers.js'
+import { ORM_MAKERS } from '../orms/known/makers.js'
 
 export const MAKERS: readonly Maker[] = [...ORM_MAKERS, ...DRIVER_MAKERS]
 /** The global symbol of the function that hooks a module's exports. */
 export const HOOK_EXPORTS = 'sql-monitor.hook-exports'
 const ORIGINAL = 'sql-monitor=original'
 
-/** A file's package, and its path in there. Both are `''` outside `node_modules`. */
-export function placeOf(file: string): [name: string, path: string] {
-  const [, name = '', path = ''] =
-    /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)\/(.*)$/.exec(file.replaceAll('\\', '/')) ?? []
-  return [name, path]
-}
-
-export function makerOf(file: string): Maker | undefined {
-  const [name, path] = placeOf(file)
-  return MAKERS.find((maker) => maker.name === name && maker.file.test(path))
-}
-
-/** A copy is known only by its path and its exports. It is CommonJS. */
-export const commonJsMakerOf = (file: string): Maker | undefined =>
-  makerOf(file) ?? copiedMakerOf(file.replaceAll('\\', '/'))
+export const makerOf = ({ name, path }: ReturnType<typeof packageOf>): Maker | undefined =>
+  MAKERS.find((maker) => maker.name === name && maker.file.test(path))
 
 interface Loaded {
   format?: string | null | undefined
@@ -34,7 +23,7 @@ interface Loaded {
  */
 export function withFacade<Result extends Loaded>(url: string, loaded: Result): Result {
   const [file = ''] = url.split(/[?#]/, 1)
-  const maker = loaded.format === 'module' && !url.includes(ORIGINAL) && makerOf(file)
+  const maker = loaded.format === 'module' && !url.includes(ORIGINAL) && makerOf(packageOf(file))
   if (!maker) return loaded
   const original = JSON.stringify(`${file}?${ORIGINAL}`)
   const source = Buffer.from(loaded.source as string).toString()

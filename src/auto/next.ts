@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { safely, warnAll } from '../base/hook.js'
+import { withExport } from './exports.js'
 import { MAKERS } from './modules.js'
 
 interface Config {
@@ -24,8 +25,7 @@ export function withExternals(file: string, exports: { default: LoadConfig }): o
     if (options?.rawConfig) return loading
     return loading.then(safely((config: Config) => addExternals(config, major, folder)))
   }
-  const all = { ...Object.getOwnPropertyDescriptors(exports), default: { value, enumerable: true } }
-  return Object.defineProperties({}, all)
+  return withExport(exports, 'default', value)
 }
 
 function addExternals(config: Config, major: number, folder: string): void {

@@ -62,6 +62,10 @@ export interface Proposed {
 export const partSql = ({ sql, collation, operators, order }: Part): string =>
   [sql, collation && `COLLATE ${collation}`, operators, order].filter(Boolean).join(' ')
 
+/** SQL as the tagged template that Kysely and Drizzle both have. */
+export const sqlTemplate = (sql: string): string =>
+  `sql\`${sql.replace(/[\\`]|\$(?=\{)/g, '\\$&')}\``
+
 /** What follows the table in CREATE INDEX. */
 export const definitionOf = ({ method, parts }: Proposal): string =>
   `${method === 'btree' ? '' : `USING ${method} `}(${parts.map(partSql).join(', ')})`

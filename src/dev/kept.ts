@@ -3,10 +3,7 @@ import { findings } from '../admin/views/findings.js'
 import { requests } from '../admin/views/requests.js'
 import type { Source, View } from '../admin/views/view.js'
 import type { MergedFinding, RequestRecord } from '../core/types.js'
-import { mergeFindings } from '../records/merged-findings.js'
-
-const MAX_FINDINGS = 200
-const MAX_TOLD = 10_000
+import { MAX_FINDINGS, MAX_TOLD, mergeFindings } from '../records/merged-findings.js'
 
 /** The same after an edit has moved the finding's line. */
 const faultOf = ({ kind, route, fingerprint, callSite }: MergedFinding): string =>

@@ -8,8 +8,8 @@ import type { MergedFinding, Statement } from '../core/types.js'
 import type { Found } from '../findings/analysis.js'
 import { foldColumns } from '../sql/text.js'
 
-const MAX_FINDINGS = 200
-const MAX_TOLD = 10_000
+export const MAX_FINDINGS = 200
+export const MAX_TOLD = 10_000
 const TOO_MANY = `there are over ${MAX_TOLD} different findings, so no more are told as new until reset(). They are still listed.`
 const MAX_SQL_LENGTH = 2000
 const MAX_WORDS_LENGTH = 800

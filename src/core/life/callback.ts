@@ -12,7 +12,7 @@ export class TransactionCallback {
   readonly #client: object
   readonly callSite: Site | undefined
   /** The statements in flight that it has asked of the outer client. */
-  readonly outside = new Set<{ readonly state: string }>()
+  readonly #outside = new Set<{ readonly state: string }>()
   readonly #sites: SiteFinder | undefined
   #transaction: Transaction | undefined
   #outer: TransactionCallback | undefined
@@ -38,8 +38,14 @@ export class TransactionCallback {
     return sites && ((host) => transaction.calls({ host, callSite: sites.find() }))
   }
 
+  /** It has asked the outer client for this statement or wait, until the result is removed. */
+  asksOutside(statement: { readonly state: string }): { remove(): void } {
+    this.#outside.add(statement)
+    return { remove: () => this.#outside.delete(statement) }
+  }
+
   get waitsForPool(): boolean {
-    return [...this.outside].some(({ state }) => state === 'waiting')
+    return [...this.#outside].some(({ state }) => state === 'waiting')
   }
 
   /** Only the first transaction that begins in its scope is its own. Returns the callback if this one is. */

@@ -230,8 +230,7 @@ class Life implements Facts {
       scopeSerials: scope?.observers.map(({ serial }) => serial) ?? [],
     }
     this.outerCalls = [...(this.outerCalls ?? []), call]
-    callback.outside.add(this)
-    this.tiedTo({ remove: () => callback.outside.delete(this) })
+    this.tiedTo(callback.asksOutside(this))
   }
 
   /** Keeps the first decoder given. */

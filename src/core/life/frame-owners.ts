@@ -1,4 +1,5 @@
 // Whose code a stack frame is.
+import { packageOf } from '../../base/packages.js'
 import type { Settings } from '../settings.js'
 import { type Frame, fileOf, framesBelow } from './frames.js'
 import { lineAsRun, sourceLineOf } from './source-maps.js'
@@ -25,8 +26,6 @@ const MAX_KNOWN = 5000
 const NO_SOURCE = /^$|^internal|^[a-z-]{2,}:\/\/|^eval at |<anonymous>/
 /** What a framework has built. Unless a source map that it has loaded leads out of it, it has no line to show. */
 const BUILT_FILE = /[\\/]\.next[\\/]/
-/** The last `node_modules` counts, since pnpm has each package inside a folder of its own. */
-const PACKAGE = /.*(?:^|[\\/])node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/
 /** Drivers, the ORMs that have no tap, tracers and compilers' helpers. */
 const CARRIERS =
   /^(?:sql-monitor|pg(?:-pool|-cursor|-query-stream|-copy-streams|-native|-promise)?|postgres|mysql2?|mariadb|(?:better-)?sqlite3|libsql|knex|objection|sequelize|typeorm|slonik|dd-trace|newrelic|tslib)$|^@(?:neondatabase|libsql|mikro-orm|sequelize|opentelemetry|sentry|swc|babel)\//
@@ -61,7 +60,7 @@ export function ownerOf(frame: Frame, orms: Settings['orms']): Owner {
     known.clear()
     knownCount = 1
   }
-  if (file.startsWith('node:') || file === 'native' || isCarrier(packageOf(file), orms)) {
+  if (file.startsWith('node:') || file === 'native' || isCarrier(packageOf(file).name, orms)) {
     known.set(file, 'carrier')
     return CARRIER
   }
@@ -78,8 +77,6 @@ const versionOf = (frame: Frame, file: string): unknown =>
     ? process.getBuiltinModule('node:module').findSourceMap?.(file)
     : frame.getScriptHash?.()
 
-const packageOf = (file: string): string | undefined => PACKAGE.exec(file)?.[1]?.replace('\\', '/')
-
 /** An ORM's packages start with its name. Its tool `NAME-kit`, and an adapter such as `@auth/NAME-adapter`, are libraries. */
 const isCarrier = (name: string | undefined, orms: Settings['orms']): boolean =>
   name !== undefined &&
@@ -89,18 +86,18 @@ const isCarrier = (name: string | undefined, orms: Settings['orms']): boolean =>
 function judge(frame: Frame, orms: Settings['orms']): Owner {
   const script = fileOf(frame)
   // An installed file is shown as it is, since the sources that its map names are seldom installed.
-  const installed = !frame.isEval() && packageOf(script) !== undefined
+  const installed = !frame.isEval() && packageOf(script).name !== undefined
   if (!installed && orms.some((orm) => orm.ownsFrame(script, frame.getTypeName() ?? '')))
     return CARRIER
   own ??= ownPlace()
   const source = installed ? lineAsRun(frame) : sourceOf(frame)
   if (source === 'untold')
-    return packageOf(script) || script === own.script ? UNKNOWN : { is: 'application' }
+    return packageOf(script).name || script === own.script ? UNKNOWN : { is: 'application' }
   if (!source || NO_SOURCE.test(source.file)) return UNKNOWN
   if (own.folder && source.file.startsWith(own.folder)) return CARRIER
   if (source.file === own.script) return UNKNOWN
   const at = `${source.file}:${source.line}`
-  const name = packageOf(source.file)
+  const name = packageOf(source.file).name
   if (isCarrier(name, orms)) return CARRIER
   // A folder such as `node_modules/.vite` holds bundles of many packages.
   if (BUILT_FILE.test(source.file) || name?.startsWith('.')) return UNKNOWN

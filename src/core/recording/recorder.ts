@@ -213,11 +213,9 @@ export class Recorder implements Owner {
 }
 
 function noteOutside(execution: Execution, { callback, begins }: NonNullable<Caller['outside']>) {
-  if (execution.isWait) {
-    // The wait can deadlock the pool, but the finding belongs to the statement that follows it.
-    callback.outside.add(execution)
-    execution.tiedTo({ remove: () => callback.outside.delete(execution) })
-  } else if (!begins || execution.text.effect === 'begin') execution.leaves(callback)
+  // The wait can deadlock the pool, but the finding belongs to the statement that follows it.
+  if (execution.isWait) execution.tiedTo(callback.asksOutside(execution))
+  else if (!begins || execution.text.effect === 'begin') execution.leaves(callback)
 }
 
 const isAnnounced = ({ role }: Execution): boolean => role === 'counted' || role === 'wait'

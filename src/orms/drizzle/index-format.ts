@@ -1,5 +1,11 @@
 import { fieldFor, type Models } from '../../core/models.js'
-import { type IndexFormat, type NamedProposal, type Part, partSql } from '../../core/proposal.js'
+import {
+  type IndexFormat,
+  type NamedProposal,
+  type Part,
+  partSql,
+  sqlTemplate,
+} from '../../core/proposal.js'
 import { member, quoted, tablesNamed } from './model.js'
 
 export const drizzleIndex: IndexFormat = {
@@ -21,7 +27,7 @@ function lineFor({ schema, table, method, parts, name }: NamedProposal, models: 
     const key =
       part.column === undefined || part.collation ? undefined : fieldFor(model, part.column)
     if (key !== undefined) return member('table', key) + settingsOf(part)
-    return `sql\`${partSql(part).replace(/[\\`]|\$(?=\{)/g, '\\$&')}\``
+    return sqlTemplate(partSql(part))
   })
   const how = method === 'btree' ? 'on(' : `using('${method}', `
   return `index(${quoted(name)}).${how}${written.join(', ')})`

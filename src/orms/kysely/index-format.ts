@@ -1,4 +1,4 @@
-import type { IndexFormat, NamedProposal } from '../../core/proposal.js'
+import { type IndexFormat, type NamedProposal, sqlTemplate } from '../../core/proposal.js'
 
 export const kyselyIndex: IndexFormat = {
   name: 'kysely',
@@ -14,7 +14,7 @@ function migrationLine({ schema, table, method, parts, name, sql }: NamedProposa
   )
   const names = [name, schema, table, ...parts.map(({ column = '' }) => column)]
   if (!plain || !names.every((word) => /^\w+$/.test(word)))
-    return `await sql\`${sql.slice(0, -1).replace(/[\\`]|\$(?=\{)/g, '\\$&')}\`.execute(db)`
+    return `await ${sqlTemplate(sql.slice(0, -1))}.execute(db)`
   const columns = parts.map(({ column, order }) => `'${column}${order ? ' desc' : ''}'`)
   const on = schema === 'public' ? table : `${schema}.${table}`
   const using = method === 'btree' ? '' : `.using('${method}')`
