@@ -263,6 +263,12 @@ test('a process that was left behind still starts, once dev is gone', async () =
   })
 })
 
+test('check --auto makes Turborepo run its cached tasks', async () => {
+  const { cli } = await project({ TURBO_FORCE: undefined })
+  const { stdout } = await cli(['check', '--auto', '--', NODE, '-p', 'process.env.TURBO_FORCE'])
+  expect(stdout).toBe('true\n')
+})
+
 test('wrong usage names its cause, and runs nothing', async () => {
   const { start, cli } = await project()
   const { url } = await start([NODE, SERVER])

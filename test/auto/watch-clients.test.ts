@@ -104,6 +104,13 @@ test('a driver that was loaded too early is named', async () => {
   expect(stderr).toMatch(/pg was loaded before watchClients.*--import/)
 })
 
+test.for(['import', 'require'])('a pool of Neon’s driver is watched after %s', async (how) => {
+  const script = `const require = process.getBuiltinModule('node:module').createRequire(process.cwd() + '/')
+    const { Pool } = await ${how}('@neondatabase/serverless')
+    console.log(Object.hasOwn(new Pool(), 'query'))`
+  expect((await node([...SETUP, '--input-type=module', '-e', script])).stdout).toBe('true\n')
+})
+
 test('beside an earlier release, a client is left alone', async () => {
   const script = `globalThis[Symbol.for('sql-monitor.shared.3')] = new Map()
     const { warnings } = await import('./test/fixtures/auto/setup.mjs')
