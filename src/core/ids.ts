@@ -22,3 +22,14 @@ export function serialOf(id: unknown): number | undefined {
 
 /** The part of an id that tells its process. Without an id, this process's. */
 export const processOf = (id = prefix()): string => id.split('-', 1)[0] ?? ''
+
+const serials = shared('serials', () => new WeakMap<object, number>())
+
+/** A number that stands for an object in a record, which must not keep it alive. */
+export function serialFor(object: object): number {
+  const known = serials.get(object)
+  if (known !== undefined) return known
+  const serial = nextSerial()
+  serials.set(object, serial)
+  return serial
+}

@@ -184,7 +184,15 @@ export interface Finding {
     | 'unfiltered-write'
     | 'outside-transaction'
     | 'waits-in-transaction'
+    | 'unbounded-read'
+    | 'deep-offset'
+    | 'undefined-filter'
+    | 'too-many-values'
+    | 'many-pools'
+    | 'broken-transaction'
     | (string & {})
+  /** `'wrong'` if data or the service is at risk. */
+  severity: 'wrong' | 'slow'
   /** What happened, where, and what it cost. Like `fix` and `sql`, it holds no value. */
   message: string
   fix: string
@@ -198,6 +206,8 @@ export interface Finding {
   totalMs: number
   /** `file:line`, also with `callSites` off. It is a library's if that made the call. Absent where the stack does not show it. */
   callSite?: string
+  /** `file:line` of the loop that repeats the call, where its source can be read. The findings of one loop share it. */
+  loop?: string
   sample: Statement
 }
 

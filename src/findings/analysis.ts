@@ -18,6 +18,8 @@ export interface Found extends Omit<Finding, 'sample'> {
   readonly sample: StatementRecord
   /** The same wherever this finding shows again: in another piece, request or process. */
   readonly key: string
+  /** With call sites off, the line that sets it apart from others with its key. */
+  readonly line?: string | undefined
 }
 
 /** The occurrences of one finding, added up. */
@@ -88,8 +90,9 @@ export class Analysis {
       yieldsTo !== undefined &&
       tallies.some(
         (other) =>
-          other.detector.kind === yieldsTo &&
-          other.sample.text.fingerprint === sample.text.fingerprint,
+          yieldsTo.includes(other.detector.kind) &&
+          (other.sample.text.fingerprint === sample.text.fingerprint ||
+            other.sample.callSerial === sample.callSerial),
       )
     return tallies
       .filter((tally) => !yields(tally))
@@ -157,14 +160,25 @@ function addTo(tally: Tally, occurrence: Occurrence<unknown>): void {
 
 function foundOf(tally: Tally, route: string | undefined, options: DetectorOptions): Found {
   const { detector, sample, place, count, totalMs, callSite } = tally
-  const { kind } = detector
+  const { kind, severity } = detector
   const { shape: sql, fingerprint } = sample.text
   const { did, more, fix } = detector.describe(tally, options)
   const sentence = `${route ?? 'This code'} ${did}${whereOf(callSite)}.`
   const message = more ? `${sentence} ${more}` : sentence
   // A row's id in a fleet is a hash of this, so it must not change between releases.
   const key = `${kind}\0${route ?? ''}\0${fingerprint}\0${place}`
-  const found: Found = { kind, message, fix, sql, fingerprint, count, totalMs, sample, key }
+  const found: Found = {
+    kind,
+    severity,
+    message,
+    fix,
+    sql,
+    fingerprint,
+    count,
+    totalMs,
+    sample,
+    key,
+  }
   if (route !== undefined) found.route = route
   if (callSite) found.callSite = callSite.at
   return found

@@ -28,6 +28,7 @@ export function repeatsIn(piece: Piece): Found[] {
       const callSite = sample.callSite?.at
       return {
         kind: 'duplicate',
+        severity: 'slow',
         message: `This code ran ${callOf(sample)} ${group.length} times with the same values${whereOf(sample.callSite)}.`,
         fix: 'Run it once.',
         sql: sample.text.shape,

@@ -9,12 +9,13 @@ export type DetectorOptions = Pick<Settings, 'threshold' | 'models' | 'callSites
 /** One kind of finding. Its functions are pure. `detectors.ts` lists the kinds. */
 export interface Detector<Detail = unknown> {
   readonly kind: Finding['kind']
+  readonly severity: Finding['severity']
   /** Its findings are one for each shape. Otherwise, with call sites on, each line has its own. */
   readonly acrossCallSites?: boolean
   /** It also reads the statements of the requests inside a request, in `piece.withChildren`. */
   readonly acrossRequests?: boolean
-  /** A finding of this other kind, for the same shape, takes the place of its own. */
-  readonly yieldsTo?: Finding['kind']
+  /** A finding of one of these kinds, for the same shape or the same call, takes the place of its own. */
+  readonly yieldsTo?: readonly Finding['kind'][]
   /**
    * Whether this statement could complete a finding. Until one could, `find` is not called. Keep it cheap, since
    * it runs for every statement. `repeats` counts the application's calls with this shape so far.

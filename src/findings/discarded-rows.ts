@@ -18,6 +18,7 @@ interface Discarded {
 /** An ORM fetches many rows, and hands only a few of them on. */
 export const discardedRows: Detector<Discarded> = {
   kind: 'discarded-rows',
+  severity: 'slow',
   // A call that has not returned may go on to fetch more.
   opensGate: ({ narrowing, rows = 0 }) =>
     narrowing !== undefined && (narrowing.returned === undefined || rows >= MIN_ROWS),

@@ -21,10 +21,11 @@ const isVolatile = perText(({ shape }) =>
 /** One read with the same values, again and again, with no write between. Its detail is the children's routes. */
 export const duplicate: Detector<readonly string[]> = {
   kind: 'duplicate',
+  severity: 'slow',
   acrossCallSites: true,
   acrossRequests: true,
   // The fix for a loop also takes its repeats away.
-  yieldsTo: 'n-plus-one',
+  yieldsTo: ['n-plus-one'],
   opensGate: ({ text }, repeats) => repeats >= TIMES && text.effect === 'read',
   find(piece) {
     const occurrences: Occurrence<readonly string[]>[] = []

@@ -6,6 +6,7 @@ import { callOf } from './wording.js'
 /** A transaction's callback uses the outer client. */
 export const outsideTransaction: Detector<OuterCall> = {
   kind: 'outside-transaction',
+  severity: 'wrong',
   opensGate: ({ outerCalls }) => outerCalls !== undefined,
   find({ statements, scopeSerial }) {
     const occurrences: Occurrence<OuterCall>[] = []

@@ -10,6 +10,7 @@ const changedAll = (statement: StatementRecord): boolean =>
 /** An update or a delete with no condition. The detail is how many rows it changed. */
 export const unfilteredWrite: Detector<number | undefined> = {
   kind: 'unfiltered-write',
+  severity: 'wrong',
   opensGate: changedAll,
   find: ({ statements }) =>
     statements.filter(changedAll).map((statement) => {

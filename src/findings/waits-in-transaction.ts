@@ -22,6 +22,7 @@ const takesLocks = ({ text, state, rows }: StatementRecord): boolean =>
 /** A transaction that holds locks waits for something other than its database. */
 export const waitsInTransaction: Detector<Wait> = {
   kind: 'waits-in-transaction',
+  severity: 'wrong',
   opensGate: ({ pauses }) => pauses?.some(isWait) === true,
   find({ statements, scopeSerial }) {
     const occurrences: Occurrence<Wait>[] = []

@@ -10,8 +10,6 @@ import { perText } from './look-ups.js'
 const MAX_NAME_LENGTH = 100
 
 const SQL_FIXES: Fixes = {
-  batchReads: (_, { column }) => `Read them all at once, with ${column} IN (…) or a join.`,
-  batchWrites: () => undefined,
   addFilter: 'Add a WHERE clause.',
   limitRows: () => 'Add a LIMIT.',
 }

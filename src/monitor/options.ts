@@ -11,7 +11,7 @@ import {
 } from '../base/options.js'
 import type { Settings } from '../core/settings.js'
 import type { Tags } from '../core/types.js'
-import { DEFAULT_THRESHOLD } from '../findings/loops.js'
+import { DEFAULT_THRESHOLD } from '../findings/loop-calls.js'
 import type { Log } from '../observers/log.js'
 import { ORMS } from '../orms/known/orms.js'
 import { isSecretColumn } from '../sql/secret-names.js'

@@ -1,7 +1,6 @@
-import type { SqlText } from '../core/life/sql-text.js'
-import type { Models } from '../core/models.js'
 import type { Recorder } from '../core/recording/recorder.js'
 import type { OrmTraits } from '../core/settings.js'
+import type { LoopFixes } from './loop-fixes.js'
 
 /** All that the rest of the package knows of one ORM. `known/orms.ts` lists them. */
 export interface Orm extends OrmTraits {
@@ -17,23 +16,15 @@ export interface Orm extends OrmTraits {
   writes?(operation: string): boolean
   /** The fixes in this ORM's terms. Without them, as for raw SQL, a fix is given in SQL. */
   fixesFor(operation: string): Fixes | undefined
+  /** The same for a loop. */
+  readonly loopFixesFor: (operation: string) => LoopFixes | undefined
   /** The usual name of the client that a transaction's callback gets. */
   readonly transactionClient: string
 }
 
 /** Each fix is a sentence or two, and holds no value. */
 export interface Fixes {
-  batchReads(operation: string, loop: Loop, models: Models, text: SqlText): string
-  /** `verb` is that of the statement, such as `INSERT`. */
-  batchWrites(operation: string, verb: string): string | undefined
   readonly addFilter: string
   /** `cause` is that of the call's `Narrowing`. */
   limitRows(cause: string): string
-}
-
-export interface Loop {
-  /** The column whose value changes from call to call. */
-  readonly column: string
-  /** The operations that gave several rows before the loop began, the latest first. */
-  readonly parents: readonly string[]
 }

@@ -117,7 +117,10 @@ export function statementIn(
   return Object.assign(statementOf(record, settings), record.requestSerial ? {} : labels, { tags })
 }
 
-export const findingOf = ({ key: _, ...found }: Found, sample: Statement): Finding => ({
+export const findingOf = (
+  { key: _, line: _line, ...found }: Found,
+  sample: Statement,
+): Finding => ({
   ...found,
   sample,
 })

@@ -6,6 +6,7 @@ import { idOf } from '../core/ids.js'
 import type { StatementRecord } from '../core/life/record.js'
 import type { MergedFinding, Statement } from '../core/types.js'
 import type { Found } from '../findings/analysis.js'
+import { withLoopsTogether } from '../findings/kinds.js'
 import { foldColumns } from '../sql/text.js'
 
 export const MAX_FINDINGS = 200
@@ -35,7 +36,7 @@ const boundedWords = (words: string): string => unsliced(cutMiddle(words, MAX_WO
 
 /** One request's finding, as a row that adds up with others. */
 export function rowOf(found: Found, requestSerial: number): MergedFinding {
-  const { sample: _, key, ...finding } = found
+  const { sample: _, line: _line, key, ...finding } = found
   return {
     id: hash('sha256', key).slice(0, 12),
     ...finding,
@@ -57,6 +58,7 @@ function addTo(row: MergedFinding, found: Found, requestSerial: number): void {
   row.requestId = idOf({ serial: requestSerial })
   if (found.callSite !== undefined) row.callSite = found.callSite
   else if (row.callSite !== undefined) return
+  if (found.loop !== undefined) row.loop = found.loop
   row.message = boundedWords(found.message)
   if (row.fix !== found.fix) row.fix = boundedWords(found.fix)
 }
@@ -67,7 +69,8 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
     (a, b) => Number('callSite' in b) - Number('callSite' in a) || b.lastSeenAt - a.lastSeenAt,
   )
   const sums = { sum: ['requests', 'count', 'totalMs'], max: ['lastSeenAt'] } as const
-  return (addUp<MergedFinding>(best, ['id'], sums) as Row[]).sort((a, b) => b.totalMs - a.totalMs)
+  const merged = addUp<MergedFinding>(best, ['id'], sums) as Row[]
+  return withLoopsTogether(merged.sort((a, b) => b.totalMs - a.totalMs))
 }
 
 /** The findings of all requests. When it is full, the one that was seen longest ago goes. */
@@ -95,7 +98,7 @@ export class MergedFindings {
     this.onProgress?.(request, findings, true)
     this.onAdded?.(request, findings)
     for (const found of findings) {
-      const { key } = found
+      const key = this.#keyOf(found)
       const known = this.#rows.get(key)
       if (known) {
         if (!request.hasHandedIn(found)) known.row.requests++
@@ -104,7 +107,7 @@ export class MergedFindings {
         continue
       }
       if (this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
-      const row = rowOf(found, request.serial)
+      const row = rowOf({ ...found, key }, request.serial)
       this.#rows.set(key, { row, seen: ++this.#added })
       if (this.#isNew(row)) this.#onNew(row, copyOf(found.sample))
     }
@@ -120,6 +123,13 @@ export class MergedFindings {
   clear(): void {
     this.#rows.clear()
     this.#told.clear()
+  }
+
+  /** With call sites off, a shape's first line has the row that a finding with no line also adds to. */
+  #keyOf({ key, line }: Found): string {
+    if (line === undefined) return key
+    const first = this.#rows.get(key)?.row.callSite ?? line
+    return first === line && !this.#rows.has(key + line) ? key : key + line
   }
 
   #isNew({ id }: MergedFinding): boolean {

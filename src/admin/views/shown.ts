@@ -109,7 +109,19 @@ export const blockerFields = only<Blocker>(
 
 /** The `sql` of a finding and of a timing is a shape. */
 export const findingFields = only<Finding | MergedFinding>(
-  ['id', 'kind', 'message', 'fix', 'route', 'sql', 'fingerprint', 'callSite', 'requestId'],
+  [
+    'id',
+    'kind',
+    'severity',
+    'message',
+    'fix',
+    'route',
+    'sql',
+    'fingerprint',
+    'callSite',
+    'loop',
+    'requestId',
+  ],
   { sample: statementFields },
 )
 

@@ -15,7 +15,7 @@ export interface Site {
 const FEW = 10
 const MANY = 40
 
-type Above = (...args: never[]) => unknown
+export type Above = (...args: never[]) => unknown
 
 /** Finds where the application made a call, for one monitor. */
 export class SiteFinder {

@@ -1,3 +1,4 @@
+import { serialFor } from '../ids.js'
 import type { BorrowerOf } from './borrower.js'
 import type { Driver } from './driver.js'
 import type { ConnectionFacts, Facts, Thrown } from './facts.js'
@@ -49,6 +50,13 @@ export class Connection implements ConnectionFacts {
 
   get transaction(): OpenTransaction | undefined {
     return this.#transaction
+  }
+
+  /** Two pools may lead to two databases, or to two tenants' schemas. SQLite has one explainer for each database. */
+  get databaseSerial(): number | undefined {
+    const { driver } = this
+    const database = driver.pool ?? (driver.backendPid === undefined ? driver.explainer : this)
+    return database && serialFor(database)
   }
 
   /** The monitor has closed it. */

@@ -93,6 +93,7 @@ class Life implements Facts {
   lent: Connection | undefined = undefined
   transaction: OpenTransaction | undefined = undefined
   rows: number | undefined = undefined
+  streamed = false
   failure: Thrown | undefined = undefined
   rolledBack = false
   warning: string | undefined = undefined
@@ -308,7 +309,9 @@ class Life implements Facts {
     this.transaction = this.connection?.transaction
   }
 
+  /** For a stream. Any other statement tells its rows when it is `answered`. */
   receivedRows(count: number): void {
+    this.streamed = true
     this.rows = (this.rows ?? 0) + count
   }
 

@@ -32,6 +32,7 @@ export interface Facts {
   readonly connection: ConnectionFacts | undefined
   readonly transaction: TransactionFacts | undefined
   readonly rows: number | undefined
+  readonly streamed: boolean
   readonly failure: Thrown | undefined
   readonly rolledBack: boolean
   readonly warning: string | undefined
@@ -97,6 +98,8 @@ export interface Scope {
   readonly lateRoute: LateRoute | undefined
   /** The monitors that leave these statements out. */
   readonly ignoredBy: readonly symbol[]
+  /** The kinds of finding that these statements do not give. */
+  readonly allowed: readonly string[] | undefined
   readonly observers: readonly ScopeObserver[]
   /** The scopes that it was made of and that were open then, outermost first. */
   readonly layers: readonly Layer[]
@@ -111,6 +114,7 @@ export interface Layer {
   readonly timeoutMs: number | false | undefined
   readonly tags: Tags | undefined
   readonly lateRoute: Scope['lateRoute']
+  readonly allow: Scope['allowed']
   readonly observers: readonly ScopeObserver[]
   /** It is a request of its own, and takes the place of this monitor's records around it. */
   readonly replaces: symbol | undefined
@@ -128,6 +132,8 @@ export interface Caller {
   /** The tap has taken the call site, if it is wanted. The application is no longer on the stack. */
   readonly siteIsFinal: boolean
   narrowing: Narrowing | undefined
+  lostFilter: string | undefined
+  outline: unknown
   /** The async context that listeners run in. */
   readonly resource: AsyncResource | undefined
   readonly shared?: boolean
@@ -157,6 +163,7 @@ export interface Description {
 
 export interface ConnectionFacts {
   readonly driver: Description
+  readonly databaseSerial: number | undefined
   readonly transaction: TransactionFacts | undefined
 }
 

@@ -14,6 +14,8 @@ export interface StatementRecord {
   readonly text: SqlText
   /** `undefined` where `boundedRecord` has dropped them. */
   readonly values: Parameters | undefined
+  /** How many values it was sent with. An array counts as one. */
+  readonly valueCount: number
   readonly decode: Decoder | undefined
   /** What it holds, apart from its shared text. `undefined` if it is too large to keep: see `boundedRecord`. */
   readonly bytes: number | undefined
@@ -29,11 +31,15 @@ export interface StatementRecord {
   readonly durationMs: number
   readonly stalledMs: number | undefined
   readonly rows: number | undefined
+  /** Its rows came one by one, or in chunks. */
+  readonly streamed: boolean
   /** With its secrets hidden. */
   readonly error: { readonly message: string; readonly code: string | undefined } | undefined
   readonly rolledBack: boolean
   readonly warning: string | undefined
 
+  /** The same for the statements of one pool, or of one client that has none. */
+  readonly databaseSerial: number | undefined
   readonly backendPid: number | undefined
   readonly zone: Zone | undefined
   readonly explainer: Explainer | undefined
@@ -50,6 +56,12 @@ export interface StatementRecord {
   /** Absent where they are those of the scope that keeps the record, and in statistics. */
   readonly tags: Tags | undefined
 
+  /** The kinds of finding that its scope accepts. */
+  readonly allowed: readonly string[] | undefined
+  /** The field whose filter its ORM has dropped, since the value was undefined. */
+  readonly lostFilter: string | undefined
+  /** The form of its call's arguments, without their values. Only its ORM reads it. */
+  readonly outline: unknown
   readonly narrowing: Narrowing | undefined
   readonly outerCalls: readonly OuterCall[] | undefined
   readonly pauses: readonly Pause[] | undefined

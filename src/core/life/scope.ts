@@ -12,6 +12,7 @@ export const EMPTY_SCOPE: Scope = {
   tags: {},
   lateRoute: undefined,
   ignoredBy: [],
+  allowed: undefined,
   observers: [],
   layers: [],
   outlived: false,
@@ -27,6 +28,7 @@ export interface Call {
   readonly operation: string | undefined
   readonly site: Site | null
   readonly outside?: Caller['outside']
+  readonly lostFilter?: string | undefined
 }
 
 export interface Context {
@@ -59,16 +61,19 @@ export class NewLayer implements Layer {
   readonly timeoutMs: Layer['timeoutMs']
   readonly tags: Layer['tags']
   readonly lateRoute: Layer['lateRoute']
+  readonly allow: Layer['allow']
   readonly replaces: Layer['replaces']
   observers: Layer['observers'] = EMPTY_SCOPE.observers
   state: Layer['state'] = 'open'
 
-  constructor({ signal, timeoutMs, tags, route, lateRoute }: ScopeOptions, replaces?: symbol) {
+  constructor(options: ScopeOptions, replaces?: symbol) {
+    const { signal, timeoutMs, tags, route, lateRoute, allow } = options
     this.replaces = replaces
     this.signal = signal
     this.timeoutMs = timeoutMs
     this.tags = route === undefined ? tags && definedTags(tags) : definedTags({ ...tags, route })
     this.lateRoute = lateRoute
+    this.allow = allow?.slice()
   }
 }
 
@@ -79,13 +84,14 @@ class NewScope implements Scope {
   readonly tags: Tags
   readonly lateRoute: Scope['lateRoute']
   readonly ignoredBy: Scope['ignoredBy']
+  readonly allowed: Scope['allowed']
   readonly observers: Scope['observers']
   readonly layers: Scope['layers']
   readonly outlived: boolean
   readonly callback: Scope['callback']
 
   constructor(outer: Scope, layer: Layer) {
-    const { signal, timeoutMs = outer.timeoutMs, tags, observers, replaces } = layer
+    const { signal, timeoutMs = outer.timeoutMs, tags, observers, replaces, allow } = layer
     const live = liveLayersOf(outer)
     this.signals =
       signal && !outer.signals.includes(signal) ? [...outer.signals, signal] : outer.signals
@@ -100,6 +106,7 @@ class NewScope implements Scope {
     this.tags = tags ? tagsInside(inherited, tags) : inherited
     this.lateRoute = replaces ? layer.lateRoute : (outer.lateRoute ?? layer.lateRoute)
     this.ignoredBy = outer.ignoredBy
+    this.allowed = allow ? [...new Set([...(outer.allowed ?? []), ...allow])] : outer.allowed
     this.observers =
       observers.length === 0
         ? outer.observers
@@ -118,6 +125,8 @@ export class NewCaller implements Caller {
   readonly siteIsFinal: boolean
   callSite: Site | undefined
   narrowing: Caller['narrowing'] = undefined
+  lostFilter: Caller['lostFilter'] = undefined
+  outline: Caller['outline'] = undefined
   firstSerial: number | undefined = undefined
 
   constructor(
@@ -144,6 +153,7 @@ export interface ScopeOptions {
   signal?: Signal | undefined
   timeoutMs?: number | false | undefined
   inherit?: boolean | undefined
+  allow?: readonly string[] | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
   /** Makes it a request of its own, also inside another. */
   route?: string | undefined

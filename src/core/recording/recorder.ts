@@ -81,6 +81,7 @@ export class Recorder implements Owner {
   callerOf(source: string, call = contexts.getStore()?.call): Caller {
     if (!call) return this.caller(source)
     const caller = this.caller(call.source, call.operation, call.site)
+    caller.lostFilter = call.lostFilter
     return call.outside ? { ...caller, outside: call.outside } : caller
   }
 
@@ -101,7 +102,8 @@ export class Recorder implements Owner {
     const role = this.ignores(caller.scope) ? 'ignored' : 'counted'
     const execution = newExecution(this, this.#read(sql, dialect), values, caller, role)
     if (decode) execution.decodedBy(decode)
-    if (!this.sites && !caller.siteIsFinal) caller.callSite = this.#sampledSite(execution)
+    if (!this.sites && !caller.siteIsFinal)
+      caller.callSite = this.sampler.siteOfStatement(execution, this.begin)
     return this.#admit(execution)
   }
 
@@ -177,15 +179,6 @@ export class Recorder implements Owner {
     inFlight.clear()
     holders.clear()
     pools.clear()
-  }
-
-  #sampledSite({ text, caller: { scope } }: Execution): Site | undefined {
-    const { sampler } = this
-    // A transaction with a callback has the site of that.
-    if (!sampler.analyses(scope) || (text.effect === 'begin' && scope.callback)) return undefined
-    return text.effect === 'begin' || text.unfiltered
-      ? sampler.finder.find(this.begin)
-      : sampler.siteOfRepeat(scope, text.fingerprint)
   }
 
   /** Whatever a caller passes as SQL is the driver's to accept or refuse. */

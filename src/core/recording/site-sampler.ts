@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { BoundedCache } from '../../base/bounded-cache.js'
-import { type Site, SiteFinder } from '../life/call-site.js'
-import type { Scope, ScopeObserver } from '../life/facts.js'
+import { type Above, type Site, SiteFinder } from '../life/call-site.js'
+import type { Facts, Scope, ScopeObserver } from '../life/facts.js'
 import type { Settings } from '../settings.js'
 
 /** A prime, so that a loop of several calls gives each of them its turn. */
@@ -31,6 +31,15 @@ export class SiteSampler {
     if (scope === undefined || scope.ignoredBy.includes(this.#monitor)) return false
     for (const { monitor } of scope.observers) if (monitor === this.#monitor) return true
     return false
+  }
+
+  /** For a tap that sees the statement while the application is on the stack. */
+  siteOfStatement({ text, caller: { scope } }: Facts, above: Above): Site | undefined {
+    // A transaction with a callback has the site of that.
+    if (!this.analyses(scope) || (text.effect === 'begin' && scope.callback)) return undefined
+    return text.effect === 'begin' || text.unfiltered
+      ? this.finder.find(above)
+      : this.siteOfRepeat(scope, text.fingerprint)
   }
 
   /** Counts a call in its scope. Stacks are dear, so take one at every third call, and at every 31st in a long loop. */

@@ -112,3 +112,6 @@ const OWN_CLASS =
 
 export const ownsFrame = (file: string, className: string): boolean =>
   OWN_FILE.test(file) || OWN_CLASS.test(className)
+
+/** The operations whose SQL Drizzle writes itself. */
+export const BUILDS_SQL = /^(?:select\w*|insert|update|delete|\$count)$|\./

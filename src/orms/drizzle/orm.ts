@@ -2,9 +2,8 @@ import type { Orm } from '../orm.js'
 import { watchDrizzle } from './attach.js'
 import { FIXES } from './fixes.js'
 import { drizzleIndex } from './index-format.js'
-import { isDrizzle, ownsFrame, SOURCE } from './internals.js'
-
-const BUILDS_SQL = /^(?:select\w*|insert|update|delete|\$count)$|\./
+import { BUILDS_SQL, isDrizzle, ownsFrame, SOURCE } from './internals.js'
+import { loopFixesFor } from './loop-fixes.js'
 
 export const drizzle: Orm = {
   name: SOURCE,
@@ -20,6 +19,7 @@ export const drizzle: Orm = {
       : `${operation}(${table})`
   },
   fixesFor: (operation) => (BUILDS_SQL.test(operation) ? FIXES : undefined),
+  loopFixesFor,
   transactionClient: 'tx',
   index: drizzleIndex,
 }

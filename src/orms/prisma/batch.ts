@@ -29,6 +29,8 @@ export function runBatch(
     scope: undefined,
     callSite: undefined,
     narrowing: undefined,
+    lostFilter: undefined,
+    outline: undefined,
   }
   let callers: Caller[] = members.map((member) => member?.caller ?? nobody)
   const sameScope = callers.every(({ scope }) => scope === first.caller.scope)
@@ -56,7 +58,8 @@ export function runBatch(
   const callSite = agreed((caller) => caller.callSite?.at)
     ? first.caller.callSite
     : callers.find((caller) => sampled && caller.callSite)?.callSite
-  const merged = { ...nobody, operation, callSite, scope, shared: true }
+  const outline = operation && first.caller.outline
+  const merged = { ...nobody, operation, callSite, outline, scope, shared: true }
   // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
   const unknown = {
     ...merged,

@@ -8,6 +8,7 @@ import { FIXES } from './fixes.js'
 import { prismaIndex } from './index-format.js'
 import { isAdapterFactory, isLegacyAdapter, isPrismaClient } from './internals.js'
 import { tapLegacyAdapter } from './legacy-adapter.js'
+import { loopFixesFor } from './loop-fixes.js'
 
 /** `prisma-client-js` copies it into the folder that it generates. */
 const RUNTIME = /[\\/]runtime[\\/](?:client|library|wasm[\w-]*)\.m?js$/
@@ -27,6 +28,7 @@ export const prisma: Orm = {
   nameCall: (operation) => (operation.includes('.') ? operation : undefined),
   writes: (operation) => /\.(?:create|update|upsert|delete)/.test(operation),
   fixesFor: (operation) => (MODEL_METHOD.test(operation) ? FIXES : undefined),
+  loopFixesFor,
   transactionClient: 'tx',
   index: prismaIndex,
 }

@@ -25,6 +25,7 @@ import {
 import { followLeaving, noteNarrowing } from './notes.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
+import { outlineOf } from './outline.js'
 
 const MEMBER = Symbol.for('sql-monitor.member')
 type MonitoredRequest = Request & { [MEMBER]?: Member }
@@ -64,7 +65,9 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     }
     const caller = recorder.caller('prisma', operationOf(params), context?.site ?? null)
     const { scope } = caller
-    const returned = recorder.sampler.analyses(scope) && noteNarrowing(caller, params.args)
+    const analysed = recorder.sampler.analyses(scope)
+    if (analysed) caller.outline = outlineOf(params.args)
+    const returned = analysed && noteNarrowing(caller, params.args)
     const follow = params.transaction?.kind === 'itx' ? undefined : followLeaving(caller, engine)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
