@@ -5,6 +5,7 @@ import type { StatementRecord } from '../core/life/record.js'
 import { tagsOf } from '../core/life/scope.js'
 import type { Core } from '../core/recording/core.js'
 import type { Advice, MergedFinding } from '../core/types.js'
+import { MISSING_INDEX } from '../findings/detectors.js'
 import {
   boundedShape,
   type MergedFindings,
@@ -87,7 +88,8 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
       if (caller.scope?.observers.some(({ role }) => role === 'request') && isNew('request'))
         write({ saw: 'request' })
       const known = seen.has(text.fingerprint) || seen.size >= MAX_SHAPES || planner.has(statement)
-      if (state === 'ok' && !known && mayLackIndex(text.shape)) plan(statement, record)
+      const allowed = record.allowed?.includes(MISSING_INDEX)
+      if (state === 'ok' && !known && !allowed && mayLackIndex(text.shape)) plan(statement, record)
       planner.ended(statement)
     },
   })

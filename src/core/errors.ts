@@ -36,6 +36,8 @@ export class StatementCancelledError extends Error {
 
 /** Prisma's code for a transaction that it has given up. The monitor records that in words of its own. */
 export const TRANSACTION_EXPIRED = 'P2028'
+/** That of a call which its ORM has refused for the number of its values. */
+export const TOO_MANY_VALUES = 'P2029'
 
 /** PostgreSQL's code for a lock that was not to be had in time. */
 export const LOCK_NOT_AVAILABLE = '55P03'

@@ -24,6 +24,8 @@ export interface Settings {
   readonly maxShapes: number
   /** How many different look-ups make a loop. */
   readonly threshold: number
+  /** Under `check`, the size of a result says nothing of its size in production. */
+  readonly tinyTables: boolean
   readonly orms: readonly OrmTraits[]
   /** Filled as clients are attached. */
   readonly models: Models

@@ -1,11 +1,11 @@
 import { sizeOfRecord } from '../core/life/bounds.js'
-import type { Site } from '../core/life/call-site.js'
 import type { StatementRecord } from '../core/life/record.js'
-import type { Finding } from '../core/types.js'
-import type { Detector, DetectorOptions, Occurrence } from './detector.js'
+import type { SiteSampler } from '../core/recording/site-sampler.js'
+import type { Detector, DetectorOptions } from './detector.js'
+import { withLoopsTogether } from './kinds.js'
 import type { Value } from './look-ups.js'
 import { Piece } from './piece.js'
-import { whereOf } from './wording.js'
+import { addTo, type Found, foundOf, type Tally, yields } from './tally.js'
 
 const MAX_PIECE_BYTES = 700_000
 /** The share of a piece that the next one starts with, so that a loop across the cut is seen whole. */
@@ -13,28 +13,7 @@ const OVERLAP = 0.1
 /** Of the pieces that are over, so many findings are kept. */
 const MAX_FINDINGS = 100
 
-/** A finding whose sample is still a record. */
-export interface Found extends Omit<Finding, 'sample'> {
-  readonly sample: StatementRecord
-  /** The same wherever this finding shows again: in another piece, request or process. */
-  readonly key: string
-  /** With call sites off, the line that sets it apart from others with its key. */
-  readonly line?: string | undefined
-}
-
-/** The occurrences of one finding, added up. */
-interface Tally {
-  readonly detector: Detector
-  readonly sample: StatementRecord
-  /** The call site that sets it apart from others of its shape, or `''`. */
-  readonly place: string
-  count: number
-  runs: number
-  totalMs: number
-  weight: number
-  detail: unknown
-  callSite: Site | undefined
-}
+export type { Found }
 
 /** Collects one scope's statements, and runs the detectors over them: on demand, and whenever a piece is full. */
 export class Analysis {
@@ -82,22 +61,17 @@ export class Analysis {
     return opened
   }
 
-  /** The findings so far, the most frequent first. */
-  findings(route: string | undefined): Found[] {
+  /** The findings so far, the most frequent first. `sampler` has taken the statements' stacks. */
+  findings(route: string | undefined, sampler?: SiteSampler): Found[] {
     if (!this.#due && !this.#earlier) return []
-    const tallies = [...this.#tally().values()]
-    const yields = ({ detector: { yieldsTo }, sample }: Tally) =>
-      yieldsTo !== undefined &&
-      tallies.some(
-        (other) =>
-          yieldsTo.includes(other.detector.kind) &&
-          (other.sample.text.fingerprint === sample.text.fingerprint ||
-            other.sample.callSerial === sample.callSerial),
-      )
-    return tallies
-      .filter((tally) => !yields(tally))
-      .sort((a, b) => b.count - a.count)
-      .map((tally) => foundOf(tally, route, this.#options))
+    const sampled = this.#options.callSites ? undefined : sampler
+    this.#piece.recall = sampled && ((shape, sites) => sampled.recall(route ?? '', shape, sites))
+    const all = [...this.#tally().values()]
+    const tallies = all.filter((tally) => !tally.allowed && !yields(tally, all))
+    if (tallies.some(({ detector, callSite }) => !detector.repeats && !callSite))
+      sampled?.lacksLine(route ?? '')
+    tallies.sort((a, b) => b.count - a.count)
+    return withLoopsTogether(tallies.map((tally) => foundOf(tally, route, this.#options)))
   }
 
   /** Adds the piece's occurrences to a copy of the earlier ones. `counted` hears of each. */
@@ -107,16 +81,12 @@ export class Analysis {
     for (const [key, tally] of earlier?.tallies ?? []) tallies.set(key, { ...tally })
     for (const detector of this.#detectors) {
       if (!this.#due?.has(detector)) continue
-      const { kind, acrossCallSites } = detector
+      const { kind } = detector
       for (const occurrence of detector.find(this.#piece, this.#options)) {
-        const { statement, sample = statement } = occurrence
+        const { statement } = occurrence
         counted?.(kind, statement)
         if (earlier?.counted.has(`${kind} ${statement.serial}`)) continue
-        const place = (!acrossCallSites && this.#options.callSites && sample.callSite?.at) || ''
-        const key = `${kind} ${sample.text.fingerprint} ${place}`
-        const tally = tallies.get(key) ?? newTally(detector, sample, place)
-        if (tally.count === 0) tallies.set(key, tally)
-        addTo(tally, occurrence)
+        addTo(tallies, detector, occurrence, this.#options)
       }
     }
     return tallies
@@ -134,52 +104,4 @@ export class Analysis {
     this.#piece = next
     this.#due = undefined
   }
-}
-
-const newTally = (detector: Detector, sample: StatementRecord, place: string): Tally => ({
-  detector,
-  sample,
-  place,
-  count: 0,
-  runs: 0,
-  totalMs: 0,
-  weight: -1,
-  detail: undefined,
-  callSite: undefined,
-})
-
-function addTo(tally: Tally, occurrence: Occurrence<unknown>): void {
-  const { ms, weight = 0, detail, callSite, startsRun } = occurrence
-  tally.count++
-  tally.totalMs += ms
-  if (startsRun) tally.runs++
-  if (weight > tally.weight) tally.detail = detail
-  if (callSite && (weight >= tally.weight || !tally.callSite)) tally.callSite = callSite
-  tally.weight = Math.max(weight, tally.weight)
-}
-
-function foundOf(tally: Tally, route: string | undefined, options: DetectorOptions): Found {
-  const { detector, sample, place, count, totalMs, callSite } = tally
-  const { kind, severity } = detector
-  const { shape: sql, fingerprint } = sample.text
-  const { did, more, fix } = detector.describe(tally, options)
-  const sentence = `${route ?? 'This code'} ${did}${whereOf(callSite)}.`
-  const message = more ? `${sentence} ${more}` : sentence
-  // A row's id in a fleet is a hash of this, so it must not change between releases.
-  const key = `${kind}\0${route ?? ''}\0${fingerprint}\0${place}`
-  const found: Found = {
-    kind,
-    severity,
-    message,
-    fix,
-    sql,
-    fingerprint,
-    count,
-    totalMs,
-    sample,
-    key,
-  }
-  if (route !== undefined) found.route = route
-  if (callSite) found.callSite = callSite.at
-  return found
 }

@@ -4,13 +4,15 @@ import type { Settings } from '../core/settings.js'
 import type { Finding } from '../core/types.js'
 import type { Piece } from './piece.js'
 
-export type DetectorOptions = Pick<Settings, 'threshold' | 'models' | 'callSites'>
+export type DetectorOptions = Pick<Settings, 'threshold' | 'models' | 'callSites' | 'tinyTables'>
 
 /** One kind of finding. Its functions are pure. `detectors.ts` lists the kinds. */
 export interface Detector<Detail = unknown> {
   readonly kind: Finding['kind']
   readonly severity: Finding['severity']
-  /** Its findings are one for each shape. Otherwise, with call sites on, each line has its own. */
+  /** Its fault is that a call is repeated, so its findings name the loop. */
+  readonly repeats?: boolean
+  /** Its findings are one for each shape. Otherwise each line has its own. */
   readonly acrossCallSites?: boolean
   /** It also reads the statements of the requests inside a request, in `piece.withChildren`. */
   readonly acrossRequests?: boolean

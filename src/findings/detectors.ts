@@ -1,8 +1,12 @@
+import { deepOffset } from './deep-offset.js'
 import type { Detector } from './detector.js'
 import { discardedRows } from './discarded-rows.js'
 import { duplicate } from './duplicate.js'
 import { nPlusOne, repeatedWrite } from './loops.js'
 import { outsideTransaction } from './outside-transaction.js'
+import { tooManyValues } from './too-many-values.js'
+import { unboundedRead } from './unbounded-read.js'
+import { undefinedFilter } from './undefined-filter.js'
 import { unfilteredWrite } from './unfiltered-write.js'
 import { waitsInTransaction } from './waits-in-transaction.js'
 
@@ -14,6 +18,13 @@ export const DETECTORS: readonly Detector[] = [
   unfilteredWrite,
   outsideTransaction,
   waitsInTransaction,
+  unboundedRead,
+  deepOffset,
+  undefinedFilter,
+  tooManyValues,
 ]
 
 export const KINDS: readonly string[] = DETECTORS.map(({ kind }) => kind)
+
+/** The kind that only `check` reports. */
+export const MISSING_INDEX = 'missing-index'

@@ -19,6 +19,7 @@ interface Discarded {
 export const discardedRows: Detector<Discarded> = {
   kind: 'discarded-rows',
   severity: 'slow',
+  yieldsTo: ['undefined-filter'],
   // A call that has not returned may go on to fetch more.
   opensGate: ({ narrowing, rows = 0 }) =>
     narrowing !== undefined && (narrowing.returned === undefined || rows >= MIN_ROWS),

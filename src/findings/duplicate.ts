@@ -1,6 +1,7 @@
 import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
 import type { StatementRecord } from '../core/life/record.js'
+import { Circumstances, type Moment } from './circumstances.js'
 import type { Detector, Occurrence } from './detector.js'
 import { isWrite, keyOf, perText } from './look-ups.js'
 import { isOwnCall, type Piece } from './piece.js'
@@ -8,8 +9,6 @@ import { callOf } from './wording.js'
 
 const TIMES = 3
 const MAX_ROUTES = 3
-/** A read that follows itself after such a pause is polling. */
-const POLL_MS = 200
 
 /** Running it again does something, or gives another answer. */
 const isVolatile = perText(({ shape }) =>
@@ -22,6 +21,7 @@ const isVolatile = perText(({ shape }) =>
 export const duplicate: Detector<readonly string[]> = {
   kind: 'duplicate',
   severity: 'slow',
+  repeats: true,
   acrossCallSites: true,
   acrossRequests: true,
   // The fix for a loop also takes its repeats away.
@@ -29,9 +29,10 @@ export const duplicate: Detector<readonly string[]> = {
   opensGate: ({ text }, repeats) => repeats >= TIMES && text.effect === 'read',
   find(piece) {
     const occurrences: Occurrence<readonly string[]>[] = []
-    for (const whole of runsIn(piece)) {
+    const circumstances = new Circumstances(piece)
+    for (const whole of runsIn(piece, circumstances)) {
       const run = piece.hasChildren ? withoutTold(whole, piece) : whole
-      if (run.length < TIMES) continue
+      if (run.length < TIMES * circumstances.jobs) continue
       const inChildren = run.filter((statement) => piece.childOf(statement) !== undefined)
       const routes = new Set(inChildren.map(({ tags }) => String(tags?.route)))
       const detail = [...routes].slice(0, MAX_ROUTES + 1)
@@ -70,28 +71,26 @@ function withoutTold(run: readonly StatementRecord[], piece: Piece): StatementRe
   return run.filter((statement) => !told.has(statement))
 }
 
-/** A run is the reads that have the same values and rows, with no write between. */
-function runsIn(piece: Piece): StatementRecord[][] {
+/** A run is the reads that have the same values, session and rows, with no write or pause between. */
+function runsIn(piece: Piece, circumstances: Circumstances): StatementRecord[][] {
   const runs: StatementRecord[][] = []
-  const sinceWrite = new Map<string, StatementRecord[]>()
-  let previous: StatementRecord | undefined
+  const sinceWrite = new Map<string, { run: StatementRecord[]; last: Moment }>()
   for (const statement of piece.withChildren) {
+    circumstances.see(statement)
     if (!isOwnCall(statement)) continue
-    const { text, state, rows, startedAt } = statement
+    const { text, state, rows } = statement
     const reads = text.effect === 'read' && text.access === 'read' && !isWrite(statement)
     if (!reads) sinceWrite.clear()
     const mayRepeat = reads && state === 'ok' && piece.repeatsWithChildren(statement) >= TIMES
     const values = mayRepeat && !isVolatile(text) ? piece.lookUpOf(statement) : undefined
-    if (values) {
-      const key = text.fingerprint + keyOf(values)
-      const known = sinceWrite.get(key) ?? []
-      const last = known.at(-1)
-      const polls = last !== undefined && last === previous && startedAt - last.endedAt >= POLL_MS
-      const run = last?.rows === rows && !polls ? known : []
-      if (run.push(statement) === 1) runs.push(run)
-      sinceWrite.set(key, run)
-    }
-    previous = statement
+    if (!values) continue
+    const key = `${text.fingerprint} ${circumstances.sessionOf(statement)} ${keyOf(values)}`
+    const known = sinceWrite.get(key)
+    const goesOn =
+      known && known.run[0]?.rows === rows && !circumstances.hasPausedSince(known.last, statement)
+    const run = goesOn ? known.run : []
+    if (run.push(statement) === 1) runs.push(run)
+    sinceWrite.set(key, { run, last: circumstances.momentOf(statement) })
   }
   return runs
 }

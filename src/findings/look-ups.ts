@@ -5,7 +5,14 @@ import type { StatementRecord } from '../core/life/record.js'
 import type { SqlText } from '../core/life/sql-text.js'
 import { ormOf } from '../orms/known/orms.js'
 import { parameterFor } from '../sql/fill.js'
-import { CHUNK_SIZE, type Role, readsTable, type Term, termsOf } from '../sql/look-up.js'
+import {
+  CHUNK_SIZE,
+  type Role,
+  readsCatalogue,
+  readsTable,
+  type Term,
+  termsOf,
+} from '../sql/look-up.js'
 import { shrink } from '../sql/values.js'
 
 const MAX_KEY_LENGTH = 200
@@ -18,6 +25,7 @@ export interface Value {
   readonly text: string
   readonly role: Exclude<Role, 'size' | 'bound'>
   readonly column: string | undefined
+  readonly moves: boolean
 }
 
 export const isWrite = (statement: StatementRecord): boolean =>
@@ -42,8 +50,22 @@ export function valuesOf({ text, values, shared }: StatementRecord): Value[] | u
   }
   return terms.map((term) => {
     const value = read(term)
-    return { text: textOf(value), role: roleOf(term.role, value), column: term.column }
+    const { role, column, moves } = term
+    return { text: textOf(value), role: roleOf(role, value), column, moves }
   })
+}
+
+/** The longest list of wanted values. Its length is `Infinity` if the record has dropped them. */
+export function listOf({ text, values }: StatementRecord) {
+  if (!values) return { column: '', length: Number.POSITIVE_INFINITY }
+  const lengths = new Map<string, number>()
+  for (const { value, column = '', listed } of termsIn(text)) {
+    const given = typeof value === 'string' ? value : parameterFor(value, values)
+    const length = Array.isArray(given) ? given.length : Number(listed)
+    lengths.set(column, (lengths.get(column) ?? 0) + length)
+  }
+  const [[column, length] = ['', 0]] = [...lengths].sort(([, a], [, b]) => b - a)
+  return { column, length }
 }
 
 /** Equal for equal values. With `roles`, only those count. */
@@ -69,8 +91,9 @@ export function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText
 
 const termsIn = perText(({ template, shape }) => termsOf(template, shape))
 
-const touchesTable = perText(
-  ({ effect, shape }) => effect === 'write' || (effect === 'read' && readsTable(shape)),
+export const touchesTable = perText(
+  ({ effect, shape }) =>
+    effect === 'write' || (effect === 'read' && readsTable(shape) && !readsCatalogue(shape)),
 )
 
 function textOf(value: unknown): string {

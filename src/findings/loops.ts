@@ -24,6 +24,7 @@ interface Loop {
 export const nPlusOne: Detector<Loop> = {
   kind: 'n-plus-one',
   severity: 'slow',
+  repeats: true,
   opensGate: (statement, repeats, { threshold }) => repeats >= threshold && !isWrite(statement),
   find: (piece, options) => occurrencesIn(piece, options, false),
   describe(loop, { models }) {
@@ -36,6 +37,7 @@ export const nPlusOne: Detector<Loop> = {
 export const repeatedWrite: Detector<Loop> = {
   kind: 'repeated-write',
   severity: 'slow',
+  repeats: true,
   opensGate: (statement, repeats, { threshold }) => repeats >= threshold && isWrite(statement),
   find: (piece, options) => occurrencesIn(piece, options, true),
   describe(loop) {

@@ -1,6 +1,7 @@
 import type { StatementRecord } from '../core/life/record.js'
 import type { SqlText } from '../core/life/sql-text.js'
 import { isControl } from '../core/life/views.js'
+import { type CallLine, linesOf, type Recall } from './call-lines.js'
 import { isLookUp, type Value, valuesOf } from './look-ups.js'
 
 const VALUE_BYTES = 150
@@ -13,6 +14,8 @@ interface Shape {
   repeats: number
   repeatsInChildren: number
   text: SqlText | undefined
+  /** Worked out when first asked for. */
+  lines: Map<StatementRecord, CallLine> | undefined
 }
 
 /** What detectors read: a scope's statements in the order they ended, or a stretch of them if there are many. */
@@ -20,6 +23,8 @@ export class Piece {
   readonly scopeSerial: number
   readonly statements: StatementRecord[] = []
   bytes = 0
+  /** Set once the scope's route is known. */
+  recall: Recall | undefined
   readonly #shapes = new Map<string, Shape>()
   /** Absent until a request inside this one has a statement. `childOf` has the serial of the child that it came from. */
   #family: { statements: StatementRecord[]; childOf: Map<StatementRecord, number> } | undefined
@@ -45,10 +50,12 @@ export class Piece {
       repeats: 0,
       repeatsInChildren: 0,
       text: undefined,
+      lines: undefined,
     }
     if (shape.text === undefined) this.#shapes.set(text.fingerprint, shape)
     this.bytes += bytes + (excerpt || shape.text === text ? 0 : text.bytes)
     shape.text = text
+    shape.lines = undefined
     if (child === undefined) this.statements.push(statement)
     else {
       this.#family ??= { statements: [...this.statements], childOf: new Map() }
@@ -91,6 +98,17 @@ export class Piece {
   /** The same for a statement that a join or a list could save. `undefined` for any other. */
   lookUpOf(statement: StatementRecord): readonly Value[] | undefined {
     return isLookUp(statement) ? this.valuesOf(statement) : undefined
+  }
+
+  /** Where one of the application's own calls was made. */
+  lineOf(statement: StatementRecord): CallLine {
+    const { fingerprint } = statement.text
+    const shape = this.#shapes.get(fingerprint) as Shape
+    shape.lines ??= linesOf(
+      this.statements.filter((other) => other.text.fingerprint === fingerprint && isOwnCall(other)),
+      this.recall,
+    )
+    return shape.lines.get(statement) as CallLine
   }
 
   /** A new piece, which starts with this one's last statements. */

@@ -19,7 +19,7 @@ export const unfilteredWrite: Detector<number | undefined> = {
     }),
   describe: ({ sample, detail: rows }) => ({
     did: `ran ${callOf(sample)} with no condition`,
-    more: `It changed the whole table${rows === undefined ? '' : `: ${counted(rows, 'row')}`}.`,
+    more: `${sample.lostFilter ? `Its filter on \`${sample.lostFilter}\` was undefined. ` : ''}It changed the whole table${rows === undefined ? '' : `: ${counted(rows, 'row')}`}.`,
     fix: fixesFor(sample).addFilter,
   }),
 }

@@ -1,5 +1,6 @@
 import { duration } from '../base/duration.js'
 import type { Pause, StatementRecord } from '../core/life/record.js'
+import { isClaim } from './circumstances.js'
 import type { Detector, Occurrence } from './detector.js'
 import { tableOf } from './wording.js'
 
@@ -34,7 +35,8 @@ export const waitsInTransaction: Detector<Wait> = {
       const earlier = lockers.get(transactionSerial) ?? []
       const [sample] = earlier
       for (const pause of pauses) {
-        if (!sample || !isWait(pause)) continue
+        // A worker holds its job's lock while it works, so that no other takes it.
+        if (!sample || !isWait(pause) || isClaim(sample.text)) continue
         const locks = [...new Set(earlier.map(locksOf))].join(', ')
         const detail = { ...pause, locks, transactionSite }
         const callSite = pause.call?.callSite ?? transactionSite

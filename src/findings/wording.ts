@@ -2,7 +2,7 @@ import { cutMiddle, detach } from '../base/text.js'
 import type { Site } from '../core/life/call-site.js'
 import type { StatementRecord } from '../core/life/record.js'
 import { ormOf } from '../orms/known/orms.js'
-import type { Fixes } from '../orms/orm.js'
+import { type Fixes, pageOrStream } from '../orms/orm.js'
 import { tablesIn } from '../sql/tables.js'
 import { treeOf } from '../sql/tree.js'
 import { perText } from './look-ups.js'
@@ -12,6 +12,14 @@ const MAX_NAME_LENGTH = 100
 const SQL_FIXES: Fixes = {
   addFilter: 'Add a WHERE clause.',
   limitRows: () => 'Add a LIMIT.',
+  addLimit: () =>
+    pageOrStream(
+      'a LIMIT and an ORDER BY that ends in a unique column',
+      'read them through a cursor',
+    ),
+  keepFilter: 'Check the value before the call.',
+  offset: 'OFFSET',
+  asArray: 'column = ANY($1)',
 }
 
 /** The statement's own table, and not that of a subquery, unless it has no other. `''` if it has none. */

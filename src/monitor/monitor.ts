@@ -81,13 +81,9 @@ function assemblyFor(options: MonitorOptions): Assembly {
 function assemble(first: MonitorOptions): Assembly {
   const checked = first.enabled === false ? undefined : process.env[CHECK_FOLDER]
   const reporter = new Reporter(first.onError)
-  const parts = createCore(
-    settingsOf(
-      checked || supervisor.hear ? { ...first, callSites: first.callSites || true } : first,
-      reporter.report,
-    ),
-    reporter,
-  )
+  const callSites = first.callSites || Boolean(checked || supervisor.hear)
+  const given = settingsOf({ ...first, callSites }, reporter.report)
+  const parts = createCore({ ...given, tinyTables: Boolean(checked) }, reporter)
   const { recorder, settings, observers } = parts
   const listeners = new Listeners(settings, reporter, observers)
   const requests = new RequestStore(settings)

@@ -10,7 +10,8 @@ import {
   TEXT,
 } from '../base/options.js'
 import type { Settings } from '../core/settings.js'
-import type { Tags } from '../core/types.js'
+import type { Finding, Tags } from '../core/types.js'
+import { KINDS, MISSING_INDEX } from '../findings/detectors.js'
 import { DEFAULT_THRESHOLD } from '../findings/loop-calls.js'
 import type { Log } from '../observers/log.js'
 import { ORMS } from '../orms/known/orms.js'
@@ -67,6 +68,8 @@ export interface RunOptions {
   /** `false` takes nothing from the scope around this one: for background work. Default: `true`. */
   inherit?: boolean | undefined
   tags?: Readonly<Record<string, Tags[string] | undefined>> | undefined
+  /** Statements inside give no finding of these kinds. They are still listed, timed and logged. */
+  allow?: readonly Finding['kind'][] | undefined
 }
 
 const isTag = (value: unknown) =>
@@ -122,6 +125,8 @@ export const MONITOR_RULES: Record<keyof MonitorOptions, Rule> = {
   enabled: BOOLEAN,
 }
 
+const ALLOWABLE = [...KINDS, MISSING_INDEX]
+
 export const RUN_RULES: Record<keyof RunOptions, Rule> = {
   route: TEXT,
   signal: [
@@ -130,6 +135,10 @@ export const RUN_RULES: Record<keyof RunOptions, Rule> = {
   ],
   timeoutMs: [`${DURATION[0]}, or false`, (ms: never) => ms === false || DURATION[1](ms)],
   inherit: BOOLEAN,
+  allow: [
+    `an array of kinds: ${ALLOWABLE.join(', ')}`,
+    (kinds: unknown) => Array.isArray(kinds) && kinds.every((kind) => ALLOWABLE.includes(kind)),
+  ],
   tags: [
     'an object of strings, numbers and booleans',
     (tags: unknown) => isPlainObject(tags) && Object.values(tags).every(isTag),
@@ -148,6 +157,7 @@ export function settingsOf(options: MonitorOptions, report: (error: unknown) => 
     maxValueLength: options.maxValueLength ?? 1000,
     maxShapes: options.maxShapes ?? 1000,
     threshold: typeof options.nPlusOne === 'number' ? options.nPlusOne : DEFAULT_THRESHOLD,
+    tinyTables: false,
     orms: ORMS,
     models: new Map(),
     callSites: callSites

@@ -96,7 +96,9 @@ export function scopeOpener(
   listeners: Listeners | undefined,
 ): Internal['openScope'] {
   const { monitor } = settings
-  const parts: RequestParts = { settings, routes, requests, merged, openScopes: new OpenScopes() }
+  const { sampler } = recorder
+  const openScopes = new OpenScopes()
+  const parts: RequestParts = { settings, routes, requests, merged, sampler, openScopes }
   const openIn = ({ observers }: Scope, wanted: ScopeObserver['role']) =>
     observers.find((other) => other.monitor === monitor && other.role === wanted && other.open)
   const emitter = (to: Listeners) => {

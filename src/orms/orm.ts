@@ -14,6 +14,8 @@ export interface Orm extends OrmTraits {
   nameCall(operation: string, table: string | undefined): string | undefined
   /** Whether an operation writes, even if its first statement is a read. */
   writes?(operation: string): boolean
+  /** Whether an operation sends any number of values safely, by splitting them itself. */
+  splits?(operation: string): boolean
   /** The fixes in this ORM's terms. Without them, as for raw SQL, a fix is given in SQL. */
   fixesFor(operation: string): Fixes | undefined
   /** The same for a loop. */
@@ -27,4 +29,16 @@ export interface Fixes {
   readonly addFilter: string
   /** `cause` is that of the call's `Narrowing`. */
   limitRows(cause: string): string
+  /** With `isRelation`, the rows are those of a relation that the call loads. */
+  addLimit(isRelation: boolean, cause: string | undefined): string
+  /** For a filter whose value is undefined. */
+  readonly keepFilter: string
+  /** Its word for an offset. */
+  readonly offset: string
+  /** The code that compares a column with one array on PostgreSQL, if it has any. */
+  readonly asArray: string | undefined
 }
+
+/** A limit changes the result, so the fix also says how to keep all rows. */
+export const pageOrStream = (page: string, stream: string): string =>
+  `If a page is enough, add ${page}. If all rows are needed, ${stream}, or let the database count or sum them.`

@@ -4,6 +4,7 @@ import type { Facts, Scope } from '../core/life/facts.js'
 import { type BoundedRecord, isBounded, type StatementRecord } from '../core/life/record.js'
 import { EMPTY_SCOPE, tagsOf } from '../core/life/scope.js'
 import { keptRecord, statementOf } from '../core/life/views.js'
+import type { SiteSampler } from '../core/recording/site-sampler.js'
 import type { Settings } from '../core/settings.js'
 import type { Finding, Statement, Tags } from '../core/types.js'
 import { Analysis, type Found } from '../findings/analysis.js'
@@ -19,6 +20,7 @@ const NO_TAGS: Tags = {}
 export interface ScopeParts {
   readonly settings: Settings
   readonly openScopes: OpenScopes
+  readonly sampler: SiteSampler
 }
 
 /** A scope's record that looks for findings within the memory that all open scopes share. */
@@ -26,15 +28,17 @@ export abstract class BoundedScope extends ScopeRecord {
   protected readonly settings: Settings
   protected scope = EMPTY_SCOPE
   readonly #openScopes: OpenScopes
+  readonly #sampler: SiteSampler
   readonly #detectors: readonly Detector[]
   /** Absent until the first statement, and after `takeFindings`. */
   #analysis: Analysis | undefined
   #share: Entry<Share> | undefined
 
-  constructor({ settings, openScopes }: ScopeParts, detectors: readonly Detector[]) {
+  constructor({ settings, openScopes, sampler }: ScopeParts, detectors: readonly Detector[]) {
     super(settings.monitor)
     this.settings = settings
     this.#openScopes = openScopes
+    this.#sampler = sampler
     this.#detectors = detectors
   }
 
@@ -49,7 +53,7 @@ export abstract class BoundedScope extends ScopeRecord {
   }
 
   protected findings(): Found[] {
-    return this.#analysis?.findings(this.route) ?? []
+    return this.#analysis?.findings(this.route, this.#sampler) ?? []
   }
 
   /** Returns the findings so far, and forgets all statements. */
@@ -63,10 +67,19 @@ export abstract class BoundedScope extends ScopeRecord {
 
   /** The form in which this scope holds a statement. With `shown`, users will see its SQL. */
   protected bounded(record: StatementRecord, { caller }: Facts, shown: boolean): BoundedRecord {
-    const filled =
-      isBounded(record) || shown || this.analysis.piece.repeatsOf(record) < FILLED_PER_SHAPE
-    const kept = filled ? keptRecord(record, this.settings) : boundedRecord(record)
+    const kept = this.#boundedForm(record, shown)
     return caller.scope?.tags === this.scope.tags ? kept : withTags(kept, tagsOf(caller.scope))
+  }
+
+  #boundedForm(record: StatementRecord, shown: boolean): BoundedRecord {
+    if (isBounded(record) || shown) return keptRecord(record, this.settings)
+    const { piece } = this.analysis
+    // An ORM sends a long list in many parts, which must fit in one piece to be added up.
+    const previous = piece.statements.at(-1)
+    if (previous?.callSerial === record.callSerial && previous.text.shape === record.text.shape)
+      return boundedRecord({ ...record, values: undefined })
+    const filled = piece.repeatsOf(record) < FILLED_PER_SHAPE
+    return filled ? keptRecord(record, this.settings) : boundedRecord(record)
   }
 
   /** Returns whether the statement could have completed a finding. `whole` is its record before it was bounded. */

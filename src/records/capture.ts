@@ -42,7 +42,9 @@ class CaptureRecord extends ScopeRecord {
   constructor(settings: Settings, threshold: number) {
     super(settings.monitor)
     this.#settings = settings
-    this.#analysis = new Analysis(this.serial, DETECTORS, { ...settings, threshold })
+    // A test must not pass or fail by whether `check` runs it.
+    const options = { ...settings, threshold, tinyTables: false }
+    this.#analysis = new Analysis(this.serial, DETECTORS, options)
     this.#analysis.maxLength = Number.POSITIVE_INFINITY
   }
 

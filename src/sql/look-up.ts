@@ -19,12 +19,18 @@ export interface Term {
   readonly role: Role
   /** What it is compared with, without table or quotes. */
   readonly column: string | undefined
+  /** It stands in a list that says which rows are wanted. */
+  readonly listed: boolean
+  /** It is one end of a range, or an UPDATE stores it. Such a value moves on while the same thing is polled. */
+  readonly moves: boolean
 }
 
 /** A list this long is a batch, however many of them follow each other. */
 export const CHUNK_SIZE = 10
 const MAX_DEPTH = 32
 const TABLE = /^table |\b(?:from|join) (?!dual\b|\?)[^\s(]+(?=[\s,;)]|$)/i
+const CATALOGUE =
+  /\b(?:from|join) ["`]?(?:pg_(?:catalog|class|namespace|attribute|type|constraint|index(?:es)?|tables|stat_\w+)|information_schema|sqlite_(?:master|schema))\b/i
 const LIMITED = /\b(?:limit|fetch|top)\b/i
 const CHOOSES = /\)\s*or\s*\(/i
 const ORDERED = /\border by\b/i
@@ -35,6 +41,9 @@ const OPERATORS = new Set([...SIZES, ...RANGES, '=', 'in', 'offset'])
 
 export const readsTable = (shape: string): boolean => TABLE.test(shape)
 
+/** Tools read these, and their size does not grow with the application's data. */
+export const readsCatalogue = (shape: string): boolean => CATALOGUE.test(shape)
+
 /** Whether a shape reads, updates or deletes rows that an index might find. */
 export const mayLackIndex = (shape: string): boolean =>
   /(?:^|; )\(*(?:update|merge)\b/i.test(shape) ||
@@ -44,6 +53,8 @@ export const mayLackIndex = (shape: string): boolean =>
 interface Operation {
   readonly operator: string
   readonly column: string
+  /** It follows `not`, as in `not in`. */
+  readonly negated?: boolean
   values: number
   subquery: boolean
 }
@@ -52,6 +63,7 @@ interface Operation {
 interface Placed {
   readonly value: Term['value']
   readonly within: readonly Operation[]
+  readonly assigned: boolean
 }
 
 export function termsOf(template: Template, shape: string): Term[] {
@@ -90,11 +102,16 @@ export function termsOf(template: Template, shape: string): Term[] {
     if (values >= CHUNK_SIZE) return 'page'
     return values > 1 ? 'item' : undefined
   }
-  return values.map(({ value, within }) => ({
-    value,
-    role: within.map(roleIn).find(Boolean) ?? 'key',
-    column: partsOf(within.at(-1)?.column ?? '').at(-1) || undefined,
-  }))
+  return values.map(({ value, within, assigned }) => {
+    const { operator = '', column = '', negated = false } = within.at(-1) ?? {}
+    return {
+      value,
+      role: within.map(roleIn).find(Boolean) ?? 'key',
+      column: partsOf(column).at(-1) || undefined,
+      listed: !negated && (operator === 'in' || isListed(column)),
+      moves: assigned || RANGES.has(operator),
+    }
+  })
 }
 
 function valuesIn({ sql, dialect, slots }: Template): Placed[] {
@@ -105,6 +122,8 @@ function valuesIn({ sql, dialect, slots }: Template): Placed[] {
   const open: (Operation | undefined)[] = [undefined]
   const enter = (operation: Operation | undefined) => open.splice(-1, 1, operation)
   let column = ''
+  let previous = ''
+  let assigned = false
   for (let token = lexer.next(); token !== Token.End; token = lexer.next()) {
     const key = token === Token.QuotedName || token === Token.String ? '' : fold(lexer.text)
     const current = open.at(-1)
@@ -112,7 +131,7 @@ function valuesIn({ sql, dialect, slots }: Template): Placed[] {
       const within = open.slice(-MAX_DEPTH).filter((each) => each !== undefined)
       const slot = token === Token.Placeholder ? slotAt.get(lexer.start) : undefined
       for (const each of within) if (!each.subquery) each.values++
-      values.push({ value: slot ?? lexer.text, within })
+      values.push({ value: slot ?? lexer.text, within, assigned })
     } else if (key === '(') open.push(undefined)
     else if (key === ')' && open.length > 1) open.pop()
     else if (key === 'array')
@@ -122,12 +141,15 @@ function valuesIn({ sql, dialect, slots }: Template): Placed[] {
         values: 0,
         subquery: false,
       })
-    else if (OPERATORS.has(key)) enter({ operator: key, column, values: 0, subquery: false })
+    else if (OPERATORS.has(key))
+      enter({ operator: key, column, negated: previous === 'not', values: 0, subquery: false })
     else if (CLAUSE_WORDS.has(key)) {
+      if (open.length === 1 && (key === 'set' || key === 'where')) assigned = key === 'set'
       const around = open.at(-2)
       if (key === 'select' && around) around.subquery = true
       if (key !== 'and' || current?.operator !== 'between' || current.values > 1) enter(undefined)
     } else if (token === Token.Word || token === Token.QuotedName) column = lexer.text
+    previous = key
   }
   return values
 }

@@ -19,7 +19,7 @@ export function isUnfiltered(sql: string, { syntax }: Dialect): boolean {
   return isAlwaysTrue(sql, condition)
 }
 
-const isAlwaysTrue = (sql: string, condition: readonly Node[]): boolean =>
+export const isAlwaysTrue = (sql: string, condition: readonly Node[]): boolean =>
   split(condition, (key) => key === 'or').some((either) =>
     split(either, (key) => key === 'and').every((part) =>
       part.length === 1 && part[0]?.inner

@@ -10,6 +10,7 @@ const SQL = [
   'select * from users where id = $1',
   'select * from users where id = $1 for update',
   'select * from orders where user_id = 1 limit 10 offset $1',
+  'select * from orders limit 10 offset 5000',
   'select touch($1)',
   'with gone as (delete from users where id = $1 returning id) select * from gone',
   'insert into users (id) values ($1)',
@@ -26,8 +27,10 @@ const rarely = (arbitrary) =>
 const notes = fc.record({
   rows: rarely(fc.constantFrom(0, 600, 999, 1000, 5000)).map((rows) => rows ?? 1),
   // On a busy machine, a real pause between two reads would look like polling.
-  startedAt: fc.constant(1),
+  endedAt: fc.constant(1),
   transactionSerial: fc.constantFrom(undefined, SCOPE + 1),
+  valueCount: rarely(fc.constantFrom(499, 500, 20_000, 32_768)).map((count) => count ?? 1),
+  lostFilter: rarely(fc.constant('id')),
   outerCalls: rarely(fc.constant([{ scopeSerials: [SCOPE] }])),
   pauses: rarely(
     fc.array(fc.record({ ms: fc.constantFrom(5, 999, 1000), awaited: fc.boolean() }), {

@@ -260,9 +260,12 @@ test('Kysely: executeTakeFirst with no limit discards rows', async () => {
     },
   ])
   expect(codeAt(found[0].callSite)).toContain('orders.executeTakeFirstOrThrow()')
-  expect(await find(() => orders.execute())).toEqual([])
+  expect(kinds(await find(() => orders.execute()))).toEqual(['unbounded-read'])
   expect(await find(() => orders.limit(1).executeTakeFirst())).toEqual([])
-  expect(await find(() => orders.where('id', '<', 900).executeTakeFirst())).toEqual([])
+  expect(await find(() => orders.where('id', '<', 400).executeTakeFirst())).toEqual([])
+  expect(await find(() => orders.where('id', '<', 900).executeTakeFirst())).toMatchObject([
+    { kind: 'unbounded-read', fix: expect.stringContaining('.limit(1)') },
+  ])
 })
 
 test('Prisma: distinct, a nested take and a cursor discard rows', async () => {
@@ -298,7 +301,24 @@ test('Prisma: distinct, a nested take and a cursor discard rows', async () => {
     () => db.order.findMany({ cursor: { id: 5 }, orderBy: { id: 'asc' }, take: 2 }),
     () => db.user.findFirst({ distinct: ['id'] }).orders(),
   ]
-  for (const work of SOUND) expect(await find(work)).toEqual([])
+  for (const work of SOUND) expect(kinds(await find(work))).not.toContain('discarded-rows')
+})
+
+test('Prisma: a cursor whose order is not unique is cured by ending that with the id', async () => {
+  const { db, find, ask } = await shop(onPrisma)
+  await ask(MANY_ORDERS)
+  const page = (orderBy) => db.order.findMany({ cursor: { id: 5 }, orderBy, take: 2 })
+  const [{ kind, fix }, ...others] = await find(() => page([{ userId: 'asc' }]))
+  expect([kind, others]).toEqual(['discarded-rows', []])
+  expect(fix).toContain('End `orderBy` with a unique field')
+  expect(await find(() => page([{ userId: 'asc' }, { id: 'asc' }]))).toEqual([])
+  expect(await page([{ userId: 'asc' }, { id: 'asc' }])).toEqual(
+    await db.order.findMany({
+      where: { userId: 3, id: { gte: 5 } },
+      orderBy: { id: 'asc' },
+      take: 2,
+    }),
+  )
 })
 
 test('a finding names the statement’s own table', async () => {
@@ -337,7 +357,8 @@ test.for(onPostgres)('$name: a busy route’s finding has its own line or none',
   }
   await sleep(1050)
   await serve('GET /a', elsewhere)
-  expect(lineOf('GET /a')).toMatch(/moved$/)
+  const lines = monitor.findings({ route: 'GET /a' }).map(({ callSite }) => codeAt(callSite))
+  expect(lines).toEqual([expect.stringMatching(/^ordersOf/), expect.stringMatching(/moved$/)])
 })
 
 test.for(onPostgres)(
@@ -383,14 +404,4 @@ test('Prisma: of two merged calls, only the one from a callback is outside a tra
     { statements: [{ shared: true }] },
   ])
   expect(monitor.findings()).toMatchObject([{ kind: 'outside-transaction', route: 'guilty' }])
-})
-
-test('Kysely: discarded rows have the line that dropped them, or none', async () => {
-  const { db, find, ask } = await shop(onKysely)
-  const orders = db.selectFrom('orders').selectAll()
-  expect(await find(() => orders.executeTakeFirst())).toEqual([])
-  await ask(MANY_ORDERS)
-  const dropping = () => orders.executeTakeFirstOrThrow()
-  expect((await find(dropping))[0].callSite).toBeUndefined()
-  expect(codeAt((await find(dropping))[0].callSite)).toMatch(/^const dropping/)
 })

@@ -5,8 +5,8 @@ import { type Frame, framesBelow } from './frames.js'
 /** Where the application made a call, as `file:line`. */
 export interface Site {
   readonly at: string
-  /** The application's line that led there, if it is near. It tells a helper's callers apart. */
-  readonly from: string | undefined
+  /** The application's lines that led there, as far as they are near. The nearest is first. */
+  readonly callers: readonly string[]
   /** Set if a library made the call of its own accord. `at` is then in that package. */
   readonly library?: string
 }
@@ -14,6 +14,8 @@ export interface Site {
 /** Each frame costs, and these reach the application from nearly every call. */
 const FEW = 10
 const MANY = 40
+const MAX_CALLERS = 4
+const NO_CALLERS: Site['callers'] = []
 
 export type Above = (...args: never[]) => unknown
 
@@ -35,15 +37,15 @@ export class SiteFinder {
   }
 
   /** The application's nearest line below `above`, or else the library's. `undefined` if neither can be told. */
-  find(above: Above = this.find): Site | undefined {
-    const near = framesBelow(above, FEW)
+  find(above: Above = this.find, count = FEW): Site | undefined {
+    const near = framesBelow(above, count)
     const end = this.#endIn(near)
-    if (end >= 0 || near.length < FEW) return this.#siteIn(near, end)
+    if (end >= 0 || near.length < count) return this.#siteIn(near, end)
     const frames = framesBelow(above, MANY)
     return this.#siteIn(frames, this.#endIn(frames))
   }
 
-  /** The same for a function that has taken `depth` frames itself. With more, the site has a `from`. */
+  /** The same for a function that has taken `depth` frames itself. With more, the site has `callers`. */
   findIn(near: readonly Frame[], above: Above): Site | undefined {
     const nearEnd = this.#endIn(near)
     if (nearEnd >= 0 || near.length < this.#depth) return this.#siteIn(near, nearEnd)
@@ -70,10 +72,12 @@ export class SiteFinder {
   #siteIn(frames: readonly Frame[], end: number): Site | undefined {
     const at = this.#lineOf(frames[end])
     if (at === undefined) return this.#libraryIn(end < 0 ? frames : frames.slice(0, end + 1))
-    let from: string | undefined
-    for (let next = end + 1; next < frames.length && !from; next++)
-      from = this.#lineOf(frames[next])
-    return { at, from }
+    let callers = NO_CALLERS
+    for (let next = end + 1; next < frames.length && callers.length < MAX_CALLERS; next++) {
+      const line = this.#lineOf(frames[next])
+      if (line !== undefined && !callers.includes(line)) callers = [...callers, line]
+    }
+    return { at, callers }
   }
 
   /** The library that called the ORM or the driver. One that only awaits may have got the promise from the application. */
@@ -82,7 +86,7 @@ export class SiteFinder {
       const owner = ownerOf(frame, this.#orms)
       if (owner.is === 'carrier') continue
       if (owner.is !== 'library' || frame.isAsync?.()) return undefined
-      if (!this.#skips(owner.at)) return { at: owner.at, from: undefined, library: owner.name }
+      if (!this.#skips(owner.at)) return { at: owner.at, callers: NO_CALLERS, library: owner.name }
     }
     return undefined
   }

@@ -124,7 +124,7 @@ function mapAt(address: string, script: string, maxBytes: number): Found {
   }
 }
 
-function textOf(file: string, maxBytes: number): string | undefined {
+export function textOf(file: string, maxBytes: number): string | undefined {
   const { readFileSync, statSync } = process.getBuiltinModule('node:fs')
   try {
     const stats = statSync(file)

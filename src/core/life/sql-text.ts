@@ -6,6 +6,7 @@ import { withNumberedAliases } from '../../sql/aliases.js'
 import { codeAt } from '../../sql/characters.js'
 import { type Classification, classify, type Effect } from '../../sql/classify.js'
 import type { Dialect } from '../../sql/dialect.js'
+import { NO_PAGING, type Paging, pagingOf } from '../../sql/paging.js'
 import { withoutRepeats } from '../../sql/repeats.js'
 import { type Residue, residueOf } from '../../sql/residue.js'
 import type { Redaction } from '../../sql/secrets.js'
@@ -62,6 +63,7 @@ export class SqlText implements Form {
   #residue: Residue | undefined
   #access: Access | undefined
   #unfiltered: boolean | undefined
+  #paging: Paging | undefined
 
   constructor(
     sql: string,
@@ -115,6 +117,12 @@ export class SqlText implements Form {
     if (this.plain !== this) return this.plain.unfiltered
     this.#unfiltered ??= this.sql.length <= MAX_SHAPE_LENGTH && isUnfiltered(this.sql, this.dialect)
     return this.#unfiltered
+  }
+
+  get paging(): Paging {
+    if (this.plain !== this) return this.plain.paging
+    this.#paging ??= this.effect === 'read' ? pagingOf(this.sql || this.shape) : NO_PAGING
+    return this.#paging
   }
 
   get template(): Template {

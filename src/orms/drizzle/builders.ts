@@ -6,6 +6,7 @@ import type { Site } from '../../core/life/call-site.js'
 import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
+import { lostFilterIn } from '../lost-filter.js'
 import {
   BUILDING,
   type Building,
@@ -64,14 +65,18 @@ function build(
   const selects = /^select\w*$/.test(operation)
   // Nothing shows yet whether a `where` will follow.
   const mayChangeAll = operation === 'update' || operation === 'delete'
-  const wanted = sites || scope?.callback?.on(session) || (mayChangeAll && sampler.analyses(scope))
+  const lostFilter = operation.endsWith('.findFirst')
+    ? lostFilterIn(Object(table).where)
+    : undefined
+  const suspect = mayChangeAll || lostFilter !== undefined
+  const wanted = sites || scope?.callback?.on(session) || (suspect && sampler.analyses(scope))
   let site = wanted ? sampler.finder.find(above) : undefined
   if (!wanted && !selects) site = sampled(recorder, operation, table)
   learnSchema(recorder, database.db)
   learnTable(recorder, table, maker.dialect)
 
   const carrier: Carrier = Object.create(session)
-  carrier[BUILDING] = { operation, session, site: site ?? null }
+  carrier[BUILDING] = { operation, session, lostFilter, site: site ?? null }
   const builder = make(Object.create(maker, { session: { value: carrier } }))
   if (selects) tapClass(builder, SELECTS)
   return builder
@@ -99,8 +104,5 @@ function sampled(
 ): Site | undefined {
   const scope = currentScope()
   if (sites || !sampler.analyses(scope)) return undefined
-  return sampler.siteOfRepeat(
-    scope,
-    isTable(table) ? `${operation} ${table[TABLE_NAME]}` : operation,
-  )
+  return sampler.siteOfCall(scope, isTable(table) ? `${operation} ${table[TABLE_NAME]}` : operation)
 }

@@ -25,6 +25,7 @@ export const databases = shared('drizzle.databases', () => new WeakMap<DrizzleDi
 export interface Building {
   readonly operation: string | undefined
   readonly session: Session
+  readonly lostFilter?: Call['lostFilter']
   site: Call['site']
   select?: Select
 }

@@ -142,11 +142,12 @@ function iterating(call: Call, rows: AsyncGenerator): AsyncGenerator {
 }
 
 function callOf(recorder: Recorder, runs: Runs, above: Method): Call {
-  const { operation, session } = runs.building
+  const { operation, session, lostFilter } = runs.building
   return (
     (operation === undefined && transactionCall()) || {
       source: SOURCE,
       operation,
+      lostFilter,
       site: siteOf(recorder, runs, above) ?? null,
       outside: outsideOf(runs.database, session, false),
     }
@@ -164,8 +165,8 @@ function siteOf({ sites, sampler }: Recorder, runs: Runs, above: Method): Site |
   }
   const scope = currentScope()
   if (count === 1 || !sampler.analyses(scope)) return site
-  // Its first run was not counted, so the second stands in for the third of a short loop.
-  const sampled = sampler.siteOfRepeat(scope, runs.sql)
+  // Its first run was not counted, so the second looks like a first.
+  const sampled = sampler.siteOfCall(scope, runs.sql)
   const wanted =
     count === 2 || scope.callback?.on(session) || operation === 'update' || operation === 'delete'
   return sampled ?? (wanted ? sampler.finder.find(above) : undefined)

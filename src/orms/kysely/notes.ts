@@ -3,7 +3,6 @@
 import { shared } from '../../base/shared.js'
 import type { Method } from '../../base/wrap.js'
 import type { Execution } from '../../core/life/execution.js'
-import type { SqlText } from '../../core/life/sql-text.js'
 import { Recorder } from '../../core/recording/recorder.js'
 
 const now = shared('kysely.notes', () => ({
@@ -14,10 +13,8 @@ const now = shared('kysely.notes', () => ({
 }))
 
 const TAKES_FIRST = { cause: 'executeTakeFirst()', returned: 1 }
-const FEW_ROWS = 100
-
-/** The texts whose last run gave few rows. Their calls need no stack. */
-const harmless = new WeakSet<SqlText>()
+/** What `eb.and()` leaves of an object whose fields are all undefined. It does not tell their names. */
+const NO_FILTER = / where (?:1 = 1|true)(?: order by | limit |$)/
 
 /** Only an executor that is not a transaction's asks the driver for a connection. */
 export const noticingBorrow = (acquire: Method): Method =>
@@ -43,13 +40,7 @@ export function noteNarrowing({ sampler }: Recorder, execution: Execution): void
   now.takesFirst = false
   if (!takesFirst || execution.ended || !sampler.analyses(caller.scope)) return
   caller.narrowing = TAKES_FIRST
-  const wasHarmless = harmless.has(text.plain)
-  if (!wasHarmless) caller.callSite ??= sampler.finder.find()
-  const ended = () => {
-    if ((execution.rows ?? 0) > FEW_ROWS) harmless.delete(text.plain)
-    else if (!wasHarmless) harmless.add(text.plain)
-  }
-  execution.tiedTo({ remove: ended })
+  if (NO_FILTER.test(text.sql)) caller.lostFilter = ''
 }
 
 /** Runs `ask`, which gets a connection from `client` for a statement or a transaction. */

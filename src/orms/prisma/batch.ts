@@ -59,7 +59,8 @@ export function runBatch(
     ? first.caller.callSite
     : callers.find((caller) => sampled && caller.callSite)?.callSite
   const outline = operation && first.caller.outline
-  const merged = { ...nobody, operation, callSite, outline, scope, shared: true }
+  const lostFilter = agreed((each) => each.lostFilter) ? first.caller.lostFilter : undefined
+  const merged = { ...nobody, operation, callSite, outline, lostFilter, scope, shared: true }
   // For a statement of one of the calls, where Prisma does not show which: it goes to no capture.
   const unknown = {
     ...merged,
@@ -134,6 +135,8 @@ function commonScope(callers: readonly Caller[]): Scope {
     ...EMPTY_SCOPE,
     tags: Object.fromEntries(agreed),
     ignoredBy: ignoredBy.filter((each) => scopes.every((scope) => scope.ignoredBy.includes(each))),
+    // A caller that accepts a kind must not get it for the company that it has had.
+    allowed: [...new Set(scopes.flatMap(({ allowed = [] }) => allowed))],
     observers: [...new Set(scopes.flatMap((scope) => scope.observers))],
   }
 }

@@ -3,8 +3,9 @@ import { type Method, wrap } from '../../base/wrap.js'
 import type { Site } from '../../core/life/call-site.js'
 import { contexts, currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
+import { LARGE } from '../../core/recording/site-sampler.js'
 import type { Client } from './internals.js'
-import { narrowingIn } from './notes.js'
+import { lostFilterOf, narrowingIn } from './notes.js'
 import { monitorOf } from './origin.js'
 
 const STARTS = new Set<PropertyKey>(['then', 'catch', 'finally', 'requestTransaction'])
@@ -18,7 +19,7 @@ const RAW = /^\$(?:query|execute)Raw/
 interface Operation {
   readonly model?: string
   readonly action?: string
-  readonly args?: { readonly where?: unknown }
+  readonly args?: { readonly where?: unknown; readonly skip?: unknown }
 }
 
 /**
@@ -35,11 +36,20 @@ function siteFor(
   const { model, action, args } = operation ?? {}
   if (!sites && !leaves) {
     if (!sampler.analyses(scope)) return undefined
-    if (action !== undefined && !MAY_CHANGE_ALL.test(action) && !narrowingIn(args))
-      return sampler.siteOfRepeat(scope, `${model}.${action} ${Object.keys(args?.where ?? {})}`)
+    if (action !== undefined && !isSuspect(action, args))
+      return sampler.siteOfCall(
+        scope,
+        `${model}.${action} ${Object.keys(args?.where ?? {})}`,
+        above,
+      )
   }
   return sampler.finder.find(above) ?? null
 }
+
+const isSuspect = (action: string, args: Operation['args']): boolean =>
+  MAY_CHANGE_ALL.test(action) ||
+  (typeof args?.skip === 'number' && args.skip >= LARGE) ||
+  (narrowingIn(args) ?? lostFilterOf(action, args)) !== undefined
 
 /** Makes the calls of a client, and of all that share its engine, note where they are made. */
 export function noteCallSites({ _originalClient: original, _engine: engine }: Client): void {

@@ -1,9 +1,13 @@
-// What only Prisma shows of a call: that it drops rows in memory, or that it has left a transaction.
+// What only Prisma shows of a call: that it drops rows or a filter, that it was refused, or that it has left a transaction.
 import { isPlainObject } from '../../base/objects.js'
+import { codeOf, TOO_MANY_VALUES } from '../../core/errors.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Caller } from '../../core/life/facts.js'
 import type { Narrowing } from '../../core/life/record.js'
 import { isControl } from '../../core/life/views.js'
+import type { Recorder } from '../../core/recording/recorder.js'
+import type { Dialect } from '../../sql/dialect.js'
+import { lostFilterIn } from '../lost-filter.js'
 
 /** Hears of each statement of one call, as it begins. */
 export type Follow = (statement: Execution) => void
@@ -26,6 +30,31 @@ export function narrowingIn(args: unknown, path = '', depth = 0): string | undef
     if (found) return found
   }
   return undefined
+}
+
+const FINDS_ONE_OR_WRITES = /^(?:findFirst|findUnique|update|upsert|delete)/
+
+/** A list may well have optional filters, so only a look-up of one row and a write count. */
+export function lostFilterOf(action: string, args: unknown): string | undefined {
+  if (!isPlainObject(args) || !FINDS_ONE_OR_WRITES.test(action)) return undefined
+  const lost = lostFilterIn(args.where)
+  // A call that needs a unique key, and has no id, has been given another key in its place.
+  return lost === 'id' && !/First|Many/.test(action) ? undefined : lost
+}
+
+/** As a decoder, it marks a statement as not runnable. */
+function unknownValues(): never {
+  throw new Error('Its values are unknown.')
+}
+
+/** Prisma refuses too many values before it has any SQL, so the call stands in for its statement. */
+export function noteRefusal(recorder: Recorder, caller: Caller, dialect: Dialect, error: unknown) {
+  if (codeOf(error) !== TOO_MANY_VALUES) return
+  const call = `${caller.operation}(${dialect.name === 'postgres' ? '$1' : '?'})`
+  const failure = new Error('Prisma did not send it, since it exceeds the query parameter limit.')
+  recorder
+    .begin(call, [null], dialect, caller, unknownValues)
+    .failed(Object.assign(failure, { code: TOO_MANY_VALUES }))
 }
 
 /** For a call on `engine` from the callback of one of its transactions. `opens`: the call is another. */

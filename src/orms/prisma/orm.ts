@@ -27,6 +27,7 @@ export const prisma: Orm = {
   ownsFrame: (file) => RUNTIME.test(file),
   nameCall: (operation) => (operation.includes('.') ? operation : undefined),
   writes: (operation) => /\.(?:create|update|upsert|delete)/.test(operation),
+  splits: (operation) => operation.includes('.createMany'),
   fixesFor: (operation) => (MODEL_METHOD.test(operation) ? FIXES : undefined),
   loopFixesFor,
   transactionClient: 'tx',

@@ -22,7 +22,7 @@ import {
   mayWrite,
   type Request,
 } from './internals.js'
-import { followLeaving, noteNarrowing } from './notes.js'
+import { followLeaving, lostFilterOf, noteNarrowing, noteRefusal } from './notes.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
 import { outlineOf } from './outline.js'
@@ -67,13 +67,16 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     const { scope } = caller
     const analysed = recorder.sampler.analyses(scope)
     if (analysed) caller.outline = outlineOf(params.args)
+    if (analysed) caller.lostFilter = lostFilterOf(params.action, params.args)
     const returned = analysed && noteNarrowing(caller, params.args)
     const follow = params.transaction?.kind === 'itx' ? undefined : followLeaving(caller, engine)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
-    const send = MAY_SEND_NOTHING.test(params.action)
-      ? () => request.call(handler, params)
-      : () => gate.prove(recorder, request.call(handler, params))
+    const send = () => {
+      const result: Promise<unknown> = request.call(handler, params)
+      result.catch(safely((error) => noteRefusal(recorder, caller, dialect, error), recorder))
+      return MAY_SEND_NOTHING.test(params.action) ? result : gate.prove(recorder, result)
+    }
     if (!scope) return send()
     const start = returned ? () => send().then(safely(returned, recorder)) : send
     // A call that writes may begin with a read, which must not be stopped either.

@@ -69,7 +69,7 @@ const naming =
       const site =
         (sites || (suspect && MAY_CHANGE_ALL.test(name))
           ? sampler.finder.find(operating)
-          : suspect && sampler.siteOfRepeat(scope, operation)) || null
+          : suspect && sampler.siteOfCall(scope, operation)) || null
       const call = { source: 'prisma', operation, site }
       const result = inCall(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.
