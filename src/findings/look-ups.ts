@@ -18,7 +18,7 @@ import { shrink } from '../sql/values.js'
 const MAX_KEY_LENGTH = 200
 const MAX_COMPARED_LENGTH = 10_000
 /** A statement with more parameters than this is a batch, and is not worth reading through. */
-const MAX_PARAMETERS = 500
+export const MAX_PARAMETERS = 500
 
 /** One of a statement's values, bound or written in its text. */
 export interface Value {

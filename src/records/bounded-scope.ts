@@ -9,7 +9,7 @@ import type { Settings } from '../core/settings.js'
 import type { Finding, Statement, Tags } from '../core/types.js'
 import { Analysis, type Found } from '../findings/analysis.js'
 import type { Detector } from '../findings/detector.js'
-import { isLookUp, valuesOf } from '../findings/look-ups.js'
+import { isLookUp, MAX_PARAMETERS, valuesOf } from '../findings/look-ups.js'
 import { FREE_BYTES, type OpenScopes, type Share } from './open-scopes.js'
 import { ScopeRecord } from './scope-record.js'
 
@@ -72,12 +72,11 @@ export abstract class BoundedScope extends ScopeRecord {
   }
 
   #boundedForm(record: StatementRecord, shown: boolean): BoundedRecord {
-    if (isBounded(record) || shown) return keptRecord(record, this.settings)
+    if (shown) return keptRecord(record, this.settings)
     const { piece } = this.analysis
     // An ORM sends a long list in many parts, which must fit in one piece to be added up.
-    const previous = piece.statements.at(-1)
-    if (previous?.callSerial === record.callSerial && previous.text.shape === record.text.shape)
-      return boundedRecord({ ...record, values: undefined })
+    const isPart = record.valueCount > MAX_PARAMETERS && record.serial !== record.callSerial
+    if (isPart) return keptRecord({ ...record, values: undefined, bytes: undefined }, this.settings)
     const filled = piece.repeatsOf(record) < FILLED_PER_SHAPE
     return filled ? keptRecord(record, this.settings) : boundedRecord(record)
   }
