@@ -1,6 +1,6 @@
 // The kinds that one statement shows: too many rows, too deep a page, too many values and a lost filter.
 
-import { eq, inArray } from 'drizzle-orm'
+import { and, eq, inArray } from 'drizzle-orm'
 import { sql } from 'kysely'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Prisma } from '../../prisma/generated/postgres/client.js'
@@ -308,6 +308,31 @@ describe('undefined-filter', () => {
       await find(() => prisma.user.updateMany({ where: { id: undefined }, data })),
     ).toMatchObject([{ kind: 'unfiltered-write', message: expect.stringContaining('`id`') }])
   })
+
+  test.for([onDrizzle[0], onDrizzle.at(-1)])(
+    '$name drops a where that is undefined',
+    async (target) => {
+      const { find, db, people } = await shop(target)
+      const where = and(undefined)
+      for (const work of [
+        () => db.query.people.findFirst({ where }),
+        () => db.select().from(people).where(where).limit(1),
+      ]) {
+        const found = await find(work)
+        expect(found).toMatchObject([{ kind: 'undefined-filter' }])
+        expect(codeAt(found[0].callSite)).toMatch(/where/)
+      }
+      const SOUND = [
+        () => db.query.people.findFirst(),
+        () => db.query.people.findFirst({ where, orderBy: people.id }),
+        () => db.query.people.findMany({ where }),
+        () => db.select().from(people).limit(1),
+        () => db.select().from(people).where(where).limit(20),
+        () => db.select().from(people).where(where).orderBy(people.id).limit(1),
+      ]
+      for (const work of SOUND) expect([`${work}`, await find(work)]).toEqual([`${work}`, []])
+    },
+  )
 
   test('Kysely drops a filter from the object of and()', async () => {
     const { find, db } = await shop(onKysely)

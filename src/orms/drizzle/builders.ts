@@ -6,7 +6,6 @@ import type { Site } from '../../core/life/call-site.js'
 import { currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { watcherOf } from '../../drivers/watchers.js'
-import { lostFilterIn } from '../lost-filter.js'
 import {
   BUILDING,
   type Building,
@@ -17,6 +16,7 @@ import {
   transactionCall,
 } from './database.js'
 import { isTable, type Maker, type RelationalBuilder, TABLE_NAME } from './internals.js'
+import { lostFilterIn } from './lost-filter.js'
 import { learnSchema, learnTable } from './tables.js'
 
 const CALLS =
@@ -65,9 +65,7 @@ function build(
   const selects = /^select\w*$/.test(operation)
   // Nothing shows yet whether a `where` will follow.
   const mayChangeAll = operation === 'update' || operation === 'delete'
-  const lostFilter = operation.endsWith('.findFirst')
-    ? lostFilterIn(Object(table).where)
-    : undefined
+  const lostFilter = operation.endsWith('.findFirst') ? lostFilterIn(table) : undefined
   const suspect = mayChangeAll || lostFilter !== undefined
   const wanted = sites || scope?.callback?.on(session) || (suspect && sampler.analyses(scope))
   let site = wanted ? sampler.finder.find(above) : undefined

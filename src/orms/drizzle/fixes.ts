@@ -6,7 +6,7 @@ export const FIXES: Fixes = {
   limitRows: () => 'Add a .limit().',
   addLimit: () =>
     pageOrStream('a limit and an order that ends in a unique column', 'read them page by page'),
-  keepFilter: 'Check the value before the call, and leave the field out where no filter is meant.',
+  keepFilter: 'Check the value before the call, and give no `where` if no filter is meant.',
   offset: 'the offset',
   // biome-ignore lint/suspicious/noTemplateCurlyInString: it is code for the user to paste
   asArray: '.where(sql`${column} = any(${sql.param(values)})`)',

@@ -46,7 +46,7 @@ export interface RelationalBuilder extends Maker {
 
 /** What `from` returns. */
 export interface Select {
-  config?: { joins?: { table?: unknown }[] }
+  config?: { limit?: unknown; joins?: { table?: unknown }[] }
 }
 
 export interface Query {

@@ -18,6 +18,7 @@ import {
   transactionCall,
 } from './database.js'
 import { mayBeCached, ownsFrame, type Prepared, type Query, SOURCE } from './internals.js'
+import { lostFilterIn } from './lost-filter.js'
 import { type Announce, record } from './record.js'
 import { learnTable } from './tables.js'
 
@@ -142,7 +143,9 @@ function iterating(call: Call, rows: AsyncGenerator): AsyncGenerator {
 }
 
 function callOf(recorder: Recorder, runs: Runs, above: Method): Call {
-  const { operation, session, lostFilter } = runs.building
+  const { operation, session, select } = runs.building
+  const { lostFilter = select?.config?.limit === 1 ? lostFilterIn(select.config) : undefined } =
+    runs.building
   return (
     (operation === undefined && transactionCall()) || {
       source: SOURCE,

@@ -5,7 +5,8 @@ import { contexts, currentScope } from '../../core/life/scope.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { LARGE } from '../../core/recording/site-sampler.js'
 import type { Client } from './internals.js'
-import { lostFilterOf, narrowingIn } from './notes.js'
+import { lostFilterOf } from './lost-filter.js'
+import { narrowingIn } from './notes.js'
 import { monitorOf } from './origin.js'
 
 const STARTS = new Set<PropertyKey>(['then', 'catch', 'finally', 'requestTransaction'])

@@ -1,4 +1,4 @@
-// What only Prisma shows of a call: that it drops rows or a filter, that it was refused, or that it has left a transaction.
+// What only Prisma shows of a call: that it drops rows in memory, that it was refused, or that it has left a transaction.
 import { isPlainObject } from '../../base/objects.js'
 import { codeOf, TOO_MANY_VALUES } from '../../core/errors.js'
 import type { Execution } from '../../core/life/execution.js'
@@ -7,7 +7,6 @@ import type { Narrowing } from '../../core/life/record.js'
 import { isControl } from '../../core/life/views.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import type { Dialect } from '../../sql/dialect.js'
-import { lostFilterIn } from '../lost-filter.js'
 
 /** Hears of each statement of one call, as it begins. */
 export type Follow = (statement: Execution) => void
@@ -30,16 +29,6 @@ export function narrowingIn(args: unknown, path = '', depth = 0): string | undef
     if (found) return found
   }
   return undefined
-}
-
-const FINDS_ONE_OR_WRITES = /^(?:findFirst|findUnique|update|upsert|delete)/
-
-/** A list may well have optional filters, so only a look-up of one row and a write count. */
-export function lostFilterOf(action: string, args: unknown): string | undefined {
-  if (!isPlainObject(args) || !FINDS_ONE_OR_WRITES.test(action)) return undefined
-  const lost = lostFilterIn(args.where)
-  // A call that needs a unique key, and has no id, has been given another key in its place.
-  return lost === 'id' && !/First|Many/.test(action) ? undefined : lost
 }
 
 /** As a decoder, it marks a statement as not runnable. */

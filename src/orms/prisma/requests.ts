@@ -22,7 +22,8 @@ import {
   mayWrite,
   type Request,
 } from './internals.js'
-import { followLeaving, lostFilterOf, noteNarrowing, noteRefusal } from './notes.js'
+import { lostFilterOf } from './lost-filter.js'
+import { followLeaving, noteNarrowing, noteRefusal } from './notes.js'
 import { monitorOf, withOrigin } from './origin.js'
 import { noteUnmonitoredCall } from './other-extensions.js'
 import { outlineOf } from './outline.js'

@@ -1,14 +1,23 @@
-// Some ORMs take a filter as an object, and drop each field of it that is undefined.
-import { isPlainObject } from '../base/objects.js'
-import { cutMiddle } from '../base/text.js'
+// Prisma drops each field of a `where` that is undefined.
+import { isPlainObject } from '../../base/objects.js'
+import { cutMiddle } from '../../base/text.js'
 
 const MAX_DEPTH = 6
 const MAX_NAME_LENGTH = 100
+const FINDS_ONE_OR_WRITES = /^(?:findFirst|findUnique|update|upsert|delete)/
 /** To lose one of these narrows a filter, or is how "except this one, if any" and an open range are written. */
-const OPTIONAL = /^(?:OR|NOT|RAW|not|notIn|ne|none|isNot|mode|lte?|gte?)$/
+const OPTIONAL = /^(?:OR|NOT|not|notIn|none|isNot|mode|lte?|gte?)$/
+
+/** A list may well have optional filters, so only a look-up of one row and a write count. */
+export function lostFilterOf(action: string, args: unknown): string | undefined {
+  if (!isPlainObject(args) || !FINDS_ONE_OR_WRITES.test(action)) return undefined
+  const lost = lostFilterIn(args.where)
+  // A call that needs a unique key, and has no id, has been given another key in its place.
+  return lost === 'id' && !/First|Many/.test(action) ? undefined : lost
+}
 
 /** The first field whose loss widens the filter, as a path such as `user.id`. */
-export function lostFilterIn(where: unknown, depth = 0): string | undefined {
+function lostFilterIn(where: unknown, depth = 0): string | undefined {
   if (!isPlainObject(where) || depth > MAX_DEPTH) return undefined
   for (const name in where) {
     const value = where[name]
