@@ -13,10 +13,17 @@ export interface Field {
   /** For a relation, its model. */
   readonly type: string
   readonly dbName?: string | null
+  /** No two rows have the same value in it. */
+  readonly unique?: boolean
 }
 
+export const fieldAt = <Own extends Field>(
+  model: { readonly fields: readonly Own[] } | undefined,
+  column: string,
+): Own | undefined => model?.fields.find(({ name, dbName }) => (dbName ?? name) === column)
+
 export const fieldFor = (model: Model | undefined, column: string): string | undefined =>
-  model?.fields.find(({ name, dbName }) => (dbName ?? name) === column)?.name
+  fieldAt(model, column)?.name
 
 export const modelsFor = (name: string, models: Models): Models =>
   new Map([...models].filter(([, { orm = name }]) => orm === name))

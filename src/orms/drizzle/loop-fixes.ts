@@ -1,62 +1,64 @@
-import type { SqlText } from '../../core/life/sql-text.js'
-import { fieldFor, type Models } from '../../core/models.js'
-import { tablesIn } from '../../sql/tables.js'
-import { partsOf, treeOf } from '../../sql/tree.js'
-import type { LoopFixes } from '../loop-fixes.js'
+import { fieldAt, type Models } from '../../core/models.js'
+import {
+  changeFix,
+  insertFix,
+  type KeyedLoop,
+  type LoopFixes,
+  readFix,
+  unlessEmpty,
+} from '../loop-fixes.js'
 import { BUILDS_SQL } from './internals.js'
-import { isIdentifier, member, quoted, type TableModel, tablesNamed } from './model.js'
+import { isIdentifier, member, quoted, tablesNamed } from './model.js'
 
-const BATCHED_WRITES: Record<string, string | undefined> = {
-  INSERT: 'Collect the rows, and make one insert with .values(rows).',
-  UPDATE:
-    'Make one update with .where(inArray(column, values)). If each row gets its own value, set it with a CASE in sql``.',
-  DELETE: 'Make one delete with .where(inArray(column, values)).',
+/** The key's column as code names it, and a filter on it. `undefined` if its table is not known. */
+function filterFor({ key }: KeyedLoop, operation: string, models: Models) {
+  const [model, ...twins] = tablesNamed(models, key.table).filter((table) =>
+    fieldAt(table, key.name),
+  )
+  const field = fieldAt(model, key.name)
+  // Two schemas may each have a table of this name.
+  if (!model || !field || twins.some(({ inSchema }) => inSchema?.key !== model.inSchema?.key))
+    return undefined
+  const table = model.inSchema?.key ?? model.table
+  const column = member(isIdentifier(table) ? table : 'table', field.name)
+  const relational = operation.includes('.')
+  // `db.query` makes its own aliases. The variable that holds one of the application's is not known.
+  const isAliased = !relational && (key.qualifier ?? key.table) !== key.table
+  const named = isAliased ? member('alias', field.name) : column
+  let filter = `.where(inArray(${named}, values))`
+  if (relational) {
+    filter = model.inSchema?.filtersByObject
+      ? `\`where: { ${isIdentifier(field.name) ? field.name : quoted(field.name)}: { in: values } }\``
+      : `\`where: inArray(${named}, values)\``
+  }
+  const replaced = isAliased ? `the alias of ${column}` : key.name
+  return { named, unique: field.unique, how: `${filter} in place of the condition on ${replaced}` }
 }
 
-const COMPARED = /((?:["`][^"`]+["`]\.)+["`][^"`]+["`]) (?:= \?|in \(\?\))/g
-const SUMS = /^select (?:(?! from ).)*\b(?:count|sum|avg|min|max)\(/i
-const LIMITED = / limit \?(?: offset \?)?(?: for [a-z ]+)?$/i
-
-const FIXES: LoopFixes = {
-  batchReads(operation, { column }, models, text) {
-    const model = comparedTable(column, text, models)
-    const key = fieldFor(model, column)
-    const table = model?.inSchema?.key ?? model?.table ?? ''
-    const named = key === undefined ? 'column' : member(isIdentifier(table) ? table : 'table', key)
-    const relational = operation.includes('.')
-    let filter = `.where(inArray(${named}, values))`
-    if (relational) {
-      filter =
-        model?.inSchema?.filtersByObject && key
-          ? `\`where: { ${isIdentifier(key) ? key : quoted(key)}: { in: values } }\``
-          : `\`where: inArray(${named}, values)\``
+const FIXES: LoopFixes = (call, models) => ({
+  read(loop) {
+    const { operation = '' } = call
+    const filter = filterFor(loop, operation, models)
+    if (!filter) return undefined
+    const { named, unique, how } = filter
+    if (operation.includes('.')) {
+      const code = `Make one ${operation.replace(/findFirst$/, 'findMany')} with ${how}.`
+      // Its joins only load relations, which hide no column.
+      const form = { ...loop.form, joined: false }
+      return form.totals ? undefined : readFix(code, { ...loop, form }, named, unique)
     }
-    const how = `${filter} in place of the condition on ${column}`
-    if (!relational && SUMS.test(text.shape))
-      return `Make one select with ${how}, and .groupBy(${named}). A value with no rows then has no group.`
-    const limit = LIMITED.test(text.shape)
-      ? ' A limit would count for them all, so apply it to each value’s rows afterwards.'
-      : ''
-    return relational
-      ? `Make one ${operation.replace('findFirst', 'findMany')} with ${how}, or, if the schema declares the relation, load it through \`with\` where its parents are read.${limit}`
-      : `Read them all at once, with ${how}, or with a join.${limit}`
+    const code = loop.form.totals
+      ? `Make one select with ${how}, and .groupBy(${named}).`
+      : `Read them all at once, with ${how}, or with a join.`
+    return readFix(code, loop, named, unique)
   },
-  batchWrites: (_, verb) => BATCHED_WRITES[verb],
-}
-
-/** The table whose column of this name is compared with a value, if there is just one. */
-function comparedTable(
-  column: string,
-  { shape, dialect }: SqlText,
-  models: Models,
-): TableModel | undefined {
-  const aliases = tablesIn(shape, treeOf(shape, dialect.syntax))
-  const tables = Array.from(shape.matchAll(COMPARED), ([, name = '']) => partsOf(name))
-    .filter((parts) => parts.at(-1) === column)
-    .flatMap((parts) => aliases.get(parts.at(-2)?.toLowerCase() ?? '') ?? [])
-  if (new Set(tables).size !== 1) return undefined
-  return tablesNamed(models, tables[0]).find((model) => fieldFor(model, column) !== undefined)
-}
+  change(loop) {
+    const filter = filterFor(loop, loop.form.verb, models)
+    return filter && changeFix(`Make one ${loop.form.verb} with ${filter.how}.`, loop)
+  },
+  insert: (form) =>
+    unlessEmpty(insertFix('Collect the rows, and make one insert with .values(rows).', form, call)),
+})
 
 export const loopFixesFor = (operation: string): LoopFixes | undefined =>
   BUILDS_SQL.test(operation) ? FIXES : undefined

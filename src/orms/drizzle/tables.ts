@@ -52,6 +52,7 @@ export function learnTable(
     name: key,
     type: '',
     dbName: (column.keyAsName && casing?.convert?.(column.name)) || column.name,
+    unique: ['primary', 'isUnique'].some((flag) => Reflect.get(column, flag) === true),
   }))
   const model: TableModel = { orm: SOURCE, table: name, schema, fields, inSchema }
   models.set(id, model)

@@ -1,15 +1,32 @@
-import type { LoopFixes } from '../loop-fixes.js'
+import {
+  changeFix,
+  insertFix,
+  type KeyedLoop,
+  type LoopFixes,
+  readFix,
+  unlessEmpty,
+} from '../loop-fixes.js'
 
-const BATCHED_WRITES: Record<string, string | undefined> = {
-  INSERT: 'Collect the rows, and make one statement with .values(rows).',
-  UPDATE: "Make one statement, with .where(column, 'in', values) or a CASE for each row's value.",
-  DELETE: "Make one statement, with .where(column, 'in', values).",
+function referenceTo({ form, key: { name, qualifier } }: KeyedLoop): string {
+  const reference = form.joined && qualifier ? `${qualifier}.${name}` : name
+  return `'${reference.replace(/['\\]/g, '\\$&')}'`
 }
 
-const FIXES: LoopFixes = {
-  batchReads: (_, { column }) =>
-    `Read them all at once, with .where('${column}', 'in', values) or a join.`,
-  batchWrites: (_, verb) => BATCHED_WRITES[verb],
-}
+const FIXES: LoopFixes = (call) => ({
+  read(loop) {
+    const key = referenceTo(loop)
+    const rest = loop.form.totals ? `and .groupBy(${key})` : 'or a join'
+    const code = `Read them all at once, with .where(${key}, 'in', values) ${rest}.`
+    return unlessEmpty(readFix(code, loop, key))
+  },
+  change: (loop) =>
+    unlessEmpty(
+      changeFix(`Make one statement, with .where(${referenceTo(loop)}, 'in', values).`, loop),
+    ),
+  insert: (form) =>
+    unlessEmpty(
+      insertFix('Collect the rows, and make one statement with .values(rows).', form, call),
+    ),
+})
 
 export const loopFixesFor = (): LoopFixes => FIXES

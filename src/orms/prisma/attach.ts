@@ -5,6 +5,7 @@ import { noteTakeover, setWatcher } from '../../drivers/watchers.js'
 import { tapFactory } from './adapter.js'
 import { noteCallSites } from './call-sites.js'
 import { type Client, clientHas, isOlderThan, isRustEngine, keepFastPath } from './internals.js'
+import { modelsOf } from './models.js'
 import { EXTENSION_NAME, followExtensions } from './other-extensions.js'
 import { tapRequests } from './requests.js'
 import { tapRustEngine } from './rust-engine.js'
@@ -61,10 +62,7 @@ export function tapClient(client: Client, recorder: Recorder, poolName?: string)
   tapRequests(client, factory, poolName)
   followExtensions(client, recorder, watchPrisma)
   if (clientHas(client, 'callSites')) noteCallSites(client)
-  for (const [model, { fields = [], dbName }] of Object.entries(
-    client._runtimeDataModel?.models ?? {},
-  ))
-    recorder.models.set(model, { table: dbName ?? model, fields })
+  for (const [name, model] of modelsOf(client)) recorder.models.set(name, model)
   return true
 }
 

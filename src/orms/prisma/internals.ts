@@ -84,7 +84,12 @@ export interface Client {
     engine?: unknown
     adapterPromise?: unknown
   }
-  _engineConfig: { adapter?: AdapterFactory; transactionOptions?: { timeout?: number } }
+  _engineConfig: {
+    adapter?: AdapterFactory
+    transactionOptions?: { timeout?: number }
+    /** The text of the schema. */
+    inlineSchema?: string
+  }
   _requestHandler: {
     request: Method
     dataloader: { options: { singleLoader: Method; batchLoader: Method } }
