@@ -30,7 +30,7 @@ async function shop(t) {
     const { findings } = await monitor.capture(async () => {
       for (const key of KEYS) results.push(await call(key))
     })
-    return { fix: findings[0].fix, results }
+    return { fix: findings.map(({ fix }) => fix).join(' '), results }
   }
   const follow = (fix, ...args) => {
     const [, method, filter = ''] = /one Item\.(\w+)(?: with `(.+?)`)?/.exec(fix)

@@ -10,8 +10,8 @@ function filterFor({ key }: KeyedLoop, { operation = '' }: StatementRecord, mode
   return field ? { name, method, field, how } : undefined
 }
 
-/** A call that reads first chooses its row by other conditions than its write shows, or links relations. */
-const writesAtOnce = ({ text }: StatementRecord) => text.effect === 'write'
+/** A call that links relations or first chooses its row does so in a transaction, and its write does not show it. */
+const writesAtOnce = ({ transactionSerial }: StatementRecord) => transactionSerial === undefined
 
 export const prisma8Fixes: LoopFixes = (call, models) => ({
   read(loop) {
