@@ -8,6 +8,7 @@ import { releaseOf } from '../../core/life/releases.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { listPool, recognise } from '../../drivers/known/libraries.js'
 import { setWatcher, watcherOf } from '../../drivers/watchers.js'
+import { learnModels } from './models.js'
 import { LIBRARY, type Models, nameOperations } from './operations.js'
 
 interface Client extends Models {
@@ -36,6 +37,7 @@ export function watchPrisma8(client: Client, recorder: Recorder, name: string | 
   drivers.set(client, bound)
   setWatcher(client.context, recorder)
   nameOperations(client)
+  learnModels(client, recorder.models)
   if (bound.target) watchBinding(bound.target, recorder, name)
   if (known) return
   onConnect(client, (binding) => {
