@@ -38,9 +38,13 @@ export const isLookUp = ({ text, values }: StatementRecord): boolean =>
 
 export function valuesOf({ text, values, shared }: StatementRecord): Value[] | undefined {
   if (!values) return undefined
-  const terms = termsIn(text)
   const read = ({ value }: Term) =>
     typeof value === 'string' ? value : parameterFor(value, values)
+  const written = termsIn(text)
+  // To SQLite, -1 is no limit.
+  const isLimit = (term: Term) => term.role === 'size' && String(read(term)) !== '-1'
+  const unlimited = written.some(({ role }) => role === 'size') && !written.some(isLimit)
+  const terms = unlimited ? unlimitedTermsIn(text) : written
   const oneRow = terms.some((term) => term.role === 'size' && String(read(term)) === '1')
   const roleOf = (role: Role, value: unknown): Value['role'] => {
     const length = Array.isArray(value) ? value.length : 1
@@ -90,6 +94,7 @@ export function perText<Answer>(work: (text: SqlText) => Answer): (text: SqlText
 }
 
 const termsIn = perText(({ template, shape }) => termsOf(template, shape))
+const unlimitedTermsIn = perText(({ template, shape }) => termsOf(template, shape, false))
 
 export const touchesTable = perText(
   ({ effect, shape }) =>

@@ -36,13 +36,16 @@ export function loopsIn(
 ): LoopCall[][] {
   const groups = new Map<string, Group>()
   const circumstances = new Circumstances(piece)
+  const laterWrites = writes ? laterWritesIn(piece) : undefined
   for (const statement of piece.statements) {
     circumstances.see(statement)
     if (!isOwnCall(statement) || isWrite(statement) !== writes) continue
     const { text, rows = 0 } = statement
     const mayLoop = piece.repeatsOf(statement) >= threshold && !(writes && rows >= CHUNK_SIZE)
-    const values = mayLoop && !isClaim(text) ? piece.lookUpOf(statement) : undefined
-    if (!values) continue
+    const own = mayLoop && !isClaim(text) ? piece.lookUpOf(statement) : undefined
+    if (!own) continue
+    const write = laterWrites?.get(statement.serial)
+    const values = write ? [...own, ...(piece.lookUpOf(write) ?? [])] : own
     const { site, seen } = piece.lineOf(statement)
     const key = `${text.fingerprint} ${circumstances.sessionOf(statement)} ${site?.at}`
     const group: Group = groups.get(key) ?? { calls: [], pages: new Map(), asked: new Map() }
@@ -62,6 +65,14 @@ export function loopsIn(
 /** Some of the calls already ask for several keys. */
 export const isBatched = (calls: readonly LoopCall[]): boolean =>
   calls.some(({ values }) => values.some(({ role }) => role === 'item'))
+
+/** By call, its first write. An ORM may begin a write with a read that is the same each time. */
+function laterWritesIn({ statements }: Piece): Map<number, StatementRecord> {
+  const writes = statements.filter(({ text }) => text.effect === 'write').reverse()
+  const first = new Map(writes.map((write) => [write.callSerial, write]))
+  for (const { serial } of writes) first.delete(serial)
+  return first
+}
 
 /** After a pause, it asks what is new of the same rows, or stores something new in them. */
 function polls(

@@ -33,7 +33,7 @@ export const tableOf = perText(({ shape, dialect }): string => {
   return detach(cutMiddle(names?.[0] ?? '', MAX_NAME_LENGTH))
 })
 
-export const verbOf = ({ text }: StatementRecord): string => verbIn(text)
+const verbOf = ({ text }: StatementRecord): string => verbIn(text)
 
 const verbIn = perText(
   ({ shape }) =>

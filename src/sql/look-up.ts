@@ -66,7 +66,8 @@ interface Placed {
   readonly assigned: boolean
 }
 
-export function termsOf(template: Template, shape: string): Term[] {
+/** `limited` is false for a text whose limit has the value that means none. */
+export function termsOf(template: Template, shape: string, limited = LIMITED.test(shape)): Term[] {
   const values = valuesIn(template)
   const operations = [...new Set(values.flatMap(({ within }) => within))]
   const ranges = operations.filter(({ operator }) => RANGES.has(operator))
@@ -77,7 +78,7 @@ export function termsOf(template: Template, shape: string): Term[] {
         .map(({ column }) => column),
     )
   const [below, above] = [bounded('>'), bounded('<')]
-  const [limited, ordered] = [LIMITED.test(shape), ORDERED.test(shape)]
+  const ordered = ORDERED.test(shape)
   // A sum for each window is no paging: one GROUP BY would give them all.
   const windowed = !AGGREGATES.test(shape)
   const pages = ({ column, subquery }: Operation) =>

@@ -158,9 +158,7 @@ describe.for(everywhere.filter(({ orm }) => orm === 'prisma'))('$name', (target)
       orders('findMany', (id) => ({ where: { user: { id } } })),
       orders('findMany', (id) => ({ where: { id: 1, user: { id } } })),
       ['user', 'findMany', (n) => ({ where: { name: { contains: `${n}` } } })],
-      ...(target.database === 'sqlite'
-        ? []
-        : [['product', 'count', (n) => ({ where: { addedOn: { gte: day(n), lt: day(n + 1) } } })]]),
+      ['product', 'count', (n) => ({ where: { addedOn: { gte: day(n), lt: day(n + 1) } } })],
       orders('count', (userId) => ({ where: { userId }, select: { quantity: true } })),
       orders('findMany', (n) => ({ where: { userId: n, quantity: n } })),
       orders('findMany', (userId) => ({ where: { OR: [{ userId }, { quantity: 1 }] } })),

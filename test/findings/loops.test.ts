@@ -173,3 +173,13 @@ test('Prisma: merged levels and cursors are no N+1, and a findFirst for each day
   expect(await loop(12, page(prisma.sample, 'label'))).toEqual([])
   expect(await loop(30, latest)).toEqual([30])
 })
+
+test('Prisma: creates that all connect the same row first are a repeated write', async () => {
+  const { prisma, monitor } = await open(onPostgres[1])
+  const [user, product] = Array(2).fill({ connect: { id: 1 } })
+  const { findings } = await monitor.capture(async () => {
+    for (const quantity of [1, 2, 3])
+      await prisma.order.create({ data: { user, product, quantity } })
+  })
+  expect(findings).toMatchObject([{ kind: 'repeated-write', count: 3 }])
+})
