@@ -27,7 +27,7 @@ Options
                   without it, the dev that runs in this folder or above
   --token TOKEN   its token (or SQL_MONITOR_TOKEN)
   --json          print JSON
-  --by KEY        timings: total (default), avg, count, max, p95, p99 or errors
+  --by KEY        timings: total (default), avg, count, max, p95, p99, errors or rows
   --limit N       only the first N; ps and top list 100, and count the rest
   --last TIME     timings, routes, advise: only the last 5m, 1h or, with history, 7d
   --from T --to T timings, routes, incidents: only that time, such as 02:50 or 2030-01-31T02:50

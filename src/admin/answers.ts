@@ -110,6 +110,8 @@ export type Rank = [
   totalMs: number,
   maxMs: number,
   percentileMs: number,
+  /** Members of earlier releases send none. */
+  rows?: number,
 ]
 
 /** One shape in the minute or the hour that starts `at`. */

@@ -4,10 +4,11 @@ import { dirname } from 'node:path'
 import { isPlainObject } from '../base/objects.js'
 import { readTextFile } from '../base/text-file.js'
 import { messageOf } from '../core/errors.js'
+import { KINDS_BY_VERSION } from '../findings/kinds.js'
 import { foldColumns } from '../sql/text.js'
 
 export const DEFAULT_BASELINE = 'sql-monitor.baseline.json'
-const VERSION = 1
+const VERSION = KINDS_BY_VERSION.length
 
 /** Any other field, such as a note, is the project's own, and is kept. */
 export interface Accepted {
@@ -17,6 +18,7 @@ export interface Accepted {
 }
 
 export interface Baseline {
+  readonly version: number
   readonly findings: readonly Accepted[]
 }
 
@@ -35,6 +37,23 @@ export const entryOf = ({ kind, route, sql }: Accepted): Accepted => ({
 export function keyOf(finding: Accepted): string {
   const { kind, route = '', sql } = entryOf(finding)
   return [route, kind, sql].map((part) => part.normalize().trim().replace(/\s+/g, ' ')).join('\0')
+}
+
+/** Whether a kind was added after a baseline of this version was written. */
+export const isNewTo = ({ version }: Baseline, kind: string): boolean =>
+  version < VERSION && !KINDS_BY_VERSION.slice(0, version).flat().includes(kind)
+
+/** One entry in place of several. It has the project's own fields of all, and the notes that differ are joined. */
+export function joinEntries(entry: Accepted, former: readonly Accepted[]): Accepted {
+  const fields = new Map<string, unknown[]>()
+  for (const { kind: _, route: _route, sql: _sql, ...own } of [entry, ...former])
+    for (const [name, value] of Object.entries(own))
+      fields.set(name, [...new Set(fields.get(name)).add(value)])
+  const joined = Array.from(fields, ([name, values]) => [
+    name,
+    values.every((value) => typeof value === 'string') ? values.join('; ') : values[0],
+  ])
+  return { ...entry, ...Object.fromEntries(joined) }
 }
 
 const STRING = /"(?:[^"\\\n]|\\.)*"/.source
@@ -61,10 +80,11 @@ function baselineIn(text: string): Baseline {
   const data = parse(text)
   if (!isPlainObject(data) || !Array.isArray(data.findings) || data.version === undefined)
     throw new Error('is no baseline: it needs a "version" and a list of "findings"')
-  if (Number(data.version) !== VERSION) {
+  const version = Number(data.version)
+  if (!Number.isInteger(version) || version < 1 || version > VERSION) {
     const given = JSON.stringify(data.version)
     throw new Error(
-      `has version ${given}, and this release of sql-monitor reads version ${VERSION}`,
+      `has version ${given}, and this release of sql-monitor reads versions 1 to ${VERSION}`,
     )
   }
   data.findings.forEach((entry, at) => {
@@ -72,11 +92,12 @@ function baselineIn(text: string): Baseline {
     const lacking = needed.find((name) => typeof entry?.[name] !== 'string')
     if (lacking) throw new Error(`has no text "${lacking}" in finding ${at + 1}`)
   })
-  return data as unknown as Baseline
+  return { ...data, version, findings: data.findings }
 }
 
+/** A missing one accepts nothing, of any kind. */
 export function readBaseline(file: string): Baseline {
-  if (!existsSync(file)) return { findings: [] }
+  if (!existsSync(file)) return { version: VERSION, findings: [] }
   const text = readTextFile(file)
   try {
     return baselineIn(text)

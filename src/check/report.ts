@@ -26,7 +26,9 @@ export interface Shape {
 
 /** One line of what a process tells `check` or `dev`. A later one for the same request or shape replaces the earlier. */
 export type Entry =
-  Sign | { request: number; findings: MergedFinding[] } | { shape: Shape; advice?: Advice }
+  | Sign
+  | { request: number; findings: MergedFinding[]; pattern?: string | undefined }
+  | { shape: Shape; advice?: Advice }
 
 /** What tells why a run has shown no statement. A `request` is one with a statement, and a `response` any. */
 export type Sign =
@@ -104,6 +106,7 @@ export function reportToCheck(folder: string, core: Core, merged: MergedFindings
     reported.set(request, final ? '' : keys)
     write({
       request: request.part,
+      pattern: request.pattern,
       findings: findings.map((found) => rowOf(found, request.serial)),
     })
   }

@@ -109,7 +109,7 @@ export interface Pool {
   waiting: number
 }
 
-export type TimingOrder = 'avg' | 'total' | 'count' | 'max' | 'p95' | 'p99' | 'errors'
+export type TimingOrder = 'avg' | 'total' | 'count' | 'max' | 'p95' | 'p99' | 'errors' | 'rows'
 
 export interface Sample {
   /** `explain` takes this id for as long as the sample is kept. */
@@ -221,6 +221,8 @@ export interface MergedFinding extends Omit<Finding, 'sample'> {
   lastSeenAt: number
   /** The latest request that had it. */
   requestId: string
+  /** How many requests of its route have ended without it since then. A fleet may count too few, and omits it if unknown. */
+  requestsSince?: number
 }
 
 /** What one request ran. */

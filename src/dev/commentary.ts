@@ -3,6 +3,7 @@ import { after } from '../base/signals.js'
 import type { Sign } from '../check/report.js'
 import { Signs } from '../check/signs.js'
 import type { MergedFinding } from '../core/types.js'
+import { withLoopsTogether } from '../findings/kinds.js'
 import { findingLines } from '../terminal/findings.js'
 import { say } from '../terminal/screen.js'
 
@@ -22,8 +23,9 @@ export class Commentary {
   }
 
   found(findings: MergedFinding[]): void {
-    for (const finding of findings)
-      console.error(`\nsql-monitor: ${findingLines(finding).join('\n')}\n`)
+    withLoopsTogether(findings).forEach((finding, at, all) => {
+      console.error(`\nsql-monitor: ${findingLines(finding, all[at - 1]).join('\n')}\n`)
+    })
   }
 
   hear(sign: Sign): void {

@@ -35,8 +35,10 @@ export async function openConsole(
   const [hub, kept] = [new Hub(), new Kept()]
   const monitor: MonitorMethods = createMonitor({}, ignore, () => ({}))
   const peers = new Peers(hub, { ...FLEET, name: 'dev' }, async () => undefined)
+  const members = createFleet(kept.sourceOver(sourceOf(monitor, 'dev')), peers)
   const fleet = {
-    ...createFleet(kept.sourceOver(sourceOf(monitor, 'dev')), peers),
+    ...members,
+    ask: kept.counting(members.ask),
     history: undefined,
     close: async () => {},
   }
@@ -48,6 +50,7 @@ export async function openConsole(
   const commentary = new Commentary()
   const hear = (line: Line, message: Message) => {
     if ('channels' in message || 'channel' in message) hub.hear(line, message)
+    else if ('ended' in message) kept.requestEnded(message.ended, message.earlier)
     else if ('served' in message) kept.add(line, [], message.served)
     else if ('findings' in message) commentary.found(kept.add(line, message.findings))
     else if (!('shape' in message)) commentary.hear(message)

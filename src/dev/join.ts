@@ -10,7 +10,7 @@ import { attempt } from '../base/hook.js'
 import { idOf } from '../core/ids.js'
 import { internalOf } from '../core/recording/internal.js'
 import type { MonitorMethods } from '../monitor/api.js'
-import { type MergedFindings, rowOf } from '../records/merged-findings.js'
+import { idOfFinding, type MergedFindings, rowOf } from '../records/merged-findings.js'
 import { Line } from './line.js'
 
 /** A development server is often busy with a compiler. */
@@ -40,7 +40,13 @@ export function joinConsole(orders: Orders, monitor: MonitorMethods, merged: Mer
         for (const { id } of children) served.push(...monitor.requests({ id }))
       line.send({ served: showValues ? served : requests.shown(served) })
     }, recorder)
+  const count: MergedFindings['onEnded'] = (route, earlier) =>
+    attempt(
+      () => line.send({ ended: route, earlier: Array.from(earlier ?? [], idOfFinding) }),
+      recorder,
+    )
   merged.onAdded = push
+  merged.onEnded = count
 }
 
 function answerOn(line: Line, recorder: WeakRef<object>): void {

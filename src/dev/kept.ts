@@ -4,6 +4,7 @@ import { requests } from '../admin/views/requests.js'
 import type { Source, View } from '../admin/views/view.js'
 import type { MergedFinding, RequestRecord } from '../core/types.js'
 import { MAX_FINDINGS, MAX_TOLD, mergeFindings } from '../records/merged-findings.js'
+import { RequestsSince } from '../records/requests-since.js'
 
 /** The same after an edit has moved the finding's line. */
 const faultOf = ({ kind, route, fingerprint, callSite }: MergedFinding): string =>
@@ -30,6 +31,8 @@ export class Kept {
   readonly #running = new Map<object, Store>()
   #ended = new Store()
   readonly #told = new Set<string>()
+  /** Over all processes, since the requests that show a fix come to a later one than had the fault. */
+  readonly #since = new RequestsSince()
 
   /** Returns the findings that no process has had before. One that has moved takes the place of its earlier self. */
   add(process: object, rows: MergedFinding[], served: RequestRecord[] = []): MergedFinding[] {
@@ -40,16 +43,34 @@ export class Kept {
     this.#ended.rows = this.#ended.rows.filter(
       (old) => ids.has(old.id) || !faults.has(faultOf(old)),
     )
+    for (const { id, route } of rows) this.#since.seen(id, route)
+    const stores = [this.#ended, ...this.#running.values()]
+    this.#since.keepOnly(stores.flatMap((each) => each.rows.map(({ id }) => id)))
     const told = this.#told
     const fresh = told.size < MAX_TOLD ? rows.filter((row) => !told.has(faultOf(row))) : []
     for (const row of fresh) told.add(faultOf(row))
     return fresh
   }
 
+  requestEnded(route: string, earlier: string[]): void {
+    this.#since.ended(route, earlier)
+  }
+
   ended(process: object): void {
     const store = this.#running.get(process)
     this.#running.delete(process)
     if (store) this.#ended.add(store.rows, store.requests)
+  }
+
+  /** Puts its own counts into a fleet's findings, which lack the requests of processes that have ended. */
+  counting(ask: Source['ask']): Source['ask'] {
+    return async (view, query, showValues) => {
+      const reading = await ask(view, query, showValues)
+      if (view.name !== findings.name) return reading
+      const rows = reading.answer as MergedFinding[]
+      const answer = rows.map((row) => ({ ...row, requestsSince: this.#since.of(row.id) }))
+      return { ...reading, answer: answer as never }
+    }
   }
 
   /** `empty` is the source of a monitor with no client. It answers all other views. */
@@ -77,6 +98,7 @@ export class Kept {
       reset: () => {
         this.#running.clear()
         this.#told.clear()
+        this.#since.keepOnly([])
         this.#ended = new Store()
         return empty.reset()
       },

@@ -15,6 +15,8 @@ export type Message =
   | Entry
   /** The request of the findings before it, and those inside that one. */
   | { served: RequestRecord[] }
+  /** A request of this route is over. `earlier` are the ids of the findings that it handed in before its end. */
+  | { ended: string; earlier: string[] }
   /** A member of the console's fleet says which channels are its own. */
   | { channels: string[] }
   | { channel: string; text: string }

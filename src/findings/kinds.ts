@@ -11,15 +11,46 @@ export const shortNameOf = (finding: OfKind): string => (isNPlusOne(finding) ? '
 export const titleOf = (finding: OfKind): string =>
   capitalised(shortNameOf(finding).replaceAll('-', ' '))
 
+/** Of the kinds that were released before findings had a severity. */
+const WRONG = ['unfiltered-write', 'outside-transaction', 'waits-in-transaction']
+
+type Rated = OfKind & Partial<Pick<Finding, 'severity'>>
+
+/** A process of an earlier release sends none. */
+export const severityOf = ({ kind, severity }: Rated): Finding['severity'] =>
+  severity ?? (WRONG.includes(kind) ? 'wrong' : 'slow')
+
+export const withSeverity = <Row extends Rated>(row: Row) => ({ ...row, severity: severityOf(row) })
+
+/** The kinds that each version of the baseline has added. Once a version is released, a further kind needs a new one. */
+export const KINDS_BY_VERSION: readonly (readonly string[])[] = [
+  ['n-plus-one', 'duplicate', 'repeated-write', 'discarded-rows', ...WRONG, 'missing-index'],
+  [
+    'unbounded-read',
+    'deep-offset',
+    'undefined-filter',
+    'too-many-values',
+    'many-pools',
+    'broken-transaction',
+  ],
+]
+
+/** A read that a request and those inside it repeat between them. */
+export const isAcrossRequests = ({ kind, message }: Pick<Finding, 'kind' | 'message'>): boolean =>
+  kind === 'duplicate' && message.includes('the requests inside it')
+
 /** Whether a request's statement is one of those that its finding counts. */
 export const concerns = ({ kind, fingerprint, sample }: Finding, statement: Statement): boolean =>
   fingerprint === statement.fingerprint &&
   (kind === 'duplicate' || sample.callSite === statement.callSite)
 
+type InLoop = { readonly route?: string | undefined; readonly loop?: string | undefined }
+
+export const sharesLoop = (finding: InLoop, other: InLoop | undefined): boolean =>
+  finding.loop !== undefined && finding.loop === other?.loop && finding.route === other.route
+
 /** The same order, but each finding of a loop is followed by that loop's others. */
-export function withLoopsTogether<Row extends Pick<Finding, 'route' | 'loop'>>(
-  rows: readonly Row[],
-): Row[] {
+export function withLoopsTogether<Row extends InLoop>(rows: readonly Row[]): Row[] {
   const groups = new Map<unknown, Row[]>()
   for (const row of rows) {
     const key = row.loop === undefined ? row : `${row.route} ${row.loop}`
@@ -30,13 +61,13 @@ export function withLoopsTogether<Row extends Pick<Finding, 'route' | 'loop'>>(
 
 /** Members from before findings had kinds send only `nPlusOne`. */
 export function withFindings<Request extends RequestRecord>(request: Request): Request {
-  if (request.findings) return request
-  const findings = request.nPlusOne.map((loop) => ({
-    ...loop,
-    kind: 'n-plus-one',
-    severity: 'slow' as const,
-    message: `${request.route} ran a read ${loop.count} times in a loop${loop.callSite ? `, at ${loop.callSite}` : ''}.`,
-    fix: 'Read them all at once, with an include, a join or one IN.',
-  }))
-  return { ...request, findings, nPlusOne: findings }
+  const loops = () =>
+    request.nPlusOne.map((loop) => ({
+      ...loop,
+      kind: 'n-plus-one',
+      message: `${request.route} ran a read ${loop.count} times in a loop${loop.callSite ? `, at ${loop.callSite}` : ''}.`,
+      fix: 'Read them all at once, with an include, a join or one IN.',
+    }))
+  const findings = (request.findings ?? loops()).map(withSeverity)
+  return { ...request, findings, nPlusOne: findings.filter(isNPlusOne) }
 }

@@ -42,6 +42,10 @@ export class RouteName implements LateRoute {
     return this.#settled ?? this.#best()
   }
 
+  get pattern(): string | undefined {
+    return this.#watched && this.#pattern ? commonSpelling(this.#pattern) : this.#pattern
+  }
+
   omit(): void {
     this.#omitted = true
   }

@@ -8,6 +8,7 @@ import type { MergedFinding, Statement } from '../core/types.js'
 import type { Found } from '../findings/analysis.js'
 import { withLoopsTogether } from '../findings/kinds.js'
 import { foldColumns } from '../sql/text.js'
+import { RequestsSince } from './requests-since.js'
 
 export const MAX_FINDINGS = 200
 export const MAX_TOLD = 10_000
@@ -20,6 +21,8 @@ export interface Source {
   readonly serial: number
   /** The serial of its current part. */
   readonly part: number
+  /** The framework's own name for its route, such as a catch-all. */
+  readonly pattern: string | undefined
   hasHandedIn(found: Found): boolean
 }
 
@@ -34,11 +37,13 @@ export const boundedShape = (shape: string): string =>
 
 const boundedWords = (words: string): string => unsliced(cutMiddle(words, MAX_WORDS_LENGTH))
 
+export const idOfFinding = (key: string): string => hash('sha256', key).slice(0, 12)
+
 /** One request's finding, as a row that adds up with others. */
 export function rowOf(found: Found, requestSerial: number): MergedFinding {
   const { sample: _, line: _line, key, ...finding } = found
   return {
-    id: hash('sha256', key).slice(0, 12),
+    id: idOfFinding(key),
     ...finding,
     route: found.route ?? '',
     message: boundedWords(found.message),
@@ -73,13 +78,23 @@ export function mergeFindings<Row extends MergedFinding>(rows: readonly Row[]): 
   return withLoopsTogether(merged.sort((a, b) => b.totalMs - a.totalMs))
 }
 
+interface Listed {
+  readonly row: MergedFinding
+  /** Without its line. A request may lack that, and so counts as having had the finding on each line. */
+  readonly key: string
+  seen: number
+}
+
 /** The findings of all requests. When it is full, the one that was seen longest ago goes. */
 export class MergedFindings {
   /** For `check`: gets the findings so far in a request's current part. With `final`, no more will come. */
   onProgress: ((request: Source, findings: Found[], final: boolean) => void) | undefined
   /** For `dev`: gets only the final ones, which takes no analysis before a request's end. */
   onAdded: ((request: Source, findings: Found[]) => void) | undefined
-  readonly #rows = new Map<string, { readonly row: MergedFinding; seen: number }>()
+  /** For `dev`: hears of each call of `ended`. */
+  onEnded: MergedFindings['ended'] | undefined
+  readonly #rows = new Map<string, Listed>()
+  readonly #since = new RequestsSince()
   /** The ids, as numbers. They outlast their rows, so that a finding which comes back is not new. */
   readonly #told = new Set<number>()
   #added = 0
@@ -94,35 +109,43 @@ export class MergedFindings {
     this.#warn = warn
   }
 
+  /** A request is over, and its last findings come next. `earlier` are the keys of those that it handed in before. */
+  ended(route: string, earlier: ReadonlySet<string> | undefined): void {
+    this.onEnded?.(route, earlier)
+    this.#since.ended(route, earlier)
+  }
+
   add(request: Source, findings: Found[], copyOf: (sample: StatementRecord) => Statement): void {
     this.onProgress?.(request, findings, true)
     this.onAdded?.(request, findings)
     for (const found of findings) {
       const key = this.#keyOf(found)
       const known = this.#rows.get(key)
+      if (!known && this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
+      this.#since.seen(found.key, found.route ?? '')
       if (known) {
         if (!request.hasHandedIn(found)) known.row.requests++
         addTo(known.row, found, request.serial)
         known.seen = ++this.#added
         continue
       }
-      if (this.#rows.size >= MAX_FINDINGS) this.#dropOldest()
       const row = rowOf({ ...found, key }, request.serial)
-      this.#rows.set(key, { row, seen: ++this.#added })
-      if (this.#isNew(row)) this.#onNew(row, copyOf(found.sample))
+      this.#rows.set(key, { row, key: found.key, seen: ++this.#added })
+      if (this.#isNew(row)) this.#onNew({ ...row, requestsSince: 0 }, copyOf(found.sample))
     }
   }
 
   list({ kind, route, limit }: FindingFilter): MergedFinding[] {
-    const wanted = Array.from(this.#rows.values(), ({ row }) => row).filter(
-      (row) => (kind ?? row.kind) === row.kind && (route ?? row.route) === row.route,
-    )
+    const wanted = [...this.#rows.values()]
+      .filter(({ row }) => (kind ?? row.kind) === row.kind && (route ?? row.route) === row.route)
+      .map(({ row, key }) => ({ ...row, requestsSince: this.#since.of(key) }))
     return mergeFindings(wanted).slice(0, limit)
   }
 
   clear(): void {
     this.#rows.clear()
     this.#told.clear()
+    this.#since.keepOnly([])
   }
 
   /** With call sites off, a shape's first line has the row that a finding with no line also adds to. */
@@ -143,5 +166,6 @@ export class MergedFindings {
   #dropOldest(): void {
     const [key] = [...this.#rows].reduce((a, b) => (b[1].seen < a[1].seen ? b : a))
     this.#rows.delete(key)
+    this.#since.keepOnly(Array.from(this.#rows.values(), (listed) => listed.key))
   }
 }

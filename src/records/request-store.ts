@@ -7,7 +7,7 @@ import type { Settings } from '../core/settings.js'
 import { HOUR_MS } from '../core/statistics/minutes.js'
 import type { RequestRecord, Tags } from '../core/types.js'
 import type { Found } from '../findings/analysis.js'
-import { isNPlusOne } from '../findings/kinds.js'
+import { isNPlusOne, withLoopsTogether } from '../findings/kinds.js'
 import { findingOf, statementIn } from './bounded-scope.js'
 
 /** A request that has ended. */
@@ -195,7 +195,9 @@ export class RequestStore {
     const tags = { ...request.tags, route: request.route }
     const labels = { tags, requestId: idOf({ serial }) }
     const copyOf = (record: StatementRecord) => statementIn(record, labels, this.#settings)
-    const findings = request.findings.map((found) => findingOf(found, copyOf(found.sample)))
+    const findings = withLoopsTogether(request.findings).map((found) =>
+      findingOf(found, copyOf(found.sample)),
+    )
     const statements = withStatements
       ? kept.toSorted((a, b) => a.serial - b.serial).map(copyOf)
       : []

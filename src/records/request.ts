@@ -72,6 +72,10 @@ export class OpenRequest extends BoundedScope implements Endless, Running, Sourc
     return this.#parts.routes.nameOf(route) ?? boundedText(route)
   }
 
+  get pattern(): string | undefined {
+    return this.scope.lateRoute?.pattern
+  }
+
   get idleMs(): number {
     return this.running > 0 ? 0 : performance.now() - this.#activeAt
   }
@@ -195,7 +199,13 @@ export class OpenRequest extends BoundedScope implements Endless, Running, Sourc
     this.forgetOuterScopes()
     if (this.#omitted) return
     const hasNPlusOne = this.#hadNPlusOne || findings.some(isNPlusOne)
-    this.#parts.routes.addRequest(this.route, this.#sqlMs, hasNPlusOne, wallClock())
+    const { route } = this
+    const now = wallClock()
+    const { ends } = this.#parts.routes.addRequest(route, this.#sqlMs, hasNPlusOne, now)
+    // A fleet takes these for requests without any finding that was last seen before their end.
+    if (!this.#handedIn) ends.add(now)
+    // One that had more findings than it remembers may have had any.
+    if ((this.#handedIn?.size ?? 0) < MAX_FINDINGS) this.#parts.merged.ended(route, this.#handedIn)
     const served = this.served(findings)
     this.#parts.requests.add(served)
     this.#handIn(findings)

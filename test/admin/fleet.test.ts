@@ -79,6 +79,12 @@ test.skipIf(!servers.redis)(
   },
 )
 
+/** The shape with the most rows leads on neither member. */
+const ROWS = {
+  own: ['select generate_series(1, 30)', 'select generate_series(1, 40) as own'],
+  old: ['select generate_series(1, 30)', 'select generate_series(1, 50) as old'],
+}
+
 async function fleetOf(...all) {
   const redis = await startRedis()
   onTestFinished(() => redis.stop())
@@ -175,6 +181,9 @@ test.skipIf(!servers.redis || !servers.released)(
       expect(await asker.api(`statements/${id}/cancel`, 'POST')).toEqual({ outcome: 'cancelled' })
       expect(await stuck).toBe('StatementCancelledError')
     }
+    await members[0].run(ROWS.own)
+    await members[1].run(ROWS.old)
+    expect(await members[0].api('timings?by=rows&limit=1')).toMatchObject([{ rows: 60 }])
     const response = await fetch(`${members[0].url}/api/routes`, {
       headers: { authorization: 'Bearer t' },
     })
@@ -213,7 +222,29 @@ test.skipIf(!servers.redis || !servers.released).for(['aebabf5', '1683665'])(
       await stuck
       await expect.poll(() => asker.api('statements?limit=5')).toEqual([])
     }
-    const findings = [{ kind: 'n-plus-one' }]
-    expect(await members[0].api('requests')).toMatchObject([{ findings }, { findings }])
+    const [own, old] = members
+    const findings = [{ kind: 'n-plus-one', severity: 'slow' }]
+    const request = { findings, nPlusOne: findings }
+    expect(await own.api('requests')).toMatchObject([request, request])
+
+    await own.run(ROWS.own)
+    await old.run(ROWS.old)
+    expect(await own.api('timings?by=rows&limit=1')).toMatchObject([{ rows: 60 }])
+    if (commit === 'aebabf5')
+      return expect((await own.api('findings'))[0]).not.toHaveProperty('requestsSince')
+
+    await old.run('delete from samples', [], { route: 'GET /wipe' })
+    const wipe = async () => (await own.api('findings?route=GET%20/wipe'))[0]
+    await old.run('select 1', [], { route: 'GET /wipe' })
+    expect(await wipe()).toMatchObject({ severity: 'wrong' })
+    expect(await wipe()).not.toHaveProperty('requestsSince')
+    await own.run('select 1', [], { route: 'GET /wipe' })
+    expect(await wipe()).toMatchObject({ requestsSince: 1 })
+    const headers = { authorization: 'Bearer t' }
+    for (const { url } of members) {
+      const response = await fetch(`${url}/api/findings?route=GET%20/loop`, { headers })
+      expect(response.headers.get('x-sql-monitor-without')).toBeNull()
+      expect(await response.json()).toMatchObject([{ requests: 2 }])
+    }
   },
 )

@@ -114,6 +114,8 @@ test('a new field is hidden until a view shows it, and no field of today is lost
   onTestFinished(() => void vi.restoreAllMocks())
   for (const view of VIEWS) await repliesOf(view, handler, ids)
   for (const [at, view] of VIEWS.entries()) {
+    // Only a fleet asks such a view.
+    if (!view.acts && Object.keys(view.routes).length === 0) continue
     const answers = spies[at].mock.calls.map(([answer]) => answer)
     expect(answers, view.name).not.toEqual([])
     for (const answer of answers) {

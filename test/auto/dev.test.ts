@@ -157,6 +157,34 @@ test('a finding whose line an edit has moved is listed once, at its new line', a
   expect(times(dev.stderr, 'What:')).toBe(1)
 })
 
+test('the requests since a fix add up over restarts, until the finding is back', async () => {
+  const { cwd, start, cli } = await project()
+  symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'))
+  const faulty = readFileSync(SERVER, 'utf8')
+  const fixed = faulty.replace("['Ada', 'Bo', 'Cy']", "['Ada']")
+  writeFileSync(join(cwd, 'server.mjs'), faulty)
+  const dev = await start(['sh', '-c', `for run in 1 2 3 4; do ${NODE} server.mjs; done`])
+  let [server, runs] = [await dev.server(0), 0]
+  const restartWith = async (code) => {
+    writeFileSync(join(cwd, 'server.mjs'), code)
+    process.kill(server.pid, 'SIGKILL')
+    server = await dev.server(++runs)
+  }
+  const visit = async (requestsSince) => {
+    await server.get('/teams/red')
+    await expect.poll(() => dev.api('findings')).toMatchObject([{ requestsSince }])
+  }
+  await visit(0)
+  await restartWith(fixed)
+  await visit(1)
+  await visit(2)
+  await restartWith(fixed)
+  await visit(3)
+  expect((await cli(['findings'])).stdout).toContain('Not seen in 3 requests since.')
+  await restartWith(faulty)
+  await visit(0)
+})
+
 test('it says when an env file’s NODE_OPTIONS is lost, and when a server is left behind', async () => {
   const { cwd, start } = await project({ NODE_OPTIONS: '' })
   for (const name of ['.env.local', '.env.example'])

@@ -63,12 +63,10 @@ test.for(Object.keys(RUNNERS))('%s: fails on what is new, until it is accepted',
   expect([first.stdout.includes('private'), existsSync(file)]).toEqual([false, false])
 
   expect((await check(suite, ['--update'])).code).toBe(0)
-  expect(readFileSync(file, 'utf8')).toBe(VERSION_1)
+  expect(readFileSync(file, 'utf8')).toBe(VERSION_1.replace('1', '2'))
   const known = await check(suite, ['--json'])
-  expect([known.code, JSON.parse(known.stdout).findings.map((each) => each.new)]).toEqual([
-    0,
-    [false, false],
-  ])
+  const accepted = { new: false, severity: 'slow' }
+  expect([known.code, JSON.parse(known.stdout).findings]).toMatchObject([0, [accepted, accepted]])
 
   const fixed = await check(suite, [], { FIXED: '1' })
   expect(fixed).toMatchObject({
@@ -131,7 +129,7 @@ test.for([
   [VERSION_1.replace('},', '}'), /is not JSON: .* in line 5/],
   [`<<<<<<< HEAD\n${VERSION_1}`, 'merge conflict'],
   ['[]', 'is no baseline'],
-  [VERSION_1.replace('1', '2'), 'has version 2'],
+  [VERSION_1.replace('1', '3'), 'has version 3'],
   [VERSION_1.replace('"route"', '"rout"'), 'no text "route" in finding 2'],
 ])('a broken baseline is named with its cause, and left as it is: %#', async ([content, cause]) => {
   const file = baselineFile(content)

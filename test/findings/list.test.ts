@@ -47,6 +47,13 @@ test('without the option, the log tells of no finding', async () => {
   expect(lines.map((line) => line.includes('*/ select'))).toEqual([true, true, true])
 })
 
+test('a logger’s fields have the severity', async () => {
+  const fields = []
+  const log = { info() {}, warn: ({ finding }) => fields.push(finding) }
+  await serve(fedMonitor({ log, findings: true }), 'GET /a', (feed) => feed('delete from users'))
+  expect(fields).toMatchObject([{ severity: 'wrong' }])
+})
+
 test('the list is bounded, and keeps what still happens', async () => {
   const app = fedMonitor()
   for (const n of range(300))
@@ -89,7 +96,7 @@ test.skipIf(!servers.redis)('a fleet merges them, and the command prints them', 
   const cli = (...args) =>
     node(['dist/cli.mjs', 'findings', ...args, '--url', `${admin.url}/#token=${admin.token}`])
   expect((await cli()).stdout).toMatch(
-    /^n-plus-one .* in 2 requests.*\n {2}What: GET \/a .*\n {2}Fix: /,
+    /^n-plus-one \(slow\) .* in 2 requests.*\n {2}What: GET \/a .*\n {2}Fix: /,
   )
   expect((await cli('--kind', 'duplicate')).stdout).toMatch(/^No findings/)
   expect(await cli('--kind', 'x')).toMatchObject({

@@ -3,10 +3,10 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { preloadingEnv } from '../../auto/preloading.js'
-import { DEFAULT_BASELINE, entryOf, readBaseline, writeBaseline } from '../../check/baseline.js'
+import { DEFAULT_BASELINE, readBaseline, writeBaseline } from '../../check/baseline.js'
 import { type Gathered, gather } from '../../check/gather.js'
 import { CHECK_FOLDER } from '../../check/variable.js'
-import { annotationOf, linesOf, verdictOf } from '../../check/verdict.js'
+import { annotationOf, linesOf, updated, verdictOf } from '../../check/verdict.js'
 import { messageOf } from '../../core/errors.js'
 import { print, printJson, say } from '../../terminal/screen.js'
 import { EXIT, Failure } from './client.js'
@@ -64,10 +64,7 @@ export async function check(command: string[], options: Options): Promise<number
   const fresh = verdict.findings.filter((each) => each.new)
   // A run that failed may have left findings out, which must not drop out of the baseline.
   const writes = update === true && code === 0
-  if (writes) {
-    const kept = baseline.findings.filter((each) => !verdict.gone.includes(each))
-    orUsage(() => writeBaseline(file, { ...baseline, findings: [...kept, ...fresh.map(entryOf)] }))
-  }
+  if (writes) orUsage(() => writeBaseline(file, updated(baseline, verdict)))
   if (json) printJson(verdict)
   else print(linesOf(verdict, file, writes))
   if (code !== 0)
@@ -78,7 +75,8 @@ export async function check(command: string[], options: Options): Promise<number
   if (saw.has('statement') && !saw.has('request'))
     console.error((onGitHub ? '::warning::' : '') + (auto ? NO_REQUEST_WITH_AUTO : NO_REQUEST))
   if (onGitHub && !writes)
-    for (const each of fresh) console[json ? 'error' : 'log'](annotationOf(each))
+    for (const each of [...fresh, ...verdict.findings.filter(({ notice }) => notice)])
+      console[json ? 'error' : 'log'](annotationOf(each))
   return code || (fresh.length > 0 && !writes ? EXIT.negative : EXIT.ok)
 }
 

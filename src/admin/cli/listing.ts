@@ -17,7 +17,7 @@ export const listingCommand =
   async (client, flags, id) => {
     const { json, by, limit, route, kind } = flags
     const lines = (rows: never[]) =>
-      typeof columns === 'function' ? columns(rows) : section(rows, columns)
+      typeof columns === 'function' ? columns(rows, by) : section(rows, columns)
     if (one && id !== '') {
       const item = await client<never>(
         'GET',

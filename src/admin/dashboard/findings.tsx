@@ -1,6 +1,6 @@
 import { duration } from '../../base/duration.js'
 import type { Finding, MergedFinding } from '../../core/types.js'
-import { titleOf } from '../../findings/kinds.js'
+import { sharesLoop, titleOf } from '../../findings/kinds.js'
 import { useRead } from './api.js'
 import type { PageProps } from './page-props.js'
 import { clock, Empty, Gaps, plural, RouteFilter } from './parts.js'
@@ -13,11 +13,22 @@ const Words = ({ text }: { text: string }) => (
   <>{text.split('`').map((part, at) => (at % 2 === 1 ? <code key={at}>{part}</code> : part))}</>
 )
 
-export const FindingText = ({ finding }: { finding: Omit<Finding, 'sample'> }) => (
+type Shown = Omit<Finding, 'sample'>
+
+/** `above` is the finding that stands before it. */
+export const FindingText = ({ finding, above }: { finding: Shown; above: Shown | undefined }) => (
   <div class="finding">
     <p>
-      <strong class="bad">{titleOf(finding)}:</strong> <Words text={finding.message} />
+      <span class={finding.severity === 'wrong' ? 'state bad' : 'state warn'}>
+        {finding.severity}
+      </span>{' '}
+      <strong>{titleOf(finding)}:</strong> <Words text={finding.message} />
     </p>
+    {sharesLoop(finding, above) && (
+      <p>
+        <strong>Loop:</strong> the same as above, at {finding.loop}
+      </p>
+    )}
     <p>
       <strong>Fix:</strong> <Words text={finding.fix} />
     </p>
@@ -40,10 +51,13 @@ export function Findings({ place }: PageProps) {
       </div>
       <Gaps {...read} />
       <ul class="rows" {...holding}>
-        {rows.map(({ key, item }) => (
+        {rows.map(({ key, item }, at) => (
           <li key={key}>
             <div class="grow">
-              <FindingText finding={item} />
+              <FindingText finding={item} above={rows[at - 1]?.item} />
+              {item.requestsSince ? (
+                <div class="good">Not seen in {plural(item.requestsSince, 'request')} since.</div>
+              ) : null}
               <span class="meta">
                 {duration(item.totalMs)} in {plural(item.requests, 'request')} ·{' '}
                 <a href={link('requests', { id: item.requestId })}>

@@ -17,6 +17,7 @@ const COLUMNS = [
   ['Average', 'avg', 'avgMs', duration],
   ['p95', 'p95', 'p95Ms', duration],
   ['Max', 'max', 'maxMs', duration],
+  ['Rows', 'rows', 'rows', count],
   ['Errors', 'errors', 'errors', count],
 ] as const
 const PAGE = 50

@@ -53,9 +53,9 @@ export function Waterfall({ id, place }: { id: string; place: Place }) {
           }}
         />
       </div>
-      {findings.map((finding) => (
+      {findings.map((finding, at) => (
         <div key={finding.kind + finding.sample.id} class="note">
-          <FindingText finding={finding} />
+          <FindingText finding={finding} above={findings[at - 1]} />
         </div>
       ))}
       <ul class="rows">

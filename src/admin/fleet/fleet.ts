@@ -79,7 +79,7 @@ export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' 
     query: Query,
     showValues: boolean,
   ): Promise<Reading<Answer>> {
-    const { name, merge, whenSilent, complete } = view
+    const { name, merge, whenSilent, complete, refine } = view
     if (merge === 'owner') {
       const own = local.ask(view, query, showValues).then(({ answer }) => answer)
       const { answer, without } = await askOwner(
@@ -106,7 +106,8 @@ export function createFleet(local: Source, peers: Peers): Omit<Fleet, 'history' 
     })
     if (whenSilent) lastSeen.set(name, seen)
     const without = all.filter(({ id }) => !answers.get(id)).map((member) => member.name)
-    return { answer: merge(parts, query, all), without }
+    const merged = { answer: merge(parts, query, all), without }
+    return refine ? { answer: await refine(merged, ask), without } : merged
   }
 
   const source = sharing({ ask, ...actions })

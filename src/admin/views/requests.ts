@@ -115,7 +115,7 @@ function requestLines(request: RequestRecord): string[] {
     ]),
     ...more(omitted),
     ...childLines(request),
-    ...findings.flatMap((each) => ['', ...findingLines(each)]),
+    ...findings.flatMap((each, at) => ['', ...findingLines(each, findings[at - 1])]),
   ]
 }
 

@@ -6,7 +6,7 @@ import { addUpShapes, mergeSnapshots, type Snapshot } from '../../core/statistic
 import type { Timing, TimingOrder } from '../../core/types.js'
 import { TIMING_COLUMNS } from '../../terminal/format-timings.js'
 import { width } from '../../terminal/screen.js'
-import { table } from '../../terminal/table.js'
+import { figure, table } from '../../terminal/table.js'
 import type { Range, Rank } from '../answers.js'
 import { briefSql } from '../brief.js'
 import type { Past } from '../history/reader.js'
@@ -24,6 +24,8 @@ const SLOWEST = { title: 'slowest', cell: ({ slowest }: Timing) => slowest?.id }
 /** In a narrow terminal, it takes the place of p95 and max. */
 const withSlowest = () =>
   width() < 100 ? TIMING_COLUMNS.toSpliced(3, 2, SLOWEST) : TIMING_COLUMNS.toSpliced(-1, 0, SLOWEST)
+
+const ROWS = figure<Timing>('rows', ({ rows }) => rows)
 
 export const ranks: View<RanksQuery, Rank[]> = {
   name: 'ranks',
@@ -52,7 +54,8 @@ export const ranks: View<RanksQuery, Rank[]> = {
     command: 'timings',
     about: 'statistics per statement, worst first',
     none: 'No statements.',
-    columns: (rows: Timing[]) => table(rows, withSlowest(), width()),
+    columns: (rows: Timing[], by?: string) =>
+      table(rows, by === 'rows' ? [ROWS, ...withSlowest()] : withSlowest(), width()),
   },
 }
 
@@ -101,7 +104,10 @@ export async function worstShapes(call: Call, by: TimingOrder, limit?: number, b
   const all = [...(await call.ask(ranks, query)), ...stored]
   const ranked = sortTimings(addUpRanks(all), by)
   const spare = limit !== undefined && (by === 'p95' || by === 'p99') ? 3 * limit + 20 : limit
-  const fingerprints = ranked.slice(0, spare).map(({ fingerprint }) => fingerprint)
+  const best = ranked.slice(0, spare).map(({ fingerprint }) => fingerprint)
+  // A member of an earlier release tells a shape's rows only with the whole shape.
+  const unranked = by === 'rows' ? all.filter((rank) => rank[7] === undefined) : []
+  const fingerprints = [...new Set([...best, ...unranked.map(([fingerprint]) => fingerprint)])]
   const rows = sortTimings(await rowsOf(call, { ...range, fingerprints, brief }, past), by)
   return {
     shapes: ranked.length,
@@ -119,11 +125,13 @@ async function rowsOf({ ask }: Call, query: ShapesQuery, past: Past | undefined)
 
 /** A percentile of several members is at most the highest of theirs, which is what ranks it here. */
 function addUpRanks(all: Rank[]) {
-  const rows = all.map(([fingerprint, count, errors, sent, totalMs, maxMs, p95Ms]) => ({
-    ...{ fingerprint, count, errors, sent, totalMs, maxMs, p95Ms },
-  }))
-  return addUp(rows, ['fingerprint'], {
-    sum: ['count', 'errors', 'sent', 'totalMs'],
+  const figures = all.map(
+    ([fingerprint, count, errors, sent, totalMs, maxMs, p95Ms, rows = 0]) => ({
+      ...{ fingerprint, count, errors, sent, totalMs, maxMs, p95Ms, rows },
+    }),
+  )
+  return addUp(figures, ['fingerprint'], {
+    sum: ['count', 'errors', 'sent', 'totalMs', 'rows'],
     max: ['maxMs', 'p95Ms'],
   }).map((row) => ({ ...row, p99Ms: row.p95Ms, avgMs: row.totalMs / (row.sent || 1) }))
 }
@@ -152,6 +160,7 @@ export function ranksOf(
       round(totalMs),
       round(maxMs),
       round(percentile),
+      shape.rows,
     ])
   }
   return ranks

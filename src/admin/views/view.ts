@@ -26,6 +26,8 @@ export interface View<Query = never, Answer = unknown> {
   whenSilent?(last: Answer, lastSeenAt: number): Answer
   /** In a fleet, adds what only other members know. */
   complete?(answer: Answer, ask: Call['ask']): Promise<Answer>
+  /** In a fleet, corrects the merged answer by a further question. A member that cannot answer that is not missing. */
+  refine?(merged: Reading<Answer>, ask: Source['ask']): Promise<Answer>
   /** By its path under `/api/`, each route's reply. */
   readonly routes: Record<string, (call: Call) => Promise<unknown>>
   readonly listing?: Listing
@@ -73,7 +75,7 @@ export interface Listing {
   readonly about: string
   /** What it prints if there are no rows. */
   readonly none: string
-  readonly columns: readonly Column<never>[] | ((rows: never[]) => string[])
+  readonly columns: readonly Column<never>[] | ((rows: never[], by?: string) => string[])
   /** With this, the command also takes an id, and prints that one item. */
   readonly one?: (item: never) => string[]
 }

@@ -81,6 +81,8 @@ export interface ScopeObserver extends Observer {
 export interface LateRoute {
   /** The route as far as it is known now. */
   name(): string
+  /** What the framework knows of it. Where that is a catch-all, the name has a guess in its place. */
+  readonly pattern: string | undefined
   /** More tags for the request itself, from a helper that came after its scope was opened. */
   readonly tags: Tags | undefined
   /** The request is the monitor's own, and is left out unless it runs SQL. */

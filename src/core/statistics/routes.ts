@@ -1,5 +1,6 @@
 import type { StatementRecord } from '../life/record.js'
 import type { LastError } from '../types.js'
+import { EndTimes } from './end-times.js'
 import { Minutes } from './minutes.js'
 import { lastErrorOf, OTHER } from './shape-stats.js'
 import type { Counted } from './tally.js'
@@ -29,6 +30,7 @@ export interface RouteRow {
   readonly key: number
   readonly name: string
   readonly pairs: Map<string, Pair>
+  readonly ends: EndTimes
   lastSeen: number
 }
 
@@ -69,11 +71,17 @@ export class Routes {
     this.pairMinutes.add(pair.key, record, now)
   }
 
-  addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): void {
+  addRequest(name: string, sqlMs: number, hasNPlusOne: boolean, now: number): RouteRow {
     const route = this.#routeFor(name)
     const counted = requestOf(sqlMs)
     this.requestMinutes.add(route.key, counted, now)
     if (hasNPlusOne) this.nPlusOneMinutes.add(route.key, { ...counted, sentAt: 0 }, now)
+    return route
+  }
+
+  /** At least so many of a route's requests have ended after that time. */
+  endedAfter(name: string, time: number): number {
+    return this.#rows.get(name)?.ends.countAfter(time) ?? 0
   }
 
   all(): RouteRow[] {
@@ -170,6 +178,7 @@ const newRoute = (key: number, name: string): RouteRow => ({
   key,
   name,
   pairs: new Map(),
+  ends: new EndTimes(),
   lastSeen: 0,
 })
 

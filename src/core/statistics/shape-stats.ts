@@ -127,6 +127,7 @@ export const TIMING_ORDERS = {
   p95: 'p95Ms',
   p99: 'p99Ms',
   errors: 'errors',
+  rows: 'rows',
 } as const satisfies Record<TimingOrder, keyof Timing>
 
 export const isTimingOrder = (by: unknown): by is TimingOrder =>
