@@ -41,6 +41,7 @@ export function queue<Pool extends object, Lent>(
     const error = execution.errorForDriver(withdrawn())
     return callback ? process.nextTick(callback, error) : Promise.reject(error)
   }
+  execution.borrows()
   const before = driver.queueLength(pool)
   const result = execution.isWait ? askForWait(driver, execution, ask, callback) : ask(callback)
   const withdraw = driver.queueLength(pool) > before ? driver.withdrawalOfNewest(pool) : undefined

@@ -5,6 +5,7 @@ import type { Method } from '../base/wrap.js'
 import type { Connection } from '../core/life/connection.js'
 import type { Execution } from '../core/life/execution.js'
 import { keepScope } from '../core/life/scope.js'
+import { Recorder } from '../core/recording/recorder.js'
 import { failingForCaller } from '../core/stacks.js'
 
 export interface Tracking<Result> {
@@ -47,6 +48,7 @@ export function track<Result>(
       try {
         if (tracking.onError) tracking.onError(execution, error)
         else execution.failed(error)
+        locateFailure(execution)
       } catch (own) {
         execution.fault(own)
       }
@@ -64,6 +66,12 @@ export function track<Result>(
   // The hook that has called this knows whether the driver's call is still to be made.
   if (fault) throw fault
   return answer
+}
+
+/** If the caller goes on to COMMIT, the finding needs this line. */
+function locateFailure(execution: Execution): void {
+  const { sampler } = Recorder.of(execution)
+  if (sampler.analyses(execution.caller.scope)) execution.transaction?.failureSeen(sampler.finder)
 }
 
 /** Resolves when the driver's answer may be passed on. A stopped statement's caller is rejected first. */

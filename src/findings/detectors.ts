@@ -1,8 +1,10 @@
+import { brokenTransaction } from './broken-transaction.js'
 import { deepOffset } from './deep-offset.js'
 import type { Detector } from './detector.js'
 import { discardedRows } from './discarded-rows.js'
 import { duplicate } from './duplicate.js'
 import { nPlusOne, repeatedWrite } from './loops.js'
+import { manyPools } from './many-pools.js'
 import { outsideTransaction } from './outside-transaction.js'
 import { tooManyValues } from './too-many-values.js'
 import { unboundedRead } from './unbounded-read.js'
@@ -22,6 +24,8 @@ export const DETECTORS: readonly Detector[] = [
   deepOffset,
   undefinedFilter,
   tooManyValues,
+  brokenTransaction,
+  manyPools,
 ]
 
 export const KINDS: readonly string[] = DETECTORS.map(({ kind }) => kind)

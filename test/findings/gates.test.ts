@@ -32,6 +32,8 @@ const notes = fc.record({
   valueCount: rarely(fc.constantFrom(499, 500, 20_000, 32_768)).map((count) => count ?? 1),
   lostFilter: rarely(fc.constant('id')),
   outerCalls: rarely(fc.constant([{ scopeSerials: [SCOPE] }])),
+  breach: rarely(fc.constant({ how: 'late' })),
+  poolBirth: rarely(fc.record({ count: fc.constantFrom(9, 10) })),
   pauses: rarely(
     fc.array(fc.record({ ms: fc.constantFrom(5, 999, 1000), awaited: fc.boolean() }), {
       maxLength: 2,

@@ -4,6 +4,7 @@ import type { HttpCall } from './record.js'
 /** What a callback needs of its transaction. */
 interface Transaction {
   calls(call: HttpCall): () => void
+  failureSeen(sites: SiteFinder): void
 }
 
 /** The function that the application gave to an ORM's transaction. Its scope leads here. */
@@ -36,6 +37,11 @@ export class TransactionCallback {
     const [transaction, sites] = [this.#transaction, this.#sites]
     if (!transaction) return this.#outer?.httpListener()
     return sites && ((host) => transaction.calls({ host, callSite: sites.find() }))
+  }
+
+  /** For an ORM that hides a call's frames from its statement, and has them again with the error. */
+  failureSeen(): void {
+    if (this.#sites) this.#transaction?.failureSeen(this.#sites)
   }
 
   /** It has asked the outer client for this statement or wait, until the result is removed. */

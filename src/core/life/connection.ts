@@ -1,9 +1,10 @@
 import { serialFor } from '../ids.js'
+import { countBirth } from './births.js'
 import type { BorrowerOf } from './borrower.js'
 import type { Driver } from './driver.js'
 import type { ConnectionFacts, Facts, Thrown } from './facts.js'
 import { Loan } from './loan.js'
-import type { Pause } from './record.js'
+import type { Pause, PoolBirth } from './record.js'
 import { RefusedStatement } from './refusal.js'
 import { TransactionOn } from './transaction.js'
 
@@ -29,6 +30,9 @@ export class Connection implements ConnectionFacts {
   readonly driver: Driver
   /** Set by that borrower. A connection that is lent for one statement has none. */
   borrower: Borrower | undefined = undefined
+  /** Known from its first real statement on. */
+  poolBirth: PoolBirth | undefined = undefined
+  #used = false
   /**
    * `doomed`: a cancel may still be on its way, so it is closed when its statement ends.
    * `abandoned`: it is about to be closed, while the server goes on with a statement.
@@ -153,6 +157,7 @@ export class Connection implements ConnectionFacts {
   /** Returns its transaction's pauses before it. `list` gets the transaction that it begins, if it does. */
   sends(statement: Facts, list: Set<OpenTransaction>): readonly Pause[] | undefined {
     if (!statement.caller.setUp) this.#loan.ran(statement.text)
+    if (!this.#used) this.#use(statement)
     if (this.borrower) this.borrower.last = statement
     if (this.#queuedBegin === statement) this.#queuedBegin = undefined
     if (this.#queuedCommit === statement) this.#queuedCommit = undefined
@@ -171,7 +176,11 @@ export class Connection implements ConnectionFacts {
     const { state } = statement
     const { effect } = statement.text
     if (state === 'ok' && this.#refusal?.isUndoneBy(statement)) this.#refusal = undefined
-    if (state === 'ok' && this.#transaction) this.#transaction.stoppedBy = undefined
+    const transaction = this.#transaction
+    if (transaction && state === 'ok') {
+      transaction.stoppedBy = undefined
+      transaction.failed = undefined
+    } else if (transaction) transaction.failed ??= statement
     const failedToBegin = effect === 'begin' && state !== 'ok'
     if (failedToBegin || effect === 'commit' || effect === 'rollback') this.endTransaction()
     if (this.#condition === 'doomed') this.close()
@@ -215,6 +224,13 @@ export class Connection implements ConnectionFacts {
     this.#transaction.ended()
     this.#transaction = undefined
     this.#refusal = undefined
+  }
+
+  /** What prepares it may choose a tenant's schema, so its pool is counted only after that. */
+  #use({ caller, text }: Facts): void {
+    if (caller.setUp || text.configures) return
+    this.#used = true
+    this.poolBirth = countBirth(this.driver)
   }
 
   #refused({ serial }: Facts, rejection: Thrown): void {

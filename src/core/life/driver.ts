@@ -17,7 +17,10 @@ export interface Driver extends Description {
   readonly synchronous?: boolean
   /** The server goes on with a stream while nobody reads it. */
   readonly streamsAhead?: boolean
+  /** The tap hears from the server when a transaction has ended, whatever has ended it. */
+  readonly hearsStatus?: boolean
 
+  parent?(): Parent | undefined
   /** Sends one request to cancel what the connection runs. */
   cancel?(request: CancelRequest): Promise<void>
   /** Ends the server's session, unless `stillWanted` says no at the last moment. */
@@ -43,6 +46,16 @@ export interface Driver extends Description {
   keepsChanges?(subject: Facts): boolean
   /** If the server goes on with a statement though the driver gave this error, a warning that says so. */
   outlives?(subject: Facts, error: unknown): string | undefined
+}
+
+/** The application's object that a connection comes from. */
+export interface Parent {
+  /** Its pool, or its own client if it has none. */
+  readonly made: object
+  /** Plain data: all besides the `address` that may set one tenant apart from another. */
+  readonly login: unknown
+  /** Is kept, so it must not keep `made` alive. */
+  readonly hasEnded: (made: never) => boolean
 }
 
 export interface Inquiry {

@@ -22,7 +22,7 @@ import { ownValuesOf } from './bounds.js'
 import type { TransactionCallback } from './callback.js'
 import type { Borrower, Connection, OpenTransaction } from './connection.js'
 import { type Caller, type Facts, hasText, type Thrown } from './facts.js'
-import type { OuterCall, OwnValues, Pause } from './record.js'
+import type { Breach, OuterCall, OwnValues, Pause } from './record.js'
 import type { Sight } from './sight.js'
 import type { SqlText } from './sql-text.js'
 import { stalledSince } from './stalls.js'
@@ -44,6 +44,8 @@ export interface Owner {
   /** Called once, when the statement has its final state. */
   finished(execution: Execution): void
   sawPool<Pool extends object>(pool: Pool, read: PoolReader<Pool>, source: string): void
+  /** The most connections that a pool may have, if that is known. */
+  maxOf(pool: object | undefined): number | undefined
   readonly holdBack: ((statement: Facts) => Promise<unknown> | undefined) | undefined
   warn(message: string): void
   report(error: unknown): void
@@ -99,6 +101,7 @@ class Life implements Facts {
   warning: string | undefined = undefined
   outerCalls: readonly OuterCall[] | undefined = undefined
   pauses: readonly Pause[] | undefined = undefined
+  breach: Breach | undefined = undefined
   /** What the caller gets in place of the driver's answer. */
   rejection: Thrown | undefined = undefined
 
@@ -234,6 +237,16 @@ class Life implements Facts {
     this.tiedTo(callback.asksOutside(this))
   }
 
+  /** It was asked of the client of `callback`'s transaction, after the callback's end. */
+  follows({ callSite: transactionSite }: TransactionCallback): void {
+    if (this.text.effect === 'write') this.breach = { how: 'late', transactionSite }
+  }
+
+  /** A pool lends it a connection, and takes that back when it ends. */
+  borrows(): void {
+    if (this.text.effect === 'begin' && !this.isWait) this.breach = { how: 'pooled' }
+  }
+
   /** Keeps the first decoder given. */
   decodedBy(decode: Decoder): void {
     this.decode ??= decode
@@ -296,6 +309,7 @@ class Life implements Facts {
     this.connection = connection
     this.withdraw = undefined
     this.owner.sent(this)
+    if (this.breach || this.text.effect === 'begin') this.breach = this.breachOn(connection)
     // A stand-in is many connections, so it cannot follow their transactions.
     if (connection.driver.missedBy) return
     this.pauses = connection.sends(this, this.owner.holders.transactions)
@@ -351,6 +365,7 @@ class Life implements Facts {
 
   commitRolledBack(): void {
     this.rolledBack = true
+    this.breach = this.transaction?.breachOfCommit()
     this.failed(new Error('The transaction had failed, so COMMIT became ROLLBACK.'))
   }
 
@@ -451,6 +466,16 @@ class Life implements Facts {
   /** Lets the caller go while the statement runs on. */
   leaveRunning(reason: StopReason): void {
     this.rejectCaller?.(callerError(this.abort, reason, false))
+  }
+
+  /** Only the connection that it is sent on settles a suspicion. */
+  private breachOn({ transaction, driver }: Connection): Breach | undefined {
+    const { breach } = this
+    if (breach?.how === 'late')
+      return transaction?.covers(breach.transactionSite) ? undefined : breach
+    // A pool of one is a single client, which is sound until two transactions meet on it.
+    if (breach && this.owner.maxOf(this.pool) !== 1) return breach
+    return driver.hearsStatus ? transaction?.breachOfBegin() : undefined
   }
 
   /** Frees the queue or the stream that a stopped statement still holds. */

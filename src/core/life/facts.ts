@@ -7,7 +7,15 @@ import type { StatementState, Tags } from '../types.js'
 import type { Site } from './call-site.js'
 import type { TransactionCallback } from './callback.js'
 import type { Explainer, Zone } from './explainer.js'
-import type { Narrowing, OuterCall, OwnValues, Pause, StatementRecord } from './record.js'
+import type {
+  Breach,
+  Narrowing,
+  OuterCall,
+  OwnValues,
+  Pause,
+  PoolBirth,
+  StatementRecord,
+} from './record.js'
 import type { SqlText } from './sql-text.js'
 
 export interface Facts {
@@ -38,6 +46,7 @@ export interface Facts {
   readonly warning: string | undefined
   readonly outerCalls: readonly OuterCall[] | undefined
   readonly pauses: readonly Pause[] | undefined
+  readonly breach: Breach | undefined
 }
 
 export interface TransactionFacts {
@@ -141,9 +150,12 @@ export interface Caller {
   readonly shared?: boolean
   /** It prepares a connection for whoever comes next, so nothing stops it. */
   readonly setUp?: boolean
-  /** It has asked the outer client from this callback. With `begins`, it has asked for another transaction. */
+  /**
+   * It has asked the outer client from this callback. With `begins`, it has asked for another transaction. With
+   * `late`, it has asked the callback's own client, after the callback's end.
+   */
   readonly outside?:
-    | { readonly callback: TransactionCallback; readonly begins: boolean }
+    | { readonly callback: TransactionCallback; readonly begins: boolean; readonly late?: boolean }
     | undefined
   /** The serial of its first statement. A tap gives all statements of one ORM call the same `Caller`. */
   firstSerial: number | undefined
@@ -166,6 +178,7 @@ export interface Description {
 export interface ConnectionFacts {
   readonly driver: Description
   readonly databaseSerial: number | undefined
+  readonly poolBirth: PoolBirth | undefined
   readonly transaction: TransactionFacts | undefined
 }
 

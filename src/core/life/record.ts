@@ -65,6 +65,8 @@ export interface StatementRecord {
   readonly narrowing: Narrowing | undefined
   readonly outerCalls: readonly OuterCall[] | undefined
   readonly pauses: readonly Pause[] | undefined
+  readonly breach: Breach | undefined
+  readonly poolBirth: PoolBirth | undefined
 }
 
 /** A record that may be kept. */
@@ -101,6 +103,30 @@ export interface OuterCall {
   readonly beginsTransaction: boolean
   /** The `ScopeObserver`s that the call was made in. */
   readonly scopeSerials: readonly number[]
+}
+
+/**
+ * How a statement has broken a transaction. One transaction has at most one of the first three.
+ *
+ * - `rolled-back`: it is a COMMIT that became ROLLBACK.
+ * - `pooled`: it is a BEGIN whose connection was lent for that statement alone.
+ * - `shared`: it is a BEGIN on a connection that is in a transaction.
+ * - `late`: it is a write on the client of a transaction that has ended.
+ */
+export interface Breach {
+  readonly how: 'rolled-back' | 'pooled' | 'shared' | 'late'
+  /** For `shared`, that of the earlier transaction. */
+  readonly transactionSite?: Site | undefined
+  /** The statement whose error has failed the transaction. */
+  readonly failed?: Pick<StatementRecord, 'serial' | 'callSite'> | undefined
+}
+
+/** Where the application made a statement's pool, or its client if that has none. */
+export interface PoolBirth {
+  readonly callSite: Site | undefined
+  readonly inRequest: boolean
+  /** How many that line had made for the same database when this one was first used. */
+  readonly count: number
 }
 
 /** A time in which a statement's transaction was idle, since the statement before. */

@@ -61,6 +61,8 @@ export function recordOf(facts: Facts, { monitor }: Settings, withTags = true): 
     narrowing: caller.narrowing,
     outerCalls: facts.outerCalls,
     pauses: facts.pauses,
+    breach: facts.breach,
+    poolBirth: connection?.poolBirth,
   }
 }
 

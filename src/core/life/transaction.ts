@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks'
 import { nextSerial } from '../ids.js'
-import type { Site } from './call-site.js'
+import type { Site, SiteFinder } from './call-site.js'
 import type { TransactionCallback } from './callback.js'
 import type { Caller, Facts, Thrown, TransactionFacts } from './facts.js'
-import type { HttpCall, Pause } from './record.js'
+import type { Breach, HttpCall, Pause } from './record.js'
 
 /** A shorter time between two statements is not recorded. */
 const MIN_IDLE_MS = 100
@@ -23,6 +23,12 @@ export class TransactionOn<Connection> implements TransactionFacts {
   rollingBack = false
   /** The stop that has failed it on the server. */
   stoppedBy: Thrown | undefined = undefined
+  /** The statement that has failed it, if the server goes by that rule. */
+  failed: Facts | undefined = undefined
+  /** Its COMMIT or ROLLBACK has been sent. The next statement may follow before that is answered. */
+  #ending = false
+  /** What goes wrong after a breach is only its result. */
+  #breached: boolean
   readonly #list: Set<TransactionOn<Connection>>
   /** Since the last statement. */
   #pauses: Pause[] = []
@@ -36,6 +42,7 @@ export class TransactionOn<Connection> implements TransactionFacts {
     this.last = first
     this.callback = first.caller.scope?.callback?.adopt(this)
     this.callSite = this.callback?.callSite ?? first.caller.callSite
+    this.#breached = first.breach !== undefined
     this.#list = list.add(this)
   }
 
@@ -44,9 +51,36 @@ export class TransactionOn<Connection> implements TransactionFacts {
     const ms = this.#idleMs(statement.sentAt)
     const pauses = this.#pauses
     if (ms >= MIN_IDLE_MS) pauses.push({ ms, call: this.#unanswered, awaited: false })
+    const { effect } = statement.text
+    this.#ending ||= effect === 'commit' || effect === 'rollback'
+    this.#breached ||= statement.breach !== undefined
     this.last = statement
     this.#unanswered = undefined
     return pauses.length > 0 ? pauses.splice(0) : undefined
+  }
+
+  /** Whether it is the one that began at `site`, and a statement that is sent now is still a part of it. */
+  covers(site: Site | undefined): boolean {
+    return site === this.callSite && !this.#ending
+  }
+
+  /** The breach of a BEGIN that is sent now. MySQL may have ended it with an error, and does not say so. */
+  breachOfBegin(): Breach | undefined {
+    if (this.#ending || this.#breached || this.failed) return undefined
+    return { how: 'shared', transactionSite: this.callSite }
+  }
+
+  /** The breach of its COMMIT, which has become ROLLBACK. */
+  breachOfCommit(): Breach | undefined {
+    const { failed, callSite: transactionSite } = this
+    if (this.#breached || (failed && failed.state !== 'error')) return undefined
+    const culprit = failed && { serial: failed.serial, callSite: failed.caller.callSite }
+    return { how: 'rolled-back', transactionSite, failed: culprit }
+  }
+
+  /** An error is on its way to the caller, whose `await` is on the stack again. */
+  failureSeen(sites: SiteFinder): void {
+    if (this.failed && this.failed === this.last) this.failed.caller.callSite ??= sites.find()
   }
 
   /** Its callback makes an HTTP call. Returns a function for the call's end. */

@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { hearOfHooks, worksFor } from '../../base/hook.js'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Decoder, Parameters } from '../../sql/fill.js'
+import { findBirthsWith } from '../life/births.js'
 import type { Site, SiteFinder } from '../life/call-site.js'
 import { TransactionCallback } from '../life/callback.js'
 import type { Connection } from '../life/connection.js'
@@ -48,6 +49,7 @@ export class Recorder implements Owner {
     this.holders = parts.holders
     this.sampler = new SiteSampler(parts.settings)
     this.sites = parts.settings.callSites && this.sampler.finder
+    findBirthsWith(this.sampler.finder)
     this.#parts = parts
     const { slowMs } = parts.settings
     const tell = (slow: Execution) => isAnnounced(slow) && parts.observers.slow(slow)
@@ -159,6 +161,10 @@ export class Recorder implements Owner {
     if (!this.#closed) this.#parts.pools.add(pool, read, source, name)
   }
 
+  maxOf(pool: object | undefined): number | undefined {
+    return this.#parts.pools.read(pool)?.max
+  }
+
   warn(message: string): void {
     this.#parts.reporter.warn(message)
   }
@@ -205,9 +211,11 @@ export class Recorder implements Owner {
   }
 }
 
-function noteOutside(execution: Execution, { callback, begins }: NonNullable<Caller['outside']>) {
+function noteOutside(execution: Execution, outside: NonNullable<Caller['outside']>) {
+  const { callback, begins, late } = outside
+  if (late) execution.follows(callback)
   // The wait can deadlock the pool, but the finding belongs to the statement that follows it.
-  if (execution.isWait) execution.tiedTo(callback.asksOutside(execution))
+  else if (execution.isWait) execution.tiedTo(callback.asksOutside(execution))
   else if (!begins || execution.text.effect === 'begin') execution.leaves(callback)
 }
 

@@ -1,3 +1,4 @@
+import { noteBirth } from '../../core/life/births.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import type { Dialect } from '../../sql/dialect.js'
 import type { Library, Tappable } from '../library.js'
@@ -30,6 +31,7 @@ export function listPool(
   source: string,
   name: string | undefined,
 ): void {
+  noteBirth(pool)
   // An adopted pool may turn out to be another monitor's. Its first statement lists it.
   const read = isAdopting() ? undefined : recognise(pool)?.read
   if (read) recorder?.sawPool(pool as never, read, source, name)

@@ -40,6 +40,7 @@ export function tapMariadbPool(pool: Pool): void {
   tapPoolEvents(pool, (shown) => connections.get((shown as Client).info))
   const enter = () => {
     const execution = takeHandoff()
+    execution?.borrows()
     execution?.queuedInPool(pool, readMariadbPool)
     return execution
   }

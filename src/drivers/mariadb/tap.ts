@@ -1,6 +1,7 @@
 import { attempt, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
+import type { Parent } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { mysql } from '../../sql/mysql.js'
@@ -18,6 +19,8 @@ import {
 
 /** The statements that wait for a pool, by the options that they were sent with. */
 export const waiting = shared('mariadb.waiting', () => new WeakMap<object, Execution>())
+
+const hasEnded = ({ closed }: Pool): boolean => closed
 
 /**
  * The connector writes a statement at once, even behind a running one, where a cancel could hit it.
@@ -49,6 +52,10 @@ export class MariadbTap extends MysqlDriver {
 
   get backendPid(): number {
     return this.#client.info.threadId
+  }
+
+  parent(): Parent {
+    return { made: this.pool, login: this.login, hasEnded }
   }
 
   protected get config() {

@@ -38,6 +38,7 @@ const sides = new SharedSides(async (ask: Ask, ids) => ({
 /** What MySQL and MariaDB connections can do, whichever driver holds them. */
 export abstract class MysqlDriver implements Driver {
   readonly connection: Connection = new Connection(this)
+  readonly hearsStatus = true
   #explainer: Explainer | undefined
   #session: Session = {}
   /** The serial of the last killed statement whose table cannot roll back. */
@@ -53,6 +54,10 @@ export abstract class MysqlDriver implements Driver {
   get address(): Address {
     const { socketPath, host, port, database } = this.config
     return socketPath ? { host: socketPath, database } : { host, port, database }
+  }
+
+  protected get login(): unknown {
+    return [this.config.user, this.#session.use]
   }
 
   get explainer(): Explainer {

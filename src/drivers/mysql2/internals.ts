@@ -33,6 +33,7 @@ export interface Client extends EventEmitter {
   }
   stream: Socket
   threadId: number | null
+  _closing: boolean
   _pool?: Pool | null
   _command: Command | null
   _commands: Queue<Command>

@@ -2,7 +2,7 @@ import { hook, safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, type Method, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
-import type { CancelRequest } from '../../core/life/driver.js'
+import type { CancelRequest, Parent } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Zone } from '../../core/life/explainer.js'
 import type { Facts } from '../../core/life/facts.js'
@@ -17,6 +17,7 @@ import {
   type Command,
   isKnownClient,
   isStatement,
+  type Pool,
   sideOpenerOf,
   sightOf,
 } from './internals.js'
@@ -24,6 +25,9 @@ import { Mysql2Stream } from './stream.js'
 import { decoderOf } from './values.js'
 
 const taps = shared('mysql2.taps', () => new WeakMap<Client, Mysql2Tap>())
+
+const hasEnded = (made: Pool | Client): boolean =>
+  '_closed' in made ? made._closed : made._closing
 
 export const isTapped = (client: Client): boolean => taps.has(client)
 
@@ -83,6 +87,10 @@ class Mysql2Tap extends MysqlDriver {
   get zone(): Zone {
     const { timezone = 'local' } = this.#client.config
     return { timeZone: timezone === 'local' ? undefined : timezone }
+  }
+
+  parent(): Parent {
+    return { made: this.pool ?? this.#client, login: this.login, hasEnded }
   }
 
   protected get config() {

@@ -103,6 +103,7 @@ export interface Pool extends EventEmitter {
   totalCount: number
   idleCount: number
   waitingCount: number
+  ending: boolean
   ended: boolean
   _clients: Client[]
   _release?(client: Client, onIdleError: Method, error: unknown): void

@@ -2,7 +2,7 @@ import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { ignore, wrap } from '../../base/wrap.js'
 import type { Connection } from '../../core/life/connection.js'
-import type { CancelRequest } from '../../core/life/driver.js'
+import type { CancelRequest, Parent } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Zone } from '../../core/life/explainer.js'
 import type { Address, Facts } from '../../core/life/facts.js'
@@ -31,6 +31,8 @@ import { sideOf } from './side-connection.js'
 const taps = shared('pg.taps', () => new WeakMap<Client, PgTap>())
 let defaults: { parseInputDatesAsUTC?: boolean } | undefined
 
+const hasEnded = (made: Pool | Client): boolean => ('ending' in made ? made.ending : made._ending)
+
 export const isTapped = (client: Client): boolean => taps.has(client)
 
 /** Taps a client, if it can. It behaves as before until a statement is handed to it. */
@@ -57,6 +59,7 @@ export function tapRelease(pool: Pool): void {
  * when it may send the next, so that one place sees every way of calling `query`, and can hold it.
  */
 class PgTap extends PostgresDriver {
+  readonly hearsStatus = true
   readonly #client: Client
   readonly #origin: ReturnType<typeof originOf>
   readonly #sight: Sight
@@ -119,6 +122,12 @@ class PgTap extends PostgresDriver {
 
   get localPort(): number | undefined {
     return this.#client.connection.stream.localPort
+  }
+
+  parent(): Parent {
+    const { user, options } = this.#client.connectionParameters
+    const login = [user, options, this.session.replay()]
+    return { made: this.pool ?? this.#client, login, hasEnded }
   }
 
   get #cancelKey() {

@@ -1,4 +1,4 @@
-import type { CancelRequest } from '../../core/life/driver.js'
+import type { CancelRequest, Parent } from '../../core/life/driver.js'
 import type { Execution } from '../../core/life/execution.js'
 import type { Zone } from '../../core/life/explainer.js'
 import type { Address, Facts } from '../../core/life/facts.js'
@@ -7,6 +7,8 @@ import { Session, zoneNamed } from '../postgres/session.js'
 import type { Instance } from './instance.js'
 import { type Backend, COPY, EXECUTION, type Options, type Query } from './internals.js'
 import { sideOf } from './side-connection.js'
+
+const hasEnded = ({ ended }: Instance): boolean => ended
 
 /** One connection of Postgres.js, from its login to its end. */
 export abstract class Tap extends PostgresDriver {
@@ -40,6 +42,11 @@ export abstract class Tap extends PostgresDriver {
 
   get zone(): Zone {
     return { timeZone: zoneNamed(this.parameters?.TimeZone ?? ''), datesInUtc: true }
+  }
+
+  parent(): Parent {
+    const { options } = this.instance
+    return { made: this.instance, login: [options?.user, options?.connection], hasEnded }
   }
 
   protected queryOf(statement: Facts): Query | undefined {

@@ -12,6 +12,7 @@ import {
   type Carrier,
   databases,
   hooksFor,
+  mayBreach,
   tapClass,
   transactionCall,
 } from './database.js'
@@ -66,7 +67,7 @@ function build(
   // Nothing shows yet whether a `where` will follow.
   const mayChangeAll = operation === 'update' || operation === 'delete'
   const lostFilter = operation.endsWith('.findFirst') ? lostFilterIn(table) : undefined
-  const suspect = mayChangeAll || lostFilter !== undefined
+  const suspect = mayChangeAll || lostFilter !== undefined || mayBreach(session, operation, table)
   const wanted = sites || scope?.callback?.on(session) || (suspect && sampler.analyses(scope))
   let site = wanted ? sampler.finder.find(above) : undefined
   if (!wanted && !selects) site = sampled(recorder, operation, table)

@@ -1,6 +1,7 @@
 // What the taps know of each watched database. They sit on prototypes, and leave other databases alone.
 import { shared } from '../../base/shared.js'
 import { type Method, ownerOf, wrap } from '../../base/wrap.js'
+import type { TransactionCallback } from '../../core/life/callback.js'
 import type { Driver } from '../../core/life/driver.js'
 import { type Call, contexts, currentScope } from '../../core/life/scope.js'
 import type { Sight } from '../../core/life/sight.js'
@@ -41,8 +42,23 @@ export function transactionCall(): Call | undefined {
   return call?.operation === 'transaction' ? call : undefined
 }
 
-/** Set if a call on `session` comes from the callback of a transaction that it is no part of. */
+/** The sessions of the transactions whose callbacks have ended. Drizzle lets them go on. */
+export const endedSessions = shared(
+  'drizzle.ended',
+  () => new WeakMap<Session, TransactionCallback>(),
+)
+
+/** Whether a call needs its line, since it may break a transaction. `given` is its first argument. */
+export function mayBreach(session: Session, operation: string, given: unknown): boolean {
+  if (endedSessions.has(session)) return true
+  const text = operation === 'execute' && (Object(given).queryChunks?.[0]?.value?.[0] ?? given)
+  return typeof text === 'string' && /^\s*(?:begin|start transaction)\b/i.test(text)
+}
+
+/** Set if a call on `session` comes from the callback of a transaction that it is no part of, or comes too late. */
 export function outsideOf({ lends }: Database, session: Session, begins: boolean): Call['outside'] {
+  const ended = endedSessions.get(session)
+  if (ended) return { callback: ended, begins, late: true }
   const callback = lends ? currentScope()?.callback?.on(session) : undefined
   return callback && { callback, begins }
 }

@@ -4,7 +4,7 @@ import { contexts, currentScope, inScope, NewContext } from '../../core/life/sco
 import { watcherOf } from '../../drivers/watchers.js'
 import { BATCH } from './batch.js'
 import { BUILDERS } from './builders.js'
-import { databases, outsideOf, tapClass } from './database.js'
+import { databases, endedSessions, outsideOf, tapClass } from './database.js'
 import { type Db, SOURCE } from './internals.js'
 import { SESSIONS } from './runs.js'
 
@@ -29,7 +29,15 @@ const transaction = (original: Method, hooked: Method): Method =>
         tapDb(tx)
         const run = () => own.call(this, tx, ...more)
         // A synchronous driver would never start a lazy query that the callback returns.
-        return database.driver ? contexts.run(new NewContext(scope), run) : inScope(scope, run)
+        if (database.driver) return contexts.run(new NewContext(scope), run)
+        const result = inScope(scope, run)
+        if (!inside || !(result instanceof Promise)) return result
+        const over = () => {
+          // On a single client, `tx` has the session of `db`, which is not over.
+          if (tx.session === session) tx.session = Object.create(session)
+          endedSessions.set(tx.session, inside.callback)
+        }
+        return result.finally(safely(over))
       }
     const call = {
       source: SOURCE,

@@ -26,6 +26,7 @@ const WITH_KNOWN_DRIVER = /^_?(?:Postgres|PostgresJS|Mysql)Dialect\d*$/
 export function tapForPlugins(kysely: Namespace): boolean {
   if (!tapKysely(classesIn(kysely))) return false
   attempt(() => notePools(kysely.PostgresDialect.prototype))
+  attempt(() => notePools(kysely.MysqlDialect.prototype))
   if (kyselyHas(kysely, 'setUp')) {
     wrap(kysely.PostgresDriver.prototype, 'acquireConnection', acquiring)
     wrap(kysely.MysqlDriver.prototype, 'acquireConnection', acquiring)

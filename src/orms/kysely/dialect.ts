@@ -1,5 +1,6 @@
 import { safely } from '../../base/hook.js'
 import { ignore, wrap } from '../../base/wrap.js'
+import { noteBirth, setBirth } from '../../core/life/births.js'
 import { findingPool } from '../../drivers/known/libraries.js'
 import { acquiring } from '../../drivers/set-up.js'
 import { track, withdrawn } from '../../drivers/track.js'
@@ -24,9 +25,14 @@ export const isKyselyDialect = (target: object): target is KyselyDialect =>
 
 /** Records all that goes through a dialect's connections, and leaves every prototype as it was. */
 export function tapDialect(target: KyselyDialect, foundPool: (pool: object) => void): void {
+  const birth = noteBirth(target)
+  const found = (pool: object) => {
+    setBirth(pool, birth)
+    foundPool(pool)
+  }
   wrap(target, 'createDriver', (createDriver) => (...args) => {
     const driver: Driver = createDriver.apply(target, args)
-    tapDriver(driver, target, foundPool)
+    tapDriver(driver, target, found)
     return driver
   })
 }

@@ -28,10 +28,12 @@ export const state = shared('kysely.plugin', () => ({
   unclaimed: false,
   /** Resolves if the transaction that is about to be started fails to begin. */
   failure: undefined as Promise<void> | undefined,
+  /** Hears what the transaction that is being started gets its connection from. */
+  onProvider: undefined as ((provider: object) => void) | undefined,
   databases: new WeakMap<object, Database>(),
 }))
 
-/** Known for a `PostgresDialect` that was put to use after the first monitor was made. */
+/** Known for a `PostgresDialect` or a `MysqlDialect` that was put to use after the first monitor was made. */
 export const poolsByAdapter = new WeakMap<object, object | undefined>()
 
 export function withPurpose<Result>(purpose: typeof state.purpose, call: () => Result): Result {

@@ -1,7 +1,9 @@
 import { hook, safely } from '../../base/hook.js'
-import { ignore, type Method, wrap } from '../../base/wrap.js'
+import { ignore, type Method, replace, wrap } from '../../base/wrap.js'
+import type { TransactionCallback } from '../../core/life/callback.js'
 import { contexts, NewContext } from '../../core/life/scope.js'
-import { handOver, takeHandoff } from '../../drivers/handoff.js'
+import { Recorder } from '../../core/recording/recorder.js'
+import { handOver, handoff, takeHandoff } from '../../drivers/handoff.js'
 import { track, withdrawn } from '../../drivers/track.js'
 import {
   type Consume,
@@ -17,7 +19,8 @@ import { linkTo } from './link.js'
 import { borrowing } from './notes.js'
 
 /** Makes a transaction, or `db.connection()`, say what it wants its connection for. */
-export function tapLeases({ ConnectionBuilder, Kysely, TransactionBuilder }: Classes): void {
+export function tapLeases(classes: Classes): void {
+  const { ConnectionBuilder, DefaultQueryExecutor, Kysely, TransactionBuilder } = classes
   const announce = (purpose: 'transaction' | 'connection') => (execute: Method) =>
     function (this: unknown, ...args: unknown[]) {
       const result = withPurpose(purpose, () => execute.apply(this, args))
@@ -43,6 +46,24 @@ export function tapLeases({ ConnectionBuilder, Kysely, TransactionBuilder }: Cla
     )
   }
   wrap(ConnectionBuilder.prototype, 'execute', announce('connection'))
+  wrap(DefaultQueryExecutor.prototype, 'withConnectionProvider', showingProvider)
+}
+
+const showingProvider = (derive: Method): Method =>
+  function (provider: object, ...rest) {
+    state.onProvider?.(provider)
+    return derive.call(this, provider, ...rest)
+  }
+
+/** Kysely 0.28 lets a `trx` go on after its end. All that is derived from one asks the same provider. */
+function noteLateCalls(provider: object, callback: TransactionCallback): void {
+  replace(provider, 'provideConnection', (provide) => (...args) => {
+    const { execution } = handoff
+    execution?.follows(callback)
+    if (execution?.breach)
+      execution.caller.callSite ??= Recorder.of(execution).sampler.finder.find()
+    return provide.apply(provider, args)
+  })
 }
 
 /** Early releases of Kysely 0.28 keep the connection of a `startTransaction()` whose BEGIN fails. */
@@ -83,13 +104,23 @@ export function provideLease(
     (connection) => {
       takeHandoff()
       if (wait.ended) return Promise.reject(withdrawn())
-      const stop = linkTo(connection, database).lease(wait)
+      let provider: object | undefined
+      const ending = inside ? () => provider && noteLateCalls(provider, inside.callback) : undefined
+      const stop = linkTo(connection, database).lease(wait, ending)
       if (!inside) return consumer(connection).finally(safely(stop, recorder))
       const ended = safely(() => {
         inside.callback.ended()
         stop()
       }, recorder)
-      return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
+      const keep = (given: object) => {
+        provider ??= given
+      }
+      state.onProvider = keep
+      try {
+        return contexts.run(new NewContext(inside), consumer, connection).finally(ended)
+      } finally {
+        state.onProvider = undefined
+      }
     }
   const ask = () => handOver(wait, () => provide(hook(given, lease, wait)))
   const start = sql ? () => borrowing(wait, executor.adapter, ask) : ask

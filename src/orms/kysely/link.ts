@@ -61,6 +61,9 @@ export class Link {
   /** The driver's own connection, once its tap has taken a statement. */
   #tapped: Connection | undefined
   #borrower: Borrower | undefined
+  /** Hears that the lessee's COMMIT or ROLLBACK is on its way. */
+  #onEnding: (() => void) | undefined
+  readonly #postgresJs: boolean
   #reached = false
   #prepared: boolean
 
@@ -69,15 +72,16 @@ export class Link {
     this.#dialect = dialect
     // Kysely's own connections can tell their id when it is needed. Others must be asked while idle.
     const builtIn = isBuiltIn(connection)
-    const postgresJs = !builtIn && isPostgresJs(connection)
-    this.#prepared = builtIn || postgresJs || !connection.collectSessionInfo
+    this.#postgresJs = !builtIn && isPostgresJs(connection)
+    this.#prepared = builtIn || this.#postgresJs || !connection.collectSessionInfo
     this.#fallback = new Connection(driverBehind(connection, dialect, provide))
     if (!builtIn) for (const each of librariesOf(dialect)) each.tapBehindDialect?.()
   }
 
   /** Starts to record for the monitor of `wait`, which has got this connection. Returns a function that stops. */
-  lease(wait: Execution): () => void {
+  lease(wait: Execution, onEnding?: () => void): () => void {
     const previous = this.#lessee
+    this.#onEnding = onEnding
     this.#lessee = Recorder.of(wait)
     if (!previous) {
       this.#fallback.returnToPool()
@@ -89,6 +93,7 @@ export class Link {
     this.#tap()
     return () => {
       this.#lessee = previous
+      this.#onEnding = undefined
       this.#fallback.takeWait()
       if (previous) return
       this.#fallback.endTransaction()
@@ -111,6 +116,8 @@ export class Link {
   #send<Result>(execution: Execution, call: () => Promise<Result>): Promise<Result> {
     execution.takeWaitOf(this.#fallback)
     if (!this.#lessee) this.#fallback.returnToPool()
+    // That dialect reserves a connection for each statement, which its driver takes for the application's wish.
+    if (!this.#lessee && this.#postgresJs) execution.borrows()
     const result = send(execution, this.#fallback, call)
     if (this.#owns(execution)) return result
     this.#reached = true
@@ -158,6 +165,8 @@ export class Link {
       noteTappedCopy(query.queryId)
       const caller = recorder.caller('kysely', operationOf(query))
       const execution = recorder.begin(query.sql, query.parameters, this.#dialect, caller)
+      const { effect } = execution.text
+      if (effect === 'commit' || effect === 'rollback') this.#onEnding?.()
       if (execution.ended) this.#announce(execution)
       return execution
     }

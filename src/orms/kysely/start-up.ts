@@ -2,7 +2,8 @@
 
 import { hasMethod } from '../../base/objects.js'
 import { type Method, wrap } from '../../base/wrap.js'
-import { handOver, takeHandoff } from '../../drivers/handoff.js'
+import { noteBirth, setBirth } from '../../core/life/births.js'
+import { handOver, handoff, takeHandoff } from '../../drivers/handoff.js'
 import { poolsByAdapter } from './executor.js'
 import { frozenBy } from './internals.js'
 
@@ -27,11 +28,13 @@ export function notePools(dialects: object): void {
     'createDriver',
     (create) =>
       function (...args) {
-        let driver: unknown
+        let driver = {}
         const { pool } = frozenBy(() => {
           driver = create.apply(this, args)
         })
         pools.set(this, pool)
+        if (typeof pool === 'function') noteLaterPool(driver)
+        else if (pool) noteBirth(pool)
         return driver
       },
   )
@@ -45,4 +48,15 @@ export function notePools(dialects: object): void {
         return adapter
       },
   )
+}
+
+/** A function makes this driver's pool, which shows when a statement asks it for a connection. */
+function noteLaterPool(driver: object): void {
+  const birth = noteBirth(driver)
+  wrap(driver, 'acquireConnection', (acquire) => (...args) => {
+    const { execution } = handoff
+    const lent = acquire.apply(driver, args)
+    if (execution?.pool) setBirth(execution.pool, birth)
+    return lent
+  })
 }

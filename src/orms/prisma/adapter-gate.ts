@@ -1,5 +1,6 @@
 import { safely } from '../../base/hook.js'
 import { ignore, wrap } from '../../base/wrap.js'
+import { setBirth } from '../../core/life/births.js'
 import type { Recorder } from '../../core/recording/recorder.js'
 import { connectsOf, tapAdapter } from './adapter.js'
 import { type AdapterFactory, adapterPrototypeOf, type Client, sightOf } from './internals.js'
@@ -26,6 +27,8 @@ export class AdapterGate {
     const engine = client._engine
     this.#client = client
     this.#factory = factory
+    // Several clients may share a factory, and each gets a pool of its own from it.
+    setBirth(factory)
     wrap(engine, 'start', (start) => (...args) => {
       // An engine that is not connected calls the factory before this returns. Other engines may
       // share the factory, but none of them gets to call it in between.

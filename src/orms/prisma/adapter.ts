@@ -1,6 +1,7 @@
 import { safely } from '../../base/hook.js'
 import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
+import { noteBirth, setBirth } from '../../core/life/births.js'
 import { Connection } from '../../core/life/connection.js'
 import { releaseOf } from '../../core/life/releases.js'
 import { Sight } from '../../core/life/sight.js'
@@ -31,11 +32,15 @@ export const connectsOf = (factory: AdapterFactory): number => connects.get(fact
 /** With `poolName`, each pool that the factory makes is listed under that name. */
 export function tapFactory(factory: AdapterFactory, poolName?: string): void {
   if (poolName !== undefined) poolNames.set(factory, poolName)
+  noteBirth(factory)
   const adopt = (adapter: Adapter) => {
     tapAdapter(adapter, factory)
     noticeRustEngine(adapter, factory)
     const { pool } = routeOf(adapter)
-    if (pool) listPool(watcherOf(factory), pool, 'prisma', poolNames.get(factory))
+    if (!pool) return
+    // Prisma makes the pool with its first call, but the line to change is the client's.
+    setBirth(pool, { ...noteBirth(factory), schema: adapter.getConnectionInfo?.().schemaName })
+    listPool(watcherOf(factory), pool, 'prisma', poolNames.get(factory))
   }
   wrap(factory, 'connect', (connect) => (...args) => {
     connects.set(factory, connectsOf(factory) + 1)

@@ -29,6 +29,7 @@ export interface Queryable {
 
 export interface Adapter extends Queryable {
   underlyingDriver?(): object
+  getConnectionInfo?(): { schemaName?: string }
   dispose(): Promise<void>
 }
 

@@ -3,6 +3,7 @@
 
 import { safely } from '../../base/hook.js'
 import { type Method, wrap } from '../../base/wrap.js'
+import { noteBirth, setBirth } from '../../core/life/births.js'
 import { Connection } from '../../core/life/connection.js'
 import { handoff } from '../../drivers/handoff.js'
 import { findingPool, listPool } from '../../drivers/known/libraries.js'
@@ -27,9 +28,11 @@ export function tapLegacyAdapter(adapter: LegacyAdapter, poolName: string | unde
     fallback,
   }
 
+  const birth = noteBirth(adapter)
   let pool: object | undefined
   const found = (given: object) => {
     pool = given
+    setBirth(given, birth)
     listPool(watcherOf(adapter), given, 'prisma', poolName)
   }
   /** The client's copy hides the pool, but asks it for a connection within the call. Prisma 5 has no mysql2. */

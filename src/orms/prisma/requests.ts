@@ -5,7 +5,7 @@ import { shared } from '../../base/shared.js'
 import { type Method, wrap } from '../../base/wrap.js'
 import { Connection } from '../../core/life/connection.js'
 import type { Execution } from '../../core/life/execution.js'
-import { abortedSignal, contexts, inScope } from '../../core/life/scope.js'
+import { abortedSignal, contexts, currentScope, inScope } from '../../core/life/scope.js'
 import { Recorder } from '../../core/recording/recorder.js'
 import { failingForCaller, fromHere, withMoreFrames } from '../../core/stacks.js'
 import { withdrawn } from '../../drivers/track.js'
@@ -129,6 +129,7 @@ const withCallersFrames = (handle: Method): Method =>
   function (failure: { error: unknown }) {
     if (Aborted.unwrap(failure.error) !== failure.error)
       throw forCaller(Aborted.unwrap(failure.error))
+    currentScope()?.callback?.failureSeen()
     return withMoreFrames(6, () =>
       handle.call(this, { ...failure, error: fromHere(failure.error) }),
     )
