@@ -1,10 +1,12 @@
 // All that exists only for baselines of version 1: what their release named otherwise, and what it could not see.
-import { isAcrossRequests } from '../findings/kinds.js'
+import { isAcrossRequests, isNPlusOne } from '../findings/kinds.js'
 import { type Accepted, type Baseline, entryOf, keyOf } from './baseline.js'
 import type { Found } from './gather.js'
 
 const NUMBERED_ALIAS = /alias_\d+[^\s"`]*["`]/
 const ALIASES = /alias_\d+|[\da-f]{8}(?:[_-][\da-f]{4}){3}[_-][\da-f]{12}/gi
+const SQLITE_RANGE = /`main`\.[^ ]+ [<>]=? \?.* limit \? offset \?/i
+const CREATES = / ran \w+\.create [\d,]+ times in a loop/
 const BEGINS = /^(?:begin|start transaction|set transaction)\b/i
 /** The star that a middleware's mount now ends in, or that it had itself. */
 const STAR = /\/(?:\*|:0|:\w+\*)$/
@@ -12,10 +14,18 @@ const PAGE_DATA = /\/(?:__data\.json|_(?:root)?\.data)$|\.data$/
 const MAX_DEPTH = 10
 const UNMATCHED = '(unmatched)'
 
-/** A random alias made each call a shape of its own, and each request was judged without those inside it. */
+/**
+ * A random alias made each call a shape of its own. SQLite's limit of -1 made a range a page. A `connect` made
+ * all creates alike.
+ */
+const wasNoLoop = ({ kind, sql, message }: Found): boolean =>
+  (kind !== 'missing-index' && NUMBERED_ALIAS.test(sql)) ||
+  (isNPlusOne({ kind }) && SQLITE_RANGE.test(sql)) ||
+  (CREATES.test(message) && /^select/i.test(sql))
+
+/** Each request was also judged without those inside it. */
 export const wasUnseen = (finding: Found): boolean =>
-  (finding.kind !== 'missing-index' && NUMBERED_ALIAS.test(finding.sql)) ||
-  isAcrossRequests(finding)
+  wasNoLoop(finding) || isAcrossRequests(finding)
 
 /**
  * Returns a function that gives the entries which that release may have written for a finding.

@@ -17,7 +17,8 @@ export class LoopEvent extends BoundedScope {
   readonly #request: OpenRequest | undefined
   /** It leads to the scope around this one, so it is dropped when the record closes. */
   #emit: ((finding: Finding) => void) | undefined
-  #emitted: Set<string> | undefined
+  /** The shape and line of each. A finding's own key holds its route, which may change while a framework settles on it. */
+  #emitted: [fingerprint: string, line: string | undefined][] | undefined
 
   /** `request` is the record of the same scope, if that is a request. */
   constructor(
@@ -43,7 +44,8 @@ export class LoopEvent extends BoundedScope {
     const endless = this.state === 'endless'
     if (endless) this.analysis.maxLength = ENDLESS_PIECE
     const mayShow = this.analyse(this.bounded(record, statement, false), record)
-    if (mayShow && endless && this.#isNew(record)) this.#emitNew(this.findings())
+    if (mayShow && endless && this.#isNew(record.text.fingerprint, record.callSite?.at))
+      this.#emitNew(this.findings())
     this.reserve(this.analysis.bytes)
   }
 
@@ -58,21 +60,20 @@ export class LoopEvent extends BoundedScope {
     this.forgetOuterScopes()
   }
 
-  /** A finding's own key holds its route, which may change while a framework settles on it. */
-  #keyOf({ text, callSite }: StatementRecord): string {
-    return this.settings.callSites ? `${text.fingerprint} ${callSite?.at}` : text.fingerprint
-  }
-
-  #isNew(record: StatementRecord): boolean {
-    const emitted = this.#emitted
-    return !emitted || (emitted.size < MAX_EMITTED && !emitted.has(this.#keyOf(record)))
+  /** An unknown line may be any. */
+  #isNew(fingerprint: string, line: string | undefined): boolean {
+    const emitted = this.#emitted ?? []
+    return (
+      emitted.length < MAX_EMITTED &&
+      !emitted.some(([shape, at]) => shape === fingerprint && (!at || !line || at === line))
+    )
   }
 
   #emitNew(findings: readonly Found[]): void {
     for (const found of findings) {
-      if (!this.#isNew(found.sample)) continue
-      this.#emitted ??= new Set()
-      this.#emitted.add(this.#keyOf(found.sample))
+      if (!this.#isNew(found.fingerprint, found.callSite)) continue
+      this.#emitted ??= []
+      this.#emitted.push([found.fingerprint, found.callSite])
       const labels = this.#request?.labels() ?? { tags: tagsOf(this.scope) }
       this.#emit?.(findingOf(found, statementIn(found.sample, labels, this.settings)))
     }

@@ -6,15 +6,19 @@ import postgres from '@prisma/orm-postgres/runtime'
 import { open, owner, url } from './shop.js'
 
 const requiredCapabilities = [...postgres15, ...postgresDriver]
-const contract = defineContract({ requiredCapabilities }, ({ field, model, type }) => {
+const contract = defineContract({ requiredCapabilities }, ({ field, model, rel, type }) => {
   const int = () => field.column(type.Int())
   const fields = { id: int().id(), listId: int().column('list_id'), size: int() }
-  return { models: { Item: model('Item', { fields }).sql({ table: 'items' }) } }
+  const Item = model('Item', { fields }).sql({ table: 'items' })
+  const relations = { items: rel.hasMany(Item, { by: 'listId' }) }
+  const List = model('List', { fields: { id: int().id() }, relations }).sql({ table: 'lists' })
+  return { models: { Item, List } }
 })
 const KEYS = [1, 2, 3, 4]
 
 const refill = () =>
-  owner.query(`drop table if exists items;
+  owner.query(`drop table if exists items, lists;
+    create table lists (id int primary key);
     create table items (id int primary key, list_id int not null, size int not null);
     insert into items select n, 1 + n % 3, n from generate_series(1, 9) n`)
 const stored = async () => (await owner.query('select * from items order by id')).rows
@@ -22,7 +26,7 @@ const stored = async () => (await owner.query('select * from items order by id')
 async function shop(t) {
   await refill()
   const { monitor, db } = open(t, (monitor) => monitor.watch(postgres({ contract, url })))
-  const { Item } = db.orm.public
+  const { Item, List } = db.orm.public
   // The first call also checks the database.
   await Item.first()
   const loop = async (call) => {
@@ -30,13 +34,14 @@ async function shop(t) {
     const { findings } = await monitor.capture(async () => {
       for (const key of KEYS) results.push(await call(key))
     })
-    return { fix: findings.map(({ fix }) => fix).join(' '), results }
+    assert.equal(findings.length, 1, findings.map(({ message }) => message).join('\n'))
+    return { fix: findings[0].fix, results }
   }
   const follow = (fix, ...args) => {
     const [, method, filter = ''] = /one Item\.(\w+)(?: with `(.+?)`)?/.exec(fix)
     return new Function('Item', 'values', `return Item${filter}`)(Item, KEYS)[method](...args)
   }
-  return { Item, loop, follow }
+  return { Item, List, loop, follow }
 }
 
 test('plain reads give the same rows', async (t) => {
@@ -70,7 +75,7 @@ test('plain writes store the same rows', async (t) => {
 })
 
 test('what is not plain gets an aim, which names no call', async (t) => {
-  const { Item, loop } = await shop(t)
+  const { Item, List, loop } = await shop(t)
   for (const call of [
     (listId) => Item.where({ listId }).limit(2).all(),
     (listId) => Item.where({ listId }).first(),
@@ -78,6 +83,7 @@ test('what is not plain gets an aim, which names no call', async (t) => {
     (listId) => Item.where({ listId }).updateFirst({ size: 0 }),
     (id) => Item.where({ id }).updateFirst({ size: id }),
     (id) => Item.upsert({ create: { id, listId: 1, size: 1 }, update: { size: 2 } }),
+    (id) => List.create({ id, items: (items) => items.create([{ id: 10 + id, size: 1 }]) }),
   ]) {
     const { fix } = await loop(call)
     assert.match(fix, /aim for/i)

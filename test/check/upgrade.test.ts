@@ -5,10 +5,12 @@ import { join, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { expect, onTestFinished, test } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
-import { isFormerRoute } from '../../src/check/first-version.js'
+import { isFormerRoute, wasUnseen } from '../../src/check/first-version.js'
 import { DETECTORS, KINDS } from '../../src/findings/detectors.js'
 import { KINDS_BY_VERSION, severityOf } from '../../src/findings/kinds.js'
+import { onPostgres, onSqlite, open } from '../support/app.js'
 import { createDatabase, servers } from '../support/databases.js'
+import { findingsOf, range } from '../support/findings.js'
 import { buildReleased } from '../support/released.js'
 import { node, urlOf } from '../support/run.js'
 
@@ -138,6 +140,50 @@ test('a kind that version 1 could not know is a notice, and fails only after --u
   expect([read().findings.length, (await check([], env)).code]).toEqual([6, 0])
   expect((await check([], { ...env, ROUTE: 'GET /other' })).code).toBe(1)
 })
+
+const SUITE = `const { monitor, db } = await import('./test/fixtures/suite/app.mjs')
+  await monitor.run({ route: 'GET /all' }, () => db.selectFrom('users').selectAll().execute())`
+
+test('a real finding of a new kind is a notice too', async () => {
+  const { verdict, write } = await project('--input-type=module', '-e', SUITE)
+  write({ version: 1, findings: [] })
+  const kind = 'unbounded-read'
+  expect(await verdict()).toMatchObject({ code: 0, findings: [{ kind, notice: true }] })
+  write({ version: 2, findings: [] })
+  expect(await verdict()).toMatchObject({ code: 1, findings: [{ kind, new: true }] })
+})
+
+test.for([onPostgres[1], onSqlite[1]])(
+  '$name: only the loops that version 1 did not see are excused',
+  async (target) => {
+    const app = await open(target)
+    const { order, product, user } = app.prisma
+    const unseen = async (call) =>
+      (
+        await findingsOf(app, async () => {
+          for (const n of range(3)) await call(n)
+        })
+      ).map(wasUnseen)
+    const first = { connect: { id: 1 } }
+    const day = (n) => new Date(2030, 0, n)
+    const addedOn = (n) => ({ gte: day(n), lt: day(n + 1) })
+    expect({
+      connects: await unseen((quantity) =>
+        order.create({ data: { user: first, product: first, quantity } }),
+      ),
+      range: await unseen((n) => product.count({ where: { addedOn: addedOn(n) } })),
+      creates: await unseen((quantity) =>
+        order.create({ data: { userId: 1, productId: 1, quantity } }),
+      ),
+      reads: await unseen((id) => user.findFirst({ where: { id } })),
+    }).toEqual({
+      connects: [true],
+      range: [target.database === 'sqlite'],
+      creates: [false],
+      reads: [false],
+    })
+  },
+)
 
 test('an entry’s note moves to a new kind that has taken its place', async () => {
   const { check, read, write } = await project('-e', REPORTER)

@@ -114,7 +114,7 @@ describe('a caught error', () => {
       await client.query('commit')
     })
     expect(found.message).toContain('SELECT on users')
-    expect(found.code).toContain("'begin'")
+    expect(found.code).toContain('new Cursor')
   })
 
   test('one in a request inside the transaction’s is found once', async () => {

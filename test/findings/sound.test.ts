@@ -181,7 +181,9 @@ describe.for([...onPostgres, { ...pools[0], name: 'drizzle', orm: 'drizzle' }])(
       [50, 3],
       [4, 40],
     ])('loops of %i and %i calls on two lines', async ([first, second]) => {
-      const { monitor, a, b } = await shop()
+      const { monitor, a, b } = await shop({ nPlusOne: true })
+      const events = []
+      monitor.on('nPlusOne', (finding) => events.push(finding))
       for (const _ of range(25))
         await monitor.run({ route: 'GET /two' }, async () => {
           for (const id of range(first)) await a(id)
@@ -192,6 +194,7 @@ describe.for([...onPostgres, { ...pools[0], name: 'drizzle', orm: 'drizzle' }])(
       expect(Object.keys(counts(monitor.findings())).sort()).toEqual(['a', 'b'])
       expect(monitor.findings()).toHaveLength(2)
       expect(counts(monitor.requests().at(-1).findings)).toEqual({ a: first, b: second })
+      expect(events.slice(0, 2).map(nameAt).sort()).toEqual(['a', 'b'])
     })
 
     test.for([{}, { callSites: true }])(

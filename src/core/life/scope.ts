@@ -29,6 +29,8 @@ export interface Call {
   readonly site: Site | null
   readonly outside?: Caller['outside']
   readonly lostFilter?: string | undefined
+  /** Set if all its statements are one call of the application's, which then share this. */
+  readonly whole?: { caller?: Caller }
 }
 
 export interface Context {

@@ -82,7 +82,8 @@ export class Recorder implements Owner {
   /** The same for a driver's tap, where an ORM may have said who calls. */
   callerOf(source: string, call = contexts.getStore()?.call): Caller {
     if (!call) return this.caller(source)
-    const caller = this.caller(call.source, call.operation, call.site)
+    const caller = call.whole?.caller ?? this.caller(call.source, call.operation, call.site)
+    if (call.whole) call.whole.caller = caller
     caller.lostFilter = call.lostFilter
     return call.outside ? { ...caller, outside: call.outside } : caller
   }

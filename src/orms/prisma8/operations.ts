@@ -70,7 +70,7 @@ const naming =
         (sites || (suspect && MAY_CHANGE_ALL.test(name))
           ? sampler.finder.find(operating)
           : suspect && sampler.siteOfCall(scope, operation)) || null
-      const call = { source: 'prisma', operation, site }
+      const call = { source: 'prisma', operation, site, whole: {} }
       const result = inCall(call, () => original.apply(this, args))
       // Rows are fetched only when they are read.
       const rows: unknown = result?.generator
