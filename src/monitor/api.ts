@@ -186,6 +186,7 @@ export interface MonitorMethods {
    *
    * @example
    * await monitor.run({ route: 'nightly job', timeoutMs: 5000 }, () => prisma.user.findMany())
+   * await monitor.run({ allow: ['unbounded-read'] }, () => prisma.user.findMany())
    */
   run<Result>(options: RunOptions, fn: () => Result): Started<Result>
   /**
