@@ -5,7 +5,7 @@ import { isPlainObject } from '../base/objects.js'
 import { readTextFile } from '../base/text-file.js'
 import { messageOf } from '../core/errors.js'
 import { KINDS_BY_VERSION } from '../findings/kinds.js'
-import { foldColumns } from '../sql/text.js'
+import { COLUMN_LIST } from '../sql/text.js'
 
 export const DEFAULT_BASELINE = 'sql-monitor.baseline.json'
 const VERSION = KINDS_BY_VERSION.length
@@ -22,6 +22,8 @@ export interface Baseline {
   readonly findings: readonly Accepted[]
 }
 
+/** Drizzle lists every column too, after a keyword in lower case. */
+const COLUMNS = new RegExp(COLUMN_LIST, 'gi')
 /** Test workers often have a schema each. */
 const SCHEMA =
   /(?<=\b(?:from|join|into|update|as) )(["`])[^"`]+\1\.|(["`])[^"`]+\2\.(?=\2[^"`]+\2\.\2)/gi
@@ -31,7 +33,7 @@ export const entryOf = ({ kind, route, sql }: Accepted): Accepted => ({
   kind,
   // An index serves every route, and the first to run the shape depends on the order of the tests.
   ...(kind !== 'missing-index' && { route }),
-  sql: foldColumns(sql).replace(SCHEMA, ''),
+  sql: sql.replace(COLUMNS, '…').replace(SCHEMA, ''),
 })
 
 export function keyOf(finding: Accepted): string {

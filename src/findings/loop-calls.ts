@@ -11,6 +11,10 @@ import { isOwnCall, type Piece } from './piece.js'
 export const DEFAULT_THRESHOLD = 3
 /** In a loop of this many calls, two different look-ups are enough, since many rows often share a parent. */
 const LONG_LOOP = 10
+/** A call that asks what is new since now is polling after even so short a pause. */
+const SHORT_POLL_MS = 5
+const CLOCK_SLACK_MS = 200
+const TIME = /\d{4}-\d\d-\d\d[T ][\d:.]+|^\d{13}$/
 
 export interface LoopCall {
   readonly statement: StatementRecord
@@ -25,7 +29,7 @@ interface Group {
   /** By look-up, the first page that was read of it. Further pages are left out of `calls`. */
   readonly pages: Map<string, string>
   /** By the values that stay, when they were last asked for. Polls are left out too. */
-  readonly asked: Map<string, Moment>
+  readonly asked: Map<string, Moment & { readonly time: number }>
 }
 
 /** The calls of each loop, in the order they ended. */
@@ -84,8 +88,19 @@ function polls(
   if (!values.some(({ moves }) => moves)) return false
   const key = keyOf(values.filter(({ moves }) => !moves))
   const last = asked.get(key)
-  asked.set(key, circumstances.momentOf(statement))
-  return circumstances.hasPausedSince(last, statement)
+  const time = timeIn(values)
+  asked.set(key, { ...circumstances.momentOf(statement), time })
+  if (!last) return false
+  const followsClock =
+    time > last.time &&
+    Math.abs(time - last.time - (statement.endedAt - last.endedAt)) < CLOCK_SLACK_MS
+  return circumstances.hasPausedSince(last, statement, followsClock ? SHORT_POLL_MS : undefined)
+}
+
+/** The first time at the end of a range, in any zone. `NaN` if there is none. */
+function timeIn(values: readonly Value[]): number {
+  const [text = ''] = values.flatMap(({ text, moves }) => (moves && TIME.exec(text)) || [])
+  return Number(text) || Date.parse(`${text.replace(' ', 'T')}Z`)
 }
 
 function isLoop({ calls, pages }: Group, threshold: number): boolean {

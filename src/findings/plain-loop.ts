@@ -5,7 +5,7 @@ import { type Obstacle, type PlainForm, readPlain } from '../sql/plain-form.js'
 import { isWrite, perText, type Value } from './look-ups.js'
 import type { LoopCall } from './loop-calls.js'
 import { isOwnCall, type Piece } from './piece.js'
-import { tableOf } from './wording.js'
+import { callOf, tableOf } from './wording.js'
 
 const MAX_PARENTS = 5
 
@@ -39,24 +39,39 @@ export function plainLoopOf(calls: readonly LoopCall[], piece: Piece): PlainLoop
   if (writesTwice || ours.some(({ error }) => error) || !statements.every(isAlike)) return 'other'
 
   const start = piece.statements.findIndex(isOurs)
+  const others = piece.statements.filter((other) => !isOurs(other))
+  const between = new Set(piece.statements.slice(start, piece.statements.findLastIndex(isOurs)))
+  if (others.some(isVariantOf(calls, piece, between))) return 'other'
   const table = tableOf(first.text)
-  const interleaved = piece.statements
-    .slice(start, piece.statements.findLastIndex(isOurs))
-    .some(
-      (other) =>
-        !isOurs(other) && (writes.length > 0 || isWrite(other)) && tableOf(other.text) === table,
-    )
+  const interleaved = others.some(
+    (other) =>
+      between.has(other) && (writes.length > 0 || isWrite(other)) && tableOf(other.text) === table,
+  )
   if (form.verb === 'insert') return { form, interleaved }
 
   const values = statements.map((statement) => piece.valuesOf(statement) ?? [])
   const differences = differencesIn(form, values)
   if (!differences || (interleaved && differences.repeats)) return 'other'
-  const reads = readsAmong(piece.statements.slice(0, start), calls.length)
+  const reads = readsAmong(piece.statements.slice(0, start), calls.length).filter(
+    ({ databaseSerial }) => databaseSerial === first.databaseSerial,
+  )
   const parents = reads.map(({ operation, outline }) => ({ operation, outline }))
   const mayChain =
     !reads.some(({ rows }) => rows === calls.length) &&
     statements.some(({ startedAt }) => startedAt >= first.endedAt)
   return { form, interleaved, keyed: { form, ...differences, parents, mayChain } }
+}
+
+/** Tells a call that the loop's line has made in another shape, as with a condition that only some calls have. */
+function isVariantOf(calls: readonly LoopCall[], piece: Piece, between: Set<StatementRecord>) {
+  const { statement } = calls[0] as LoopCall
+  const [name, line] = [callOf(statement), piece.lineOf(statement).site?.at]
+  return (other: StatementRecord): boolean => {
+    if (other.text.fingerprint === statement.text.fingerprint) return false
+    if (!isOwnCall(other) || other.operation !== statement.operation) return false
+    const at = piece.lineOf(other).site?.at
+    return (at && line ? at === line : between.has(other)) && callOf(other) === name
+  }
 }
 
 /** `undefined` unless one key, and nothing else that chooses rows, changes from call to call. */

@@ -2,6 +2,7 @@ import { number } from '../base/words.js'
 import { TOO_MANY_VALUES } from '../core/errors.js'
 import type { StatementRecord } from '../core/life/record.js'
 import { ormOf } from '../orms/known/orms.js'
+import { sentences } from '../orms/loop-fixes.js'
 import type { DialectName } from '../sql/dialect.js'
 import type { Detector, Occurrence } from './detector.js'
 import { isWrite } from './look-ups.js'
@@ -16,9 +17,12 @@ const LIMITS: Record<DialectName, number> = {
 }
 /** An ORM may send one list in parts of this size or more. */
 const MIN_PART = 500
+const WANTS = /(?<!\bnot) in ?\(/i
+const EXCLUDES = /\bnot in ?\(/i
 
 interface Sent {
   readonly count: number
+  readonly parts: number
   readonly failed: boolean
 }
 
@@ -50,11 +54,12 @@ export const tooManyValues: Detector<Sent> = {
       const count = parts.reduce((sum, { valueCount }) => sum + valueCount, 0)
       if (!isRefused(statement) && 2 * count < LIMITS[statement.text.dialect.name]) return []
       const ms = parts.reduce((sum, { durationMs }) => sum + durationMs, 0)
-      const detail = { count, failed: parts.some(({ state }) => state === 'error') }
+      const failed = parts.some(({ state }) => state === 'error')
+      const detail = { count, parts: parts.length, failed }
       return [{ statement, ms, callSite: statement.callSite, weight: count, detail }]
     })
   },
-  describe({ sample, detail: { count, failed } }) {
+  describe({ sample, detail: { count, parts, failed } }) {
     const { name } = sample.text.dialect
     const limit = `A prepared statement takes at most ${number(LIMITS[name])}.`
     const words = isRefused(sample)
@@ -64,24 +69,29 @@ export const tooManyValues: Detector<Sent> = {
         }
       : {
           did: `sent ${number(count)} values in ${callOf(sample)}`,
-          more: failed ? `${limit} The call failed.` : limit,
+          more: sentences(
+            limit,
+            parts > 1 && `Its ORM split it into ${parts}, which it cannot do for every call.`,
+            failed && 'The call failed.',
+          ),
         }
     return { ...words, fix: fixOf(sample) }
   },
 }
 
 function fixOf(sample: StatementRecord): string {
-  if (sample.text.verb === 'insert')
-    return 'Insert the rows in parts of some hundreds, inside one transaction.'
-  const array = sample.text.dialect.name === 'postgres' && fixesFor(sample).asArray
-  const parts = isWrite(sample)
-    ? 'in parts, inside one transaction'
-    : 'in parts, and join the results'
-  return [
+  const { verb, shape, dialect } = sample.text
+  if (verb === 'insert') return 'Insert the rows in parts of some hundreds, inside one transaction.'
+  const [wanted, unwanted] = (dialect.name === 'postgres' && fixesFor(sample).asArray) || []
+  const forms = [
+    wanted && WANTS.test(shape) && `${wanted} in place of the IN`,
+    unwanted && EXCLUDES.test(shape) && `${unwanted} in place of the NOT IN`,
+  ].filter(Boolean)
+  return sentences(
     'If the list came from the database, filter by its condition in place of the list.',
-    array && `Otherwise pass it as one array: ${array}.`,
-    `A list of wanted rows can also go ${parts}, unless the statement has a limit, an order or a sum.`,
-  ]
-    .filter(Boolean)
-    .join(' ')
+    forms.length > 0 &&
+      `Otherwise pass it as one array, with ${forms.join(', or ')}. Keep the other conditions.`,
+    !EXCLUDES.test(shape) &&
+      `Or send it in parts${isWrite(sample) ? ', inside one transaction' : ''}. That does not work for a list of rows to leave out, or with a limit, an order or a sum.`,
+  )
 }

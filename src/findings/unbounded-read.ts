@@ -4,7 +4,7 @@ import type { StatementRecord } from '../core/life/record.js'
 import { extentOf } from '../sql/extent.js'
 import { hasLimit } from '../sql/paging.js'
 import type { Detector, DetectorOptions } from './detector.js'
-import { isWrite, listOf, perText, touchesTable } from './look-ups.js'
+import { isLookUp, isWrite, listOf, perText, touchesTable, valuesOf } from './look-ups.js'
 import { callOf, fixesFor, tableOf } from './wording.js'
 
 const MIN_ROWS = 500
@@ -14,6 +14,13 @@ const KEY = /(?:^|_)(?:uu)?id$|[a-z]I[dD]$|(?:^|_)key$|Key$/
 const ACCEPT = "If it stays small, accept it with run({ allow: ['unbounded-read'] })."
 
 const extentIn = perText(({ sql, shape, dialect }) => extentOf(sql || shape, dialect))
+
+/** It pages by `id >= a and id < b`. */
+const isWindowOfKeys = (statement: StatementRecord): boolean =>
+  isLookUp(statement) &&
+  (valuesOf(statement) ?? []).some(
+    ({ role, moves, column = '' }) => role === 'page' && moves && KEY.test(column),
+  )
 
 function isUnbounded(statement: StatementRecord, { tinyTables }: DetectorOptions): boolean {
   const { text, values, rows = 0, state, streamed, serial, callSerial, narrowing } = statement
@@ -25,6 +32,7 @@ function isUnbounded(statement: StatementRecord, { tinyTables }: DetectorOptions
   if (rows < MIN_ROWS) return isOwn && !filtered
   // The ORM applies a relation's limit in memory.
   if (!isOwn && narrowing) return false
+  if (isWindowOfKeys(statement)) return false
   const { column, length } = filtered ? listOf(statement) : { column: '', length: 0 }
   const isKeys = isOwn && length > 1 && KEY.test(column)
   return !isKeys && rows >= ROWS_PER_VALUE * length

@@ -19,7 +19,7 @@ const SQL_FIXES: Fixes = {
     ),
   keepFilter: 'Check the value before the call.',
   offset: 'OFFSET',
-  asArray: 'column = ANY($1)',
+  asArray: ['column = ANY($1)', 'column <> ALL($1)'],
 }
 
 /** The statement's own table, and not that of a subquery, unless it has no other. `''` if it has none. */

@@ -35,8 +35,8 @@ export interface Fixes {
   readonly keepFilter: string
   /** Its word for an offset. */
   readonly offset: string
-  /** The code that compares a column with one array on PostgreSQL, if it has any. */
-  readonly asArray: string | undefined
+  /** The conditions that stand for IN and NOT IN on PostgreSQL, with one array, if it has any. */
+  readonly asArray: readonly [wanted: string, unwanted: string] | undefined
 }
 
 /** A limit changes the result, so the fix also says how to keep all rows. */

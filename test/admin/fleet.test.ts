@@ -183,7 +183,10 @@ test.skipIf(!servers.redis || !servers.released)(
     }
     await members[0].run(ROWS.own)
     await members[1].run(ROWS.old)
-    expect(await members[0].api('timings?by=rows&limit=1')).toMatchObject([{ rows: 60 }])
+    // The whole answer of such a member is kept for a second.
+    await expect
+      .poll(() => members[0].api('timings?by=rows&limit=1'), { timeout: 5000 })
+      .toMatchObject([{ rows: 60 }])
     const response = await fetch(`${members[0].url}/api/routes`, {
       headers: { authorization: 'Bearer t' },
     })

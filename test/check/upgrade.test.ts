@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { expect, onTestFinished, test } from 'vitest'
 import { removeFolder } from '../../scripts/servers/process.js'
+import { keyOf } from '../../src/check/baseline.js'
 import { isFormerRoute, wasUnseen } from '../../src/check/first-version.js'
 import { DETECTORS, KINDS } from '../../src/findings/detectors.js'
 import { KINDS_BY_VERSION, severityOf } from '../../src/findings/kinds.js'
@@ -207,6 +208,14 @@ test.for([
   ['(unmatched)', 'GET /users', [], false],
 ])('%s, which shows no more, may now be %s under %j: %s', ([old, route, catchAlls, expected]) => {
   expect(isFormerRoute(old, route, catchAlls, false)).toBe(expected)
+})
+
+test('an entry holds when a read gains a column, in either case', () => {
+  for (const select of ['select', 'SELECT']) {
+    const keyWith = (more) =>
+      keyOf({ kind: 'duplicate', sql: `${select} "a", "b", "c"${more} from "t"` })
+    expect(keyWith(', "d"')).toBe(keyWith(''))
+  }
 })
 
 test('each kind belongs to a version of the baseline, and the released ones have their severity', () => {

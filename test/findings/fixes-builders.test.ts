@@ -1,11 +1,12 @@
 // Each fix is made into code from its own text, and runs beside its loop.
-import { and, count, desc, eq, sql as fragment, gt, inArray } from 'drizzle-orm'
+import { and, count, desc, eq, sql as fragment, gt, inArray, notInArray } from 'drizzle-orm'
 import * as mysqlCore from 'drizzle-orm/mysql-core'
 import * as pgCore from 'drizzle-orm/pg-core'
 import * as sqliteCore from 'drizzle-orm/sqlite-core'
 import { describe, expect, test } from 'vitest'
-import { everywhere, open } from '../support/app.js'
+import { everywhere, onPostgres, open } from '../support/app.js'
 import { libsql, openDrizzle, pools } from '../support/drizzle.js'
+import { findingsOf, range } from '../support/findings.js'
 import { evaluate, expectAim, expectSameWrites, fillShop, KEYS, runLoop } from '../support/fixes.js'
 
 const ROWS = KEYS.map((n) => ({ id: 10 + n, label: `${n}` }))
@@ -52,6 +53,28 @@ describe.for(everywhere.filter(({ orm }) => orm === 'kysely'))('$name', (target)
       const key = added ? 'added' : column.split('.').at(-1)
       expect(sharesOf(await query.execute(), key, added), fix).toEqual(results)
     }
+  })
+
+  test('executeTakeFirst() keeps each key’s first row', async () => {
+    const app = await shop()
+    const base = app.db.selectFrom('orders').selectAll().orderBy('id', 'desc')
+    const { fix, results } = await runLoop(app, (id) =>
+      base.where('user_id', '=', id).executeTakeFirst(),
+    )
+    expect(fix).toContain('only each key’s first row')
+    const rows = await evaluate(`base${callsIn(fix)}`, { base, values: KEYS }).execute()
+    expect(sharesOf(rows, 'user_id').map(([first]) => first)).toEqual(results)
+  })
+
+  test.for(KEYS)('a loop whose call %i has one more condition gets an aim', async (odd) => {
+    const app = await shop()
+    const remove = (id) =>
+      app.db
+        .deleteFrom('samples')
+        .where('id', '=', id)
+        .$if(id === odd, (query) => query.where('big', '=', 0))
+        .execute()
+    expectAim((await runLoop(app, remove)).fix)
   })
 
   test('a count for each key is grouped', async () => {
@@ -250,6 +273,14 @@ describe.for([pools[0], ...pools.filter(({ database }) => database === 'mysql'),
       await expectSameWrites(app, (n) => db.insert(samples).values(ROWS[n - 1]), follow)
     })
 
+    test('a table that no schema names is called as its variable usually is', async () => {
+      const app = await shop()
+      await app.ask('create table order_lines (id int)')
+      const orderLines = table('order_lines', { id: integer('id') })
+      const read = (id) => app.db.select().from(orderLines).where(eq(orderLines.id, id))
+      expect((await runLoop(app, read)).fix).toContain('inArray(orderLines.id, values)')
+    })
+
     test('what is not plain gets an aim', async () => {
       const app = await shop()
       const { db, orders } = app
@@ -273,3 +304,24 @@ describe.for([pools[0], ...pools.filter(({ database }) => database === 'mysql'),
     })
   },
 )
+
+test.for(['in', 'not in'])('a long list after %s becomes one array', async (operator) => {
+  const values = range(40_000).map((n) => 2 * n)
+  const fixOf = async (app, work) => (await findingsOf(app, work))[0].fix
+  const codeIn = (fix) => /one array, with (.+) in place of the/.exec(fix)[1]
+
+  const kysely = await open(onPostgres[0])
+  const base = kysely.db.selectFrom('users').selectAll().orderBy('id')
+  const listed = () => base.where('id', operator, values).execute()
+  const fix = await fixOf(kysely, listed)
+  const filter = evaluate(codeIn(fix), { column: 'id', values })
+  expect(await base.where(filter).execute()).toEqual(await listed())
+  expect(fix.includes('in parts')).toBe(operator === 'in')
+
+  const { db, people, ...app } = await openDrizzle(pools[0])
+  const read = (condition) => db.select().from(people).where(condition).orderBy(people.id)
+  const list = (operator === 'in' ? inArray : notInArray)(people.id, values)
+  const code = codeIn(await fixOf(app, () => read(list)))
+  const array = evaluate(code, { sql: fragment, column: people.id, values })
+  expect(await read(array)).toEqual(await read(list))
+})

@@ -1,6 +1,7 @@
 // Each fix is made into code from its own text, and runs beside its loop.
 import { describe, expect, test } from 'vitest'
 import { everywhere, open } from '../support/app.js'
+import { range } from '../support/findings.js'
 import { evaluate, expectAim, expectSameWrites, fillShop, KEYS, runLoop } from '../support/fixes.js'
 
 const byId = { id: 'asc' }
@@ -85,6 +86,7 @@ describe.for(everywhere.filter(({ orm }) => orm === 'prisma'))('$name', (target)
       ],
       [ordersOf({ orderBy: byId, select: { quantity: true } }), ['user']],
       [ordersOf({ orderBy: byId, include: { product: true } }), ['user']],
+      [ordersOf({ orderBy: byId, omit: { quantity: true } }), ['user']],
       [ordersOf({ orderBy: byId }), ['user', { select: { id: true } }]],
       [messagesBy('senderId'), ['member']],
       [messagesBy('recipientId'), ['member', { include: { mentor: true } }]],
@@ -176,6 +178,29 @@ describe.for(everywhere.filter(({ orm }) => orm === 'prisma'))('$name', (target)
     ])
       expectAim((await loop(call, ['user'])).fix)
     expectAim((await loop(ordersOf({ take: 3 }))).fix, /limit for each key/)
+  })
+
+  test('a key that no list can hold, a call that differs, and a fluent call get an aim', async () => {
+    const app = await shop()
+    const { sample, user } = app.prisma
+    const flags = range(10).map((n) => n % 2 === 0)
+    for (const [call, keys] of [
+      [(flag) => sample.findMany({ where: { flag } }), flags],
+      [(label) => sample.findMany({ where: { label } }), ['a', 'b', 'c', null]],
+      [(id) => sample.update({ where: { id }, data: { big: 0, ...(id === 4 && { ratio: 1 }) } })],
+      [(id) => user.findUnique({ where: { id } }).orders()],
+    ])
+      expectAim((await runLoop(app, call, keys)).fix)
+  })
+
+  test('parents from another database are not named', async () => {
+    const app = await shop()
+    const other = await open(target, { monitor: app.monitor })
+    const read = (userId) => app.prisma.order.findMany({ where: { userId } })
+    const fixAfter = async ({ prisma }) =>
+      (await runLoop(app, read, [1, 2, 3], () => prisma.user.findMany())).fix
+    expect(await fixAfter(app)).toContain('include')
+    expect(await fixAfter(other)).toMatch(/^Make one Order.findMany/)
   })
 
   test('a walk up a tree gets an aim', async () => {

@@ -157,6 +157,15 @@ test('new clients over one pool are sound', async () => {
   expect(app.ended).toHaveLength(60)
 })
 
+test('a module’s pool is not blamed for those that requests make through the same helper', async () => {
+  const app = await start()
+  const make = () => app.monitor.watch(pgPool(app.config))
+  const shared = make()
+  expect(await serve(app, 10, () => make().query(READ))).toMatchObject(ONE)
+  app.monitor.reset()
+  expect(await serve(app, 1, () => shared.query(READ))).toEqual([])
+})
+
 test('the connections of one pool count once', async () => {
   const app = await start()
   const pool = app.monitor.watch(pgPool({ ...app.config, maxUses: 1 }))

@@ -197,6 +197,15 @@ test('an offset is found in each spelling', async () => {
   }
 })
 
+test('a window of keys is a page, and an open range or one of quantities is not', async () => {
+  const { find, query } = await shop(onKysely, 3000)
+  const where = async (condition, values) =>
+    kinds(await find(() => query(`select * from orders where ${condition}`, values)))
+  expect(await where('id >= ? and id < ?', [0, 1000])).toEqual([])
+  expect(await where('id >= ?', [0])).toEqual(['unbounded-read'])
+  expect(await where('quantity >= ? and quantity < ?', [0, 9])).toEqual(['unbounded-read'])
+})
+
 test('a watched pool gives the same findings', async () => {
   const app = await shop(onKysely, 6000)
   const pool = app.monitor.watch(pgPool(app.config))

@@ -80,6 +80,19 @@ describe.for(onPostgres)('$name', (target) => {
     expect(kinds(await thrice(220, each))).toEqual(['n-plus-one'])
   })
 
+  test('a quick poll for what is new since now, beside a loop over days', async () => {
+    const app = await open(target)
+    const find = (timeOf) =>
+      findingsOf(app, async () => {
+        for (const at of range(4)) {
+          await app.query('select id from products where added_on > ?', [new Date(timeOf(at))])
+          await sleep(15)
+        }
+      })
+    expect(await find(() => Date.now())).toEqual([])
+    expect(kinds(await find((days) => Date.now() + days * 86_400_000))).toEqual(['n-plus-one'])
+  })
+
   test('a worker that claims its jobs with SKIP LOCKED', async () => {
     const app = await open(target)
     const work =

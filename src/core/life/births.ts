@@ -65,7 +65,8 @@ export function countBirth(driver: Driver): PoolBirth | undefined {
   if (known) return known
   const { callSite, inRequest, schema } = birth
   // A login's settings may hold a secret.
-  const key = hash('sha256', JSON.stringify([callSite?.at, driver.address, login, schema]))
+  const traits = [callSite?.at, inRequest, driver.address, login, schema]
+  const key = hash('sha256', JSON.stringify(traits))
   const now = performance.now()
   // Outside requests, one that has ended was replaced in good order, as between two tests.
   const own = { made: new WeakRef(made), hasEnded, countsUntil: inRequest ? now + RECENT_MS : 0 }

@@ -19,7 +19,9 @@ function filterFor({ key }: KeyedLoop, operation: string, models: Models) {
   // Two schemas may each have a table of this name.
   if (!model || !field || twins.some(({ inSchema }) => inSchema?.key !== model.inSchema?.key))
     return undefined
-  const table = model.inSchema?.key ?? model.table
+  // Without a schema, its variable is not known. By custom that is its name in camel case.
+  const table =
+    model.inSchema?.key ?? model.table.replace(/(?<=.)_([a-z])/g, (_, next) => next.toUpperCase())
   const column = member(isIdentifier(table) ? table : 'table', field.name)
   const relational = operation.includes('.')
   // `db.query` makes its own aliases. The variable that holds one of the application's is not known.

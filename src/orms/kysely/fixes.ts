@@ -12,5 +12,8 @@ export const FIXES: Fixes = {
   keepFilter:
     "Check the value before the call, or write .where(column, '=', value). Only eb.and() and eb.or() drop a field that is undefined.",
   offset: '.offset()',
-  asArray: ".where((eb) => eb(column, '=', eb.fn.any(eb.val(values))))",
+  asArray: [
+    "(eb) => eb(column, '=', eb.fn.any(eb.val(values)))",
+    "(eb) => eb(column, '<>', eb.fn('all', [eb.val(values)]))",
+  ],
 }

@@ -7,6 +7,9 @@ import {
   unlessEmpty,
 } from '../loop-fixes.js'
 
+const TAKE_FIRST =
+  'Use .execute(), keep only each key’s first row, and throw for a key with none if the call did.'
+
 function referenceTo({ form, key: { name, qualifier } }: KeyedLoop): string {
   const reference = form.joined && qualifier ? `${qualifier}.${name}` : name
   return `'${reference.replace(/['\\]/g, '\\$&')}'`
@@ -17,7 +20,9 @@ const FIXES: LoopFixes = (call) => ({
     const key = referenceTo(loop)
     const rest = loop.form.totals ? `and .groupBy(${key})` : 'or a join'
     const code = `Read them all at once, with .where(${key}, 'in', values) ${rest}.`
-    return unlessEmpty(readFix(code, loop, key))
+    const fix = readFix(code, loop, key)
+    const takesFirst = call.narrowing && !loop.form.totals
+    return unlessEmpty(fix && takesFirst ? `${fix} ${TAKE_FIRST}` : fix)
   },
   change: (loop) =>
     unlessEmpty(

@@ -66,6 +66,8 @@ export interface Request {
   action: string
   clientMethod: string
   args?: unknown
+  /** For `findUnique().orders()`, the way to the part of the result that its caller gets. */
+  dataPath?: readonly string[]
   extensions: Extensions
   transaction?: { kind: 'itx' | 'batch'; timeout?: number }
   protocolQuery: { modelName?: string; action: string; query?: { arguments?: { query?: unknown } } }

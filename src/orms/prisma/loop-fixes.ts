@@ -3,17 +3,24 @@ import { fieldAt, type Models } from '../../core/models.js'
 import { type KeyedLoop, type LoopFixes, matchingBy, NO_GROUP, sentences } from '../loop-fixes.js'
 import { prisma8Fixes } from '../prisma8/loop-fixes.js'
 import { modelNamed, type PrismaField, relationTo } from './models.js'
-import { NESTED_FILTER, readOutline } from './outline.js'
+import { NESTED, readOutline } from './outline.js'
 
 const CARRIED = ['orderBy', 'take', 'select', 'include', 'omit']
 /** With one of these, the rows of several keys together are not those of each key alone. */
-const NOT_PLAIN = ['skip', 'cursor', 'distinct', NESTED_FILTER]
+const NOT_PLAIN = ['skip', 'cursor', 'distinct', NESTED]
+const WITHOUT_IN = ['Boolean', 'Json']
 const COUNTS_ROWS = /^SELECT COUNT\(\*\) AS \S+ FROM/
+
+const TAKES_IN_MEMORY =
+  "Without relationLoadStrategy: 'join', Prisma then reads all related rows, and drops the rest."
 
 const kept = (names: readonly string[]) => names.map((name) => `${name}: …`)
 const braced = (members: readonly string[]) => `{ ${members.join(', ')} }`
 const explained = (fix: string) =>
-  sentences(fix, fix.includes('…') && 'Each … is what the call has there now.')
+  sentences(
+    fix,
+    fix.includes('…') && 'Each … is what the call has there now, or gets from an extension.',
+  )
 
 function callOf({ operation = '', outline }: StatementRecord, models: Models) {
   const [name = '', method = ''] = operation.split('.')
@@ -31,6 +38,7 @@ function keyedCallOf({ key }: KeyedLoop, record: StatementRecord, models: Models
   const conditions = call.args.inside('where')
   const isOwn = key.own && key.table === call.model?.table
   if (!field || !isOwn || !conditions.includes(field.name)) return undefined
+  if (WITHOUT_IN.includes(field.type)) return undefined
   const others = kept(conditions.filter((name) => name !== field.name))
   const where = `where: ${braced([`${field.name}: { in: values }`, ...others])}`
   return { ...call, field, others, where }
@@ -76,10 +84,11 @@ function rowsFix(loop: KeyedLoop, call: KeyedCall, models: Models): string | und
   const carried = kept(CARRIED.filter(args.has))
   const edit = withParents(loop, call, carried, models)
   // Only a relation applies `take` to each key.
-  if (args.has('take')) return edit ? explained(`${edit}.`) : undefined
+  if (args.has('take')) return edit ? `${explained(`${edit}.`)} ${TAKES_IN_MEMORY}` : undefined
   return sentences(
     either(edit, `${name}.findMany`, [where, ...carried]),
-    ['select', 'omit'].some(args.has) && `That findMany must select \`${field.name}\` too.`,
+    args.has('select') && `That findMany must select \`${field.name}\` too.`,
+    args.has('omit') && `That findMany must not omit \`${field.name}\`.`,
     method !== 'findMany' && matchingBy(`\`${field.name}\``),
     method.endsWith('OrThrow') && 'Throw for such a key yourself.',
   )

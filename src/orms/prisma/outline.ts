@@ -1,15 +1,16 @@
 import { isPlainObject } from '../../base/objects.js'
+import type { Request } from './internals.js'
 
 const MAX_DEPTH = 8
 
-/** Stands in an outline if a relation that the call loads has a filter, which its first statement does not show. */
-export const NESTED_FILTER = 'nested'
+/** Stands in an outline if the call filters a relation or returns only that, which its first statement does not show. */
+export const NESTED = 'nested'
 
 /**
  * The names in a call's arguments, such as `where where.userId orderBy`. A text is small, and equal for calls of
  * one form. Hot path: this runs for every call in a request.
  */
-export function outlineOf(args: unknown): string {
+export function outlineOf({ args, dataPath }: Request): string {
   if (!isPlainObject(args)) return ''
   const names: string[] = []
   for (const name in args) {
@@ -22,7 +23,7 @@ export function outlineOf(args: unknown): string {
     for (const key in inner)
       if (all ? inner[key] !== undefined : isPlainObject(inner[key])) names.push(`${name}.${key}`)
   }
-  if (filtersRelation(args, 0)) names.push(NESTED_FILTER)
+  if (dataPath?.length || filtersRelation(args, 0)) names.push(NESTED)
   return names.join(' ')
 }
 

@@ -67,15 +67,18 @@ export function tapRequests(client: Client, factory: AdapterFactory, poolName?: 
     const caller = recorder.caller('prisma', operationOf(params), context?.site ?? null)
     const { scope } = caller
     const analysed = recorder.sampler.analyses(scope)
-    if (analysed) caller.outline = outlineOf(params.args)
+    if (analysed) caller.outline = outlineOf(params)
     if (analysed) caller.lostFilter = lostFilterOf(params.action, params.args)
     const returned = analysed && noteNarrowing(caller, params.args)
     const follow = params.transaction?.kind === 'itx' ? undefined : followLeaving(caller, engine)
     const member: Member = { recorder, caller, engine: gate, handed, follow }
     params[MEMBER] = member
     const send = () => {
-      const result: Promise<unknown> = request.call(handler, params)
-      result.catch(safely((error) => noteRefusal(recorder, caller, dialect, error), recorder))
+      // V8 finds the caller's `async` frames only along a chain with no branch.
+      const result: Promise<unknown> = request.call(handler, params).catch((error: unknown) => {
+        attempt(() => noteRefusal(recorder, caller, dialect, error), recorder)
+        throw error
+      })
       return MAY_SEND_NOTHING.test(params.action) ? result : gate.prove(recorder, result)
     }
     if (!scope) return send()
