@@ -2,27 +2,29 @@ import { duration } from '../base/duration.js'
 import { number } from '../base/words.js'
 import type { StatementRecord } from '../core/life/record.js'
 import { offsetOf } from '../sql/paging.js'
-import type { Detector } from './detector.js'
+import type { Detector, DetectorOptions } from './detector.js'
+import { isUnbounded } from './unbounded-read.js'
 import { callOf, fixesFor } from './wording.js'
 
 const MIN_OFFSET = 5000
 
 const skipped = ({ text, values }: StatementRecord): number => offsetOf(text.paging, values)
 
-const isDeep = (statement: StatementRecord): boolean =>
-  skipped(statement) >= MIN_OFFSET && statement.state === 'ok'
+const isDeep = (statement: StatementRecord, options: DetectorOptions): boolean =>
+  skipped(statement) >= MIN_OFFSET && statement.state === 'ok' && !isUnbounded(statement, options)
 
 /** A page far into a result, which the server has to count its way to. */
 export const deepOffset: Detector<{ rows: number; ms: number }> = {
   kind: 'deep-offset',
   severity: 'slow',
-  yieldsTo: ['unbounded-read'],
-  opensGate: isDeep,
-  find: ({ statements }) =>
-    statements.filter(isDeep).map((statement) => {
-      const [rows, { durationMs: ms, callSite }] = [skipped(statement), statement]
-      return { statement, ms, callSite, weight: rows, detail: { rows, ms } }
-    }),
+  opensGate: (statement, _, options) => isDeep(statement, options),
+  find: ({ statements }, options) =>
+    statements
+      .filter((each) => isDeep(each, options))
+      .map((statement) => {
+        const [rows, { durationMs: ms, callSite }] = [skipped(statement), statement]
+        return { statement, ms, callSite, weight: rows, detail: { rows, ms } }
+      }),
   describe: ({ sample, detail: { rows, ms } }) => ({
     did: `asked ${callOf(sample)} to skip ${number(rows)} rows, which took ${duration(ms)}`,
     more: 'The server reads and drops every row before the page, so each page is slower than the last.',

@@ -34,8 +34,7 @@ export const manyPools: Detector<PoolBirth> = {
     more: inRequest
       ? 'It was made in a request. Each one opens connections of its own, which is slow and can use up those of the server.'
       : 'The earlier ones are still open, as after reloads of a module, and can use up the connections of the server.',
-    fix: inRequest
-      ? 'Make it once, at the top of a module, and let all requests share it. Do not end it after a request.'
-      : 'Make it once and share it. Where the module is reloaded, keep it on globalThis: `globalThis.db ??= …`.',
+    // A development server may evaluate a module again inside a request.
+    fix: `Make it once, at the top of a module, and share it.${inRequest ? ' Do not end it after a request.' : ''} Where that module is reloaded, keep it on globalThis: \`globalThis.db ??= …\`.`,
   }),
 }

@@ -42,6 +42,7 @@ export function plainLoopOf(calls: readonly LoopCall[], piece: Piece): PlainLoop
   const others = piece.statements.filter((other) => !isOurs(other))
   const between = new Set(piece.statements.slice(start, piece.statements.findLastIndex(isOurs)))
   if (others.some(isVariantOf(calls, piece, between))) return 'other'
+  if (hasTransactionEach(writes, others)) return 'other'
   const table = tableOf(first.text)
   const interleaved = others.some(
     (other) =>
@@ -60,6 +61,18 @@ export function plainLoopOf(calls: readonly LoopCall[], piece: Piece): PlainLoop
     !reads.some(({ rows }) => rows === calls.length) &&
     statements.some(({ startedAt }) => startedAt >= first.endedAt)
   return { form, interleaved, keyed: { form, ...differences, parents, mayChain } }
+}
+
+/** Each write is committed together with other work of its turn, which one statement would undo. */
+function hasTransactionEach(
+  writes: readonly StatementRecord[],
+  others: readonly StatementRecord[],
+) {
+  const serials = new Set(writes.flatMap(({ transactionSerial }) => transactionSerial ?? []))
+  return (
+    serials.size > 1 &&
+    others.some((other) => isOwnCall(other) && serials.has(other.transactionSerial ?? 0))
+  )
 }
 
 /** Tells a call that the loop's line has made in another shape, as with a condition that only some calls have. */

@@ -22,7 +22,7 @@ const isWindowOfKeys = (statement: StatementRecord): boolean =>
     ({ role, moves, column = '' }) => role === 'page' && moves && KEY.test(column),
   )
 
-function isUnbounded(statement: StatementRecord, { tinyTables }: DetectorOptions): boolean {
+export function isUnbounded(statement: StatementRecord, { tinyTables }: DetectorOptions): boolean {
   const { text, values, rows = 0, state, streamed, serial, callSerial, narrowing } = statement
   if (rows < MIN_ROWS && !tinyTables) return false
   if (state !== 'ok' || streamed || isWrite(statement) || !touchesTable(text)) return false
@@ -47,9 +47,13 @@ export const unboundedRead: Detector<{ rows: number; ms: number }> = {
   find({ statements }, options) {
     // A call's relations are as unbounded as its own rows, and a limit on those cures both.
     const calls = new Map<number, StatementRecord>()
-    for (const statement of statements)
-      if (!calls.has(statement.callSerial) && isUnbounded(statement, options))
+    for (const statement of statements.filter((each) => isUnbounded(each, options))) {
+      const known = calls.get(statement.callSerial)
+      // Relations load in any order, and a finding must keep its shape.
+      const isRelation = known && known.serial !== known.callSerial
+      if (!known || (isRelation && statement.text.fingerprint < known.text.fingerprint))
         calls.set(statement.callSerial, statement)
+    }
     return Array.from(calls.values(), (statement) => {
       const { durationMs: ms, callSite, rows = 0 } = statement
       return { statement, ms, callSite, weight: rows, detail: { rows, ms } }

@@ -77,6 +77,16 @@ describe.for(everywhere.filter(({ orm }) => orm === 'kysely'))('$name', (target)
     expectAim((await runLoop(app, remove)).fix)
   })
 
+  test('a write that each turn commits with its other work gets an aim', async () => {
+    const app = await shop()
+    const turn = (id) =>
+      app.transaction(async (query) => {
+        await query('select 1')
+        await query('delete from samples where id = ?', [id])
+      })
+    expectAim((await runLoop(app, turn)).fix)
+  })
+
   test('a count for each key is grouped', async () => {
     const app = await shop()
     const base = app.db.selectFrom('orders').select(({ fn }) => fn.countAll().as('n'))

@@ -131,6 +131,7 @@ test.for(ways)('$name: requests that leak theirs', async ({ make, database }) =>
   })
   expect(findings).toMatchObject([{ ...ONE[0], requests: 2 }])
   expect(findings[0].message).toContain('in a request')
+  expect(findings[0].fix).toContain('globalThis')
   expect(JSON.stringify(findings)).not.toContain(app.config.database)
 })
 

@@ -236,6 +236,27 @@ test('Prisma: a relation’s rows count for the call that includes them', async 
   ])
 })
 
+test('Prisma: a deep page and its large relation are two faults, and an offset with no limit is one', async () => {
+  const { find, prisma } = await shop(onPrisma, 6000)
+  const include = { user: { include: { orders: true } } }
+  const page = await find(() => prisma.order.findMany({ skip: 5000, take: 1, include }))
+  expect(kinds(page).sort()).toEqual(['deep-offset', 'unbounded-read'])
+  expect(kinds(await find(() => prisma.order.findMany({ skip: 5000 })))).toEqual(['unbounded-read'])
+})
+
+test('Prisma: of two large relations, the same one is named in either order', async () => {
+  const { find, prisma } = await shop(onPrisma, 3000)
+  const user = { include: { orders: true } }
+  const product = { include: { orders: true } }
+  const shapeWith = async (include) =>
+    (await find(() => prisma.order.findMany({ take: 1, orderBy: { id: 'desc' }, include }))).map(
+      ({ sql }) => sql,
+    )
+  const shapes = await shapeWith({ user, product })
+  expect(shapes).toHaveLength(1)
+  expect(await shapeWith({ product, user })).toEqual(shapes)
+})
+
 test.for(everywhere.filter(({ orm }) => orm === 'prisma'))(
   '$name: P2029 is an error, a line of the log and a finding',
   async (target) => {
