@@ -197,7 +197,7 @@ describe('BEGIN on a pool', () => {
   test.for(onServers)(
     '$name: a raw call, whose later harm is no second finding',
     async (target) => {
-      const app = await open(target)
+      const app = await open({ ...target, useTextProtocol: true })
       const found = await onlyFinding(app, async () => {
         if (app.db) await sql`begin`.execute(app.db)
         else await app.prisma.$executeRaw`begin`
@@ -225,20 +225,23 @@ describe('BEGIN on a pool', () => {
   test.for(onPools)('$name: it is found, and proper transactions are not', async (target) => {
     const { client, ...app } = await attached(target)
     const work = ({ query }) => query('select 1', [])
+    // MySQL prepares no BEGIN. mysql2 sends a call with no values as text, and Prisma prepares all.
+    const none = target.database === 'mysql' ? undefined : []
     const proper = await findingsOf(app, async () => {
       await Promise.all([1, 2].map(() => client.transaction(work)))
       await client.hold?.(async ({ query }) => {
-        await query('begin', [])
-        await query('commit', [])
+        await query('begin', none)
+        await query('commit', none)
       })
     })
     expect(proper).toEqual([])
     let refused = false
     const findings = await findingsOf(app, async () => {
-      await client.query('begin', []).catch((error) => {
-        refused = (error.cause ?? error).code === 'UNSAFE_TRANSACTION'
+      await client.query('begin', none).catch((error) => {
+        refused =
+          (error.cause ?? error).code === 'UNSAFE_TRANSACTION' || /`1295`/.test(error.message)
       })
-      await client.query('commit', [])
+      await client.query('commit', none)
     })
     expect(findings.map(({ kind }) => kind)).toEqual(refused ? [] : ['broken-transaction'])
   })
