@@ -69,7 +69,7 @@ describe.skipIf(!browser)('the dashboard', () => {
     await terminate.press('Enter')
     await shows('Terminate this connection?')
     await page.keyboard.press('Escape')
-    await page.getByRole('dialog').waitFor({ state: 'detached' })
+    await page.locator('dialog').waitFor({ state: 'detached' })
     expect(app.monitor.transactions()).toHaveLength(1)
     await terminate.press('Enter')
     await button('Terminate connection').press('Enter')
