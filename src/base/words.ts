@@ -6,3 +6,6 @@ export const counted = (value: number, noun: string): string =>
   `${number(value)} ${noun}${value === 1 ? '' : 's'}`
 
 export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)
+
+export const sentences = (...all: (string | false | undefined)[]): string =>
+  all.filter(Boolean).join(' ')

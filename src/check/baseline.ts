@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { isPlainObject } from '../base/objects.js'
 import { readTextFile } from '../base/text-file.js'
 import { messageOf } from '../core/errors.js'
-import { KINDS_BY_VERSION } from '../findings/kinds.js'
+import { KINDS_BY_VERSION, MISSING_INDEX } from '../findings/kinds.js'
 import { COLUMN_LIST } from '../sql/text.js'
 
 export const DEFAULT_BASELINE = 'sql-monitor.baseline.json'
@@ -32,7 +32,7 @@ const SCHEMA =
 export const entryOf = ({ kind, route, sql }: Accepted): Accepted => ({
   kind,
   // An index serves every route, and the first to run the shape depends on the order of the tests.
-  ...(kind !== 'missing-index' && { route }),
+  ...(kind !== MISSING_INDEX && { route }),
   sql: sql.replace(COLUMNS, '…').replace(SCHEMA, ''),
 })
 
@@ -90,7 +90,7 @@ function baselineIn(text: string): Baseline {
     )
   }
   data.findings.forEach((entry, at) => {
-    const needed = entry?.kind === 'missing-index' ? ['kind', 'sql'] : ['kind', 'route', 'sql']
+    const needed = entry?.kind === MISSING_INDEX ? ['kind', 'sql'] : ['kind', 'route', 'sql']
     const lacking = needed.find((name) => typeof entry?.[name] !== 'string')
     if (lacking) throw new Error(`has no text "${lacking}" in finding ${at + 1}`)
   })

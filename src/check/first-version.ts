@@ -1,5 +1,5 @@
 // All that exists only for baselines of version 1: what their release named otherwise, and what it could not see.
-import { isAcrossRequests, isNPlusOne } from '../findings/kinds.js'
+import { isAcrossRequests, isNPlusOne, MISSING_INDEX } from '../findings/kinds.js'
 import { type Accepted, type Baseline, entryOf, keyOf } from './baseline.js'
 import type { Found } from './gather.js'
 
@@ -19,7 +19,7 @@ const UNMATCHED = '(unmatched)'
  * all creates alike.
  */
 const wasNoLoop = ({ kind, sql, message }: Found): boolean =>
-  (kind !== 'missing-index' && NUMBERED_ALIAS.test(sql)) ||
+  (kind !== MISSING_INDEX && NUMBERED_ALIAS.test(sql)) ||
   (isNPlusOne({ kind }) && SQLITE_RANGE.test(sql)) ||
   (CREATES.test(message) && /^select/i.test(sql))
 

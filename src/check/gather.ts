@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Advice, Index, MergedFinding } from '../core/types.js'
-import { withSeverity } from '../findings/kinds.js'
+import { MISSING_INDEX, withSeverity } from '../findings/kinds.js'
 import { schemaEditsFor } from '../orms/known/index-formats.js'
 import { mergeFindings } from '../records/merged-findings.js'
 import type { Entry, Shape } from './report.js'
@@ -62,7 +62,7 @@ function missingIndex(shape: Shape, indexes: Index[]): Found {
   const { route = 'Code outside a request', callSite } = shape
   const reasons = [...new Set(indexes.map(({ reason }) => reason))].join(' ')
   return {
-    kind: 'missing-index',
+    kind: MISSING_INDEX,
     severity: 'slow',
     message: `${route} ran a statement that no index serves${callSite ? `, at ${callSite}` : ''}. ${reasons}`,
     fix: indexes.map((index) => [index.sql, ...schemaEditsFor(index)].join(' Or ')).join(' '),

@@ -5,7 +5,7 @@ import type { StatementRecord } from '../core/life/record.js'
 import { tagsOf } from '../core/life/scope.js'
 import type { Core } from '../core/recording/core.js'
 import type { Advice, MergedFinding } from '../core/types.js'
-import { MISSING_INDEX } from '../findings/detectors.js'
+import { MISSING_INDEX } from '../findings/kinds.js'
 import {
   boundedShape,
   type MergedFindings,

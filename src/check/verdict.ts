@@ -1,7 +1,9 @@
 // What a run found, against its baseline, and how that is told.
+
 import { relative } from 'node:path'
 import { escapeControls } from '../base/text.js'
 import { counted } from '../base/words.js'
+import { MISSING_INDEX } from '../findings/kinds.js'
 import { findingLines, shortPaths } from '../terminal/findings.js'
 import { brief, line, paint } from '../terminal/screen.js'
 import { type Accepted, type Baseline, entryOf, isNewTo, joinEntries, keyOf } from './baseline.js'
@@ -33,7 +35,7 @@ export function verdictOf(
   complete: boolean,
 ): Verdict {
   const accepted = new Set(baseline.findings.map(keyOf))
-  const unknown = unchecked.map(({ sql }) => ({ kind: 'missing-index', sql }))
+  const unknown = unchecked.map(({ sql }) => ({ kind: MISSING_INDEX, sql }))
   const present = new Set([...findings, ...unknown].map(keyOf))
   const absent = new Set(baseline.findings.filter((entry) => !present.has(keyOf(entry))))
   const isFirstVersion = baseline.version === 1

@@ -56,8 +56,8 @@ export class Circumstances {
   }
 
   /** Whether the scope has paused since then, apart from its time in SQL. */
-  hasPausedSince(then: Moment | undefined, { endedAt }: StatementRecord, ms = POLL_MS): boolean {
-    return then !== undefined && endedAt - then.endedAt - (this.#busyMs - then.busyMs) >= ms
+  hasPausedSince(then: Moment, { endedAt }: StatementRecord, ms = POLL_MS): boolean {
+    return endedAt - then.endedAt - (this.#busyMs - then.busyMs) >= ms
   }
 }
 

@@ -29,6 +29,3 @@ export const DETECTORS: readonly Detector[] = [
 ]
 
 export const KINDS: readonly string[] = DETECTORS.map(({ kind }) => kind)
-
-/** The kind that only `check` reports. */
-export const MISSING_INDEX = 'missing-index'

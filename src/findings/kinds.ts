@@ -4,6 +4,9 @@ import type { Finding, RequestRecord, Statement } from '../core/types.js'
 
 type OfKind = Pick<Finding, 'kind'>
 
+/** The kind that only `check` reports. */
+export const MISSING_INDEX = 'missing-index'
+
 export const isNPlusOne = ({ kind }: OfKind): boolean => kind === 'n-plus-one'
 
 export const shortNameOf = (finding: OfKind): string => (isNPlusOne(finding) ? 'n+1' : finding.kind)
@@ -24,7 +27,7 @@ export const withSeverity = <Row extends Rated>(row: Row) => ({ ...row, severity
 
 /** The kinds that each version of the baseline has added. Once a version is released, a further kind needs a new one. */
 export const KINDS_BY_VERSION: readonly (readonly string[])[] = [
-  ['n-plus-one', 'duplicate', 'repeated-write', 'discarded-rows', ...WRONG, 'missing-index'],
+  ['n-plus-one', 'duplicate', 'repeated-write', 'discarded-rows', ...WRONG, MISSING_INDEX],
   [
     'unbounded-read',
     'deep-offset',

@@ -1,15 +1,9 @@
 // A loop's fix: code where that is sure to do the same, and otherwise an aim, which names no call.
+import { sentences } from '../base/words.js'
 import type { StatementRecord } from '../core/life/record.js'
 import type { Models } from '../core/models.js'
 import { ormOf } from '../orms/known/orms.js'
-import {
-  changeFix,
-  insertFix,
-  type LoopFixes,
-  readFix,
-  sentences,
-  unlessEmpty,
-} from '../orms/loop-fixes.js'
+import { changeFix, insertFix, type LoopFixes, readFix, unlessEmpty } from '../orms/loop-fixes.js'
 import type { Obstacle } from '../sql/plain-form.js'
 import { isWrite } from './look-ups.js'
 import type { PlainLoop } from './plain-loop.js'

@@ -1,4 +1,5 @@
 // What an ORM is told of a plain loop, and the words that the fixes of all ORMs share.
+import { sentences } from '../base/words.js'
 import type { StatementRecord } from '../core/life/record.js'
 import type { Models } from '../core/models.js'
 import type { Key, PlainForm } from '../sql/plain-form.js'
@@ -32,9 +33,6 @@ export interface KeyedLoop {
   /** Nothing shows that all keys were known at the start, so one call's rows may have given the next key. */
   readonly mayChain: boolean
 }
-
-export const sentences = (...all: (string | false | undefined)[]): string =>
-  all.filter(Boolean).join(' ')
 
 export const matchingBy = (key: string): string =>
   `Match the rows to the keys by ${key}: a key with no row gives none.`

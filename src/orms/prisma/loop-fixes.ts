@@ -1,6 +1,7 @@
+import { sentences } from '../../base/words.js'
 import type { StatementRecord } from '../../core/life/record.js'
 import { fieldAt, type Models } from '../../core/models.js'
-import { type KeyedLoop, type LoopFixes, matchingBy, NO_GROUP, sentences } from '../loop-fixes.js'
+import { type KeyedLoop, type LoopFixes, matchingBy, NO_GROUP } from '../loop-fixes.js'
 import { prisma8Fixes } from '../prisma8/loop-fixes.js'
 import { modelNamed, type PrismaField, relationTo } from './models.js'
 import { NESTED, readOutline } from './outline.js'
